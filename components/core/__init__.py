@@ -1,0 +1,1 @@
+"""What components are made of: parameters, ports, equations and the gas."""

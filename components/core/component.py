@@ -1,0 +1,130 @@
+"""The base of every part of a plant."""
+
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from components.core.errors import LinepackError, is_one_line, shown, unknown
+from components.core.expressions import Equations
+from components.core.gas import Gas
+from components.core.parameters import Count, Parameter, Parametrized, declarations
+from components.core.ports import BoundPort, Port
+from components.core.units import StandardFlow
+
+MOST_SEGMENTS = 10_000
+_LONGEST_NAME = 200
+
+
+class Variable:
+    """An unknown of the component's own: a state if `der` is applied to it, and a signal.
+
+    `start` is where the search for the steady state begins.
+    """
+
+    def __init__(self, unit: str, description: str = "", *, start: float | None = None) -> None:
+        self.unit = unit or "1"
+        self.description = description
+        self.start = start
+
+    def __get__(self, instance: object, owner: type | None = None) -> Any:
+        return self
+
+
+class Component(Parametrized):
+    """A part with declared parameters, ports and variables, and one equation for each of
+    its ports and variables."""
+
+    default_inputs: ClassVar[tuple[str, ...]] = ()
+    """Signals that become model inputs when the user names none."""
+    default_outputs: ClassVar[tuple[str, ...]] = ()
+
+    name: str
+    description: str
+    _ports: dict[str, Port] = {}  # noqa: RUF012 - set for each class, or by a Subnetwork
+    _variables: ClassVar[dict[str, Variable]] = {}
+    # Instances of one variant share their traced equations, and differ only in `_numbers`.
+    _variant: tuple[Hashable, ...]
+    _numbers: tuple[float, ...]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls._ports = declarations(cls, Port)
+        cls._variables = declarations(cls, Variable)
+        for name in (*cls._settings, *cls._ports, *cls._variables):
+            if name in ("name", "description", "type") or name in dir(Component):
+                raise LinepackError(f'{cls.__name__}: "{name}" is a reserved name. Choose another.')
+
+    def __init__(self, name: str, /, *, description: str = "", **parameters: Any) -> None:
+        check_name(name)
+        if not isinstance(description, str):
+            raise LinepackError(f"{name}: the description must be a text. Put it in quotes.")
+        self.__dict__.update(name=name, description=description)
+        self._configure(name, parameters)
+
+        variant: list[Any] = [type(self)]
+        numbers = []
+        for key, setting in self._settings.items():
+            value = self.__dict__[key]
+            if isinstance(setting, Parameter) and value is not None:
+                variant.append(type(value))
+                numbers.append(value.watts_per_kelvin if type(value) is StandardFlow else value)
+            elif key != "segments" or not isinstance(self, Conduit):
+                variant.append(value)
+        self.__dict__.update(_variant=tuple(variant), _numbers=tuple(numbers))
+
+    def equations(self, gas: Gas) -> Equations:
+        """The named equations, each written `left == right`."""
+        raise LinepackError("it has no equations. Define equations(self, gas).")
+
+    def cautions(self, gas: Gas) -> Mapping[str, Any]:
+        """Warnings, each with the condition at the operating point that raises it."""
+        return {}
+
+    @property
+    def ports(self) -> dict[str, BoundPort]:
+        return {name: BoundPort(self, name) for name in self._ports}
+
+    def replace(self, **changes: Any) -> Self:
+        name = changes.pop("name", self.name)
+        return type(self)(name, **({"description": self.description} | self._given | changes))
+
+    def _arguments(self) -> list[str]:
+        return [repr(self.name), *super()._arguments()]
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> BoundPort:
+            if name.startswith("_") or "name" not in self.__dict__:
+                raise AttributeError(name)
+            if name in self._ports:
+                return BoundPort(self, name)
+            known = (*self._ports, *self._settings, *self._variables)
+            raise AttributeError(f"{self.name}: {unknown('port or parameter', name, known)}")
+
+
+class Conduit(Component):
+    """A long part, which the network cuts into equal segments in series.
+
+    `equations` describes one segment. It keeps the `volume_share` of its gas at each port;
+    the network chooses the shares so that no volume lies on an imposed pressure.
+    """
+
+    inlet = Port()
+    outlet = Port()
+    segments = Count("Number of equal segments", at_most=MOST_SEGMENTS)
+
+    def segment_count(self, gas: Gas) -> int:
+        return int(self.segments)
+
+
+def check_name(name: object) -> None:
+    if not (
+        isinstance(name, str)
+        and len(name) <= _LONGEST_NAME
+        and is_one_line(name)
+        and name == name.strip()
+        and "." not in name
+    ):
+        raise LinepackError(
+            f"{shown(name)} cannot be a name. Use 1 to {_LONGEST_NAME} printable characters, "
+            "with no dot and no space at either end."
+        )

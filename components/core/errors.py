@@ -1,0 +1,82 @@
+"""The one error and the one warning, and helpers that word them."""
+
+import difflib
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+_MOST_NAMES_LISTED = 8
+_MOST_NAMES_SEARCHED = 50_000
+
+
+class LinepackError(ValueError):
+    """Bad input. The message names the part, the cause and the remedy."""
+
+
+class UnknownSignalError(LinepackError, KeyError):
+    """Also a KeyError, so that mappings by signal name behave as mappings."""
+
+    __str__ = LinepackError.__str__
+
+
+class LinepackWarning(UserWarning):
+    """The result was computed, but an assumption behind it is in doubt."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, LinepackWarning, stacklevel=3)
+
+
+@contextmanager
+def located(prefix: str) -> Iterator[None]:
+    """Put `prefix` before the message of any error raised inside."""
+    try:
+        yield
+    except LinepackError as error:
+        error.args = (f"{prefix}{error}",)
+        raise
+
+
+def is_one_line(text: object) -> bool:
+    """Whether `text` can be a name in a message, in XML and in a table."""
+    return isinstance(text, str) and bool(text.strip()) and not _CONTROL_CHARACTER.search(text)
+
+
+def listing(names: Iterable[str], conjunction: str = "and", most: int = _MOST_NAMES_LISTED) -> str:
+    """Join names as prose: "a, b and c", or "a, b and 12 more"."""
+    unique = list(dict.fromkeys(names))
+    if len(unique) > most:
+        return f"{', '.join(unique[: most - 1])} {conjunction} {len(unique) - most + 1} more"
+    if len(unique) < 2:
+        return "".join(unique)
+    return f"{', '.join(unique[:-1])} {conjunction} {unique[-1]}"
+
+
+def shown(value: object) -> str:
+    """A user's value as it is quoted in a message."""
+    text = f'"{value}"' if isinstance(value, str) else repr(value)
+    return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def nearest(name: object, known: Iterable[str]) -> str | None:
+    """The known name that `name` may be a misspelling of."""
+    by_folded: dict[str, str] = {}
+    for choice in islice(known, _MOST_NAMES_SEARCHED):
+        by_folded.setdefault(choice.casefold(), choice)
+    close = difflib.get_close_matches(str(name)[:200].casefold(), by_folded, n=1)
+    return by_folded[close[0]] if close else None
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """Say that `name` is no known `kind`, and suggest the nearest or list the choices."""
+    choices = list(islice(known, _MOST_NAMES_SEARCHED))
+    if near := nearest(name, choices):
+        remedy = f'Did you mean "{near}"?'
+    elif choices:
+        remedy = f"Use {listing(map(shown, choices), 'or', most=16)}."
+    else:
+        remedy = "There is none to choose from, so remove it."
+    return f"unknown {kind} {shown(name)}. {remedy}"

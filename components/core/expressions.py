@@ -1,0 +1,147 @@
+"""The symbols that equations are written in.
+
+They wrap CasADi's, so that `==` makes an equation and so that `math.sqrt(p)` or `if q > 0`
+is an error instead of a silent NaN or a frozen branch.
+"""
+
+import operator
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+from typing import Any, NoReturn
+
+import casadi
+
+from components.core.errors import LinepackError
+
+
+class SymbolMisuseError(LinepackError):
+    """Python asked for the value of a symbol, which has none."""
+
+
+def _refuse_branch(self: object) -> NoReturn:
+    raise SymbolMisuseError(
+        "`if`, `and`, `or`, `min` or `max` was applied to a signal, which would freeze one "
+        "branch. Use where, minimum or maximum from components."
+    )
+
+
+def raw(value: Any) -> Any:
+    """The CasADi expression of a symbol or a number."""
+    return value.sx if isinstance(value, Expression) else casadi.SX(value)
+
+
+def _forward(operation: Callable[..., Any]) -> Callable[..., "Expression"]:
+    return lambda *operands: Expression(operation(*map(raw, operands)))
+
+
+def _reflected(operation: Callable[..., Any]) -> Callable[..., "Expression"]:
+    return lambda right, left: Expression(operation(raw(left), raw(right)))
+
+
+class Equation:
+    """What `left == right` gives."""
+
+    def __init__(self, left: Any, right: Any) -> None:
+        self.left, self.right = raw(left), raw(right)
+
+    __bool__ = _refuse_branch
+
+
+Equations = Mapping[str, Any]
+"""A component's equations by name."""
+
+
+class Expression:
+    """A signal, a parameter, or arithmetic on them."""
+
+    __slots__ = ("sx",)
+
+    def __init__(self, sx: Any) -> None:
+        self.sx = sx
+
+    __add__, __radd__ = _forward(operator.add), _reflected(operator.add)
+    __sub__, __rsub__ = _forward(operator.sub), _reflected(operator.sub)
+    __mul__, __rmul__ = _forward(operator.mul), _reflected(operator.mul)
+    __truediv__, __rtruediv__ = _forward(operator.truediv), _reflected(operator.truediv)
+    __pow__, __rpow__ = _forward(operator.pow), _reflected(operator.pow)
+    __lt__, __le__ = _forward(operator.lt), _forward(operator.le)
+    __gt__, __ge__ = _forward(operator.gt), _forward(operator.ge)
+    __and__, __rand__ = _forward(casadi.logic_and), _reflected(casadi.logic_and)
+    __or__, __ror__ = _forward(casadi.logic_or), _reflected(casadi.logic_or)
+    __neg__, __pos__ = _forward(operator.neg), _forward(operator.pos)
+    __abs__ = _forward(casadi.fabs)
+    __bool__ = _refuse_branch
+
+    def __eq__(self, other: object) -> Equation:  # type: ignore[override]
+        return Equation(self, other)
+
+    def __hash__(self) -> int:
+        return id(self)
+
+    def __float__(self) -> NoReturn:
+        raise SymbolMisuseError(
+            "a function of the math module, or float(), was applied to a signal, which would "
+            "give NaN. Use sqrt, exp, log and the like from components."
+        )
+
+    def __SX__(self) -> Any:
+        return self.sx
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
+        if ufunc.__name__ == "equal":
+            return Equation(*operands)
+        if method != "__call__" or ufunc.__name__ not in _NUMPY_FUNCTIONS:
+            raise SymbolMisuseError(
+                f"numpy.{ufunc.__name__} does not work on signals. "
+                "Use the functions that components offers."
+            )
+        return _forward(_NUMPY_FUNCTIONS[ufunc.__name__])(*operands)
+
+
+differentiate: ContextVar[Callable[[Any], Any]] = ContextVar("differentiate")
+
+
+def der(value: Any) -> Any:
+    """The time derivative of a signal, or of an expression in signals."""
+    rule = differentiate.get(None)
+    if rule is None:
+        raise LinepackError("der() has a meaning only inside a component's equations().")
+    return Expression(rule(raw(value)))
+
+
+def _function(operation: Callable[..., Any]) -> Callable[..., Any]:
+    def apply(*operands: Any) -> Any:
+        result = operation(*map(raw, operands))
+        symbolic = any(isinstance(operand, Expression | casadi.SX) for operand in operands)
+        return Expression(result) if symbolic else float(result)
+
+    apply.__doc__ = f"CasADi's `{operation.__name__}`, for signals and for plain numbers."
+    return apply
+
+
+sqrt = _function(casadi.sqrt)
+exp = _function(casadi.exp)
+log = _function(casadi.log)
+log10 = _function(casadi.log10)
+sin = _function(casadi.sin)
+cos = _function(casadi.cos)
+tanh = _function(casadi.tanh)
+sign = _function(casadi.sign)
+minimum = _function(casadi.fmin)
+maximum = _function(casadi.fmax)
+where = _function(casadi.if_else)
+
+_NUMPY_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "power": operator.pow,
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "greater": operator.gt,
+    "greater_equal": operator.ge,
+    "absolute": casadi.fabs,
+    "minimum": casadi.fmin,
+    "maximum": casadi.fmax,
+} | {name: getattr(casadi, name) for name in ("sqrt", "exp", "log", "log10", "sin", "cos", "tanh")}

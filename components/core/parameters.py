@@ -1,0 +1,236 @@
+"""Declared parameters: their units, bounds and defaults."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from types import MappingProxyType
+from typing import Any, ClassVar, Self
+
+from components.core.errors import LinepackError, listing, located, shown, unknown
+from components.core.units import StandardFlow, conversion, split_quantity, to_si
+
+REQUIRED: Any = type("Required", (), {"__repr__": lambda self: "required"})()
+
+
+@dataclass(frozen=True)
+class Plausible:
+    """The range of a bare SI number. Outside it, the user is asked whether `unit` was meant."""
+
+    unit: str
+    low: float = -math.inf
+    high: float = math.inf
+
+
+ABSOLUTE_PRESSURE = Plausible("bar", low=1e4)
+ABSOLUTE_TEMPERATURE = Plausible("°C", low=150)
+PLAUSIBLE_BY_UNIT = {"Pa": ABSOLUTE_PRESSURE, "K": ABSOLUTE_TEMPERATURE}
+
+
+class Setting:
+    """Anything that a user gives a component by keyword."""
+
+    name = ""
+
+    def __init__(self, description: str, default: Any = REQUIRED) -> None:
+        self.description = description
+        self.default = default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, instance: object, owner: type | None = None) -> Any:
+        # An instance's value sits in its __dict__, which Python reads first.
+        return self
+
+    def read(self, given: object) -> Any:
+        """The checked value of what the user gave."""
+        raise NotImplementedError
+
+    def wanted(self) -> str:
+        """What to give, for a message."""
+        return self.description
+
+
+class Parameter(Setting):
+    """A number with an SI unit. `default=None` makes it optional.
+
+    `difference` marks a difference of pressures or temperatures, which takes no barg or °C.
+    `overridden_by` names a parameter that leaves this one without effect.
+    """
+
+    def __init__(
+        self,
+        unit: str,
+        description: str = "",
+        *,
+        default: Any = REQUIRED,
+        above: float | None = None,
+        at_least: float | None = None,
+        at_most: float | None = None,
+        plausible: Plausible | None = None,
+        difference: bool = False,
+        overridden_by: str | None = None,
+    ) -> None:
+        super().__init__(description, default)
+        self.unit = unit or "1"
+        self.above, self.at_least, self.at_most = above, at_least, at_most
+        self.plausible = plausible
+        self.difference = difference
+        self.overridden_by = overridden_by
+
+    def read(self, given: object) -> Any:
+        value: float | StandardFlow
+        if isinstance(given, str):
+            value, unit = to_si(given, self.unit), split_quantity(given)[1]
+            if self.difference and conversion(unit, self.unit).offset:
+                raise LinepackError(f"it is a difference, so {unit} does not apply. Use bar or K.")
+        elif type(given) is float or (isinstance(given, Real) and not isinstance(given, bool)):
+            value, unit = (float(given) if abs(given) < 1e300 else math.nan), ""  # type: ignore[operator]
+        else:
+            raise LinepackError(f'it is not a number. Give one, or a text such as "1 {self.unit}".')
+
+        number = value.watts_per_kelvin if isinstance(value, StandardFlow) else value
+        if not math.isfinite(number):
+            raise LinepackError(f"it is not a finite number. Give {self.wanted()}.")
+        usual = self.plausible
+        if usual and not unit and not usual.low <= number <= usual.high and self._could_be(number):
+            raise LinepackError(
+                f'a bare number is in {self.unit}. Did you mean "{number:g} {usual.unit}"? '
+                f'If not, write "{number:g} {self.unit}".'
+            )
+        if not self._within_bounds(number):
+            raise LinepackError(f"it is out of bounds. It must be {self.bounds()}.")
+        return value
+
+    def bounds(self) -> str:
+        unit = "" if self.unit == "1" else f" {self.unit}"
+        limits = {"above": self.above, "at least": self.at_least, "at most": self.at_most}
+        return listing(f"{word} {x:g}{unit}" for word, x in limits.items() if x is not None)
+
+    def wanted(self) -> str:
+        unit = "" if self.unit == "1" else f" in {self.unit}"
+        return f"a value{unit} ({self.description})" if self.description else f"a value{unit}"
+
+    def _could_be(self, number: float) -> bool:
+        assert self.plausible
+        found = conversion(self.plausible.unit, self.unit)
+        return self._within_bounds(number * found.scale + found.offset)
+
+    def _within_bounds(self, number: float) -> bool:
+        return (
+            (self.above is None or number > self.above)
+            and (self.at_least is None or number >= self.at_least)
+            and (self.at_most is None or number <= self.at_most)
+        )
+
+
+class Input(Parameter):
+    """A parameter that can also be an input of the model, under the name `signal`."""
+
+    def __init__(self, unit: str, description: str = "", *, signal: str = "", **options: Any):
+        super().__init__(unit, description, **options)
+        self._signal = signal
+
+    @property
+    def signal(self) -> str:
+        return self._signal or self.name
+
+
+class Choice(Setting):
+    """One of a few words. The first is the default."""
+
+    def __init__(self, options: tuple[str, ...], description: str = "") -> None:
+        super().__init__(description, options[0])
+        self.options = options
+
+    def read(self, given: object) -> str:
+        if not isinstance(given, str) or given not in self.options:
+            raise LinepackError(unknown("choice", given, self.options))
+        return given
+
+
+class Count(Setting):
+    """A whole number from 1 to `at_most`."""
+
+    def __init__(self, description: str, *, at_most: int, default: Any = 1) -> None:
+        super().__init__(description, default)
+        self.at_most = at_most
+
+    def read(self, given: object) -> int:
+        if isinstance(given, Real) and not isinstance(given, bool):
+            number: Any = given
+            if 1 <= number <= self.at_most and number == int(number):
+                return int(number)
+        raise LinepackError(f"it must be a whole number from 1 to the limit of {self.at_most:,}.")
+
+
+class Parametrized:
+    """An immutable set of checked settings."""
+
+    _settings: ClassVar[dict[str, Setting]] = {}
+    _defaults: ClassVar[dict[str, Any]] = {}
+    _given: dict[str, Any]
+
+    def __init_subclass__(cls) -> None:
+        cls._settings = declarations(cls, Setting)
+        with located(f"{cls.__name__}: the default "):
+            cls._defaults = {
+                key: None if setting.default is None else _read(setting, setting.default)
+                for key, setting in cls._settings.items()
+                if setting.default is not REQUIRED
+            }
+
+    def _configure(self, label: str, given: Mapping[str, Any]) -> None:
+        values = dict(self._defaults)
+        given = {key: x for key, x in given.items() if x is not None or key not in values}
+        try:
+            for key, value in given.items():
+                if key not in self._settings:
+                    raise LinepackError(unknown("parameter", key, self._settings))
+                values[key] = _read(self._settings[key], value)
+            if len(values) < len(self._settings):
+                missing = next(s for key, s in self._settings.items() if key not in values)
+                raise LinepackError(f'"{missing.name}" is missing. Give {missing.wanted()}.')
+            self.__dict__.update(values, _given=given)
+            self.check()
+        except LinepackError as error:
+            raise LinepackError(f"{label}: {error}") from None
+
+    def check(self) -> None:
+        """Override to raise LinepackError for settings that do not go together."""
+
+    @property
+    def given(self) -> Mapping[str, Any]:
+        """The settings as the user wrote them, with their units."""
+        return MappingProxyType(self._given)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some settings changed."""
+        return type(self)(**(self._given | changes))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(
+            f"A {type(self).__name__} cannot be changed. Use .replace({name}=...) for a new one."
+        )
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(self._arguments())})"
+
+    def _arguments(self) -> list[str]:
+        return [f"{key}={value!r}" for key, value in self._given.items()]
+
+
+def declarations(owner: type, kind: type[Any]) -> dict[str, Any]:
+    """The class attributes of one kind, inherited ones first."""
+    found: dict[str, Any] = {}
+    for base in reversed(owner.__mro__):
+        found.update(vars(base))
+    return {name: value for name, value in found.items() if isinstance(value, kind)}
+
+
+def _read(setting: Setting, given: object) -> Any:
+    try:
+        return setting.read(given)
+    except LinepackError as error:
+        raise LinepackError(f"{setting.name} = {shown(given)}: {error}") from None

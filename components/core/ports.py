@@ -1,0 +1,74 @@
+"""Ports: as a class declares them, as an instance offers them, and as equations see them."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from components.core.errors import LinepackError, unknown
+
+if TYPE_CHECKING:
+    from components.core.component import Component
+
+
+class Port:
+    """A place where gas enters or leaves a component.
+
+    `direction` says which way its flow `q` counts as positive. The default is "out" for a
+    name that starts with "outlet", and "in" for any other.
+    """
+
+    name = ""
+
+    def __init__(self, *, direction: Literal["in", "out"] | None = None) -> None:
+        if direction not in (None, "in", "out"):
+            raise LinepackError(f"Port: {unknown('direction', direction, ('in', 'out'))}")
+        self.direction = direction
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+        self.direction = self.direction or ("out" if name.startswith("outlet") else "in")
+
+    def __get__(self, component: "Component | None", owner: type | None = None) -> Any:
+        return self if component is None else BoundPort(component, self.name)
+
+    @property
+    def inward(self) -> int:
+        """The sign that turns `q` into the flow into the component."""
+        return 1 if self.direction == "in" else -1
+
+
+@dataclass(frozen=True, slots=True)
+class BoundPort:
+    """One component's port: the thing that is connected."""
+
+    component: "Component"
+    name: str
+
+    def __repr__(self) -> str:
+        return f"{self.component.name}.{self.name}"
+
+
+@dataclass(frozen=True, eq=False)
+class PortSignals:
+    """A port inside `equations`."""
+
+    p: Any
+    q: Any
+    inflow: Any
+    volume_share: Any
+    """In a Conduit, the part of the segment's volume that is kept at this port."""
+
+
+def checked_connection(ports: tuple[object, ...]) -> tuple[BoundPort, ...]:
+    for port in ports:
+        if not isinstance(port, BoundPort):
+            raise LinepackError(f"{port!r} is not a port. Connect ports, such as pipe.inlet.")
+    bound: tuple[BoundPort, ...] = ports  # type: ignore[assignment]
+    if len(bound) < 2:
+        raise LinepackError(
+            f"the connection {list(bound)} needs two ports or more. "
+            "Close a dead end with a Demand of zero flow."
+        )
+    if len(set(bound)) < len(bound):
+        twice = next(port for port in bound if bound.count(port) > 1)
+        raise LinepackError(f"{twice} is in one connection twice. Remove or correct one.")
+    return bound

@@ -1,0 +1,65 @@
+"""A component made of other components."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+from components.core.component import Component, check_name
+from components.core.errors import LinepackError, located, unknown
+from components.core.ports import BoundPort, Port, checked_connection
+
+
+class Subnetwork(Component):
+    """Connected components behind declared ports. Their signals are named `skid.P1.outlet.p`.
+
+    Each entry of `ports` leads to one inner port, or to several that it joins.
+    """
+
+    parts: dict[str, Component]
+    connections: tuple[tuple[BoundPort, ...], ...]
+    exposed: dict[str, tuple[BoundPort, ...]]
+
+    def __init__(
+        self,
+        name: str,
+        /,
+        *,
+        ports: Mapping[str, BoundPort | Sequence[BoundPort]],
+        connections: Iterable[Sequence[BoundPort]] = (),
+        components: Iterable[Component] = (),
+        description: str = "",
+    ) -> None:
+        super().__init__(name, description=description)
+        with located(f"{name}: "):
+            joined = tuple(checked_connection(tuple(connection)) for connection in connections)
+            exposed = {key: _inner_ports(key, inner) for key, inner in ports.items()}
+            parts: dict[str, Component] = {}
+            mentioned = (p.component for group in (*exposed.values(), *joined) for p in group)
+            for part in (*components, *mentioned):
+                if parts.setdefault(part.name, part) is not part or part.name in exposed:
+                    raise LinepackError(f'the name "{part.name}" is used twice. Rename one.')
+        declared = {key: _declared(key, inner[0]) for key, inner in exposed.items()}
+        self.__dict__.update(parts=parts, connections=joined, exposed=exposed, _ports=declared)
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy under another name or description."""
+        for key in changes.keys() - {"name", "description"}:
+            raise LinepackError(f"{self.name}: {unknown('setting', key, ('name', 'description'))}")
+        check_name(changes.get("name", self.name))
+        copy = object.__new__(type(self))
+        copy.__dict__.update(self.__dict__ | changes)
+        return copy
+
+
+def _inner_ports(name: str, inner: object) -> tuple[BoundPort, ...]:
+    check_name(name)
+    ports = tuple(inner) if isinstance(inner, list | tuple) else (inner,)
+    if not ports or not all(isinstance(port, BoundPort) for port in ports):
+        raise LinepackError(f'the port "{name}" must lead to an inner port, such as pipe.inlet.')
+    return ports
+
+
+def _declared(name: str, first_inner: BoundPort) -> Port:
+    inherited = first_inner.component._ports[first_inner.name].direction
+    port = Port(direction=None if name.startswith(("inlet", "outlet")) else inherited)
+    port.__set_name__(Subnetwork, name)
+    return port

@@ -1,0 +1,164 @@
+"""Quantities as engineers write them, converted to SI with pint."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache, lru_cache
+from typing import Any
+
+from components.core.errors import LinepackError, shown
+
+ATMOSPHERE = 101_325.0
+GRAVITY = 9.80665
+
+_NUMBER = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
+_QUANTITY = re.compile(rf"({_NUMBER})\s*(.*)", re.DOTALL)
+_GAUGE_OR_ABSOLUTE = re.compile(r"(m?bar|psi|[hkM]?Pa) ?[(_]?(g|a|abs)\)?", re.IGNORECASE)
+_LONGEST_QUANTITY = 100
+
+# Volumes at reference conditions, as p·V/T in J/K: divided by Rs, that is a mass.
+_STANDARD_CUBIC_FOOT = ATMOSPHERE * 0.3048**3 / (273.15 + (60 - 32) / 1.8)
+_STANDARD_VOLUMES = {
+    "nm3": ATMOSPHERE / 273.15,
+    "sm3": ATMOSPHERE / 288.15,
+    "scf": _STANDARD_CUBIC_FOOT,
+    "mscf": 1e3 * _STANDARD_CUBIC_FOOT,
+    "mmscf": 1e6 * _STANDARD_CUBIC_FOOT,
+}
+_STANDARD_FLOW = re.compile(rf"({'|'.join(_STANDARD_VOLUMES)}) ?/? ?(s|m|min|h|hr|d|day)")
+_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "hr": 3600, "d": 86_400, "day": 86_400}
+
+# Spellings whose letter case cannot change their meaning in a gas plant.
+_SPELLINGS = {
+    spelling.casefold(): spelling
+    for spelling in "bar psi Pa kPa hPa K kg/s kg/h t/h km ft in rpm Hz degC degF s min".split()  # noqa: SIM905
+} | {"°c": "degC", "°f": "degF", "° c": "degC", "° f": "degF", "deg c": "degC", "deg f": "degF"}
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "º": "°", "˚": "°", "·": "*", "⋅": "*"})
+
+_EXAMPLES = {
+    "Pa": "bar, barg, psia or kPa",
+    "K": "K, °C or °F",
+    "m": "m, mm, km, in or ft",
+    "kg/s": "kg/s, kg/h, t/h, Nm3/h, Sm3/h or MMSCFD",
+    "rad/s": "rpm or rad/s",
+    "1": "a bare number or %",
+}
+
+
+@dataclass(frozen=True)
+class StandardFlow:
+    """A flow given as a volume at reference conditions. Its mass depends on the gas."""
+
+    watts_per_kelvin: float
+
+    def mass_flow(self, gas_constant: float) -> float:
+        return self.watts_per_kelvin / gas_constant
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """SI value = scale · number + offset, and then over Rs if it is a `standard_volume`."""
+
+    scale: float = 1.0
+    offset: float = 0.0
+    standard_volume: bool = False
+
+
+def split_quantity(text: str) -> tuple[str, str]:
+    """The number and the unit of a text such as "25 bar"."""
+    match = _QUANTITY.fullmatch(_plain(text)) if len(text) <= _LONGEST_QUANTITY else None
+    if not match:
+        raise LinepackError('it is not a number with a unit. Write it like "2.5 km".')
+    number, unit = match.groups()
+    if re.match(r"[,.'\d]", unit) and not unit.startswith("1/"):
+        raise LinepackError(
+            "its digits are ambiguous. Use a decimal point and no thousands separator."
+        )
+    return number, unit
+
+
+def to_si(text: str, si_unit: str) -> float | StandardFlow:
+    number, unit = split_quantity(text)
+    found = conversion(unit, si_unit)
+    # In decimal, so that "700 mm" is the very float that 0.7 is.
+    value = float(Decimal(number) * Decimal(repr(found.scale)) + Decimal(repr(found.offset)))
+    return StandardFlow(value) if found.standard_volume else value
+
+
+@lru_cache(maxsize=1024)
+def conversion(unit: str, si_unit: str) -> Conversion:
+    """How to get from `unit`, as a user wrote it, to `si_unit`."""
+    unit = _plain(unit)
+    if unit in ("", si_unit):
+        return Conversion()
+    if si_unit == "kg/s" and (standard := _STANDARD_FLOW.fullmatch(unit.lower().replace("^", ""))):
+        return Conversion(_STANDARD_VOLUMES[standard[1]] / _SECONDS[standard[2]], 0.0, True)
+    if si_unit == "Pa" and (pressure := _GAUGE_OR_ABSOLUTE.fullmatch(unit)):
+        offset = ATMOSPHERE if pressure[2].lower() == "g" else 0.0
+        return Conversion(conversion(pressure[1], "Pa").scale, offset)
+
+    remedy = f"Use {_EXAMPLES.get(si_unit, f'{si_unit} or a multiple of it')}."
+    source, target = _parsed(_SPELLINGS.get(unit.casefold(), unit)), _parsed(si_unit)
+    if source is None and not (
+        _GAUGE_OR_ABSOLUTE.fullmatch(unit) or _STANDARD_FLOW.fullmatch(unit.lower())
+    ):
+        raise LinepackError(f"{shown(unit)} is not a known unit. {remedy}")
+    if source is None or target is None or source.dimensionality != target.dimensionality:
+        raise LinepackError(
+            f"{shown(unit)} has the wrong dimension: it does not convert to {si_unit}. {remedy}"
+        )
+    quantity = _registry().Quantity
+    offset = quantity(0.0, source).to(target).magnitude
+    scale = (quantity(1.0, source) - quantity(0.0, source)).to(target).magnitude
+    # pint takes 1 Hz for 1 rad/s, which is wrong by 2π for speeds and bandwidths.
+    if si_unit in ("rad/s", "Hz") and _is_angular(source) != _is_angular(target):
+        scale *= 2 * math.pi if si_unit == "rad/s" else 1 / (2 * math.pi)
+    return Conversion(_tidy(scale), _tidy(offset))
+
+
+def si_exponents(unit: str) -> tuple[float, dict[str, float]] | None:
+    """The factor and the powers of the SI base units in `unit`, if it is a known one."""
+    parsed = _parsed(unit)
+    if parsed is None or _registry().Quantity(0.0, parsed).to_base_units().magnitude:
+        return None
+    base = _registry().Quantity(1.0, parsed).to_base_units()
+    powers = {_registry().get_symbol(name): power for name, power in base.unit_items()}
+    return _tidy(base.magnitude), powers
+
+
+def _tidy(factor: float) -> float:
+    """0.3048, where pint's chain of factors gives 0.30479999999999996."""
+    short = float(f"{factor:.10g}")
+    return short if math.isclose(short, factor, rel_tol=1e-15) else float(factor)
+
+
+def _plain(text: str) -> str:
+    # A superscript digit must stay an exponent: "10³ m" is not 103 m.
+    text = re.sub(r"(?<=\d)(?=[⁰¹²³⁴-⁹⁻])", "^", text)
+    return unicodedata.normalize("NFKC", text.translate(_LOOKALIKES)).replace("\u2212", "-").strip()
+
+
+def _is_angular(unit: Any) -> bool:
+    return "radian" in str(_registry().Quantity(1.0, unit).to_base_units().units)
+
+
+def _parsed(unit: str) -> Any:
+    # pint evaluates arithmetic, so let through only names, products and one-digit powers.
+    power = r"(?:\^|\*\*)?-?\d"
+    factor = rf"\(*(?:1|%|°?[^\W\d]+(?![^\W\d])(?:{power})?)\)*"
+    if len(unit) > 60 or not re.fullmatch(rf"{factor}(?:(?: ?[*/.] ?| ){factor})*", unit):
+        return None
+    expression = re.sub(r"(?<=[^\W\d])(-?\d)", r"**\1", unit).replace(".", "*")
+    try:
+        return _registry().parse_units("" if unit == "1" else expression)
+    except Exception:  # pint's parser raises many kinds
+        return None
+
+
+@cache
+def _registry() -> Any:
+    import pint  # slow to load, and files in bare SI numbers never need it
+
+    return pint.UnitRegistry()
