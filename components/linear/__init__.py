@@ -1,0 +1,1 @@
+"""Linear time-invariant models, with no knowledge of gas."""

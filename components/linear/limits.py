@@ -1,0 +1,13 @@
+"""Sizes past which work is refused at once."""
+
+from components.core.errors import LinepackError
+
+MOST_DENSE_STATES = 3_000
+
+
+def require_dense(states: int, purpose: str) -> None:
+    if states > MOST_DENSE_STATES:
+        raise LinepackError(
+            f"the model has {states:,} states, and the limit for {purpose} is "
+            f"{MOST_DENSE_STATES:,}. Use fewer segments."
+        )

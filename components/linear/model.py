@@ -1,0 +1,237 @@
+"""The linear time-invariant model that every later stage works on."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, issparse
+
+from components.core.errors import LinepackError, is_one_line
+from components.linear import response, simulation
+from components.linear.arrays import Array, frozen
+from components.linear.limits import require_dense
+from components.linear.scaling import Balanced, balance
+from components.linear.signal import Signal
+from components.linear.trajectory import Trajectory, checked_times, finite_array, input_table
+
+_MOST_DENSE_ENTRIES = 200_000_000
+
+
+class LinearModel:
+    """dx/dt = A·x + B·u and y = C·x + D·u, in deviations from `x0`, `u0` and `y0`. Immutable.
+
+    The matrices may be dense or sparse. A signal is given as a name or as a Signal.
+    """
+
+    name: str
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    states: tuple[str, ...]
+    u0: Array
+    y0: Array
+    x0: Array
+    notes: tuple[str, ...]
+    """Warnings and remarks that travel with the model."""
+    _matrices: tuple[csr_array, csr_array, csr_array, csr_array]
+    _inputs: tuple[Signal, ...]
+    _outputs: tuple[Signal, ...]
+    _states: tuple[Signal, ...]
+
+    def __init__(
+        self,
+        A: Any,
+        B: Any,
+        C: Any,
+        D: Any = None,
+        *,
+        inputs: Sequence[str | Signal] | None = None,
+        outputs: Sequence[str | Signal] | None = None,
+        states: Sequence[str | Signal] | None = None,
+        u0: ArrayLike | None = None,
+        y0: ArrayLike | None = None,
+        x0: ArrayLike | None = None,
+        name: str = "model",
+        notes: Iterable[str] = (),
+    ) -> None:
+        if not is_one_line(name):
+            raise LinepackError(f"{name!r} cannot be a model's name. Give one line of text.")
+        matrices = _conforming(A, B, C, D)
+        outputs_count, inputs_count = matrices[3].shape
+        self.__dict__.update(name=name, notes=tuple(notes), _matrices=matrices)
+        for role, letter, given, values, count in (
+            ("inputs", "u", inputs, u0, inputs_count),
+            ("outputs", "y", outputs, y0, outputs_count),
+            ("states", "x", states, x0, matrices[0].shape[0]),
+        ):
+            point = (
+                np.zeros(count) if values is None else finite_array(f"{letter}0", values).ravel()
+            )
+            if len(point) != count:
+                raise LinepackError(f"{letter}0 has {len(point)} values for {count} {role}.")
+            signals = _signals(role, letter, given, point)
+            names = tuple(signal.name for signal in signals)
+            self.__dict__.update(
+                {role: names, f"_{role}": signals, f"{letter}0": frozen(point.copy())}
+            )
+        _require_unique(self.inputs + self.outputs, "inputs and outputs")
+        _require_unique(self.states, "states")
+
+    @cached_property
+    def A(self) -> Array:
+        return self._dense(0)
+
+    @cached_property
+    def B(self) -> Array:
+        return self._dense(1)
+
+    @cached_property
+    def C(self) -> Array:
+        return self._dense(2)
+
+    @cached_property
+    def D(self) -> Array:
+        return self._dense(3)
+
+    @property
+    def signals(self) -> Mapping[str, Signal]:
+        """The unit, description and nominal value of each state, input and output."""
+        return MappingProxyType(self._by_name)
+
+    def to_sparse(self) -> tuple[csr_array, ...]:
+        """Copies of A, B, C and D as sparse arrays, which serve at any size."""
+        return tuple(matrix.copy() for matrix in self._matrices)
+
+    def poles(self) -> Array:
+        """The eigenvalues of A, slowest first."""
+        require_dense(len(self.states), "poles")
+        poles = np.linalg.eigvals(self._balanced.A.toarray()).astype(complex)
+        return poles[np.lexsort((poles.imag, abs(poles)))]
+
+    def dc_gain(self) -> Array:
+        """Outputs by inputs. A channel that an integrator drives has an infinite gain."""
+        return response.dc_gain(self._balanced)
+
+    def frequency_response(self, omega: ArrayLike) -> Array:
+        """G(jω) for ω in rad/s, with the shape (*ω.shape, outputs, inputs)."""
+        frequencies = finite_array("omega", omega)
+        values = response.frequency_response(self._balanced, frequencies.ravel())
+        return values.reshape(frequencies.shape + values.shape[1:])
+
+    def simulate(
+        self,
+        time: ArrayLike,
+        inputs: Mapping[str, ArrayLike] | ArrayLike | None = None,
+        *,
+        ramp: bool = False,
+    ) -> Trajectory:
+        """The exact response from the operating point, in absolute values, on any time grid.
+
+        `inputs` maps names to values, or has a row for each time. Each value holds until the
+        next time, or with `ramp` moves straight to the next value.
+        """
+        require_dense(len(self.states), "simulation")
+        times = checked_times(time)
+        u = input_table(inputs, self.inputs, self.u0, len(times))
+        with np.errstate(all="ignore"):
+            y = simulation.simulate(
+                self._balanced, times, u - self.u0, np.zeros(len(self.states)), ramp=ramp
+            )
+        if not (finite := np.isfinite(y)).all():
+            raise LinepackError(
+                f"{self.name} is unstable, and its outputs overflow by "
+                f"{times[finite.all(axis=1).argmin()]:g} s. Simulate a shorter time."
+            )
+        return Trajectory(times, self._inputs, u, self._outputs, y + self.y0)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A LinearModel cannot be changed. Make a new one.")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("A LinearModel cannot be changed. Make a new one.")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling makes arrays writeable again.
+        for key, value in state.items():
+            self.__dict__[key] = frozen(value.copy()) if isinstance(value, np.ndarray) else value
+
+    def __repr__(self) -> str:
+        return (
+            f"<LinearModel {self.name!r}: {len(self.states)} states, "
+            f"{len(self.inputs)} inputs, {len(self.outputs)} outputs>"
+        )
+
+    @cached_property
+    def _by_name(self) -> dict[str, Signal]:
+        return {signal.name: signal for signal in (*self._states, *self._inputs, *self._outputs)}
+
+    @cached_property
+    def _balanced(self) -> Balanced:
+        return balance(*self._matrices, np.array([state.nominal for state in self._states]))
+
+    def _dense(self, position: int) -> Array:
+        rows, columns = self._matrices[position].shape
+        if rows * columns > _MOST_DENSE_ENTRIES:
+            raise LinepackError(
+                f"{'ABCD'[position]} is {rows:,} by {columns:,}, too large to hold dense. "
+                "Use to_sparse()."
+            )
+        return frozen(self._matrices[position].toarray())
+
+
+def _conforming(
+    A: Any, B: Any, C: Any, D: Any
+) -> tuple[csr_array, csr_array, csr_array, csr_array]:
+    a, b, c = _matrix("A", A), _matrix("B", B), _matrix("C", C)
+    d = csr_array((c.shape[0], b.shape[1])) if D is None else _matrix("D", D)
+    if 0 in a.shape and 0 in b.shape and 0 in c.shape:
+        # A static model, however its empty matrices were shaped.
+        return csr_array((0, 0)), csr_array((0, d.shape[1])), csr_array((d.shape[0], 0)), d
+    if np.ndim(D) == 0 and not issparse(D) and not d.nnz:
+        d = csr_array((c.shape[0], b.shape[1]))
+    n, m, p = a.shape[0], b.shape[1], c.shape[0]
+    for name, matrix, wanted in zip(
+        "ABCD", (a, b, c, d), ((n, n), (n, m), (p, n), (p, m)), strict=True
+    ):
+        if matrix.shape != wanted:
+            raise LinepackError(
+                f"{name} has the shape {matrix.shape}. With {n} states, {m} inputs and "
+                f"{p} outputs it must have the shape {wanted}."
+            )
+    return a, b, c, d
+
+
+def _matrix(name: str, given: Any) -> csr_array:
+    if issparse(given):
+        matrix = csr_array(given, copy=True)
+        matrix.data = finite_array(name, matrix.data)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix
+    dense = np.atleast_2d(finite_array(name, given))
+    if dense.ndim > 2:
+        raise LinepackError(f"{name} has {dense.ndim} dimensions. Give a matrix.")
+    return csr_array(dense)
+
+
+def _signals(
+    role: str, letter: str, given: Sequence[str | Signal] | None, point: Array
+) -> tuple[Signal, ...]:
+    if given is None:
+        given = [f"{letter}{number}" for number in range(1, len(point) + 1)]
+    if isinstance(given, str) or len(given) != len(point):
+        raise LinepackError(f"{role} must be a list of {len(point)} names, to match the matrices.")
+    return tuple(
+        entry if isinstance(entry, Signal) else Signal(entry, nominal=abs(value) or 1.0)
+        for entry, value in zip(given, point.tolist(), strict=True)
+    )
+
+
+def _require_unique(names: tuple[str, ...], role: str) -> None:
+    seen: set[str] = set()
+    for name in names:
+        if name in seen:
+            raise LinepackError(f'"{name}" is among the {role} twice. Remove or rename one.')
+        seen.add(name)

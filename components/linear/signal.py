@@ -1,0 +1,26 @@
+"""What is known about a signal besides its value."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+from components.core.errors import LinepackError, is_one_line, shown
+
+
+@dataclass(frozen=True, slots=True)
+class Signal:
+    """`nominal` is its typical size, by which solvers and error measures scale it."""
+
+    name: str
+    unit: str = ""
+    description: str = ""
+    nominal: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not is_one_line(self.name):
+            raise LinepackError(f"{shown(self.name)} cannot name a signal. Use one line of text.")
+        if not (isinstance(self.unit, str) and isinstance(self.description, str)):
+            raise LinepackError(f"{self.name}: the unit and the description must be texts.")
+        is_number = type(self.nominal) is float or isinstance(self.nominal, Real)
+        if not (is_number and 0 < self.nominal < math.inf):
+            raise LinepackError(f"{self.name}: the nominal value must be a positive number.")

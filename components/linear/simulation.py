@@ -1,0 +1,138 @@
+"""Exact simulation in the physical states, by the matrix exponential.
+
+It uses no eigenvalues, so it shares nothing with the FMU that it checks.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.sparse import block_array, csr_array, eye_array
+
+from components.linear.arrays import Array, row_sum_norm
+from components.linear.scaling import Balanced
+
+# The Taylor series is summed over a span with norm(A)·span at most 1/2, where this is exact.
+_TAYLOR_TERMS = 17
+_DENSE_BELOW = 200
+_MOST_CACHED_ENTRIES = 20_000_000
+
+
+class Flow:
+    """Advances the vector (x, u, du/dt) of a model whose inputs are ramps."""
+
+    def __init__(self, A: csr_array, B: csr_array) -> None:
+        inputs = B.shape[1]
+        rows = [
+            [A, B, None],
+            [None, None, eye_array(inputs)],
+            [None, None, csr_array((inputs, inputs))],
+        ]
+        generator = block_array(rows, format="csr")
+        self.size = generator.shape[0]
+        self._generator: Any = generator.toarray() if self.size < _DENSE_BELOW else generator
+        self._span = 2.0 ** math.floor(math.log2(0.5 / max(row_sum_norm(A), 1e-30)))
+        self._doublings: list[Array] = []
+
+    def increment(self, step: float) -> Array:
+        """exp(M·step) - I. Leaving out the I keeps the digits of slow modes."""
+        halvings = max(0, math.ceil(math.log2(step / self._span))) if step else 0
+        increment = self._taylor(np.eye(self.size), step / 2**halvings)
+        for _ in range(halvings):
+            increment = _doubled(increment)
+        return increment
+
+    def advance(self, vector: Array, step: float) -> Array:
+        """For a step that comes only once: a product of the doublings that add up to it."""
+        spans, rest = divmod(step, self._span)
+        for level, bit in enumerate(reversed(f"{int(spans):b}".lstrip("0"))):
+            if level == len(self._doublings):
+                self._doublings.append(
+                    _doubled(self._doublings[-1]) if level else self.increment(self._span)
+                )
+            if bit == "1":
+                vector = vector + self._doublings[level] @ vector
+        return vector + self._taylor(vector, rest) if rest else vector
+
+    def _taylor(self, vector: Array, step: float) -> Array:
+        total = np.zeros_like(vector)
+        for order in range(_TAYLOR_TERMS, 0, -1):
+            total = self._generator @ (vector + total) * (step / order)
+        return total
+
+
+def simulate(model: Balanced, time: Array, u: Array, x: Array, *, ramp: bool) -> Array:
+    """The outputs' deviations, for the inputs' deviations `u` and the first state `x`."""
+    moving = np.flatnonzero(u.any(axis=0))
+    direct = u @ model.D.T.toarray()
+    if not len(x):
+        return direct
+    flow, C, steps = Flow(model.A, model.B[:, moving]), model.C.toarray(), np.diff(time)
+    u = u[:, moving]
+    slopes = np.zeros_like(u)
+    if ramp:
+        np.divide(np.diff(u, axis=0), steps[:, None], out=slopes[:-1], where=steps[:, None] > 0)
+    drive = np.hstack([u, slopes])
+
+    even = np.linspace(time[0], time[-1], len(time))
+    if len(steps) > 2 and abs(time - even).max() <= 2 * np.spacing(abs(time).max()):
+        increment = flow.increment((time[-1] - time[0]) / len(steps))[: len(x)]
+        return _even_steps(increment, C, drive, x) + direct
+    return _uneven_steps(flow, C, drive, x, steps) + direct
+
+
+def _doubled(increment: Array) -> Array:
+    # Entries this small change nothing, and denormal numbers are very slow.
+    increment = np.where(abs(increment) < 1e-140, 0.0, increment)
+    return 2 * increment + increment @ increment
+
+
+def _even_steps(increment: Array, C: Array, drive: Array, x: Array) -> Array:
+    """Jump from stretch to stretch, then step through all stretches at once.
+
+    That takes about 2·√N matrix products in place of N small ones.
+    """
+    (count, width), size = drive.shape, len(x)
+    change, gain = increment[:, :size], increment[:, size:]
+    doublings = round(math.log2(count) / 2) if count > size else 0
+    length, leap = 2**doublings, change
+    for _ in range(doublings):
+        leap = _doubled(leap)
+    stretches = -(-count // length)
+    drive = np.pad(drive, ((0, stretches * length - count), (0, 0))).reshape(
+        stretches, length, width
+    )
+
+    reach = np.empty((length, width, size))
+    reach[-1] = gain.T
+    for at in range(length - 1, 0, -1):
+        reach[at - 1] = reach[at] + reach[at] @ change.T
+    forced = drive.reshape(stretches, length * width) @ reach.reshape(length * width, size)
+    states = np.empty((stretches, size))
+    for stretch in range(stretches):
+        states[stretch] = x
+        x = x + leap @ x + forced[stretch]
+
+    y = np.empty((stretches, length, len(C)))
+    for at in range(length):
+        y[:, at] = states @ C.T
+        if at + 1 < length:
+            states = states + states @ change.T + drive[:, at] @ gain.T
+    return y.reshape(stretches * length, len(C))[:count]
+
+
+def _uneven_steps(flow: Flow, C: Array, drive: Array, x: Array, steps: Array) -> Array:
+    sizes, counts = np.unique(steps, return_counts=True)
+    common = np.argsort(-counts)[: _MOST_CACHED_ENTRIES // flow.size**2]
+    cached = {
+        sizes[at]: flow.increment(sizes[at])[: len(x)]
+        for at in common
+        if counts[at] > 2 + flow.size / 20
+    }
+    y = np.empty((len(drive), len(C)))
+    y[0] = C @ x
+    for at, step in enumerate(steps.tolist()):
+        vector = np.concatenate([x, drive[at]])
+        x = x + cached[step] @ vector if step in cached else flow.advance(vector, step)[: len(x)]
+        y[at + 1] = C @ x
+    return y

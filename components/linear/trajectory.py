@@ -1,0 +1,87 @@
+"""Signals over time: what a simulation takes and what it gives."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from components.core.errors import LinepackError, UnknownSignalError, unknown
+from components.linear.arrays import Array, frozen
+from components.linear.signal import Signal
+
+
+class Trajectory(Mapping[str, Array]):
+    """Maps each input's and output's name to its absolute values at the times in `time`.
+
+    `u` and `y` hold the same values as arrays with one row for each time.
+    """
+
+    def __init__(
+        self, time: Array, inputs: Sequence[Signal], u: Array, outputs: Sequence[Signal], y: Array
+    ) -> None:
+        self.time, self.u, self.y = frozen(time), frozen(u), frozen(y)
+        self.inputs = tuple(signal.name for signal in inputs)
+        self.outputs = tuple(signal.name for signal in outputs)
+        self.signals = {signal.name: signal for signal in (*inputs, *outputs)}
+        self._columns = dict(zip(self.signals, (*self.u.T, *self.y.T), strict=True))
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._columns:
+            raise UnknownSignalError(unknown("signal", name, self._columns))
+        return self._columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def __repr__(self) -> str:
+        return f"<Trajectory: {len(self)} signals at {len(self.time)} times>"
+
+
+def finite_array(name: str, values: Any) -> Array:
+    """A float copy of a user's array."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "iufbO":
+            raise TypeError
+        array = array.astype(float)
+    except (TypeError, ValueError):
+        raise LinepackError(f"{name} must be an array of real numbers.") from None
+    if not np.isfinite(array).all():
+        raise LinepackError(f"{name} holds NaN or infinity. Give finite numbers.")
+    return array
+
+
+def checked_times(time: Any) -> Array:
+    times = finite_array("time", time)
+    if times.ndim != 1 or not len(times):
+        raise LinepackError("time must be a list of one instant or more, in seconds.")
+    if (backwards := np.flatnonzero(np.diff(times) < 0)).size:
+        before, after = times[backwards[0] : backwards[0] + 2]
+        raise LinepackError(f"time runs backwards, from {before:g} s to {after:g} s. Sort it.")
+    return times
+
+
+def input_table(inputs: Any, names: Sequence[str], resting: Array, count: int) -> Array:
+    """One row for each time, from an array of that shape or a mapping by name."""
+    if inputs is None or hasattr(inputs, "keys"):
+        table = np.tile(resting, (count, 1))
+        for name in () if inputs is None else inputs.keys():
+            if name not in names:
+                raise LinepackError(unknown("input", name, names))
+            values = finite_array(name, inputs[name])
+            if values.shape not in ((), (count,)):
+                raise LinepackError(f"{name} needs one value, or one for each of {count} times.")
+            table[:, names.index(name)] = values
+        return table
+    table = finite_array("inputs", inputs)
+    if table.shape == (count,) and len(names) == 1:
+        return table[:, None]
+    if table.shape != (count, len(names)):
+        raise LinepackError(
+            f"inputs has the shape {table.shape}. Give {count} rows, one for each time, and "
+            f"{len(names)} columns, one for each input."
+        )
+    return table

@@ -1,0 +1,1 @@
+"""From connected components to an operating point and a linear model."""

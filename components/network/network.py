@@ -1,0 +1,141 @@
+"""Components joined at their ports."""
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+
+from components.core.component import Component
+from components.core.errors import LinepackError, is_one_line, located, warn
+from components.core.gas import Gas
+from components.core.ports import BoundPort, checked_connection
+from components.linear.model import LinearModel
+from components.network.layout import Layout
+from components.network.levels import level_nodes
+from components.network.linearization import Interface, linearize
+from components.network.nominal import Nominal, state_point
+from components.network.operating_point import OperatingPoint
+from components.network.steady import solve_steady
+from components.network.wiring import Wiring
+
+
+class Network:
+    """A plant.
+
+    `inputs` defaults to each Supply's p and each Demand's q, and `outputs` to each Supply's q
+    and each Demand's p. `nominal` states the point to linearise at. `levels` maps a port's
+    name to its pressure, once for each part of the network that has no supply.
+    """
+
+    def __init__(
+        self,
+        name: str = "plant",
+        *,
+        gas: Gas | None = None,
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
+        nominal: Nominal | None = None,
+        levels: Mapping[str, float | str] | None = None,
+        description: str = "",
+    ) -> None:
+        if not is_one_line(name):
+            raise LinepackError(f"{name!r} cannot be a network's name. Give one line of text.")
+        if not isinstance(description, str):
+            raise LinepackError("the description must be a text. Put it in quotes.")
+        self.name, self.description = name, description
+        self.gas = gas or Gas()
+        self.inputs, self.outputs = inputs, outputs
+        self.nominal = nominal
+        self.levels = dict(levels or {})
+        self._components: dict[str, Component] = {}
+        self._connections: list[tuple[BoundPort, ...]] = []
+        self._wiring = Wiring()
+
+    @property
+    def components(self) -> Mapping[str, Component]:
+        return MappingProxyType(self._components)
+
+    @property
+    def connections(self) -> tuple[tuple[BoundPort, ...], ...]:
+        return tuple(self._connections)
+
+    def add(self, *components: Component) -> None:
+        """Add components in a chosen order. `connect` adds those that it has not met."""
+        named: dict[str, Component] = {}
+        for component in components:
+            if not isinstance(component, Component):
+                raise LinepackError(f"{component!r} is not a component.")
+            name = component.name
+            if self._components.get(name, named.setdefault(name, component)) is not component:
+                raise LinepackError(
+                    f'duplicate name: two components are called "{name}". Rename one.'
+                )
+        for name, component in named.items():
+            if name not in self._components:
+                self._components[name] = component
+                self._wiring.add(component)
+
+    def connect(self, *ports: BoundPort) -> None:
+        """Join ports in one node: they share a pressure, and their flows balance."""
+        checked_connection(ports)
+        self.add(*(port.component for port in ports))
+        self._connections.append(ports)
+        self._wiring.connect(ports)
+
+    def steady_state(self) -> OperatingPoint:
+        """The solved equilibrium, whether or not a nominal point is stated."""
+        return _announced(self._solved())
+
+    def operating_point(self) -> OperatingPoint:
+        """The point that `linearize` uses: the stated one if there is one, or else the solved."""
+        return _announced(self._point())
+
+    def linearize(
+        self, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None
+    ) -> LinearModel:
+        """The linear model at the operating point, in deviations from it."""
+        point = self._point()
+        model = linearize(point, self._interface(point, inputs, outputs), self.name)
+        _announced(point)
+        return model
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name!r}: {len(self._components)} components>"
+
+    def _interface(
+        self, point: OperatingPoint, inputs: Sequence[str] | None, outputs: Sequence[str] | None
+    ) -> Interface:
+        return Interface.of(
+            point,
+            self.inputs if inputs is None else inputs,
+            self.outputs if outputs is None else outputs,
+        )
+
+    def _layout(self) -> tuple[Layout, dict[int, float]]:
+        if not isinstance(self.gas, Gas) or not isinstance(self.nominal, Nominal | None):
+            raise LinepackError("gas must be a Gas(...), and nominal a Nominal(...) or None.")
+        layout, levels = Layout(self._wiring.snapshot(), self.gas), {}
+        for port, pressure in self.levels.items():
+            with located(f"levels: {port} = {pressure!r}: "):
+                levels[port] = Nominal._settings["pressure"].read(pressure)
+        nodes = level_nodes(layout, levels, self.nominal.pressure if self.nominal else None)
+        if self.nominal and self.nominal.flow is None and len(nodes) == len(levels):
+            raise LinepackError(
+                'nominal: "flow" is missing. Give it, or remove [nominal] to use the steady state.'
+            )
+        return layout, nodes
+
+    def _solved(self) -> OperatingPoint:
+        layout, levels = self._layout()
+        return OperatingPoint(layout, solve_steady(layout, levels), solved=True)
+
+    def _point(self) -> OperatingPoint:
+        if not isinstance(self.nominal, Nominal) or self.nominal.flow is None:
+            return self._solved()
+        layout, _ = self._layout()
+        unknowns, notes = state_point(layout, self.nominal)
+        return OperatingPoint(layout, unknowns, solved=False, notes=notes)
+
+
+def _announced(point: OperatingPoint) -> OperatingPoint:
+    for message in point.warnings:
+        warn(message)
+    return point

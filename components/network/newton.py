@@ -1,0 +1,124 @@
+"""A damped sparse Newton iteration that keeps pressures positive."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import splu
+
+from components.linear.arrays import Array, Indices, row_maxima
+from components.network.steady_equations import SteadyEquations
+
+Solve = Callable[[Array], Array]
+
+_TOLERANCE = 1e-12
+_MOST_ITERATIONS = 80
+_LARGEST_FALL = 0.7
+
+
+class SingularError(Exception):
+    """The Jacobian has no inverse, or is not finite."""
+
+
+@dataclass(frozen=True)
+class Attempt:
+    x: Array
+    converged: bool
+
+
+def factorize(jacobian: csr_array, scale: Array, pivots: Indices | None = None) -> Solve:
+    """A solver for the Jacobian. The unknowns in `pivots` are eliminated first, if they can be."""
+    scaled = jacobian.copy()
+    scaled.data *= scale[scaled.indices]
+    row_scale = row_maxima(scaled)
+    if not (np.isfinite(row_scale).all() and row_scale.all()):
+        raise SingularError
+    scaled.data /= np.repeat(row_scale, np.diff(scaled.indptr))
+    try:
+        solve = splu(scaled.tocsc()).solve if pivots is None else _condensed(scaled, pivots)
+    except RuntimeError:
+        raise SingularError from None
+    return lambda residual: scale * solve(residual / row_scale)
+
+
+def _condensed(matrix: csr_array, pivots: Indices) -> Solve:
+    """Without the pipes' flows, what is left is a small and nearly symmetric nodal matrix."""
+    diagonal = matrix.diagonal()
+    pivots = pivots[diagonal[pivots] != 0]
+    is_kept = np.ones(matrix.shape[0], bool)
+    is_kept[pivots] = False
+    kept, inverse = np.flatnonzero(is_kept), 1 / diagonal[pivots]
+    upper, lower = matrix[kept], matrix[pivots][:, kept]
+    lower.data *= np.repeat(inverse, np.diff(lower.indptr))
+    coupling = upper[:, pivots]
+    nodal = (upper[:, kept] - coupling @ lower).tocsc()
+    factors = splu(nodal, "MMD_AT_PLUS_A", 1e-3, relax=1, panel_size=1)
+
+    def solve(residual: Array) -> Array:
+        x, local = np.empty_like(residual), residual[pivots] * inverse
+        x[kept] = rest = factors.solve(residual[kept] - coupling @ local)
+        x[pivots] = local - lower @ rest
+        return x
+
+    return solve
+
+
+def newton(equations: SteadyEquations, x: Array, *, damped: bool, condense: bool) -> Attempt:
+    """Iterate from `x`. If `damped`, a step must shrink the next one (Deuflhard's test)."""
+    residual, previous = equations.residual(x), np.inf
+    collapsed = 1e-6 * x[equations.is_positive]
+    for _ in range(_MOST_ITERATIONS):
+        jacobian, scale = equations.jacobian(x), equations.scale(x)
+        try:
+            solve = factorize(jacobian, scale, equations.local_pivots if condense else None)
+        except SingularError:
+            return Attempt(x, _is_rounding(residual, jacobian, scale) and previous < np.inf)
+        step = -solve(residual)
+        size = _largest(step / scale)
+        if not np.isfinite(size):
+            break
+        stalled = previous / 1.5 < size < 1e-5 and _is_rounding(residual, jacobian, scale)
+        if size < _TOLERANCE or stalled:
+            return Attempt(x + step, True)
+        previous = size
+
+        fraction = positive_fraction(equations, x, step)
+        while fraction > 1e-8:
+            residual = equations.residual(x + fraction * step)
+            if np.isfinite(residual).all():
+                correction = -solve(residual)
+                shrink = np.linalg.norm(correction / scale) / np.linalg.norm(step / scale)
+                if not damped or size < 1e-5 or shrink < 1 - fraction / 4:
+                    break
+            fraction /= 2
+        else:
+            break
+        x = x + fraction * step
+        if (x[equations.is_positive] < collapsed).any():
+            break
+
+        # Near the solution the old factors do nearly as well as new ones, for much less.
+        while fraction == 1 and (next_size := _largest(correction / scale)) < min(size / 30, 1e-3):
+            if next_size < _TOLERANCE and _largest(correction / equations.scale(x)) < _TOLERANCE:
+                return Attempt(x + correction, True)
+            trial = equations.residual(x + correction)
+            if not np.isfinite(trial).all():
+                break
+            x, residual, size = x + correction, trial, next_size
+            correction = -solve(residual)
+    return Attempt(x, False)
+
+
+def positive_fraction(equations: SteadyEquations, x: Array, step: Array) -> float:
+    """How much of a step can be taken before a pressure falls too far."""
+    fall = (-step[equations.is_positive] / x[equations.is_positive]).max()
+    return 1.0 if fall <= _LARGEST_FALL else float(_LARGEST_FALL / fall)
+
+
+def _is_rounding(residual: Array, jacobian: csr_array, scale: Array) -> bool:
+    return bool((abs(residual) <= 1e-13 * (abs(jacobian) @ scale)).all())
+
+
+def _largest(values: Array) -> float:
+    return float(abs(values).max())

@@ -1,0 +1,208 @@
+"""Run a component's equations on symbols, once for each class and variant."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import casadi
+import numpy as np
+
+from components.core.component import Component, Conduit
+from components.core.errors import LinepackError, listing, located
+from components.core.expressions import Equation, Expression, SymbolMisuseError, differentiate, raw
+from components.core.gas import Gas
+from components.core.parameters import Input, Parameter
+from components.core.ports import PortSignals
+from components.core.units import StandardFlow
+from components.network.kernels import JacobianKernel, Kernel, column
+
+# A Conduit's parameters end with its number of segments and its two volume shares.
+SEGMENTS, INLET_SHARE, OUTLET_SHARE = -3, -2, -1
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One unknown of a component."""
+
+    name: str
+    unit: str
+    description: str
+    start: float | None = None
+
+
+class Trace:
+    """The equations of one variant, as residuals in its slots, their rates and its parameters.
+
+    The first `shared` slots belong to the nodes at its ports; the rest are its own.
+    """
+
+    def __init__(self, sample: Component, gas: Gas, *, fixed_parameters: bool = False) -> None:
+        self.kind = type(sample)
+        self.is_conduit = isinstance(sample, Conduit)
+        self.ports = list(sample._ports.values())
+        self.shared = len(self.ports)
+        self.slots = _slots(sample)
+        self.slot_of = {slot.name: position for position, slot in enumerate(self.slots)}
+        self.flow_slots = [self.slot_of[f"{port.name}.q"] for port in self.ports]
+        self.declared = [
+            setting
+            for name, setting in sample._settings.items()
+            if isinstance(setting, Parameter) and getattr(sample, name) is not None
+        ]
+        self.inputs = {p.signal: at for at, p in enumerate(self.declared) if isinstance(p, Input)}
+        standard = [isinstance(getattr(sample, p.name), StandardFlow) for p in self.declared]
+        self.divisors = np.where(standard, gas.gas_constant, 1.0)
+
+        self.x = casadi.SX.sym("x", len(self.slots))
+        self.rates = casadi.SX.sym("rate", len(self.slots))
+        self.parameters = casadi.SX.sym("parameter", len(self.declared) + 3 * self.is_conduit)
+        self.input_symbols = column([self.parameters[at] for at in self.inputs.values()])
+
+        equations, cautions = self._run(self._stand_in(sample, fixed_parameters), gas)
+        self.equation_names = [str(name) for name in equations]
+        self.residuals = column([_residual(*item) for item in equations.items()])
+        self.caution_texts = list(cautions)
+        self.cautions = Kernel([self.x, self.parameters], column([*map(raw, cautions.values())]))
+        self._check()
+
+    @property
+    def own(self) -> int:
+        """How many slots, and so how many equations, are the component's own."""
+        return len(self.slots) - self.shared
+
+    @cached_property
+    def residual(self) -> Kernel:
+        return Kernel([self.x, self.rates, self.parameters], self.residuals)
+
+    @cached_property
+    def jacobian(self) -> JacobianKernel:
+        """With respect to the slots, then their rates, then the inputs."""
+        symbols = column([self.x, self.rates, self.input_symbols])
+        return JacobianKernel([self.x, self.rates, self.parameters], self.residuals, symbols)
+
+    def input_columns(self, unit: str) -> list[int]:
+        return [at for at in self.inputs.values() if self.declared[at].unit == unit]
+
+    def slots_in(self, expression: Any, *, as_rates: bool = False) -> set[int]:
+        used = casadi.which_depends(expression, self.rates if as_rates else self.x, 1, False)
+        return {slot for slot, is_used in enumerate(used) if is_used}
+
+    def _stand_in(self, sample: Component, fixed_parameters: bool) -> Any:
+        """A copy of the component whose parameters, ports and variables are symbols."""
+        attributes = dict(sample.__dict__)
+        for position, parameter in enumerate(self.declared):
+            if fixed_parameters and not isinstance(parameter, Input):
+                attributes[parameter.name] = sample._numbers[position] / self.divisors[position]
+            else:
+                attributes[parameter.name] = Expression(self.parameters[position])
+        shares = {}
+        if self.is_conduit:
+            attributes["segments"] = Expression(self.parameters[SEGMENTS])
+            shares["inlet"] = Expression(self.parameters[INLET_SHARE])
+            shares["outlet"] = Expression(self.parameters[OUTLET_SHARE])
+        symbols = {name: Expression(self.x[at]) for name, at in self.slot_of.items()}
+        for port in self.ports:
+            p, q = symbols[f"{port.name}.p"], symbols[f"{port.name}.q"]
+            attributes[port.name] = PortSignals(p, q, port.inward * q, shares.get(port.name))
+        attributes.update({name: symbols[name] for name in sample._variables})
+        stand_in = object.__new__(self.kind)
+        stand_in.__dict__.update(attributes)
+        return stand_in
+
+    def _run(self, stand_in: Component, gas: Gas) -> tuple[dict[str, Any], dict[str, Any]]:
+        token = differentiate.set(self._derivative)
+        try:
+            equations, cautions = stand_in.equations(gas), stand_in.cautions(gas)
+        except LinepackError:
+            raise
+        except Exception as error:
+            raise SymbolMisuseError(
+                f"its equations raised {type(error).__name__}: {error}"
+            ) from error
+        finally:
+            differentiate.reset(token)
+        if not hasattr(equations, "items"):
+            raise LinepackError('equations() must return a dict, like {"mass": left == right}.')
+        return dict(equations), dict(cautions)
+
+    def _derivative(self, expression: Any) -> Any:
+        if self.inputs and casadi.depends_on(expression, self.input_symbols):
+            raise LinepackError(
+                "der() was applied to an input, whose rate of change is not known. "
+                "Pass the input through a lag, and differentiate that."
+            )
+        return casadi.jtimes(expression, self.x, self.rates)
+
+    def _check(self) -> None:
+        if len(self.equation_names) != self.own:
+            needed = listing(slot.name for slot in self.slots[self.shared :])
+            raise LinepackError(
+                f"it has {len(self.equation_names)} equations for {self.own} unknowns ({needed}). "
+                "Write one equation for each port and one for each Variable."
+            )
+        for name, residual in zip(self.equation_names, self.residuals.nonzeros(), strict=True):
+            if _holds_nan(residual):
+                raise SymbolMisuseError(
+                    f'the equation "{name}" holds a NaN, which is what a function of the math '
+                    "module makes of a symbol. Use sqrt, exp, log and the like from components."
+                )
+
+
+_library_traces: dict[tuple[Any, ...], Trace] = {}
+_MOST_TRACES_KEPT = 256
+
+
+def trace_variant(samples: list[Component], gas: Gas) -> list[tuple[Trace, list[int]]]:
+    """Traces for components of one variant, each with the positions of those it serves."""
+    first = samples[0]
+    key = (first._variant, gas)
+    if key in _library_traces:
+        return [(_library_traces[key], list(range(len(samples))))]
+    with located(f"{first.name} ({type(first).__name__}): "):
+        try:
+            trace = Trace(first, gas)
+        except SymbolMisuseError:
+            # `if` or math.sqrt on a mere parameter is sound once that is a plain number.
+            alike: dict[tuple[float, ...], list[int]] = {}
+            for position, sample in enumerate(samples):
+                alike.setdefault(sample._numbers, []).append(position)
+            return [(Trace(samples[p[0]], gas, fixed_parameters=True), p) for p in alike.values()]
+    # A user's equations may read globals that change, so only the library's are kept.
+    if type(first).__module__.startswith("components.library."):
+        if len(_library_traces) >= _MOST_TRACES_KEPT:
+            _library_traces.clear()
+        _library_traces[key] = trace
+    return [(trace, list(range(len(samples))))]
+
+
+def _slots(sample: Component) -> list[Slot]:
+    ports = sample._ports.values()
+    return [
+        *(Slot(f"{port.name}.p", "Pa", "Pressure") for port in ports),
+        *(Slot(f"{port.name}.q", "kg/s", "Mass flow") for port in ports),
+        *(Slot(name, v.unit, v.description, v.start) for name, v in sample._variables.items()),
+    ]
+
+
+def _residual(name: str, equation: Any) -> Any:
+    if isinstance(equation, Equation):
+        residual = equation.left - equation.right
+    elif isinstance(equation, casadi.SX) and equation.is_scalar() and equation.is_op(casadi.OP_EQ):
+        residual = equation.dep(0) - equation.dep(1)
+    else:
+        raise LinepackError(
+            f'"{name}" is not an equation in its signals. Write it as left == right.'
+        )
+    if not residual.is_scalar():
+        raise LinepackError(f'"{name}" holds several values. Write one equation for each.')
+    return casadi.densify(residual)
+
+
+def _holds_nan(expression: Any) -> bool:
+    function = casadi.Function("constants", casadi.symvar(expression), [expression])
+    return any(
+        function.instruction_id(step) == casadi.OP_CONST
+        and math.isnan(function.instruction_constant(step))
+        for step in range(function.n_instructions())
+    )

@@ -1,0 +1,92 @@
+"""The components of a network and their connections, flattened as they are added."""
+
+import copy
+from bisect import bisect_right
+from collections.abc import Hashable, Sequence
+from typing import Self
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from components.core.component import Component
+from components.core.errors import LinepackError, listing
+from components.core.ports import BoundPort
+from components.core.subnetwork import Subnetwork
+from components.linear.arrays import Indices
+
+
+class Wiring:
+    """Numbers every part and port. A part's path is its name inside its subnetworks."""
+
+    def __init__(self) -> None:
+        self.parts: list[Component] = []
+        self.paths: list[str] = []
+        self.first_port: list[int] = []
+        self.part_at: dict[str, int] = {}
+        self.variants: dict[Hashable, list[int]] = {}
+        self._ends: list[int] = []
+        self._connected = bytearray()
+
+    def add(self, component: Component, prefix: str = "") -> None:
+        path, part = prefix + component.name, len(self.parts)
+        self.part_at[path] = part
+        self.parts.append(component)
+        self.paths.append(path)
+        self.first_port.append(len(self._connected))
+        self._connected.extend(bytes(len(component._ports)))
+        if not isinstance(component, Subnetwork):
+            self.variants.setdefault(component._variant, []).append(part)
+            return
+        for inner in component.parts.values():
+            self.add(inner, f"{path}.")
+        for connection in component.connections:
+            self.connect(connection, f"{path}.")
+        for position, inner_ports in enumerate(component.exposed.values()):
+            for port in inner_ports:
+                number = self.port_number(port, f"{path}.")
+                self._ends += (self.first_port[part] + position, number)
+                self._connected[number] = True
+
+    def connect(self, ports: Sequence[BoundPort], prefix: str = "") -> None:
+        numbers = [self.port_number(port, prefix) for port in ports]
+        for number in numbers:
+            self._ends += (numbers[0], number)
+            self._connected[number] = True
+
+    def port_number(self, port: BoundPort, prefix: str = "") -> int:
+        first = self.first_port[self.part_at[prefix + port.component.name]]
+        return first + list(port.component._ports).index(port.name)
+
+    def port_name(self, number: int) -> str:
+        part = bisect_right(self.first_port, number) - 1
+        return f"{self.paths[part]}.{list(self.parts[part]._ports)[number - self.first_port[part]]}"
+
+    def snapshot(self) -> Self:
+        """A copy that later additions leave alone."""
+        frozen = copy.copy(self)
+        frozen.__dict__.update({key: copy.copy(value) for key, value in vars(self).items()})
+        frozen.variants = {key: list(parts) for key, parts in self.variants.items()}
+        return frozen
+
+    def nodes(self) -> tuple[int, Indices]:
+        """The number of nodes, and the node of each port."""
+        if not self._connected:
+            raise LinepackError("the network is empty. Add components and connect their ports.")
+        if 0 in self._connected:
+            unconnected = np.flatnonzero(np.frombuffer(bytes(self._connected), np.uint8) == 0)
+            names = listing(self.port_name(number) for number in unconnected.tolist())
+            verb, it = ("is", "it") if len(unconnected) == 1 else ("are", "each")
+            raise LinepackError(
+                f"{names} {verb} not connected. "
+                f"Connect {it}, or close {it} with a Demand of zero flow."
+            )
+        ends = np.array(self._ends).reshape(-1, 2)
+        return connected_sets(len(self._connected), ends[:, 0], ends[:, 1])
+
+
+def connected_sets(count: int, left: Indices, right: Indices) -> tuple[int, Indices]:
+    """The number of connected sets in a graph, and the set of each vertex."""
+    graph = coo_array((np.ones(len(left), bool), (left, right)), shape=(count, count))
+    found, labels = connected_components(graph, directed=False)
+    return int(found), labels.astype(int)
