@@ -1,0 +1,117 @@
+"""The cells of a CSV file or a workbook, before any meaning is given to them."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from components.core.errors import LinepackError
+from components.core.files import PathLike
+from components.formats.text import MOST_BYTES, decode, read_bytes
+
+MOST_CELLS = 20_000_000
+_DELIMITERS = ("\t", ";", ",", "|")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows that are not empty, each with its number in the file. An empty cell is ""."""
+
+    rows: list[tuple[int, list[Any]]]
+    delimiter: str = ""
+    sheet: str = ""
+
+
+def read_grids(path: PathLike) -> list[Grid]:
+    """One grid for a CSV file, and one for each sheet of a workbook."""
+    content = read_bytes(path)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise LinepackError("it is an old or an encrypted Excel file. Save it as .xlsx or CSV.")
+    if content.startswith(b"PK\x03\x04"):
+        return _sheets(content)
+    return [_delimited(decode(content, str(path)))]
+
+
+def cell_name(row: int, column: int, heading: object) -> str:
+    letters = ""
+    column += 1
+    while column:
+        column, rest = divmod(column - 1, 26)
+        letters = chr(ord("A") + rest) + letters
+    return f"row {row}, column {letters}" + (f" ({heading})" if heading != "" else "")
+
+
+def _delimited(text: str) -> Grid:
+    if declared := re.match(r'"?sep=(.)"?[ ,;]*(?=\n)', text, re.IGNORECASE):
+        delimiter, text = declared[1], text[declared.end() :]
+    else:
+        delimiter = _delimiter(text)
+    if text.count(delimiter) + text.count("\n") > MOST_CELLS:
+        raise _too_many_cells()
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    try:
+        for cells in reader:
+            if any(stripped := [cell.strip() for cell in cells]):
+                rows.append((reader.line_num, stripped))
+    except csv.Error as error:
+        raise LinepackError(
+            f"row {reader.line_num}: {error}. Look for a quote that is not closed."
+        ) from None
+    return Grid(rows, delimiter)
+
+
+def _delimiter(text: str) -> str:
+    """The one that splits most lines alike. A comma loses a tie, since it may be a decimal one."""
+    lines = list(islice(filter(str.strip, io.StringIO(text[:1_000_000])), 200))
+    unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines]
+
+    def agreement(delimiter: str) -> int:
+        counts = Counter(line.count(delimiter) for line in unquoted if delimiter in line)
+        return max(counts.values(), default=0)
+
+    best = max(_DELIMITERS, key=agreement)
+    return next(
+        (d for d in _DELIMITERS if agreement(d) > max(1, agreement(best) / 2)),
+        best if agreement(best) else ",",
+    )
+
+
+def _sheets(content: bytes) -> list[Grid]:
+    import openpyxl  # slow to load
+
+    grids, cells = [], 0
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as zipped:
+            if sum(entry.file_size for entry in zipped.infolist()) > 8 * MOST_BYTES:
+                raise _too_many_cells()
+        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
+            workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            for sheet in workbook.worksheets:
+                sheet.reset_dimensions()  # some programs state them wrongly
+                rows = []
+                for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
+                    if (cells := cells + len(row) + 1) > MOST_CELLS:
+                        raise _too_many_cells()
+                    values = [
+                        "" if v is None else v.strip() if isinstance(v, str) else v for v in row
+                    ]
+                    if any(value != "" for value in values):
+                        rows.append((number, values))
+                grids.append(Grid(rows, sheet=sheet.title))
+    except LinepackError:
+        raise
+    except Exception:  # openpyxl raises many kinds
+        raise LinepackError(
+            "it is not a readable .xlsx workbook. Save it again, or as CSV."
+        ) from None
+    return grids
+
+
+def _too_many_cells() -> LinepackError:
+    return LinepackError(f"it has more cells than the limit of {MOST_CELLS:,}. Split or thin it.")

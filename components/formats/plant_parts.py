@@ -1,0 +1,190 @@
+"""From a plant file's tables to components."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from components.core.component import Component
+from components.core.errors import LinepackError, located, nearest, shown, unknown, warn
+from components.core.parameters import Parameter
+from components.core.ports import BoundPort
+from components.core.subnetwork import Subnetwork
+from components.library import EQUIPMENT
+from components.library.composites import Branch, Joint, Series, Star
+from components.network.layout import MOST_CELLS
+
+# Each composite's keys. A plural holds any number of pipes, and a singular holds one.
+COMPOSITES: dict[type[Subnetwork], tuple[str, ...]] = {
+    Joint: ("inlets", "outlet"),
+    Branch: ("inlet", "outlets"),
+    Star: ("inlets", "outlets"),
+    Series: ("pipes",),
+}
+_DEEPEST_NESTING = 20
+
+
+def table(value: Any, keys: Iterable[str] | None = None) -> dict[str, Any]:
+    """Check that `value` is a table, with none but the given keys."""
+    if not isinstance(value, dict):
+        raise LinepackError(f"{shown(value)} is not a table. Write it as {{ key = value, ... }}.")
+    for key in value if keys is not None else ():
+        if key not in (known := list(keys or ())):
+            raise LinepackError(unknown("key", key, known))
+    return value
+
+
+class PartBuilder:
+    """Knows the types, the defaults and the subnetworks of one file."""
+
+    def __init__(self, document: Mapping[str, Any], own_types: Iterable[type[Component]]) -> None:
+        self._types = {kind.__name__: kind for kind in (*EQUIPMENT, *COMPOSITES)}
+        for kind in own_types:
+            if not (isinstance(kind, type) and issubclass(kind, Component)):
+                raise LinepackError(f"types: {kind!r} is not a subclass of Component.")
+            self._types[kind.__name__] = kind
+        with located("subnetworks: "):
+            self._definitions = table(document.get("subnetworks", {}))
+            for name in self._definitions.keys() & self._types.keys():
+                raise LinepackError(f'"{name}" is already the name of a type. Choose another.')
+        self._built: dict[str, Subnetwork] = {}
+        self._sizes: dict[int, int] = {}
+        self._open: list[str] = []
+        with located("defaults: "):
+            self._defaults = table(document.get("defaults", {}))
+        for name, values in self._defaults.items():
+            self._check_defaults(name, values)
+        for name in self._definitions:
+            self._subnetwork(name)
+
+    def components(self, entries: Any, place: str) -> dict[str, Component]:
+        with located(f"{place}: "):
+            table(entries)
+        built = {name: self._component(name, entry, place) for name, entry in entries.items()}
+        if self._size(built.values()) > MOST_CELLS:
+            raise LinepackError(
+                f"{place}: there are more parts than the limit of {MOST_CELLS:,}. Use fewer."
+            )
+        return built
+
+    def _size(self, parts: Iterable[Component]) -> int:
+        """Counted before anything is flattened: nested subnetworks multiply."""
+        size = 0
+        for part in parts:
+            if isinstance(part, Subnetwork) and id(part.parts) not in self._sizes:
+                self._sizes[id(part.parts)] = self._size(part.parts.values())
+            size += 1 + (self._sizes[id(part.parts)] if isinstance(part, Subnetwork) else 0)
+        return size
+
+    def _check_defaults(self, name: str, values: Any) -> None:
+        if name not in self._types:
+            raise LinepackError(f"defaults: {unknown('type', name, self._types)}")
+        settings = self._types[name]._settings
+        with located(f"defaults.{name}: "):
+            for key, value in table(values).items():
+                if key not in settings:
+                    raise LinepackError(unknown("parameter", key, settings))
+                with located(f"{key} = {shown(value)}: "):
+                    settings[key].read(value)
+
+    def _component(self, name: str, entry: Any, place: str, usual: str | None = None) -> Component:
+        with located(f"{place}.{name}: "):
+            values = dict(table(entry))
+            type_name = values.pop("type", usual)
+            if type_name is None:
+                if misspelt := nearest("type", values):
+                    raise LinepackError(unknown("key", misspelt, ["type"]))
+                raise LinepackError('"type" is missing. Add one, such as type = "Pipe".')
+            if not isinstance(type_name, str) or (
+                type_name not in self._types and type_name not in self._definitions
+            ):
+                raise LinepackError(
+                    f"{unknown('type', type_name, [*self._types, *self._definitions])} "
+                    "A type of your own needs --components FILE.py, or load(..., types=[...])."
+                )
+            if type_name in self._definitions:
+                table(values, ["description"])
+        if type_name in self._definitions:
+            definition = self._subnetwork(type_name)
+            with located(f"{place}: "):
+                return definition.replace(name=name, **values)
+
+        kind = self._types[type_name]
+        if kind in COMPOSITES:
+            values = self._members(kind, values, f"{place}.{name}")
+        own, values = values, self._defaults.get(type_name, {}) | values
+        with located(f"{place}."):
+            try:
+                component = kind(name, **values)
+            except TypeError as error:  # a user's class with an __init__ of its own
+                raise LinepackError(f"{name}: {error}. Check its keys.") from error
+        for key in own:
+            setting = kind._settings.get(key)
+            if isinstance(setting, Parameter) and setting.overridden_by in values:
+                warn(
+                    f'{place}.{name}: "{key}" has no effect while "{setting.overridden_by}" is set.'
+                )
+        return component
+
+    def _members(self, kind: Any, values: dict[str, Any], place: str) -> dict[str, Any]:
+        with located(f"{place}: "):
+            table(values, [*COMPOSITES[kind], "description"])
+        for role in COMPOSITES[kind]:
+            with located(f"{place}.{role}: "):
+                entries = table(values.get(role, {}))
+                if not entries or (len(entries) > 1 and not role.endswith("s")):
+                    amount = "one pipe or more" if role.endswith("s") else "exactly one pipe"
+                    raise LinepackError(f'give {amount}, like {role}.P1 = {{ length = "10 m" }}.')
+            pipes = [
+                self._component(key, entry, f"{place}.{role}", "Pipe")
+                for key, entry in entries.items()
+            ]
+            values[role] = pipes if role.endswith("s") else pipes[0]
+        return values
+
+    def _subnetwork(self, name: str) -> Subnetwork:
+        if name in self._built:
+            return self._built[name]
+        place = f"subnetworks.{name}"
+        if name in self._open or len(self._open) >= _DEEPEST_NESTING:
+            raise LinepackError(
+                f"{place} contains itself, or lies more than {_DEEPEST_NESTING} levels deep. "
+                "Take it out of one of the subnetworks that hold it."
+            )
+        with located(f"{place}: "):
+            definition = table(self._definitions[name], ["ports", "connections", "components"])
+        self._open.append(name)
+        parts = self.components(definition.get("components", {}), f"{place}.components")
+        self._open.pop()
+        with located(f"{place}.connections: "):
+            joined = connections(definition.get("connections", []), parts)
+        with located(f"{place}.ports: "):
+            ports = {
+                key: [
+                    find_port(text, parts)
+                    for text in (inner if isinstance(inner, list) else [inner])
+                ]
+                for key, inner in table(definition.get("ports", {})).items()
+            }
+        with located("subnetworks."):
+            self._built[name] = Subnetwork(
+                name, ports=ports, connections=joined, components=parts.values()
+            )
+        return self._built[name]
+
+
+def connections(entries: Any, parts: Mapping[str, Component]) -> list[list[BoundPort]]:
+    if not isinstance(entries, list) or not all(isinstance(entry, list) for entry in entries):
+        raise LinepackError('give a list of lists of ports, like [["fill.port", "P1.inlet"]].')
+    return [[find_port(text, parts) for text in entry] for entry in entries]
+
+
+def find_port(text: Any, parts: Mapping[str, Component]) -> BoundPort:
+    if not isinstance(text, str):
+        raise LinepackError(f'{shown(text)} is not a port. Write it like "P1.inlet".')
+    name, _, port = (piece.strip() for piece in text.partition("."))
+    if name not in parts:
+        raise LinepackError(f"{shown(text)}: {unknown('component', name, parts)}")
+    if port not in parts[name]._ports:
+        raise LinepackError(
+            unknown("port", text, (f"{name}.{known}" for known in parts[name]._ports))
+        )
+    return BoundPort(parts[name], port)

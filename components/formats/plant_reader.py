@@ -1,0 +1,86 @@
+"""Read a plant file. It is data: nothing in it is ever run."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from components.core.component import Component
+from components.core.errors import LinepackError, located, shown
+from components.core.files import PathLike
+from components.core.gas import Gas
+from components.formats.plant_parts import PartBuilder, connections, table
+from components.formats.text import read_text
+from components.formats.toml_text import parse_toml
+from components.network.network import Network
+from components.network.nominal import Nominal
+
+FORMAT = 1
+_SECTIONS = (
+    "format",
+    "network",
+    "gas",
+    "nominal",
+    "levels",
+    "defaults",
+    "subnetworks",
+    "components",
+)
+_NETWORK_KEYS = ("name", "description", "connections", "inputs", "outputs")
+
+
+def load(path: PathLike, *, types: Iterable[type[Component]] = ()) -> Network:
+    """The network in a plant file. `types` lets it use components of your own, by class name."""
+    with located(f"{path}: "):
+        return _network(parse_toml(read_text(path)), Path(path).stem, types)
+
+
+def _network(document: dict[str, Any], file_name: str, types: Iterable[type[Component]]) -> Network:
+    version = document.get("format")
+    if type(version) is int and version > FORMAT:
+        raise LinepackError(
+            f"format = {version} is newer than format {FORMAT}, which this linepack reads. "
+            "Upgrade linepack."
+        )
+    table(document, _SECTIONS)
+    if type(version) is not int or version != FORMAT:
+        cause = (
+            '"format" is missing' if version is None else f"format = {shown(version)} is not known"
+        )
+        raise LinepackError(f"{cause}. Begin the file with format = {FORMAT}.")
+
+    sections = {}
+    for key in ("network", "gas", "nominal", "levels"):
+        with located(f"{key}: "):
+            sections[key] = table(
+                document.get(key, {}), _NETWORK_KEYS if key == "network" else None
+            )
+    head, gas = sections["network"], Gas(**sections["gas"])
+    nominal = Nominal(**sections["nominal"]) if "nominal" in document else None
+    with located("network: "):
+        network = Network(
+            head.get("name", file_name),
+            gas=gas,
+            inputs=head.get("inputs"),
+            outputs=head.get("outputs"),
+            nominal=nominal,
+            levels=_flattened(sections["levels"]),
+            description=head.get("description", ""),
+        )
+    parts = PartBuilder(document, types).components(document.get("components", {}), "components")
+    network.add(*parts.values())
+    with located("network.connections: "):
+        for ports in connections(head.get("connections", []), parts):
+            network.connect(*ports)
+    return network
+
+
+def _flattened(levels: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML reads an unquoted P1.inlet as a table in a table."""
+    flat: dict[str, Any] = {}
+    for key, value in levels.items():
+        flat |= (
+            _flattened(value, f"{prefix}{key}.")
+            if isinstance(value, dict)
+            else {prefix + key: value}
+        )
+    return flat

@@ -1,0 +1,381 @@
+"""Signals over time, read as historians and spreadsheets save them."""
+
+import csv
+import difflib
+import io
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from components.core.errors import LinepackError, listing, located, shown, unknown, warn
+from components.core.files import PathLike
+from components.core.gas import Gas
+from components.core.parameters import PLAUSIBLE_BY_UNIT
+from components.core.units import conversion
+from components.formats.cell_numbers import DECIMAL_MARKS, NumberReader
+from components.formats.cell_times import DATE_ORDERS, MomentReader, is_moment
+from components.formats.grid import Grid, cell_name, read_grids
+from components.formats.headings import bare_unit, folded, readings
+from components.linear.arrays import Array
+from components.linear.trajectory import Trajectory
+
+_TIME = re.compile(
+    r"t|time|time_s|time ?_?stamp|date ?[_/&]? ?time|date and time|elapsed( time)?|seconds|zeit|"
+    r"uhrzeit"
+)
+_DATE = re.compile(r"date|datum")
+_HEADER_WITHIN = 200
+
+
+@dataclass(frozen=True)
+class SignalTable:
+    """Seconds and SI values. A gap is NaN."""
+
+    time: Array
+    columns: dict[str, Array]
+
+    def filled(self, name: str, *, ramp: bool) -> Array:
+        """A column whose gaps hold the last value, or with `ramp` are bridged by a line."""
+        values = self.columns[name]
+        known = np.flatnonzero(~np.isnan(values))
+        if ramp:
+            return np.where(
+                np.isnan(values), np.interp(self.time, self.time[known], values[known]), values
+            )
+        return values[
+            known[np.maximum(np.searchsorted(known, np.arange(len(values)), "right") - 1, 0)]
+        ]
+
+
+@dataclass(frozen=True)
+class _Column:
+    position: int
+    heading: str
+    unit: str | None
+
+
+def read_signal_table(
+    path: PathLike,
+    units: Mapping[str, str],
+    gas: Gas,
+    *,
+    tags: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+) -> SignalTable:
+    """Read the signals that `units` lists, in its SI units. `tags` maps headings to signals."""
+    for kind, choice, choices in (
+        ("decimal mark", decimal, DECIMAL_MARKS),
+        ("date order", dates, DATE_ORDERS),
+    ):
+        if choice is not None and choice not in choices:
+            raise LinepackError(unknown(kind, choice, choices))
+    names = _Names(units, tags or {})
+    with located(f"{path}: "):
+        grids = read_grids(path)
+        candidates = [
+            (grid, at) for grid in grids for at in range(min(len(grid.rows), _HEADER_WITHIN))
+        ]
+        if not candidates:
+            raise LinepackError("it is empty. Give a time column and a column for each signal.")
+        grid, header_at = max(candidates, key=lambda found: names.score(found[0].rows[found[1]][1]))
+        reader = _Reader(grid, header_at, names)
+        table = reader.table(gas, decimal, dates)
+    if others := [shown(other.sheet) for other in grids if other is not grid and other.rows]:
+        reader.notes.append(f"read the sheet {shown(grid.sheet)}, and not {listing(others)}.")
+    for note in reader.notes:
+        warn(f"{path}: {note}")
+    return table
+
+
+def trajectory_csv(trajectory: Trajectory) -> str:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    # A spreadsheet would run a name that starts like a formula.
+    writer.writerow(["time", *(re.sub(r"^(?=[-+=@])", "'", name) for name in trajectory)])
+    writer.writerows(np.column_stack([trajectory.time, trajectory.u, trajectory.y]).tolist())
+    return buffer.getvalue()
+
+
+class _Names:
+    """Finds the signal that a heading stands for, in any letter case."""
+
+    def __init__(self, units: Mapping[str, str], tags: Mapping[str, str]) -> None:
+        self.units, self.tags = units, tags
+        self._folded: dict[str, list[str]] = {}
+        for name in units:
+            self._folded.setdefault(folded(name), []).append(name)
+        for tag, signal in tags.items():
+            if signal not in units and signal != "time":
+                raise LinepackError(f"the tag {shown(tag)}: {unknown('signal', signal, units)}")
+        self._tags = {folded(tag): signal for tag, signal in tags.items()}
+
+    def match(self, heading: Any) -> tuple[list[str], str | None]:
+        for name, unit in readings(heading):
+            key = folded(name)
+            if key in self._tags:
+                return [self._tags[key]], unit or readings(heading)[-1][1]
+            if key in self._folded:
+                return [name] if name in self.units else self._folded[key], unit
+            if "time" not in self._tags.values() and (_TIME.fullmatch(key) or _DATE.fullmatch(key)):
+                return ["time" if _TIME.fullmatch(key) else "date"], unit
+        return [], None
+
+    def score(self, cells: list[Any]) -> int:
+        found = {
+            name for cell in cells if isinstance(cell, str) and cell for name in self.match(cell)[0]
+        }
+        return 2 * len(found) - len(found & {"time", "date"})
+
+    def check_tags(self, header: list[Any]) -> None:
+        present = {folded(name) for cell in header for name, _ in readings(cell)}
+        for tag in self.tags:
+            if folded(tag) not in present:
+                raise LinepackError(
+                    unknown("tag", tag, (readings(cell)[-1][0] for cell in header if cell != ""))
+                )
+
+
+class _Reader:
+    def __init__(self, grid: Grid, header_at: int, names: _Names) -> None:
+        self.notes: list[str] = []
+        self._delimiter, self._units = grid.delimiter, names.units
+        (self._header_row, self._header), *self._rows = grid.rows[header_at:]
+        names.check_tags(self._header)
+        self._columns = self._match_columns(names)
+        self._drop_comments_and_repeats()
+        self._take_unit_row()
+
+    def table(self, gas: Gas, decimal: str | None, dates: str | None) -> SignalTable:
+        clock, calendar = self._columns.pop("time", None), self._columns.pop("date", None)
+        time_column = clock or calendar
+        assert time_column
+        self._drop_footer(time_column)
+        stamps = self._cells(time_column)
+        if clock and calendar:
+            stamps = [
+                _joined(day, hour) for day, hour in zip(self._cells(calendar), stamps, strict=True)
+            ]
+        cells = (
+            cell
+            for column in (time_column, *self._columns.values())
+            for cell in self._cells(column)
+        )
+        numbers = NumberReader(cells, self._delimiter, decimal)
+        time = self._times(time_column, stamps, numbers, dates)
+        return SignalTable(time, {name: self._values(name, numbers, gas) for name in self._columns})
+
+    def _place(self, column: _Column, at: int | None = None) -> str:
+        return cell_name(
+            self._header_row if at is None else self._rows[at][0], column.position, column.heading
+        )
+
+    def _cells(self, column: _Column) -> list[Any]:
+        return [
+            cells[column.position] if column.position < len(cells) else ""
+            for _, cells in self._rows
+        ]
+
+    def _match_columns(self, names: _Names) -> dict[str, _Column]:
+        columns: dict[str, _Column] = {}
+        ignored: list[_Column] = []
+        for position, heading in enumerate(self._header):
+            found, unit = names.match(heading)
+            column = _Column(position, str(heading), unit)
+            if len(found) > 1:
+                raise LinepackError(
+                    f"{self._place(column)} may be {listing(found, 'or')}. Match the letter case."
+                )
+            if found and found[0] in columns:
+                raise LinepackError(
+                    f"{self._place(column)} and {shown(columns[found[0]].heading)} both give "
+                    f"{found[0]}. "
+                    "Remove or rename one, or pick one with --map."
+                )
+            if found:
+                columns[found[0]] = column
+            elif any(cell != "" for cell in self._cells(column)):
+                ignored.append(column)
+        if not columns.keys() & {"time", "date"}:
+            stamped = next((c for c in ignored if any(map(is_moment, self._cells(c)[:3]))), None)
+            if stamped is None:
+                raise LinepackError(
+                    f"row {self._header_row} has no time column. "
+                    'Head one "time", or name it with --map HEADING=time.'
+                )
+            columns["time"] = stamped
+            ignored.remove(stamped)
+        self._report_ignored(ignored, [name for name in names.units if name not in columns])
+        if not columns.keys() - {"time", "date"}:
+            raise LinepackError(
+                f"row {self._header_row} names none of the signals {listing(names.units, 'or')}. "
+                "Use these as headings, or map yours with --map TAG=SIGNAL."
+            )
+        return columns
+
+    def _report_ignored(self, ignored: list[_Column], absent: list[str]) -> None:
+        for column in ignored[:200]:
+            name = readings(column.heading)[-1][0]
+            alike = difflib.get_close_matches(
+                folded(name), [folded(other) for other in absent[:5000]], 1, 0.8
+            )
+            # "P1.outlet.T" beside "P1.outlet.p" is another signal, not a slip of the finger.
+            if alike and not (alike[0][:-1] == folded(name)[:-1] and name[-1] in "pqT"):
+                raise LinepackError(
+                    f"{self._place(column)}: {unknown('signal', name, absent)} If not, remove the "
+                    "column."
+                )
+        if ignored:
+            headings = (
+                shown(c.heading) if c.heading else cell_name(0, c.position, "").partition(", ")[2]
+                for c in ignored
+            )
+            self.notes.append(
+                f"not used: {listing(headings, most=30)}. "
+                "To use a column, name its signal with --map."
+            )
+
+    def _drop_comments_and_repeats(self) -> None:
+        def is_noise(cells: list[Any]) -> bool:
+            return cells == self._header or bool(re.match(r"#(?![A-Z/0]+[!?]?$)", str(cells[0])))
+
+        if skipped := [str(number) for number, cells in self._rows if is_noise(cells)]:
+            self.notes.append(
+                f"skipped the comment or the repeated header in row {listing(skipped)}."
+            )
+            self._rows = [row for row in self._rows if not is_noise(row[1])]
+        width = len(self._header)
+        for number, cells in self._rows if self._delimiter else ():
+            if any(cells[width:]):
+                raise LinepackError(
+                    f"row {number} has {len(cells)} cells under {width} headings. "
+                    "If its numbers have decimal commas, separate the cells with semicolons."
+                )
+
+    def _take_unit_row(self) -> None:
+        first = {name: self._cells(column)[:1] for name, column in self._columns.items()}
+        cells = [cell for found in first.values() for cell in found]
+        if not cells or any(
+            not isinstance(c, str) or re.match(r"[-+.,]*\d", c) or is_moment(c)
+            for c in cells
+            if c != "1"
+        ):
+            return
+        if first.get("time") == ["1"]:
+            return
+        for name, column in self._columns.items():
+            if column.unit is None and (unit := bare_unit(first[name][0])):
+                self._columns[name] = _Column(column.position, column.heading, unit)
+        del self._rows[0]
+
+    def _drop_footer(self, time_column: _Column) -> None:
+        stamps = self._cells(time_column)
+        end = len(stamps)
+        while (
+            end
+            and isinstance(stamps[end - 1], str)
+            and not re.match(r"[-+.,']*\d", stamps[end - 1])
+            and not is_moment(stamps[end - 1])
+        ):
+            end -= 1
+        if not end:
+            raise LinepackError(
+                f"{self._place(time_column)} has no times under it. Add rows of values."
+            )
+        if footer := [str(number) for number, _ in self._rows[end:]]:
+            self.notes.append(f"skipped row {listing(footer)} at the end, for lack of a time.")
+        del self._rows[end:]
+
+    def _times(
+        self, column: _Column, stamps: list[Any], numbers: NumberReader, dates: str | None
+    ) -> Array:
+        moments = MomentReader(stamps, dates) if is_moment(stamps[0]) else None
+        parts = np.zeros((len(stamps), 2))
+        for at, stamp in enumerate(stamps):
+            try:
+                value = moments.read(stamp) if moments and stamp != "" else numbers.read(stamp)
+                if value is None:
+                    raise LinepackError(
+                        f"{shown(stamp)} is not a time. Fill it in, or remove the row."
+                    )
+            except LinepackError as error:
+                raise LinepackError(f"{self._place(column, at)}: {error}") from None
+            parts[at] = value if moments else (value, 0)
+        if moments:
+            time = (parts - parts[0]).sum(axis=1)
+        else:
+            with located(f"{self._place(column)}: "):
+                time = parts[:, 0] * conversion(column.unit or "", "s").scale
+                _check_bare_times(time, column.unit)
+        if (backwards := np.flatnonzero(np.diff(time) < 0)).size:
+            at = int(backwards[0]) + 1
+            raise LinepackError(
+                f"{self._place(column, at)}: "
+                f"time runs backwards, from {stamps[at - 1]} to {stamps[at]}. "
+                "Sort the rows, oldest first. Across midnight or a clock change, give dates in UTC."
+            )
+        return time
+
+    def _values(self, name: str, numbers: NumberReader, gas: Gas) -> Array:
+        column, unit = self._columns[name], self._units[name]
+        with located(f"{self._place(column)}: "):
+            found = conversion(column.unit or "", unit)
+        values = np.empty(len(self._rows))
+        for at, cell in enumerate(self._cells(column)):
+            try:
+                number = numbers.read(cell)
+            except LinepackError as error:
+                raise LinepackError(f"{self._place(column, at)}: {error}") from None
+            values[at] = np.nan if number is None else number
+        gaps = np.flatnonzero(np.isnan(values))
+        if len(gaps) == len(values):
+            raise LinepackError(
+                f"{self._place(column)} has no numbers under it. Fill it in, or remove it."
+            )
+        if len(gaps):
+            rows = listing(str(self._rows[at][0]) for at in gaps)
+            self.notes.append(f"{name} has no value in row {rows} ({len(gaps)} of {len(values)}).")
+        values = (values * found.scale + found.offset) / (
+            gas.gas_constant if found.standard_volume else 1
+        )
+
+        if (usual := PLAUSIBLE_BY_UNIT.get(unit)) and re.search(r"\.[pT]$", name):
+            at = int(np.nanargmin(values))
+            if not column.unit and values[at] < usual.low:
+                raise LinepackError(
+                    f"{self._place(column, at)}: a bare number is in {unit}. "
+                    f"Did you mean {values[at]:g} {usual.unit}? "
+                    f'Put the unit in the heading, like "{name} [{usual.unit}]".'
+                )
+            if values[at] <= 0:
+                raise LinepackError(
+                    f"{self._place(column, at)}: "
+                    f"that is {values[at]:g} {unit} absolute, which cannot be. "
+                    "Check the unit, or empty the cell if it marks a gap."
+                )
+        return values
+
+
+def _joined(day: Any, hour: Any) -> str:
+    """A date and a time of day from two columns."""
+    date = day.isoformat()[:10] if hasattr(day, "isoformat") else day
+    clock = hour.isoformat().rpartition("T")[2] if hasattr(hour, "isoformat") else hour
+    return f"{date} {clock}".strip()
+
+
+def _check_bare_times(time: Array, unit: str | None) -> None:
+    if unit or len(time) < 2:
+        return
+    if (
+        30_000 < time[0] < 70_000
+        and 0 < time[-1] - time[0] < 400
+        and np.median(np.diff(time)) < 0.05
+    ):
+        raise LinepackError('these may be days or seconds. Head it "time [d]" or "time [s]".')
+    if time[0] > 1e11:
+        raise LinepackError(
+            'these look like milliseconds since 1970. Head it "time [ms]" or "time [s]".'
+        )
