@@ -1,0 +1,26 @@
+"""A LinearModel in, a checked FMU out.
+
+The names in `__all__` are the public interface. The modules below are not.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fmu_export.exporting import export
+    from fmu_export.verification import RoundTrip, VerificationError, verify
+
+__all__ = ["RoundTrip", "VerificationError", "export", "verify"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `linepack --help` imports no numerical library.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(
+        import_module(f"{__name__}.{'exporting' if name == 'export' else 'verification'}"), name
+    )
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The linepack command: it parses, calls the library and prints."""

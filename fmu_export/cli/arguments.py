@@ -1,0 +1,74 @@
+"""From the words on the command line to the library's objects."""
+
+import runpy
+import traceback
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from components import Component, LinearModel, LinepackError, Network, load
+from components.core.errors import located
+from components.formats.text import read_bytes
+
+
+def plant(options: Namespace) -> Network:
+    return load(
+        options.plant, types=[kind for path in options.components for kind in _types_in(path)]
+    )
+
+
+def linear_model(options: Namespace, network: Network) -> LinearModel:
+    with located(f"{options.plant}: "):
+        return network.linearize()
+
+
+def pairs(flag: str, entries: list[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for entry in entries:
+        key, equals, value = (piece.strip() for piece in entry.rpartition("="))
+        if not (key and equals and value):
+            raise LinepackError(
+                f'{flag} "{entry}": write it as NAME=VALUE, in quotes if it has a space.'
+            )
+        if found.setdefault(key, value) != value:
+            raise LinepackError(f'{flag}: "{key}" is given twice. Remove one.')
+    return found
+
+
+def table_options(options: Namespace) -> dict[str, Any]:
+    return {"tags": pairs("--map", options.map), "decimal": options.decimal, "dates": options.dates}
+
+
+def require_distinct(outputs: list[str | None], sources: list[str | None]) -> None:
+    for output in filter(None, outputs):
+        if any(
+            Path(output).resolve() == Path(source).resolve() for source in filter(None, sources)
+        ):
+            raise LinepackError(
+                f"{output} is read by this command, and would be lost. Write to another file."
+            )
+
+
+def _types_in(path: str) -> list[type[Component]]:
+    with located(f"{path}: "):
+        read_bytes(path)
+        try:
+            namespace = runpy.run_path(path, run_name="user_components")
+        except Exception as error:  # the user's code may raise anything
+            lines = [
+                frame.lineno
+                for frame in traceback.extract_tb(error.__traceback__)
+                if frame.filename == path
+            ]
+            place = f"line {lines[-1]}: " if lines else ""
+            raise LinepackError(f"{place}{type(error).__name__}: {error}") from None
+        found = [
+            value
+            for value in namespace.values()
+            if isinstance(value, type)
+            and issubclass(value, Component)
+            and not value.__module__.startswith("components.")
+        ]
+        if not found:
+            raise LinepackError("it defines no subclass of Component. Give the file that does.")
+    return found

@@ -1,0 +1,63 @@
+"""The commands export and verify."""
+
+import json
+import math
+from argparse import Namespace
+from pathlib import Path
+
+from components.core.errors import LinepackError, located
+from components.core.files import replacing
+from fmu_export.cli import arguments
+from fmu_export.exporting import export, require_fmu_name
+from fmu_export.verification import VerificationError, verify
+
+CHECK_FAILED = 1
+
+
+def export_plant(options: Namespace) -> int:
+    target = options.output or f"{Path(options.plant).stem}.fmu"
+    require_fmu_name(target)
+    model = arguments.linear_model(options, arguments.plant(options))
+    choices = {key: getattr(options, key) for key in ("runtime", "signals", "interface", "fmi")}
+    try:
+        with replacing(target) as scratch:
+            with located(f"{options.plant}: "):
+                export(model, scratch, plant=options.plant, **choices)
+            report = None if options.no_verify else verify(scratch, model)
+    except VerificationError as failure:
+        print(f"{failure}\n{target} was not written. To keep it all the same, pass --no-verify.")
+        return CHECK_FAILED
+    print(
+        f"Wrote {target}: FMI {options.fmi}.0 "
+        f"{options.interface.replace('both', 'co-simulation and model-exchange')}, "
+        f"{options.runtime} runtime, {len(model.states)} states, {len(model.inputs)} inputs, "
+        f"{len(model.outputs)} outputs."
+    )
+    if report is not None:
+        print(report)
+    return 0
+
+
+def verify_fmu(options: Namespace) -> int:
+    if Path(options.plant).suffix.lower() == ".fmu":
+        raise LinepackError(
+            "give the FMU first and the plant file second: linepack verify X.fmu PLANT."
+        )
+    model = arguments.linear_model(options, arguments.plant(options))
+    try:
+        report = verify(options.fmu, model, tolerance=options.tolerance)
+    except VerificationError as failure:
+        report = failure.report
+
+    def number(value: float) -> float | None:
+        return value if math.isfinite(value) else None  # JSON has no infinity
+
+    summary = {
+        "passed": report.passed,
+        "max_error": number(report.max_error),
+        "tolerance": report.tolerance,
+        "errors": {name: number(error) for name, error in report.errors.items()},
+        "problems": report.problems,
+    }
+    print(json.dumps(summary, indent=2) if options.json else report)
+    return 0 if report.passed else CHECK_FAILED

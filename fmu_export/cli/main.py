@@ -1,0 +1,51 @@
+"""Run a command, and turn its outcome into an exit status."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from fmu_export.cli.parser import build_parser
+
+BAD_INPUT = 2
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a Windows console may lack a letter
+    options = build_parser().parse_args(arguments)
+
+    # Imported only now, so that --help needs no numerical library.
+    from components import LinepackError, LinepackWarning
+
+    module, function = options.run.split(":")
+    said: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", LinepackWarning)
+            warnings.showwarning = show
+            status = getattr(import_module(f"fmu_export.cli.{module}"), function)(options)
+        sys.stdout.flush()
+    except LinepackError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except MemoryError:
+        print("error: out of memory. Use fewer segments, signals or time steps.", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    return int(status or 0)

@@ -1,0 +1,38 @@
+"""The commands steady and linearize."""
+
+import json
+from argparse import Namespace
+
+from components import save_model
+from components.core.errors import located, warn
+from components.formats.model_files import model_suffix
+from fmu_export.cli import arguments
+
+
+def steady(options: Namespace) -> None:
+    network = arguments.plant(options)
+    if network.nominal and network.nominal.flow is not None:
+        warn(
+            "this is the solved equilibrium. "
+            "The linear model is made at the [nominal] point instead."
+        )
+    with located(f"{options.plant}: "):
+        point = network.steady_state()
+    if options.json:
+        print(json.dumps(dict(point), indent=2))
+        return
+    width = max(map(len, point))
+    for name, value in point.items():
+        unit = point.unit(name)
+        shown, unit = (value / 1e5, "bar") if unit == "Pa" else (value, "" if unit == "1" else unit)
+        print(f"{name:<{width}}  {round(shown, 12) + 0.0:>13.8g} {unit}".rstrip())
+
+
+def linearize(options: Namespace) -> None:
+    model_suffix(options.output)
+    model = arguments.linear_model(options, arguments.plant(options))
+    save_model(model, options.output)
+    print(
+        f"Wrote {options.output}: {len(model.states)} states, {len(model.inputs)} inputs, "
+        f"{len(model.outputs)} outputs."
+    )

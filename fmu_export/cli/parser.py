@@ -1,0 +1,233 @@
+"""The commands, their flags and their help."""
+
+import argparse
+import difflib
+import re
+from typing import Any, NoReturn
+
+from fmu_export import options
+
+_EXIT_STATUS = "exit status: 0 for success, 1 for a check that failed, 2 for bad input"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today could be ambiguous once a flag is added.
+        super().__init__(
+            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings
+        )
+
+    def parse_known_args(self, *arguments: Any, **settings: Any) -> Any:
+        parsed, extra = super().parse_known_args(*arguments, **settings)
+        if extra:
+            self.error(
+                f"unknown argument {extra[0]}{_hint(extra[0], list(self._option_string_actions))}"
+            )
+        return parsed, extra
+
+    def error(self, message: str) -> NoReturn:
+        if choice := re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message):
+            message += _hint(choice[1], re.findall(r"[\w-]+", choice[2]))
+        self.exit(2, f"error: {message}\nSee {self.prog} --help.\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"linepack {version('linepack')}")
+        parser.exit()
+
+
+def _hint(word: str, choices: list[str]) -> str:
+    close = difflib.get_close_matches(word, choices, n=1)
+    return f". Did you mean {close[0]}?" if close else ""
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="linepack",
+        description="Linear models of gas plants for control design, exported as checked FMUs.",
+        epilog=f"example:\n  linepack export examples/recycle_loop.toml\n\n{_EXIT_STATUS}",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for add in (_export, _verify, _steady, _linearize, _simulate):
+        add(commands)
+    return parser
+
+
+def _command(
+    commands: Any, name: str, run: str, summary: str, details: str, example: str
+) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name,
+        help=summary,
+        description=f"{summary[0].upper()}{summary[1:]}.\n{details}",
+        epilog=f"example:\n  linepack {name} {example}\n\n{_EXIT_STATUS}",
+    )
+    parser.set_defaults(run=run)
+    return parser
+
+
+def _plant(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("plant", metavar="PLANT", help="the plant file (TOML)")
+    parser.add_argument(
+        "--components",
+        metavar="FILE.py",
+        action="append",
+        default=[],
+        help="run this Python file, and let the plant use the Component classes in it",
+    )
+
+
+def _choice(
+    parser: argparse.ArgumentParser, flag: str, choices: tuple[Any, ...], text: str
+) -> None:
+    parser.add_argument(
+        flag,
+        choices=choices,
+        default=choices[0],
+        type=type(choices[0]),
+        help=f"{text} (default: %(default)s)",
+    )
+
+
+def _table_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the table")
+    group.add_argument(
+        "--map",
+        metavar="TAG=SIGNAL",
+        action="extend",
+        nargs="+",
+        default=[],
+        help="the signal that a column holds, such as PT-101=fill.p",
+    )
+    group.add_argument(
+        "--decimal",
+        choices=("point", "comma"),
+        help="the decimal mark, if the file leaves it unclear",
+    )
+    group.add_argument(
+        "--dates", choices=("day-first", "month-first"), help="how to read 01/02/2024"
+    )
+
+
+def _export(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "export",
+        "fmus:export_plant",
+        "write a plant as an FMU, and check it",
+        "fmpy validates the FMU and runs it against the native simulation.\nAn FMU that fails is "
+        "not kept.",
+        "examples/recycle_loop.toml -o loop.fmu",
+    )
+    _plant(parser)
+    parser.add_argument(
+        "-o", "--output", metavar="X.fmu", help="default: the plant file's name, in this folder"
+    )
+    _choice(parser, "--runtime", options.RUNTIMES, "native needs no Python in the importer")
+    _choice(
+        parser, "--signals", options.SIGNALS, "plain values, or deviations from the operating point"
+    )
+    _choice(
+        parser,
+        "--interface",
+        options.INTERFACES,
+        "model-exchange is for tools that integrate it themselves",
+    )
+    _choice(parser, "--fmi", options.FMI_VERSIONS, "the version of the standard")
+    parser.add_argument("--no-verify", action="store_true", help="skip the round trip")
+
+
+def _verify(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "verify",
+        "fmus:verify_fmu",
+        "check an FMU against a plant",
+        "fmpy validates the FMU and runs it on inputs that excite every channel. Each output's\n"
+        "error is relative to how far it moved. This runs the FMU's own code.",
+        "loop.fmu examples/recycle_loop.toml",
+    )
+    parser.add_argument("fmu", metavar="X.fmu", help="the FMU")
+    _plant(parser)
+    parser.add_argument(
+        "--tolerance", type=float, default=options.TOLERANCE, help="default: %(default)s"
+    )
+    parser.add_argument(
+        "--json",
+        action="store_true",
+        help="print passed, max_error, tolerance, errors and problems",
+    )
+
+
+def _steady(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "steady",
+        "models:steady",
+        "solve a plant's steady state",
+        "Pressures are absolute. Flow is positive from inlet to outlet.",
+        "examples/station.toml --json",
+    )
+    _plant(parser)
+    parser.add_argument(
+        "--json", action="store_true", help="print one object of signal name to SI value"
+    )
+
+
+def _linearize(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "linearize",
+        "models:linearize",
+        "write a plant's linear model for NumPy or MATLAB",
+        "The file holds A, B, C and D in deviations from u0 and y0, and the names of the\ninputs, "
+        "outputs and states.",
+        "examples/recycle_loop.toml -o loop.npz",
+    )
+    _plant(parser)
+    parser.add_argument(
+        "-o", "--output", metavar="X.npz|X.mat", required=True, help="the file to write"
+    )
+
+
+def _simulate(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "simulate",
+        "simulation:simulate",
+        "simulate a plant from its operating point",
+        "The result is a CSV table of absolute SI values. "
+        "An input that is not given stays at\nits operating point.",
+        'examples/recycle_loop.toml --set "vent.q=22 kg/s" --stop "2 min"',
+    )
+    _plant(parser)
+    parser.add_argument(
+        "--inputs",
+        metavar="IN.csv",
+        help='a CSV or xlsx table with a time column and headings such as "fill.p [barg]"',
+    )
+    parser.add_argument(
+        "--set",
+        metavar="INPUT=VALUE",
+        action="extend",
+        nargs="+",
+        default=[],
+        help="step an input to a value at the start",
+    )
+    parser.add_argument(
+        "--ramp", action="store_true", help="move straight from row to row, instead of holding each"
+    )
+    parser.add_argument(
+        "--stop", metavar="TIME", help="how long to run (default: the table's span, or 100 s)"
+    )
+    parser.add_argument(
+        "--step",
+        metavar="TIME",
+        help="time between result rows (default: the table's rows, or 1000 steps)",
+    )
+    parser.add_argument("-o", "--output", metavar="OUT.csv", help="default: standard output")
+    _table_options(parser)

@@ -1,0 +1,104 @@
+"""The command simulate."""
+
+import sys
+from argparse import Namespace
+
+import numpy as np
+
+from components import LinearModel, LinepackError, Network, Parameter, Trajectory
+from components.core.errors import listing, located, unknown, warn
+from components.core.files import write_whole
+from components.core.parameters import PLAUSIBLE_BY_UNIT
+from components.core.units import StandardFlow
+from components.formats.signal_table import read_signal_table, trajectory_csv
+from components.linear.arrays import Array
+from fmu_export.cli import arguments
+
+_MOST_VALUES = 50_000_000
+
+
+def simulate(options: Namespace) -> None:
+    arguments.require_distinct(
+        [options.output], [options.plant, options.inputs, *options.components]
+    )
+    network = arguments.plant(options)
+    model = arguments.linear_model(options, network)
+    knots, inputs = _inputs(options, network, model)
+    shown = _result_times(options, knots, len(model.inputs) + len(model.outputs))
+
+    # The inputs change at the table's times, whichever times are shown.
+    time = np.sort(np.concatenate([knots[knots <= shown[-1]], np.setdiff1d(shown, knots)]))
+    if not np.array_equal(time, knots):
+        inputs = {
+            name: _resampled(knots, values, time, options.ramp) for name, values in inputs.items()
+        }
+    result = model.simulate(time, inputs, ramp=options.ramp)
+    rows = np.isin(time, shown)
+    result = Trajectory(time[rows], model._inputs, result.u[rows], model._outputs, result.y[rows])
+
+    if options.output:
+        write_whole(options.output, trajectory_csv(result).encode())
+    else:
+        sys.stdout.write(trajectory_csv(result))
+
+
+def _inputs(
+    options: Namespace, network: Network, model: LinearModel
+) -> tuple[Array, dict[str, Array]]:
+    units = {signal.name: signal.unit for signal in model._inputs}
+    knots, inputs = np.zeros(1), {}
+    if options.inputs:
+        table = read_signal_table(
+            options.inputs, units, network.gas, **arguments.table_options(options)
+        )
+        knots, inputs = (
+            table.time,
+            {name: table.filled(name, ramp=options.ramp) for name in table.columns},
+        )
+    for name, text in arguments.pairs("--set", options.set).items():
+        with located(f'--set "{name}={text}": '):
+            if name not in units:
+                raise LinepackError(unknown("input", name, units))
+            if name in inputs:
+                raise LinepackError(f"{options.inputs} gives this input too. Remove one.")
+            usual = PLAUSIBLE_BY_UNIT.get(units[name])
+            value = Parameter(units[name], plausible=usual, above=0 if usual else None).read(text)
+        if isinstance(value, StandardFlow):
+            value = value.mass_flow(network.gas.gas_constant)
+        inputs[name] = np.full(len(knots), value)
+    if options.inputs and (resting := [name for name in units if name not in inputs]):
+        warn(f"{options.inputs}: no column gives {listing(resting)}, so the operating point does.")
+    return knots, inputs
+
+
+def _result_times(options: Namespace, knots: Array, signals: int) -> Array:
+    def seconds(flag: str, text: str | None) -> float | None:
+        with located(f'{flag} "{text}": '):
+            return None if text is None else float(Parameter("s", above=0).read(text))
+
+    duration = seconds("--stop", options.stop) or knots[-1] - knots[0] or 100.0
+    step = seconds("--step", options.step)
+    if step is None and knots[-1] > knots[0]:
+        end = knots[0] + duration if options.stop else knots[-1]
+        return knots[knots <= end] if end in knots else np.append(knots[knots < end], end)
+    step = step or duration / 1000
+    if duration / step * (signals + 1) > _MOST_VALUES:
+        raise LinepackError(
+            f"{duration / step:.3g} rows of {signals} signals are past the limit of "
+            f"{_MOST_VALUES:,} values. "
+            "Use a longer --step."
+        )
+    # Rounded, so that the third step of 0.1 s is 0.3 s and meets a row of the table there.
+    offsets = [float(f"{k * step:.15g}") for k in range(int(duration / step * (1 + 1e-12)) + 1)]
+    return knots[0] + np.array(offsets)
+
+
+def _resampled(knots: Array, values: Array, time: Array, ramp: bool) -> Array:
+    between = (
+        np.interp(time, knots, values)
+        if ramp
+        else values[np.searchsorted(knots, time, "right") - 1]
+    )
+    own = np.isin(time, knots)
+    between[own] = values[: own.sum()]
+    return between

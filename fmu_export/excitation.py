@@ -1,0 +1,100 @@
+"""The inputs and the step sizes of a round trip, and the yardstick for its errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+from scipy.sparse.csgraph import connected_components
+
+from components import LinearModel
+from components.linear.arrays import Array, row_sum_norm
+from components.linear.simulation import simulate
+
+_STEPS = 120
+_AMPLITUDE = 0.2
+_MOST_BOOST = 1e3
+# Rounding in the fastest mode's phase grows with the number of radians that it turns.
+_MOST_RADIANS = 5e4
+_PROBE_UP_TO = 300
+_NOISE_FLOOR = 1e-4
+_OFFSET_FLOOR = 1e-6
+
+
+@dataclass(frozen=True)
+class Excitation:
+    """From time[k] to time[k + 1], the inputs' deviations are du[k] + slope[k]·τ."""
+
+    time: Array
+    du: Array
+    slope: Array
+
+    def response(self, model: LinearModel) -> tuple[Array, Array]:
+        """The outputs' deviations at each step's start and end, and how far each output moves.
+
+        An output that stands still, such as the flow across a balanced bridge, is given a
+        movement just above the rounding noise of the states that it is made of.
+        """
+        balanced, size = model._balanced, len(model.states)
+        ends = self.du + self.slope * np.diff(self.time)[:, None]
+        inputs = np.stack([self.du, ends], axis=1).reshape(2 * len(ends), -1)
+        of_states = balanced._replace(
+            C=eye_array(size, format="csr"), D=csr_array(balanced.B.shape)
+        )
+        x = simulate(of_states, np.repeat(self.time, 2)[1:-1], inputs, np.zeros(size), ramp=True)
+        y = x @ balanced.C.T + inputs @ balanced.D.T
+
+        count, labels = connected_components(balanced.A, directed=False)
+        reach = np.zeros(count)
+        np.maximum.at(reach, labels, abs(x).max(axis=0))
+        noise = _NOISE_FLOOR * (abs(balanced.C) @ reach[labels])
+        return y, np.maximum.reduce([abs(y).max(axis=0), noise, _OFFSET_FLOOR * abs(model.y0)])
+
+
+def excitation(model: LinearModel, *, ramped: bool) -> Excitation:
+    """Every input jumps at random at every step, and the steps span the model's time scales."""
+    fastest = row_sum_norm(model._balanced.A) or 1.0
+    poles = model.poles()
+    moving = poles[abs(poles) > 1e-7 * fastest]
+    duration = min(
+        10 / max(abs(moving.real).min(), 1e-300) if len(moving) else 100 / fastest,
+        _MOST_RADIANS / fastest,
+        10 / max(poles.real.max(initial=0), 1e-300),
+    )
+    while True:
+        chosen = _spanning(model, duration, fastest, ramped)
+        if len(poles) > _PROBE_UP_TO or duration * fastest < 10 or _is_well_posed(model, chosen):
+            return chosen
+        duration /= 10
+
+
+def _is_well_posed(model: LinearModel, chosen: Excitation) -> bool:
+    """Whether the last bit of A matters, as it does to a multiple integrator in the long run."""
+    A, *others = model.to_sparse()
+    A.data *= 1 + 2e-16 * np.random.default_rng(3).choice([-1, 1], A.nnz)
+    y, movement = chosen.response(model)
+    nudged, _ = chosen.response(LinearModel(A, *others, states=model._states))
+    return bool((abs(nudged - y) <= 2e-11 * movement).all())
+
+
+def _amplitudes(model: LinearModel) -> Array:
+    """A fifth of each nominal value, and more for an input that the others would drown."""
+    usual = _AMPLITUDE * np.array([signal.nominal for signal in model._inputs])
+    push = usual * np.sqrt(model._balanced.B.power(2).sum(axis=0))
+    return usual * np.minimum(push.max() / np.where(push > 0, push, np.inf), _MOST_BOOST).clip(1)
+
+
+def _spanning(model: LinearModel, duration: float, fastest: float, ramped: bool) -> Excitation:
+    random = np.random.default_rng(2)
+    longest = duration / 10
+    steps = np.geomspace(min(0.05 / fastest, longest / 100), longest, _STEPS - 40)
+    # Equal steps too, since a runtime may treat a repeated size differently.
+    steps = np.concatenate([random.permutation(steps), np.full(40, longest / 10)])
+    time = np.concatenate([[0], np.cumsum(steps)])
+
+    amplitude = _amplitudes(model)
+    start, end = amplitude * random.uniform(-1, 1, (2, _STEPS, len(amplitude)))
+    start[0] = end[0] = 0
+    if not ramped:
+        end = start
+    end[: _STEPS // 3] = start[: _STEPS // 3]
+    return Excitation(time, start, (end - start) / np.diff(time)[:, None])

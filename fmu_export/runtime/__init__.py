@@ -1,0 +1,1 @@
+"""What runs inside an FMU: the C runtime in `c/`, and the pythonfmu slave."""

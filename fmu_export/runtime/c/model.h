@@ -1,0 +1,131 @@
+/* The model as data: model.bin, which fmu_export/model_file.py writes. */
+#ifndef LINEPACK_MODEL_H
+#define LINEPACK_MODEL_H
+
+#include "resource.h"
+
+enum { MODEL_FORMAT = 1, CO_SIMULATION = 1, MODEL_EXCHANGE = 2 };
+
+typedef struct {
+    char magic[8];
+    uint32_t format, checksum; /* of all that follows it */
+    char guid[GUID_SIZE];
+    uint32_t interfaces, inputs, outputs, modes, blocks, width, states, constraints, unused[2];
+} Header;
+
+typedef struct {
+    const uint32_t *start, *column;
+    const double *value;
+} Sparse;
+
+/* A modal vector has `width` entries: the real parts of `modes` complex modes, their imaginary
+   parts, and then the states of each block of clustered poles. */
+typedef struct {
+    Header *header;
+    size_t inputs, outputs, modes, blocks, width, states, constraints;
+    const uint32_t *block_sizes;
+    const double *poles, *block_matrices;
+    const double *drive;       /* a modal vector for each input */
+    const double *readout;     /* one for each output */
+    const double *equilibrium; /* one for each input */
+    const double *basis;       /* one for each listed state */
+    const double *constraint;  /* rows over the inputs, which are zero if an equilibrium exists */
+    const double *u0, *y0, *nominal;
+    Sparse A, B, C, D;         /* in the listed states */
+} Model;
+
+typedef struct {
+    const unsigned char *next;
+    uint64_t left;
+    bool sound;
+} Reader;
+
+static const void *take(Reader *reader, uint64_t count, size_t size) {
+    const void *section = reader->next;
+    reader->sound = reader->sound && count <= reader->left / size;
+    if (!reader->sound) return NULL;
+    uint64_t bytes = (count * size + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT;
+    reader->next += bytes;
+    reader->left -= bytes;
+    return section;
+}
+
+static const double *take_matrix(Reader *reader, uint64_t rows, uint64_t columns) {
+    const double *values = take(reader, rows * columns, sizeof *values);
+    for (uint64_t at = 0; reader->sound && at < rows * columns; at++) reader->sound = is_finite(values[at]);
+    return values;
+}
+
+static Sparse take_sparse(Reader *reader, size_t rows, size_t columns) {
+    Sparse matrix = {take(reader, (uint64_t)rows + 1, sizeof(uint32_t)), NULL, NULL};
+    for (size_t row = 0; reader->sound && row < rows; row++)
+        reader->sound = matrix.start[row] <= matrix.start[row + 1];
+    size_t entries = reader->sound ? matrix.start[rows] : 0;
+    matrix.column = take(reader, entries, sizeof(uint32_t));
+    for (size_t at = 0; reader->sound && at < entries; at++) reader->sound = matrix.column[at] < columns;
+    matrix.value = take_matrix(reader, entries, 1);
+    return matrix;
+}
+
+static HOT double sparse_row(const Sparse *matrix, size_t row, const double *vector) {
+    double sum = 0;
+    for (size_t at = matrix->start[row]; at < matrix->start[row + 1]; at++)
+        sum += matrix->value[at] * vector[matrix->column[at]];
+    return sum;
+}
+
+/* Checks every size and index, so that even a file with a forged checksum stays in bounds. */
+static bool parse_model(Model *model, size_t size) {
+    const Header *header = model->header;
+    Reader reader = {(const unsigned char *)(header + 1), size - sizeof *header, size % ALIGNMENT == 0};
+    size_t m = model->inputs = header->inputs, p = model->outputs = header->outputs;
+    size_t n = model->states = header->states, width = model->width = header->width;
+    model->modes = header->modes;
+    model->blocks = header->blocks;
+    model->constraints = header->constraints;
+
+    uint64_t covered = 2 * (uint64_t)model->modes, entries = 0;
+    model->block_sizes = take(&reader, model->blocks, sizeof(uint32_t));
+    for (size_t block = 0; reader.sound && block < model->blocks; block++) {
+        uint64_t order = model->block_sizes[block];
+        reader.sound = order && order % PADDING == 0 && order < 65536;
+        covered += order;
+        entries += order * order;
+    }
+    reader.sound = reader.sound && covered == width && model->modes % PADDING == 0 && (m || !model->constraints);
+    model->poles = take_matrix(&reader, 2, model->modes);
+    model->block_matrices = take_matrix(&reader, entries, 1);
+    model->drive = take_matrix(&reader, m, width);
+    model->readout = take_matrix(&reader, p, width);
+    model->equilibrium = take_matrix(&reader, m, width);
+    model->basis = take_matrix(&reader, n, width);
+    model->constraint = take_matrix(&reader, model->constraints, m);
+    model->u0 = take_matrix(&reader, m, 1);
+    model->y0 = take_matrix(&reader, p, 1);
+    model->nominal = take_matrix(&reader, n, 1);
+    model->A = take_sparse(&reader, n, n);
+    model->B = take_sparse(&reader, n, m);
+    model->C = take_sparse(&reader, p, n);
+    model->D = take_sparse(&reader, p, m);
+    return reader.sound && reader.left == 0 && header->guid[GUID_SIZE - 1] == 0;
+}
+
+/* Returns NULL, or why the model could not be loaded. */
+static const char *load_model(Model *model, const char *location) {
+    static const char damaged[] = "is cut off or altered. Unpack the FMU again, or export it again";
+    FILE *file = open_resource(location);
+    if (!file) return "cannot be opened. Unpack the whole FMU, and pass the location of its resources";
+    long length = fseek(file, 0, SEEK_END) == 0 ? ftell(file) : -1;
+    bool whole = length >= (long)sizeof(Header) && length < 0x7FFFFFFF && fseek(file, 0, SEEK_SET) == 0;
+    size_t size = whole ? (size_t)length : 0;
+    Header *header = model->header = allocate(size);
+    whole = whole && header && fread(header, 1, size, file) == size;
+    fclose(file);
+
+    if (!header) return "does not fit in memory";
+    if (!whole || memcmp(header->magic, "LINEPACK", 8) != 0) return damaged;
+    if (header->format != MODEL_FORMAT) return "is altered, or from another version of linepack. Export the FMU again";
+    return header->checksum == checksum(header->guid, size - 16) && parse_model(model, size) ? NULL : damaged;
+}
+
+#endif

@@ -1,0 +1,130 @@
+"""The round trip: an FMU in fmpy against the native simulation."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from components import LinearModel, LinepackError
+from components.core.errors import listing
+from components.core.files import PathLike
+from components.linear.arrays import Array
+from fmu_export.excitation import excitation
+from fmu_export.importer import FmuFailureError, ImportedFmu, imported
+from fmu_export.options import TOLERANCE
+
+_MOST_ROWS_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class RoundTrip:
+    """How far an FMU is from its model."""
+
+    tolerance: float
+    errors: Mapping[str, float] = field(default_factory=dict)
+    """Each output's largest error, relative to how far that output moved."""
+    problems: tuple[str, ...] = ()
+    """What else is wrong with the FMU."""
+
+    @property
+    def max_error(self) -> float:
+        """Infinite if the FMU could not be run."""
+        return max(self.errors.values(), default=np.inf)
+
+    @property
+    def passed(self) -> bool:
+        return not self.problems and self.max_error <= self.tolerance
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        lines = [f"Problem: {problem}" for problem in self.problems]
+        if self.errors:
+            worst = sorted(self.errors, key=lambda name: -self.errors[name])[:_MOST_ROWS_SHOWN]
+            width = max(map(len, worst))
+            lines.append("fmpy against the native simulation, relative to each output's movement:")
+            lines += [f"  {name:<{width}}  {self.errors[name]:.1e}" for name in worst]
+            if hidden := len(self.errors) - len(worst):
+                lines.append(f"  and {hidden} outputs with smaller errors")
+        measured = (
+            f"the largest error is {self.max_error:.1e}, and the tolerance {self.tolerance:g}"
+        )
+        if self.passed:
+            lines.append(f"Round trip passed: the FMU is valid, {measured}.")
+        else:
+            cause = f": {measured}" if self.errors else ""
+            lines.append(
+                f"Round trip FAILED{cause}. If the plant has changed, export the FMU again."
+            )
+        return "\n".join(lines)
+
+
+class VerificationError(AssertionError):
+    """The FMU is invalid or differs from its model. `report` has the figures."""
+
+    def __init__(self, report: RoundTrip) -> None:
+        super().__init__(report)
+        self.report = report
+
+
+def verify(fmu: PathLike, model: LinearModel, *, tolerance: float = TOLERANCE) -> RoundTrip:
+    """Validate an FMU and run it in fmpy against `model`. Raises VerificationError if it fails.
+
+    This runs the FMU's own code, so give it only an FMU that you trust.
+    """
+    __tracebackhide__ = True  # pytest then shows the user's line and the report
+    if not isinstance(model, LinearModel):
+        raise LinepackError(f"{model!r} is not a LinearModel. Pass network.linearize().")
+    if not 0 < tolerance < np.inf:
+        raise LinepackError(f"the tolerance {tolerance} must be a positive number, such as 1e-9.")
+    with imported(fmu) as loaded:
+        report = _round_trip(loaded, model, tolerance)
+    if not report:
+        raise VerificationError(report)
+    return report
+
+
+def _round_trip(fmu: ImportedFmu, model: LinearModel, tolerance: float) -> RoundTrip:
+    if problems := fmu.problems or list(_signal_mismatches(fmu, model)):
+        return RoundTrip(tolerance, problems=tuple(problems))
+    absolute = fmu.annotation.get("signals") != "deviation"
+    u0, y0 = absolute * model.u0, absolute * model.y0
+    for signal, wanted in zip(model._inputs, u0, strict=True):
+        start = float(fmu.variables[signal.name].start)
+        if not abs(start - wanted) <= tolerance * signal.nominal:
+            problems.append(
+                f"{signal.name} starts at {start:.10g} in the FMU, but at {wanted:.10g} in the "
+                "model."
+            )
+
+    stepping = fmu.description.coSimulation
+    inputs = excitation(model, ramped=bool(stepping and stepping.canInterpolateInputs))
+    native, movement = inputs.response(model)
+    runs: list[Array] = []
+    try:
+        if stepping:
+            runs.append(fmu.co_simulate(model, inputs, u0) - y0)
+        if fmu.description.modelExchange:
+            identified = fmu.identify(model, u0)
+            runs.append(inputs.response(identified)[0] + (identified.y0 - y0))
+    except FmuFailureError as failure:
+        return RoundTrip(tolerance, problems=(*problems, f"it failed in fmpy: {failure}"))
+    gap = np.nan_to_num(abs(np.array(runs) - native), nan=np.inf, posinf=np.inf).max(axis=(0, 1))
+    nominal = np.array([signal.nominal for signal in model._outputs])
+    errors = gap / np.where(movement > 0, movement, 1e-6 * nominal)
+    return RoundTrip(
+        tolerance, dict(zip(model.outputs, errors.tolist(), strict=True)), tuple(problems)
+    )
+
+
+def _signal_mismatches(fmu: ImportedFmu, model: LinearModel) -> Iterator[str]:
+    for causality, signals in (("input", model._inputs), ("output", model._outputs)):
+        theirs, ours = fmu.names(causality), {signal.name: signal for signal in signals}
+        if missing := [name for name in ours if name not in theirs]:
+            yield f"the FMU lacks the {causality} {listing(missing)}."
+        if extra := [name for name in theirs if name not in ours]:
+            yield f"the model lacks the {causality} {listing(extra)}."
+        for name in theirs:
+            if name in ours and (unit := fmu.variables[name].unit or "") != ours[name].unit:
+                yield f'{name} is in "{unit}" in the FMU, but in "{ours[name].unit}" in the model.'
