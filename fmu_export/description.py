@@ -18,7 +18,7 @@ ANNOTATION = "org.linepack"
 _LOG_CATEGORIES = {
     "logStatusError": "Why a call was refused",
     "logEvents": "Changes of mode",
-    "logSteps": "Every step",
+    "logSteps": "Every step, if chosen by name",
     "logAll": "All of these",
 }
 _DISPLAY_UNITS = {"Pa": {"name": "bar", "factor": 1e-5}, "K": {"name": "degC", "offset": -273.15}}
@@ -57,7 +57,8 @@ def model_description(blueprint: Blueprint, guid: str) -> bytes:
     _units(root, [variable.signal.unit for variable in variables])
     categories = SubElement(root, "LogCategories")
     for name, description in _LOG_CATEGORIES.items():
-        _element(categories, "Category", name=name, description=description)
+        if blueprint.runtime == "native" or name == "logEvents":
+            _element(categories, "Category", name=name, description=description)
     _default_experiment(root, blueprint)
     if not is_fmi3:
         _annotate(

@@ -1,5 +1,6 @@
 """Plants, models and tools that several test files use."""
 
+import importlib
 import os
 import shutil
 from pathlib import Path
@@ -32,6 +33,13 @@ def shared(name):
 
 def tool(name):
     return require(shutil.which(name), name)
+
+
+def optional(name):
+    try:
+        return importlib.import_module(name)
+    except (ImportError, OSError) as error:
+        return require(False, f"{name} ({error})")
 
 
 def line(*parts, pressure=25e5, flow=21.0, **options):

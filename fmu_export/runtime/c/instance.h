@@ -10,7 +10,8 @@ enum {
     RUNNING = STEPPING | AT_EVENT | INTEGRATING,
     ANY_MODE = 127
 };
-enum { LOG_ERRORS = 1, LOG_EVENTS = 2, LOG_STEPS = 4, LOG_ALL = 7 };
+/* Steps are logged only when asked for by name, since some importers always switch logging on. */
+enum { LOG_ERRORS = 1, LOG_EVENTS = 2, LOG_STEPS = 4, LOG_USUAL = 3, LOG_ALL = 7 };
 
 /* All that a saved state holds. The instance's vectors follow it in the same allocation. */
 typedef struct {
@@ -186,7 +187,7 @@ static Instance *create(const char *function, const char *name, const char *guid
     if (!name) name = "";
     if (self && (self->name = allocate(strlen(name) + 1))) {
         memcpy(self->name, name, strlen(name));
-        self->logging = logging ? LOG_ALL : 0;
+        self->logging = logging ? LOG_USUAL : 0;
         self->logger = logger;
         self->environment = environment;
         if (load(self, function, guid, location, interface_bit)) return self;
@@ -200,7 +201,7 @@ static bool set_logging(Instance *self, const char *function, bool on, size_t co
         {"logStatusError", LOG_ERRORS}, {"logEvents", LOG_EVENTS}, {"logSteps", LOG_STEPS}, {"logAll", LOG_ALL},
     };
     if (!self || !given(self, function, !count || categories)) return false;
-    unsigned chosen = count ? 0 : LOG_ALL;
+    unsigned chosen = count ? 0 : on ? LOG_USUAL : LOG_ALL;
     for (size_t at = 0; at < count; at++) {
         size_t match = 0;
         if (!given(self, function, categories[at])) return false;

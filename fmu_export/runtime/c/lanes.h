@@ -5,7 +5,7 @@
 
 /* Values this small are set to zero, since denormal numbers are very slow. */
 static TARGET HOT Lanes NAMED(flushed)(const Lanes *value) {
-    return SELECT(MAGNITUDE(*value) < 1e-150, EACH(0), *value);
+    return SELECT(MAGNITUDE(*value) < 1e-100, EACH(0), *value);
 }
 
 static TARGET HOT Lanes NAMED(polynomial)(const Lanes *x, const double *terms, int count) {

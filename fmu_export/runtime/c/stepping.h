@@ -60,7 +60,7 @@ static HOT bool do_step(Instance *self, const char *function, double t, double h
     double late = h - state->step;
     const bool is_repeat = fabs(late) <= self->jitter;
     if (!(is_repeat && fabs(t - state->time) <= 1e-6 * h && t + h <= state->stop) && !check_times(self, function, t, h)) return false;
-    if (self->logging) note(self, LOG_STEPS, function, "from t = %.17g by %.17g.", t, h);
+    if (self->logging & LOG_STEPS) note(self, LOG_STEPS, function, "from t = %.17g by %.17g.", t, h);
     if (!is_repeat) {
         if (h == 0) return true;
         if (!can_step(self, h)) return refuse(self, function, "a step of %g would overflow. Take shorter steps.", h);

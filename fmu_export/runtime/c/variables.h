@@ -181,6 +181,7 @@ static bool directional_derivative(Instance *self, const char *function, const u
         } else {
             return refuse_reference(self, function, unknowns[at], "output, state or derivative");
         }
+        if (!is_finite(result[at])) return refuse_overflow(self, function);
     }
     return true;
 }

@@ -1,0 +1,174 @@
+"""Wrong calls are refused with a reason, and importers' habits are tolerated."""
+
+import math
+import subprocess
+
+import fmpy
+import numpy as np
+import pytest
+from fmpy import fmi2
+from fmu_support import C_PROGRAMS, FMI_HEADERS, RUNTIME, Slave, unpacked
+from scipy.linalg import block_diag
+from support import advection, bare, tool
+
+from components import LinearModel
+
+LAG = LinearModel(-1, 1, 1, 2, u0=[10], y0=[20])
+
+
+def restore_damaged(slave, damage):
+    slave.setFMUstate(
+        slave.deSerializeFMUstate(damage(slave.start().serializeFMUstate(slave.getFMUstate())))
+    )
+
+
+WRONG_CALLS = {
+    "a step before initialization": (lambda s: s.doStep(0, 1), "not allowed"),
+    "initializing twice": (lambda s: s.start().enterInitializationMode(), "not allowed"),
+    "a step after termination": (lambda s: (s.start().terminate(), s.doStep(0, 1)), "not allowed"),
+    "a late steady_start": (lambda s: s.start().setBoolean([2], [True]), "not allowed"),
+    "an unknown reference": (lambda s: s.start().getReal([3]), "value reference 3"),
+    "a Boolean as a real": (lambda s: s.start().getReal([2]), "value reference 2"),
+    "an integer": (lambda s: s.start().getInteger([0]), "value reference 0"),
+    "setting an output": (lambda s: s.start().setReal([1], [1.0]), "value reference 1"),
+    "NaN": (lambda s: s.start().write([math.nan]), "NaN"),
+    "infinity": (lambda s: s.write([math.inf]), "infinite"),
+    "a negative step": (lambda s: s.start().doStep(0, -1), "negative"),
+    "a NaN step": (lambda s: s.start().doStep(0, math.nan), "not finite"),
+    "going back in time": (lambda s: (s.start().doStep(0, 1), s.doStep(0, 1)), "the model is at"),
+    "an overflow": (lambda s: s.start([1e308]).read(), "overflow"),
+    "a cut-off state": (lambda s: restore_damaged(s, lambda data: data[:-8]), "cut off"),
+    "an altered state": (
+        lambda s: restore_damaged(s, lambda data: data[:-3] + b"7" + data[-2:]),
+        "altered",
+    ),
+}
+NATIVE_WRONG_CALLS = {
+    "past the stop time": (lambda s: s.start(stop=1).doStep(0, 2), "past the stop time"),
+    "a NaN slope": (lambda s: s.setRealInputDerivatives([0], [1], [math.nan]), "NaN"),
+    "a curved input": (lambda s: s.setRealInputDerivatives([0], [2], [1.0]), "not order 2"),
+    "an unknown category": (lambda s: s.setDebugLogging(True, ["%s#"]), '"%%s##"'),
+}
+
+
+@pytest.fixture(scope="module")
+def native(tmp_path_factory):
+    return unpacked(LAG, tmp_path_factory.mktemp("native") / "50% für Müller")
+
+
+@pytest.mark.parametrize("case", WRONG_CALLS | NATIVE_WRONG_CALLS)
+def test_a_wrong_call_is_an_error_until_a_reset(native, case):
+    call, reason = (WRONG_CALLS | NATIVE_WRONG_CALLS)[case]
+    slave = Slave(native)
+    status, logged = slave.refusal(call)
+    assert status == fmi2.fmi2Error
+    assert reason in logged
+    assert "after an error" in slave.refusal(lambda s: s.doStep(0, 1))[1]
+    slave.reset()
+    assert slave.start().run([0, 1], [[11]])[0] == pytest.approx(23 - math.exp(-1))
+
+
+@pytest.mark.parametrize("case", WRONG_CALLS)
+def test_the_python_runtime_refuses_the_same_calls(tmp_path, case):
+    call, reason = WRONG_CALLS[case]
+    slave = Slave(unpacked(LAG, tmp_path, runtime="python"), logging=True)
+    status, logged = slave.refusal(call)
+    assert status == fmi2.fmi2Fatal
+    assert reason in logged
+    slave.freeInstance()
+
+
+def test_a_wrong_guid_or_interface_gives_null(native):
+    for options, reason in (
+        ({"guid": "{other}"}, "GUID"),
+        ({"kind": fmi2.fmi2ModelExchange}, "interface"),
+    ):
+        slave = Slave(native, **options)
+        assert not slave.component
+        assert reason in slave.log[-1][1]
+
+
+@pytest.mark.parametrize(("runtime", "name"), [("native", "model.bin"), ("python", "model.json")])
+@pytest.mark.parametrize(
+    "damage",
+    [lambda d: d[:-32], lambda d: b"", lambda d: d + bytes(32), lambda d: d[:130] + b"7" + d[131:]],
+)
+def test_a_damaged_resource_gives_null(tmp_path, runtime, name, damage):
+    path = unpacked(LAG, tmp_path, runtime=runtime) / "resources" / name
+    path.write_bytes(damage(path.read_bytes()))
+    slave = Slave(tmp_path, logging=True)
+    assert not slave.component
+    assert "cut off or altered" in slave.log[-1][1]
+
+
+def test_a_state_of_another_model_is_refused(native, tmp_path):
+    other = Slave(unpacked(LinearModel(-2, 1, 1, 2), tmp_path)).start()
+    foreign = other.serializeFMUstate(other.getFMUstate())
+    assert "another model" in Slave(native).refusal(lambda s: s.deSerializeFMUstate(foreign))[1]
+
+
+@pytest.mark.parametrize("ending", ["", "/"])
+@pytest.mark.parametrize(
+    "prefix",
+    ["file:", "file://", "file:///", "file://localhost", "file://some-host", "FILE://", ""],
+)
+@pytest.mark.parametrize("escaped", [False, True])
+def test_every_spelling_of_the_resource_location(native, prefix, ending, escaped):
+    path = (
+        (native / "resources").as_uri().removeprefix("file://") if escaped else native / "resources"
+    )
+    assert Slave(native, location=f"{prefix}{path}{ending}").start().read() == [20]
+
+
+@pytest.mark.parametrize("runtime", ["native", "python"])
+def test_importers_habits(tmp_path, runtime):
+    slave = Slave(unpacked(LAG, tmp_path, runtime=runtime))
+    slave.write([11])
+    slave.setupExperiment(startTime=1.7e9)
+    slave.enterInitializationMode()
+    slave.exitInitializationMode()
+    assert (slave.getInteger([]), slave.getString([])) == ([], [])
+    slave.doStep(1.7e9, 0)
+    assert slave.read() == [22]
+    slave.doStep(1.7e9 + 2e-7, 1)
+    slave.write([10])
+    assert slave.read() == pytest.approx(21 - math.exp(-1))
+
+
+@pytest.mark.parametrize(("fmi", "flags"), [(2, []), (3, []), (2, ["-DLINEPACK_SCALAR"])])
+def test_the_sanitizers_find_nothing(tmp_path, fmi, flags):
+    warnings = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Werror"]
+    sanitizers = [
+        "-O1",
+        "-g",
+        "-fsanitize=address,undefined,float-cast-overflow",
+        "-fno-sanitize-recover=all",
+    ]
+    includes = [f"-I{RUNTIME / 'c'}", f"-isystem{FMI_HEADERS}", f"-DFMI={fmi}"]
+    program = tmp_path / "misuse"
+    subprocess.run(
+        [
+            tool("gcc"),
+            *warnings,
+            *sanitizers,
+            *includes,
+            *flags,
+            C_PROGRAMS / "misuse.c",
+            "-o",
+            program,
+        ],
+        check=True,
+    )
+    models = [bare(block_diag(advection(5), [[0.1, 9], [-9, 0.1]], 0)), bare(np.zeros((0, 0)))]
+    for seed, model in enumerate(models):
+        folder = unpacked(model, tmp_path / str(seed), fmi=fmi, interface="both")
+        guid = fmpy.read_model_description(folder).guid
+        run = subprocess.run(
+            [program, folder / "resources", guid, str(seed)],
+            capture_output=True,
+            text=True,
+            timeout=120,
+        )
+        assert (run.returncode, run.stderr) == (0, ""), run.stdout
+        steps, refusals, forgeries = map(int, run.stdout.split())
+        assert min(steps, refusals, 20 * forgeries) > 1000

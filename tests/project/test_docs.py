@@ -1,0 +1,74 @@
+"""The examples in the docs and in examples/ run."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import EXAMPLES, ROOT, optional
+
+from components import load
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# Each script, with something that only a correct run prints.
+SCRIPTS = {
+    "python_api.py": "the supply gives 22.000 kg/s",
+    "own_component/regulator.py": "The town gets 15.",
+    "closed_loop_libcosim.py": "25.1154   25.2000",
+}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_code_runs_and_its_links_lead_somewhere(cli, tmp_path, page):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    text, namespace = page.read_text(encoding="utf-8"), {}
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if language == "python":
+            exec(code, namespace)
+        elif language == "toml":
+            path = Path(code.split()[1])
+            path.write_text(code, encoding="utf-8")
+            assert load(path).linearize().states
+        elif language == "sh":
+            for command in code.replace("\\\n", "").splitlines():
+                program, *arguments = shlex.split(command)
+                if program == "python":
+                    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+                else:
+                    assert (program, (result := cli(*arguments)).status) == ("linepack", 0), (
+                        result.err
+                    )
+    for target, _, anchor in re.findall(r"\]\(([\w./-]*)(#([\w-]+))?\)", text):
+        linked = page.parent / target if target else page
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("script", SCRIPTS)
+def test_an_example_runs(tmp_path, script):
+    if "libcosim" in script:
+        optional("libcosimpy")
+    run = subprocess.run(
+        [sys.executable, EXAMPLES / script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (run.returncode, run.stderr) == (0, "")
+    assert SCRIPTS[script] in run.stdout
+
+
+def test_the_example_for_a_users_ci_passes(tmp_path):
+    for name in ("test_my_plant.py", "recycle_loop.toml"):
+        shutil.copy(EXAMPLES / name, tmp_path)
+    run = subprocess.run(
+        [sys.executable, "-m", "pytest"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert "1 passed" in run.stdout
+
+
+def test_every_example_script_is_run_here():
+    scripts = {path.relative_to(EXAMPLES).as_posix() for path in EXAMPLES.rglob("*.py")}
+    assert scripts == {*SCRIPTS, "test_my_plant.py"}
