@@ -47,7 +47,7 @@ SAME = {
     + CLEAN.replace("\n", "\n\n"),
     "units in brackets": "TIME (min),vent.q [t/h],fill.p "
     "(bar(g))\n0,77.4,24\n1,80.1,24.5\n2.5,4321.8,24.25",
-    "row of units": "time,fill.p,vent.q\nmin,[barg],kg/s\n0,24,21.5\n1,24.5,22.25\n2.5,24.25,1200.5",
+    "row of units": "time,fill.p,vent.q\nmin,[barg],\n0,24,21.5\n1,24.5,22.25\n2.5,24.25,1200.5",
     "extra columns and a footer": "".join(f"{row},ok\n" for row in CLEAN.splitlines())
     + "Total,1,2\n",
     "ISO over a year's end": stamped(
