@@ -41,7 +41,7 @@ UCRT_FUNCTIONS = (
 )
 
 
-class RuntimeBuildHook(BuildHookInterface):  # type: ignore[type-arg]
+class RuntimeBuildHook(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         sources = [Path(__file__), RUNTIME / "windows_start.c", *sorted(RUNTIME.glob("c/*"))]
         digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

@@ -3,6 +3,12 @@
 The names in `__all__` are the public interface. The modules below are not.
 """
 
+from components.analysis.linearity import Linearity, check_linearity
+from components.analysis.pipe_theory import (
+    closed_form_pressure,
+    distributed_response,
+    estimate_heat_transfer,
+)
 from components.core.component import Component, Conduit, Variable
 from components.core.errors import LinepackError, LinepackWarning
 from components.core.expressions import (
@@ -10,6 +16,7 @@ from components.core.expressions import (
     cos,
     der,
     exp,
+    interpolate,
     log,
     log10,
     maximum,
@@ -21,7 +28,7 @@ from components.core.expressions import (
     where,
 )
 from components.core.gas import Gas
-from components.core.parameters import Choice, Input, Parameter, Plausible
+from components.core.parameters import Choice, Curve, Input, Parameter, Plausible
 from components.core.ports import Port
 from components.core.subnetwork import Subnetwork
 from components.formats.model_files import save_model
@@ -29,8 +36,14 @@ from components.formats.plant_reader import load
 from components.formats.plant_writer import save
 from components.library.boundaries import Demand, Supply
 from components.library.composites import Branch, Joint, Series, Star
+from components.library.compressor import Compressor
+from components.library.cooler import Cooler
 from components.library.pipe import Pipe
+from components.library.resistance import Resistance
 from components.library.static_gain import StaticGain
+from components.library.tank import Tank
+from components.library.thermal_pipe import ThermalPipe
+from components.library.valve import Valve
 from components.linear.interconnection import interconnect
 from components.linear.model import LinearModel
 from components.linear.signal import Signal
@@ -44,13 +57,17 @@ __all__ = [
     "Branch",
     "Choice",
     "Component",
+    "Compressor",
     "Conduit",
+    "Cooler",
+    "Curve",
     "Demand",
     "Equations",
     "Gas",
     "Input",
     "Joint",
     "LinearModel",
+    "Linearity",
     "LinepackError",
     "LinepackWarning",
     "Network",
@@ -60,19 +77,28 @@ __all__ = [
     "Pipe",
     "Plausible",
     "Port",
+    "Resistance",
     "Series",
     "Signal",
     "Star",
     "StaticGain",
     "Subnetwork",
     "Supply",
+    "Tank",
+    "ThermalPipe",
     "Trajectory",
+    "Valve",
     "Variable",
     "block",
+    "check_linearity",
+    "closed_form_pressure",
     "cos",
     "der",
+    "distributed_response",
+    "estimate_heat_transfer",
     "exp",
     "interconnect",
+    "interpolate",
     "load",
     "log",
     "log10",

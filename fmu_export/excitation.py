@@ -1,5 +1,6 @@
 """The inputs and the step sizes of a round trip, and the yardstick for its errors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +11,11 @@ from components import LinearModel
 from components.linear.arrays import Array, row_sum_norm
 from components.linear.simulation import simulate
 
-_STEPS = 120
 _AMPLITUDE = 0.2
 _MOST_BOOST = 1e3
 # Rounding in the fastest mode's phase grows with the number of radians that it turns.
 _MOST_RADIANS = 5e4
+_MOST_RADIANS_AT_ALL = 1e11
 _PROBE_UP_TO = 300
 _NOISE_FLOOR = 1e-4
 _OFFSET_FLOOR = 1e-6
@@ -27,6 +28,8 @@ class Excitation:
     time: Array
     du: Array
     slope: Array
+    allowance: float
+    """How many times the tolerance rounding alone may reach, in a run this long."""
 
     def response(self, model: LinearModel) -> tuple[Array, Array]:
         """The outputs' deviations at each step's start and end, and how far each output moves.
@@ -50,30 +53,60 @@ class Excitation:
         return y, np.maximum.reduce([abs(y).max(axis=0), noise, _OFFSET_FLOOR * abs(model.y0)])
 
 
-def excitation(model: LinearModel, *, ramped: bool) -> Excitation:
-    """Every input jumps at random at every step, and the steps span the model's time scales."""
+def excitations(model: LinearModel, *, ramped: bool) -> list[Excitation]:
+    """Steps that span the model's time scales, in which every input jumps at random.
+
+    If rounding allows no run as long as the slowest scale, a second and coarser one covers that.
+    """
     fastest = row_sum_norm(model._balanced.A) or 1.0
     poles = model.poles()
-    moving = poles[abs(poles) > 1e-7 * fastest]
-    duration = min(
-        10 / max(abs(moving.real).min(), 1e-300) if len(moving) else 100 / fastest,
-        _MOST_RADIANS / fastest,
-        10 / max(poles.real.max(initial=0), 1e-300),
+    moving = poles[abs(poles) > 1e-13 * fastest]
+    # The sum is the delay of a chain of lags, which no single pole shows.
+    slowest = (
+        10 / max(abs(moving.real).min(initial=np.inf), 1e-300) + 3 * abs((1 / moving).real).sum()
     )
-    while True:
-        chosen = _spanning(model, duration, fastest, ramped)
-        if len(poles) > _PROBE_UP_TO or duration * fastest < 10 or _is_well_posed(model, chosen):
-            return chosen
-        duration /= 10
+    whole = min(
+        slowest or 100 / fastest,
+        10 / max(poles.real.max(initial=0), 1e-300),
+        _MOST_RADIANS_AT_ALL / fastest,
+    )
+
+    def well_posed(duration: float, build: Callable[[float], Excitation]) -> Excitation:
+        while True:
+            chosen = build(duration)
+            if (
+                len(poles) > _PROBE_UP_TO
+                or duration * fastest < 10
+                or _is_well_posed(model, chosen)
+            ):
+                return chosen
+            duration /= 10
+
+    def sharp(duration: float) -> Excitation:
+        longest = duration / 10
+        steps = np.geomspace(min(0.05 / fastest, longest / 100), longest, 80)
+        # Equal steps too, since a runtime may treat a repeated size differently.
+        mixed = [*np.random.default_rng(1).permutation(steps), *[longest / 10] * 40]
+        return _random_inputs(model, mixed, ramped, 1.0)
+
+    def coarse(duration: float) -> Excitation:
+        steps = [2.0 ** np.ceil(np.log2(duration / 40))] * 40
+        return _random_inputs(model, steps, False, max(1.0, duration * fastest / _MOST_RADIANS))
+
+    first = well_posed(min(whole, _MOST_RADIANS / fastest), sharp)
+    return [first, well_posed(whole, coarse)] if whole > _MOST_RADIANS / fastest else [first]
 
 
 def _is_well_posed(model: LinearModel, chosen: Excitation) -> bool:
     """Whether the last bit of A matters, as it does to a multiple integrator in the long run."""
     A, *others = model.to_sparse()
     A.data *= 1 + 2e-16 * np.random.default_rng(3).choice([-1, 1], A.nnz)
-    y, movement = chosen.response(model)
-    nudged, _ = chosen.response(LinearModel(A, *others, states=model._states))
-    return bool((abs(nudged - y) <= 2e-11 * movement).all())
+    with np.errstate(all="ignore"):
+        y, movement = chosen.response(model)
+        nudged, _ = chosen.response(LinearModel(A, *others, states=model._states))
+        return bool(
+            np.isfinite(y).all() and (abs(nudged - y) <= 2e-11 * chosen.allowance * movement).all()
+        )
 
 
 def _amplitudes(model: LinearModel) -> Array:
@@ -83,18 +116,15 @@ def _amplitudes(model: LinearModel) -> Array:
     return usual * np.minimum(push.max() / np.where(push > 0, push, np.inf), _MOST_BOOST).clip(1)
 
 
-def _spanning(model: LinearModel, duration: float, fastest: float, ramped: bool) -> Excitation:
-    random = np.random.default_rng(2)
-    longest = duration / 10
-    steps = np.geomspace(min(0.05 / fastest, longest / 100), longest, _STEPS - 40)
-    # Equal steps too, since a runtime may treat a repeated size differently.
-    steps = np.concatenate([random.permutation(steps), np.full(40, longest / 10)])
-    time = np.concatenate([[0], np.cumsum(steps)])
-
-    amplitude = _amplitudes(model)
-    start, end = amplitude * random.uniform(-1, 1, (2, _STEPS, len(amplitude)))
-    start[0] = end[0] = 0
-    if not ramped:
-        end = start
-    end[: _STEPS // 3] = start[: _STEPS // 3]
-    return Excitation(time, start, (end - start) / np.diff(time)[:, None])
+def _random_inputs(
+    model: LinearModel, steps: list[float], ramped: bool, allowance: float
+) -> Excitation:
+    random, amplitude = np.random.default_rng(2), _amplitudes(model)
+    time, count = np.cumsum([0, *steps]), len(steps)
+    # Each input leans to one side, or a slow output would average it away.
+    leaning = random.choice([-1, 1], len(amplitude)) * random.uniform(0.25, 0.5, len(amplitude))
+    start, end = amplitude * (leaning + random.uniform(-0.5, 0.5, (2, count, len(amplitude))))
+    start[0] = 0
+    held = count // 3 if ramped else count
+    end[:held] = start[:held]
+    return Excitation(time, start, (end - start) / np.diff(time)[:, None], allowance)

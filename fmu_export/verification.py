@@ -8,8 +8,7 @@ import numpy as np
 from components import LinearModel, LinepackError
 from components.core.errors import listing
 from components.core.files import PathLike
-from components.linear.arrays import Array
-from fmu_export.excitation import excitation
+from fmu_export.excitation import excitations
 from fmu_export.importer import FmuFailureError, ImportedFmu, imported
 from fmu_export.options import TOLERANCE
 
@@ -54,9 +53,7 @@ class RoundTrip:
             lines.append(f"Round trip passed: the FMU is valid, {measured}.")
         else:
             cause = f": {measured}" if self.errors else ""
-            lines.append(
-                f"Round trip FAILED{cause}. If the plant has changed, export the FMU again."
-            )
+            lines.append(f"Round trip FAILED{cause}.")
         return "\n".join(lines)
 
 
@@ -99,20 +96,29 @@ def _round_trip(fmu: ImportedFmu, model: LinearModel, tolerance: float) -> Round
             )
 
     stepping = fmu.description.coSimulation
-    inputs = excitation(model, ramped=bool(stepping and stepping.canInterpolateInputs))
-    native, movement = inputs.response(model)
-    runs: list[Array] = []
+    runs = excitations(model, ramped=bool(stepping and stepping.canInterpolateInputs))
+    natives, movements = zip(*(run.response(model) for run in runs), strict=True)
+    # An output that answers late has hardly moved by the end of the first run.
+    still = [1e-6 * signal.nominal for signal in model._outputs]
+    first = np.maximum(movements[0], movements[-1] / 100)
+    first, last = (np.where(movement > 0, movement, still) for movement in (first, movements[-1]))
     try:
-        if stepping:
-            runs.append(fmu.co_simulate(model, inputs, u0) - y0)
-        if fmu.description.modelExchange:
-            identified = fmu.identify(model, u0)
-            runs.append(inputs.response(identified)[0] + (identified.y0 - y0))
+        identified = fmu.identify(model, u0) if fmu.description.modelExchange else None
+        gaps = []
+        for run, native in zip(runs, natives, strict=True):
+            results = [fmu.co_simulate(model, run, u0) - y0] if stepping else []
+            results += [run.response(identified)[0] + (identified.y0 - y0)] if identified else []
+            gaps.append(
+                np.nan_to_num(abs(np.array(results) - native), nan=np.inf, posinf=np.inf).max(
+                    axis=(0, 1)
+                )
+            )
     except FmuFailureError as failure:
         return RoundTrip(tolerance, problems=(*problems, f"it failed in fmpy: {failure}"))
-    gap = np.nan_to_num(abs(np.array(runs) - native), nan=np.inf, posinf=np.inf).max(axis=(0, 1))
-    nominal = np.array([signal.nominal for signal in model._outputs])
-    errors = gap / np.where(movement > 0, movement, 1e-6 * nominal)
+
+    # The long run counts for an output only where it exceeds what rounding explains.
+    errors, late = gaps[0] / first, gaps[-1] / np.maximum(first, last)
+    errors = np.where(late > tolerance * runs[-1].allowance, np.maximum(errors, late), errors)
     return RoundTrip(
         tolerance, dict(zip(model.outputs, errors.tolist(), strict=True)), tuple(problems)
     )

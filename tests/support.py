@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from components import Demand, Gas, LinearModel, Network, Pipe, Supply
+from components import Demand, Gas, LinearModel, Network, Pipe, Supply, ThermalPipe
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "examples"
 LOOP = EXAMPLES / "recycle_loop.toml"
+COMPRESSOR_STATION = EXAMPLES / "compressor_station.toml"
 STATION = EXAMPLES / "station.toml"
 C2 = 0.95 * 518.28 * 300
 G = 9.80665
@@ -42,9 +43,12 @@ def optional(name):
         return require(False, f"{name} ({error})")
 
 
-def line(*parts, pressure=25e5, flow=21.0, **options):
+def line(*parts, pressure=25e5, flow=21.0, temperature=None, **options):
     """fill, then the parts in a row, then vent."""
-    network, port = Network("line", **options), Supply("fill", pressure=pressure).port
+    network, port = (
+        Network("line", **options),
+        Supply("fill", pressure=pressure, temperature=temperature).port,
+    )
     for part in parts:
         network.connect(port, part.inlet)
         port = part.outlet
@@ -93,6 +97,39 @@ def random_mesh(seed, *, flip=(), values=None, hilly=False, **pipe_options):
         else:
             network.connect(*joined)
     return network
+
+
+def between(*parts, upstream=25e5, downstream=20e5, temperature=None, **options):
+    """The parts in a row, from the supply a to the supply b."""
+    network, port = Network(**options), Supply("a", pressure=upstream, temperature=temperature).port
+    for part in parts:
+        network.connect(port, part.inlet)
+        port = part.outlet
+    network.connect(port, Supply("b", pressure=downstream).port)
+    return network
+
+
+def warm_pipe(name="P1", **changes):
+    usual = {
+        "length": 2000,
+        "diameter": 0.4,
+        "outer_diameter": 0.42,
+        "friction": 0.012,
+        "density_at": "mean",
+    }
+    return ThermalPipe(name, **usual | {"heat_transfer": 10, "ambient_temperature": 280} | changes)
+
+
+def changed(network, **changes):
+    """A copy with other parameters, given as a dict for each component."""
+    parts = {
+        name: part.replace(**changes.get(name, {})) for name, part in network.components.items()
+    }
+    copy = Network(network.name, gas=network.gas, inputs=network.inputs, outputs=network.outputs)
+    copy.add(*parts.values())
+    for ports in network.connections:
+        copy.connect(*(parts[port.component.name].ports[port.name] for port in ports))
+    return copy
 
 
 def closed_line():

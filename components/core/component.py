@@ -67,6 +67,9 @@ class Component(Parametrized):
             if isinstance(setting, Parameter) and value is not None:
                 variant.append(type(value))
                 numbers.append(value.watts_per_kelvin if type(value) is StandardFlow else value)
+            elif isinstance(setting, Parameter) and setting.gas_default:
+                variant.append(None)
+                numbers.append(0.0)  # until the network knows the gas
             elif key != "segments" or not isinstance(self, Conduit):
                 variant.append(value)
         self.__dict__.update(_variant=tuple(variant), _numbers=tuple(numbers))
@@ -78,6 +81,11 @@ class Component(Parametrized):
     def cautions(self, gas: Gas) -> Mapping[str, Any]:
         """Warnings, each with the condition at the operating point that raises it."""
         return {}
+
+    @property
+    def is_thermal(self) -> bool:
+        """Whether this part makes its network carry temperatures."""
+        return False
 
     @property
     def ports(self) -> dict[str, BoundPort]:
@@ -112,7 +120,15 @@ class Conduit(Component):
     outlet = Port()
     segments = Count("Number of equal segments", at_most=MOST_SEGMENTS)
 
-    def segment_count(self, gas: Gas) -> int:
+    follows_flow: ClassVar[bool] = False
+    """Whether it keeps its volume downstream, whichever way it was drawn."""
+
+    @property
+    def adapts_segments(self) -> bool:
+        """Whether `segment_count` wants to be asked again once the flow is known."""
+        return False
+
+    def segment_count(self, gas: Gas, pressure: float | None = None, flow: float = 0.0) -> int:
         return int(self.segments)
 
 

@@ -5,8 +5,9 @@ is an error instead of a silent NaN or a frozen branch.
 """
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextvars import ContextVar
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import casadi
@@ -80,8 +81,9 @@ class Expression:
 
     def __float__(self) -> NoReturn:
         raise SymbolMisuseError(
-            "a function of the math module, or float(), was applied to a signal, which would "
-            "give NaN. Use sqrt, exp, log and the like from components."
+            "a function of the math module, numpy.interp or float() was applied to a signal, which "
+            "would "
+            "give NaN. Use sqrt, exp, interpolate and the like from components."
         )
 
     def __SX__(self) -> Any:
@@ -109,6 +111,13 @@ def der(value: Any) -> Any:
     return Expression(rule(raw(value)))
 
 
+def value_and_slope(function: Callable[[Any], Any], at: float) -> tuple[float, float]:
+    x = casadi.SX.sym("x")
+    y = raw(function(Expression(x)))
+    value, slope = casadi.Function("slope", [x], [y, casadi.jacobian(y, x)])(at)
+    return float(value), float(slope)
+
+
 def _function(operation: Callable[..., Any]) -> Callable[..., Any]:
     def apply(*operands: Any) -> Any:
         result = operation(*map(raw, operands))
@@ -130,6 +139,19 @@ sign = _function(casadi.sign)
 minimum = _function(casadi.fmin)
 maximum = _function(casadi.fmax)
 where = _function(casadi.if_else)
+
+
+def interpolate(x: Any, points: Iterable[tuple[float, float]]) -> Any:
+    """Straight lines through a table's points, carried on past its ends."""
+    pieces = list(pairwise(points))
+    if not pieces or any(left[0] >= right[0] for left, right in pieces):
+        raise LinepackError("interpolate needs two points or more, in rising order of x.")
+    y = None
+    for (x0, y0), (x1, y1) in pieces:
+        line = y0 + (y1 - y0) / (x1 - x0) * (x - x0)
+        y = line if y is None else where(x < x0, y, line)
+    return y
+
 
 _NUMPY_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add,

@@ -2,7 +2,15 @@
 
 from typing import Any
 
-from components.core.parameters import ABSOLUTE_TEMPERATURE, Parameter, Parametrized, Plausible
+from components.core.errors import located
+from components.core.fluids import LOOKED_UP, Composition, FluidName, look_up
+from components.core.parameters import (
+    ABSOLUTE_PRESSURE,
+    ABSOLUTE_TEMPERATURE,
+    Parameter,
+    Parametrized,
+    Plausible,
+)
 
 
 class Gas(Parametrized):
@@ -13,7 +21,9 @@ class Gas(Parametrized):
         "Specific gas constant Rs",
         default=518.28,
         above=0,
-        plausible=Plausible("kJ/(kg K)", low=20),
+        plausible=Plausible(
+            "kJ/(kg K)", low=20, remark="It is 8.314 J/(mol K) over the molar mass."
+        ),
     )
     compressibility = Parameter("1", "Compressibility factor z", default=0.95, above=0, at_most=5)
     temperature = Parameter(
@@ -23,8 +33,37 @@ class Gas(Parametrized):
         "Pa s", "Dynamic viscosity", default=1.1e-5, above=0, plausible=Plausible("cP", high=5e-3)
     )
 
-    def __init__(self, **properties: Any) -> None:
-        self._configure("gas", properties)
+    cv = Parameter(
+        "J/(kg K)",
+        "Specific heat at constant volume; without it, that of cp/cv = 1.3 in an ideal gas",
+        default=None,
+        above=0,
+        plausible=Plausible("kJ/(kg K)", low=50),
+    )
+    name = FluidName("A pure gas, whose properties CoolProp gives", None)
+    composition = Composition("Mole fractions or percentages by name, likewise", None)
+    pressure = Parameter(
+        "Pa", "Where CoolProp is asked", default=None, above=0, plausible=ABSOLUTE_PRESSURE
+    )
+
+    def __init__(self, name: str | None = None, /, **properties: Any) -> None:
+        self._configure("gas", ({"name": name} if name else {}) | properties)
+        if self.name or self.composition:
+            wanted = [key for key in LOOKED_UP if key not in self._given]
+            with located("gas: "):
+                fractions = self.composition or ((self.name, 1.0),)
+                self.__dict__.update(look_up(fractions, self.pressure, self.temperature, wanted))
+        self.__dict__["cv"] = self.cv or self.gas_constant / 0.3
+
+    def check(self) -> None:
+        if self.name or self.composition or self.pressure:
+            self.require_one_of("name", "composition")
+            self.require_together("name" if self.name else "composition", "pressure")
+
+    @property
+    def cp(self) -> float:
+        """cv + z·Rs, as in the paper."""
+        return float(self.cv + self.compressibility * self.gas_constant)
 
     @property
     def sound_speed_squared(self) -> float:

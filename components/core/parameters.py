@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Real
 from types import MappingProxyType
 from typing import Any, ClassVar, Self
@@ -20,10 +21,13 @@ class Plausible:
     unit: str
     low: float = -math.inf
     high: float = math.inf
+    remark: str = ""
 
 
 ABSOLUTE_PRESSURE = Plausible("bar", low=1e4)
 ABSOLUTE_TEMPERATURE = Plausible("°C", low=150)
+TEMPERATURE: dict[str, Any] = {"above": 0, "plausible": ABSOLUTE_TEMPERATURE}
+OWN_TEMPERATURE: dict[str, Any] = TEMPERATURE | {"gas_default": "temperature"}
 PLAUSIBLE_BY_UNIT = {"Pa": ABSOLUTE_PRESSURE, "K": ABSOLUTE_TEMPERATURE}
 
 
@@ -56,6 +60,7 @@ class Parameter(Setting):
     """A number with an SI unit. `default=None` makes it optional.
 
     `difference` marks a difference of pressures or temperatures, which takes no barg or °C.
+    `gas_default` names the property of the gas that it takes if it is not given.
     `overridden_by` names a parameter that leaves this one without effect.
     """
 
@@ -71,8 +76,10 @@ class Parameter(Setting):
         plausible: Plausible | None = None,
         difference: bool = False,
         overridden_by: str | None = None,
+        gas_default: str | None = None,
     ) -> None:
-        super().__init__(description, default)
+        super().__init__(description, None if gas_default else default)
+        self.gas_default = gas_default
         self.unit = unit or "1"
         self.above, self.at_least, self.at_most = above, at_least, at_most
         self.plausible = plausible
@@ -97,9 +104,9 @@ class Parameter(Setting):
         if usual and not unit and not usual.low <= number <= usual.high and self._could_be(number):
             raise LinepackError(
                 f'a bare number is in {self.unit}. Did you mean "{number:g} {usual.unit}"? '
-                f'If not, write "{number:g} {self.unit}".'
+                f'If not, write "{number:g} {self.unit}". {usual.remark}'.strip()
             )
-        if not self._within_bounds(number):
+        if not self.within_bounds(number):
             raise LinepackError(f"it is out of bounds. It must be {self.bounds()}.")
         return value
 
@@ -115,9 +122,9 @@ class Parameter(Setting):
     def _could_be(self, number: float) -> bool:
         assert self.plausible
         found = conversion(self.plausible.unit, self.unit)
-        return self._within_bounds(number * found.scale + found.offset)
+        return self.within_bounds(number * found.scale + found.offset)
 
-    def _within_bounds(self, number: float) -> bool:
+    def within_bounds(self, number: float) -> bool:
         return (
             (self.above is None or number > self.above)
             and (self.at_least is None or number >= self.at_least)
@@ -165,6 +172,36 @@ class Count(Setting):
         raise LinepackError(f"it must be a whole number from 1 to the limit of {self.at_most:,}.")
 
 
+class Curve(Setting):
+    """Pairs of numbers with units, in rising order of the first."""
+
+    MOST_POINTS = 50
+
+    def __init__(self, x: Parameter, y: Parameter, description: str) -> None:
+        super().__init__(description, None)
+        self.x, self.y = x, y
+
+    def read(self, given: Any) -> tuple[tuple[float, float], ...]:
+        try:
+            pairs = [(x, y) for x, y in given]
+        except (TypeError, ValueError):
+            pairs = []
+        if not 3 <= len(pairs) <= self.MOST_POINTS:
+            raise LinepackError(
+                f"give 3 to {self.MOST_POINTS} pairs of {self.x.description} and "
+                f"{self.y.description}."
+            )
+        points = []
+        for number, (x, y) in enumerate(pairs, start=1):
+            with located(f"point {number}: "):
+                points.append((self.x.read(x), self.y.read(y)))
+        if any(left[0] >= right[0] for left, right in pairwise(points)):
+            raise LinepackError(
+                f"the {self.x.description} must rise from point to point. Sort them."
+            )
+        return tuple(points)
+
+
 class Parametrized:
     """An immutable set of checked settings."""
 
@@ -200,6 +237,17 @@ class Parametrized:
     def check(self) -> None:
         """Override to raise LinepackError for settings that do not go together."""
 
+    def require_one_of(self, *names: str) -> None:
+        """For `check`: exactly one of these optional settings must be given."""
+        if len(chosen := [name for name in names if getattr(self, name) is not None]) != 1:
+            cause = f"{listing(chosen)} exclude each other" if chosen else "a parameter is missing"
+            raise LinepackError(f"{cause}. Give exactly one of {listing(names, 'or')}.")
+
+    def require_together(self, *names: str) -> None:
+        """For `check`: these optional settings must be given all or not at all."""
+        if 0 < len(missing := [name for name in names if getattr(self, name) is None]) < len(names):
+            raise LinepackError(f'"{missing[0]}" is missing. Give {listing(names)} together.')
+
     @property
     def given(self) -> Mapping[str, Any]:
         """The settings as the user wrote them, with their units."""
@@ -234,3 +282,15 @@ def _read(setting: Setting, given: object) -> Any:
         return setting.read(given)
     except LinepackError as error:
         raise LinepackError(f"{setting.name} = {shown(given)}: {error}") from None
+
+
+def read_argument(name: str, given: object, unit: str, gas_constant: float | None) -> float:
+    """A function's argument, which may carry a unit as a parameter does."""
+    usual = PLAUSIBLE_BY_UNIT.get(unit)
+    with located(f"{name} = {shown(given)}: "):
+        value = Parameter(unit, plausible=usual, above=0 if usual else None).read(given)
+        if not isinstance(value, StandardFlow):
+            return value
+        if gas_constant is None:
+            raise LinepackError("a standard volume needs a gas. Give a mass flow here.")
+    return value.mass_flow(gas_constant)

@@ -4,9 +4,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from components.core.errors import LinepackError, unknown
+from components.core.expressions import where
 
 if TYPE_CHECKING:
     from components.core.component import Component
+
+STILL_FLOW = 1e-6
+"""In kg/s. A smaller flow has no direction."""
 
 
 class Port:
@@ -54,8 +58,30 @@ class PortSignals:
     p: Any
     q: Any
     inflow: Any
+    T_in: Any
+    """The temperature at the node, which gas has when it enters here."""
+    T_out: Any
+    """The temperature of gas that leaves here. With no equation for it, gas passes unchanged."""
     volume_share: Any
     """In a Conduit, the part of the segment's volume that is kept at this port."""
+
+    still_flow: Any
+    """STILL_FLOW, or more while the search for the steady state smooths the equations."""
+
+    @property
+    def entering(self) -> Any:
+        """The flow that comes in here, and zero if it goes out."""
+        return _positive_part(self.inflow, self.still_flow)
+
+    @property
+    def leaving(self) -> Any:
+        return _positive_part(-self.inflow, self.still_flow)
+
+
+def _positive_part(flow: Any, still: Any) -> Any:
+    """Rounded off near zero, so that still gas mixes a little and has a temperature."""
+    rounded = (flow + still) ** 2 / (4 * still)
+    return where(flow >= still, flow, where(flow > -still, rounded, 0))
 
 
 def checked_connection(ports: tuple[object, ...]) -> tuple[BoundPort, ...]:

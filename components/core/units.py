@@ -23,6 +23,8 @@ _STANDARD_CUBIC_FOOT = ATMOSPHERE * 0.3048**3 / (273.15 + (60 - 32) / 1.8)
 _STANDARD_VOLUMES = {
     "nm3": ATMOSPHERE / 273.15,
     "sm3": ATMOSPHERE / 288.15,
+    "knm3": 1e3 * ATMOSPHERE / 273.15,
+    "ksm3": 1e3 * ATMOSPHERE / 288.15,
     "scf": _STANDARD_CUBIC_FOOT,
     "mscf": 1e3 * _STANDARD_CUBIC_FOOT,
     "mmscf": 1e6 * _STANDARD_CUBIC_FOOT,
@@ -33,10 +35,18 @@ _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "hr": 3600, "d": 86_400, "day
 # Spellings whose letter case cannot change their meaning in a gas plant.
 _SPELLINGS = {
     spelling.casefold(): spelling
-    for spelling in "bar psi Pa kPa hPa K kg/s kg/h t/h km ft in rpm Hz degC degF s min".split()  # noqa: SIM905
+    for spelling in "bar psi Pa kPa hPa MPa K kg/s kg/h t/h km ft in rpm Hz degC degF s min".split()  # noqa: SIM905
 } | {"°c": "degC", "°f": "degF", "° c": "degC", "° f": "degF", "deg c": "degC", "deg f": "degF"}
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "º": "°", "˚": "°", "·": "*", "⋅": "*"})
 
+# What pint reads in a way that the trade does not, and what to write instead.
+_AMBIGUOUS = {
+    r"\b(?i:mt|tons?)\b": "t for metric tons, or short_ton",
+    r"\bM+lbs?\b": "klb or lb",
+    r"^mPa$": "MPa, or Pa if millipascals are meant",
+    r"^Mm$": "mm or km",
+    r"\bNm\^?3": "Nm3/h for a normal volume flow",
+}
 _EXAMPLES = {
     "Pa": "bar, barg, psia or kPa",
     "K": "K, °C or °F",
@@ -99,6 +109,12 @@ def conversion(unit: str, si_unit: str) -> Conversion:
         offset = ATMOSPHERE if pressure[2].lower() == "g" else 0.0
         return Conversion(conversion(pressure[1], "Pa").scale, offset)
 
+    if si_unit == "K" and unit in ("C", "F"):
+        return conversion(f"deg{unit}", "K")
+    for pattern, instead in _AMBIGUOUS.items():
+        if re.search(pattern, unit) and not _STANDARD_FLOW.fullmatch(unit.lower()):
+            raise LinepackError(f"{shown(unit)} is ambiguous. Write {instead}.")
+
     remedy = f"Use {_EXAMPLES.get(si_unit, f'{si_unit} or a multiple of it')}."
     source, target = _parsed(_SPELLINGS.get(unit.casefold(), unit)), _parsed(si_unit)
     if source is None and not (
@@ -120,7 +136,7 @@ def conversion(unit: str, si_unit: str) -> Conversion:
 
 def si_exponents(unit: str) -> tuple[float, dict[str, float]] | None:
     """The factor and the powers of the SI base units in `unit`, if it is a known one."""
-    parsed = _parsed(unit)
+    parsed = None if any(re.search(pattern, unit) for pattern in _AMBIGUOUS) else _parsed(unit)
     if parsed is None or _registry().Quantity(0.0, parsed).to_base_units().magnitude:
         return None
     base = _registry().Quantity(1.0, parsed).to_base_units()

@@ -2,7 +2,24 @@
 
 from components.core.component import Component
 from components.library.boundaries import Demand, Supply
+from components.library.compressor import Compressor
+from components.library.cooler import Cooler
 from components.library.pipe import Pipe
+from components.library.resistance import Resistance
 from components.library.static_gain import StaticGain
+from components.library.tank import Tank
+from components.library.thermal_pipe import ThermalPipe
+from components.library.valve import Valve
 
-EQUIPMENT: tuple[type[Component], ...] = (Supply, Demand, Pipe, StaticGain)
+EQUIPMENT: tuple[type[Component], ...] = (
+    Supply,
+    Demand,
+    Pipe,
+    ThermalPipe,
+    StaticGain,
+    Valve,
+    Compressor,
+    Tank,
+    Resistance,
+    Cooler,
+)

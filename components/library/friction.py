@@ -1,5 +1,6 @@
 """Darcy friction factors."""
 
+import math
 from typing import Any
 
 from components.core.expressions import log10, maximum
@@ -11,3 +12,21 @@ _LOWEST_REYNOLDS = 100.0
 def haaland(reynolds: Any, relative_roughness: Any) -> Any:
     reynolds = maximum(reynolds, _LOWEST_REYNOLDS)
     return (-1.8 * log10((relative_roughness / 3.7) ** 1.11 + 6.9 / reynolds)) ** -2
+
+
+def colebrook(reynolds: Any, relative_roughness: Any) -> Any:
+    """Three Newton steps from Haaland's value reach the root to rounding."""
+    viscous = 2.51 / maximum(reynolds, _LOWEST_REYNOLDS)
+    root = haaland(reynolds, relative_roughness) ** -0.5
+    for _ in range(3):
+        inner = relative_roughness / 3.7 + viscous * root
+        root -= (root + 2 * log10(inner)) / (1 + 2 / math.log(10) * viscous / inner)
+    return root**-2
+
+
+def nikuradse(reynolds: Any, relative_roughness: Any) -> Any:
+    """Fully rough flow, in which the Reynolds number plays no part."""
+    return (-2 * log10(relative_roughness / 3.7)) ** -2
+
+
+FRICTION_LAWS = {"haaland": haaland, "colebrook": colebrook, "nikuradse": nikuradse}

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse
 
-from components.core.errors import LinepackError, is_one_line
+from components.core.errors import LinepackError, is_one_line, warn
 from components.linear import response, simulation
 from components.linear.arrays import Array, frozen
 from components.linear.limits import require_dense
@@ -134,7 +134,7 @@ class LinearModel:
         """
         require_dense(len(self.states), "simulation")
         times = checked_times(time)
-        u = input_table(inputs, self.inputs, self.u0, len(times))
+        u = input_table(inputs, self._inputs, self.u0, len(times))
         with np.errstate(all="ignore"):
             y = simulation.simulate(
                 self._balanced, times, u - self.u0, np.zeros(len(self.states)), ramp=ramp
@@ -144,7 +144,19 @@ class LinearModel:
                 f"{self.name} is unstable, and its outputs overflow by "
                 f"{times[finite.all(axis=1).argmin()]:g} s. Simulate a shorter time."
             )
-        return Trajectory(times, self._inputs, u, self._outputs, y + self.y0)
+        result = Trajectory(times, self._inputs, u, self._outputs, y + self.y0)
+        for (name, values), rest in zip(result.items(), (*self.u0, *self.y0), strict=True):
+            if (unit := result.signals[name].unit) in (
+                "Pa",
+                "K",
+            ) and values.min() < 0.05 * rest > 0:
+                warn(
+                    f"{name} falls from {rest:g} to {values.min():g} {unit}, far outside the range "
+                    "of a linear "
+                    "model. Check the inputs and their units."
+                )
+                break
+        return result
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A LinearModel cannot be changed. Make a new one.")

@@ -127,7 +127,7 @@ def _uneven_steps(flow: Flow, C: Array, drive: Array, x: Array, steps: Array) ->
     cached = {
         sizes[at]: flow.increment(sizes[at])[: len(x)]
         for at in common
-        if counts[at] > 2 + flow.size / 20
+        if counts[at] > 2 + flow.size / 20 or len(sizes) <= 2
     }
     y = np.empty((len(drive), len(C)))
     y[0] = C @ x

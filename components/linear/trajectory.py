@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from components.core.errors import LinepackError, UnknownSignalError, unknown
+from components.core.parameters import read_argument
 from components.linear.arrays import Array, frozen
 from components.linear.signal import Signal
 
@@ -64,14 +65,18 @@ def checked_times(time: Any) -> Array:
     return times
 
 
-def input_table(inputs: Any, names: Sequence[str], resting: Array, count: int) -> Array:
+def input_table(inputs: Any, signals: Sequence[Signal], resting: Array, count: int) -> Array:
     """One row for each time, from an array of that shape or a mapping by name."""
+    names = [signal.name for signal in signals]
     if inputs is None or hasattr(inputs, "keys"):
         table = np.tile(resting, (count, 1))
         for name in () if inputs is None else inputs.keys():
             if name not in names:
                 raise LinepackError(unknown("input", name, names))
-            values = finite_array(name, inputs[name])
+            given = inputs[name]
+            if isinstance(given, str):
+                given = read_argument(name, given, signals[names.index(name)].unit, None)
+            values = finite_array(name, given)
             if values.shape not in ((), (count,)):
                 raise LinepackError(f"{name} needs one value, or one for each of {count} times.")
             table[:, names.index(name)] = values

@@ -37,12 +37,13 @@ def assign_causality(families: list[Family], node_count: int, paths: list[str]) 
     imposers: dict[int, list[str]] = defaultdict(list)
     vessels: dict[int, list[str]] = defaultdict(list)
     ties: list[tuple[int, int, str]] = []
-    pipe_ends = np.zeros((2, node_count))
+    has_pipe, downstream = np.zeros((2, node_count), bool)
+    outlets = np.zeros(node_count)
     for family in families:
         roles = pressure_roles(family.trace)
-        if family.trace.is_conduit:
-            for side in (0, 1):
-                pipe_ends[side] += np.bincount(family.nodes[:, side], minlength=node_count)
+        has_pipe[family.nodes] |= family.trace.is_conduit
+        if family.trace.is_conduit and not family.trace.follows_flow:
+            outlets += np.bincount(family.nodes[:, 1], minlength=node_count)
         if roles.imposes or roles.stores or roles.ties:
             for part, nodes in zip(family.parts, family.nodes.tolist(), strict=True):
                 for port in roles.imposes:
@@ -53,6 +54,7 @@ def assign_causality(families: list[Family], node_count: int, paths: list[str]) 
 
     imposed, has_vessel = np.zeros((2, node_count), bool)
     has_vessel[list(vessels)] = True
+    downstream[[node for _, node, _ in ties]] = True
     conflicts = []
     for group, links in _tied_groups([*imposers, *vessels], ties):
         sources = [name for node in group for name in imposers.get(node, ())]
@@ -62,7 +64,9 @@ def assign_causality(families: list[Family], node_count: int, paths: list[str]) 
             conflicts.append(
                 _vessel_conflict([vessels[node][0] for node in stored], sources, links)
             )
-        holder = max(group, key=lambda node: (node in vessels, *pipe_ends[::-1, node]))
+        holder = max(
+            group, key=lambda n: (n in vessels, outlets[n], has_pipe[n], not downstream[n])
+        )
         imposed[group] = True
         imposed[holder] = bool(sources)
     return Causality(imposed, has_vessel, conflicts)

@@ -1,10 +1,12 @@
 """A network as numbered unknowns and equations.
 
-The unknowns are the node pressures, then each cell's own. The equations are the nodes' flow
-balances, then each cell's own, in the same numbering. A cell is a part, or a segment of one.
+The unknowns are the nodes' pressures, in a thermal network their temperatures, and then each
+cell's own. The equations are the nodes' balances, then each cell's own, in the same numbering.
+A cell is a part, or a segment of one.
 """
 
 from bisect import bisect_right
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,6 +16,7 @@ from scipy.sparse import csr_array
 
 from components.core.errors import LinepackError
 from components.core.gas import Gas
+from components.core.ports import STILL_FLOW
 from components.linear.arrays import Array, Flags, Indices, assemble
 from components.network.causality import Family, assign_causality, outlet_shares
 from components.network.tracing import INLET_SHARE, OUTLET_SHARE, Slot, Trace, trace_variant
@@ -41,10 +44,19 @@ class Cells:
         """The numbers of each cell's own unknowns, which are also those of its equations."""
         return self.unknowns[:, self.trace.shared :]
 
+    def turned(self, unknowns: Array) -> Flags:
+        """The segments that follow a flow from their outlet to their inlet."""
+        flow = unknowns[self.unknowns[:, self.trace.flow_slots[0]]]
+        return (flow < -STILL_FLOW) & self.trace.follows_flow
+
 
 class Layout:
-    def __init__(self, wiring: Wiring, gas: Gas) -> None:
-        self.wiring, self.gas = wiring, gas
+    """`duties` gives the pressure and the flow of each pipe that sizes its own segments."""
+
+    def __init__(
+        self, wiring: Wiring, gas: Gas, thermal: bool, duties: Mapping[int, tuple[float, float]]
+    ) -> None:
+        self.wiring, self.gas, self.thermal, self.duties = wiring, gas, thermal, duties
         self.joint_count, self.node_of_port = wiring.nodes()
         families = self._families()
         self.causality = assign_causality(families, self.joint_count, wiring.paths)
@@ -55,7 +67,7 @@ class Layout:
                 "Use fewer segments."
             )
         self.node_count = self.joint_count + total - sum(len(count) for count in counts)
-        self.shared_count = self.size = self.node_count
+        self.shared_count = self.size = self.node_count * (1 + thermal)
 
         # Where each part's cells are: the group, the first row in it, and the number of rows.
         self.place = np.full((len(wiring.parts), 3), -1)
@@ -68,14 +80,15 @@ class Layout:
 
     @cached_property
     def balances(self) -> csr_array:
-        """The flow that leaves each node, as a matrix on the unknowns."""
-        entries = [
-            (cells.unknowns[:, at], cells.unknowns[:, slot], np.full(len(cells.parts), port.inward))
-            for cells in self.groups
-            for at, (port, slot) in enumerate(
-                zip(cells.trace.ports, cells.trace.flow_slots, strict=True)
-            )
-        ]
+        """The flow that leaves each node, and then the warming of each, as a matrix."""
+        entries = []
+        for cells in self.groups:
+            trace = cells.trace
+            terms = [(f"{port.name}.q", port.inward) for port in trace.ports]
+            terms += [(f"{port.name}.warming", 1) for port in trace.ports] * self.thermal
+            for shared, (name, sign) in enumerate(terms):
+                own = cells.unknowns[:, trace.slot_of[name]]
+                entries.append((cells.unknowns[:, shared], own, np.full(len(own), sign)))
         return assemble(entries, (self.shared_count, self.size))
 
     def has_unit(self, unit: str) -> Flags:
@@ -84,7 +97,7 @@ class Layout:
             found[cells.unknowns[:, [slot.unit == unit for slot in cells.trace.slots]]] = True
         return found
 
-    def parameters_with_volumes(self) -> list[Array]:
+    def parameters_with_volumes(self, unknowns: Array) -> list[Array]:
         """Each group's parameters, with the segments' volumes placed for a dynamic model."""
         if self.causality.conflicts:
             raise LinepackError(self.causality.conflicts[0])
@@ -97,7 +110,7 @@ class Layout:
                 ends,
                 np.pad(self.causality.imposed, inner),
                 np.pad(self.causality.has_vessel, inner),
-                np.zeros(len(ends), bool),
+                np.concatenate([self.groups[at].turned(unknowns) for at in conduits]),
             )
             for at in conduits:
                 share, shares = np.split(shares, [len(parameters[at])])
@@ -131,7 +144,8 @@ class Layout:
 
     def equation_name(self, equation: int) -> str:
         if equation < self.shared_count:
-            return f"the balance at {self.describe(equation)[0].rpartition('.')[0]}"
+            kind = "flow" if equation < self.node_count else "heat"
+            return f"the {kind} balance at {self.describe(equation)[0].rpartition('.')[0]}"
         cells, _, slot = self.owner(equation)
         name = cells.trace.equation_names[slot - cells.trace.shared]
         return f'"{name}" of {self.part_name(equation)}'
@@ -160,7 +174,7 @@ class Layout:
         families = []
         for parts in self.wiring.variants.values():
             samples = [self.wiring.parts[part] for part in parts]
-            for trace, positions in trace_variant(samples, self.gas):
+            for trace, positions in trace_variant(samples, self.gas, self.thermal):
                 members = np.array(parts)[positions]
                 ports = first_port[members, None] + np.arange(len(trace.ports))
                 families.append(Family(trace, members, self.node_of_port[ports]))
@@ -170,7 +184,12 @@ class Layout:
         if not family.trace.is_conduit:
             return np.ones(len(family.parts), int)
         parts: list[Any] = self.wiring.parts
-        counts = np.array([parts[part].segment_count(self.gas) for part in family.parts.tolist()])
+        counts = []
+        for part in family.parts.tolist():
+            try:
+                counts.append(parts[part].segment_count(self.gas, *self.duties.get(part, ())))
+            except LinepackError as error:
+                raise LinepackError(f"{self.wiring.paths[part]}: {error}") from None
         # A single segment between two imposed pressures would have nowhere to keep its gas.
         return np.maximum(counts, 1 + self.causality.imposed[family.nodes[:, :2]].all(axis=1))
 
@@ -178,7 +197,7 @@ class Layout:
         trace, first = family.trace, np.cumsum(count) - count
         member = np.repeat(np.arange(len(count)), count)
         numbers = [self.wiring.parts[part]._numbers for part in family.parts.tolist()]
-        parameters = (np.array(numbers, float) / trace.divisors)[member]
+        parameters = np.column_stack([trace.values(numbers), [STILL_FLOW] * len(count)])[member]
         nodes = family.nodes[member]
         if trace.is_conduit:
             extra = [count[member], np.zeros(len(member)), np.ones(len(member))]
@@ -187,6 +206,8 @@ class Layout:
             nodes[followed, 1] = nodes[followed + 1, 0] = first_inner_node + np.arange(
                 len(followed)
             )
+        if self.thermal:
+            nodes = np.hstack([nodes, self.node_count + nodes])
         own = self.size + np.arange(len(member) * trace.own).reshape(len(member), trace.own)
         self.place[family.parts] = np.column_stack(
             [np.full_like(first, len(self.groups)), first, count]

@@ -111,7 +111,7 @@ def jacobians(
     entries: list[tuple[Indices, Indices, Array]] = [(balances.row, balances.col, balances.data)]
     for cells, parameters, numbers in zip(
         layout.groups,
-        layout.parameters_with_volumes(),
+        layout.parameters_with_volumes(point._unknowns),
         interface.input_numbers(layout),
         strict=True,
     ):
@@ -155,5 +155,6 @@ def _no_state_space(layout: Layout, unsolved: csr_array) -> LinepackError:
         f"there is no state-space model: {listing(map(layout.equation_name, rows[:500]))} tie "
         "states to each other or to inputs, while nothing gives "
         f"{listing(layout.describe(at)[0] for at in columns[:500])}. "
-        "Put a pipe or a volume between these parts."
+        "Put a pipe or a volume between these parts. If one has a law with no slope here, as q·|q| "
+        "has at zero flow, give it a small linear term."
     )

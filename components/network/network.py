@@ -3,15 +3,19 @@
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
-from components.core.component import Component
+from numpy.typing import ArrayLike
+
+from components.core.component import Component, Conduit
 from components.core.errors import LinepackError, is_one_line, located, warn
 from components.core.gas import Gas
 from components.core.ports import BoundPort, checked_connection
 from components.linear.model import LinearModel
+from components.linear.trajectory import Trajectory
 from components.network.layout import Layout
 from components.network.levels import level_nodes
 from components.network.linearization import Interface, linearize
 from components.network.nominal import Nominal, state_point
+from components.network.nonlinear import TOLERANCE, Simulator
 from components.network.operating_point import OperatingPoint
 from components.network.steady import solve_steady
 from components.network.wiring import Wiring
@@ -82,7 +86,7 @@ class Network:
 
     def steady_state(self) -> OperatingPoint:
         """The solved equilibrium, whether or not a nominal point is stated."""
-        return _announced(self._solved())
+        return _announced(self._point(solve=True))
 
     def operating_point(self) -> OperatingPoint:
         """The point that `linearize` uses: the stated one if there is one, or else the solved."""
@@ -97,8 +101,26 @@ class Network:
         _announced(point)
         return model
 
+    def simulate(
+        self,
+        time: ArrayLike,
+        inputs: Mapping[str, ArrayLike] | ArrayLike | None = None,
+        *,
+        ramp: bool = False,
+        tolerance: float = TOLERANCE,
+    ) -> Trajectory:
+        """The nonlinear response from the operating point. It takes what LinearModel.simulate does.
+
+        `tolerance` is the solver's error in one of its steps, relative to how far the inputs move.
+        """
+        return self._simulator(tolerance).run(time, inputs, ramp=ramp)
+
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self._components)} components>"
+
+    def _simulator(self, tolerance: float) -> Simulator:
+        point = _announced(self._point())
+        return Simulator(point, self._interface(point, None, None), self.name, tolerance)
 
     def _interface(
         self, point: OperatingPoint, inputs: Sequence[str] | None, outputs: Sequence[str] | None
@@ -109,10 +131,12 @@ class Network:
             self.outputs if outputs is None else outputs,
         )
 
-    def _layout(self) -> tuple[Layout, dict[int, float]]:
+    def _layout(self, duties: dict[int, tuple[float, float]]) -> tuple[Layout, dict[int, float]]:
         if not isinstance(self.gas, Gas) or not isinstance(self.nominal, Nominal | None):
             raise LinepackError("gas must be a Gas(...), and nominal a Nominal(...) or None.")
-        layout, levels = Layout(self._wiring.snapshot(), self.gas), {}
+        wiring, levels = self._wiring.snapshot(), {}
+        thermal = any(wiring.parts[parts[0]].is_thermal for parts in wiring.variants.values())
+        layout = Layout(wiring, self.gas, thermal, duties)
         for port, pressure in self.levels.items():
             with located(f"levels: {port} = {pressure!r}: "):
                 levels[port] = Nominal._settings["pressure"].read(pressure)
@@ -123,14 +147,24 @@ class Network:
             )
         return layout, nodes
 
-    def _solved(self) -> OperatingPoint:
-        layout, levels = self._layout()
-        return OperatingPoint(layout, solve_steady(layout, levels), solved=True)
+    def _point(self, *, solve: bool = False) -> OperatingPoint:
+        point = self._point_for({}, solve)
+        wiring = point._layout.wiring
+        duties = {
+            part: (
+                min(point[f"{path}.inlet.p"], point[f"{path}.outlet.p"]),
+                point[f"{path}.inlet.q"],
+            )
+            for parts in wiring.variants.values()
+            if isinstance(sample := wiring.parts[parts[0]], Conduit) and sample.adapts_segments
+            for part, path in ((part, wiring.paths[part]) for part in parts)
+        }
+        return self._point_for(duties, solve) if duties else point
 
-    def _point(self) -> OperatingPoint:
-        if not isinstance(self.nominal, Nominal) or self.nominal.flow is None:
-            return self._solved()
-        layout, _ = self._layout()
+    def _point_for(self, duties: dict[int, tuple[float, float]], solve: bool) -> OperatingPoint:
+        layout, levels = self._layout(duties)
+        if solve or self.nominal is None or self.nominal.flow is None:
+            return OperatingPoint(layout, solve_steady(layout, levels), solved=True)
         unknowns, notes = state_point(layout, self.nominal)
         return OperatingPoint(layout, unknowns, solved=False, notes=notes)
 

@@ -13,7 +13,7 @@ from components.network.steady_equations import SteadyEquations
 Solve = Callable[[Array], Array]
 
 _TOLERANCE = 1e-12
-_MOST_ITERATIONS = 80
+_MOST_TIME_STEPS = 300
 _LARGEST_FALL = 0.7
 
 
@@ -64,11 +64,13 @@ def _condensed(matrix: csr_array, pivots: Indices) -> Solve:
     return solve
 
 
-def newton(equations: SteadyEquations, x: Array, *, damped: bool, condense: bool) -> Attempt:
+def newton(
+    equations: SteadyEquations, x: Array, *, damped: bool, condense: bool, most: int = 80
+) -> Attempt:
     """Iterate from `x`. If `damped`, a step must shrink the next one (Deuflhard's test)."""
     residual, previous = equations.residual(x), np.inf
     collapsed = 1e-6 * x[equations.is_positive]
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(most):
         jacobian, scale = equations.jacobian(x), equations.scale(x)
         try:
             solve = factorize(jacobian, scale, equations.local_pivots if condense else None)
@@ -108,6 +110,37 @@ def newton(equations: SteadyEquations, x: Array, *, damped: bool, condense: bool
             x, residual, size = x + correction, trial, next_size
             correction = -solve(residual)
     return Attempt(x, False)
+
+
+def relax(equations: SteadyEquations, x: Array) -> Attempt:
+    """Let the flows and the temperatures run in time, by implicit steps that grow.
+
+    That is slow, but it finds a stable equilibrium where Newton's steps go round in circles.
+    """
+    span = 1e-2
+    for _ in range(_MOST_TIME_STEPS):
+        attempt = newton(_TimeStep(equations, x, span), x, damped=True, condense=False, most=12)
+        if attempt.converged:
+            x, span = attempt.x, 2 * span
+        else:
+            span /= 8
+        if span > 1e8:
+            return newton(equations, x, damped=True, condense=False)
+        if span < 1e-6:
+            break
+    return Attempt(x, False)
+
+
+class _TimeStep(SteadyEquations):
+    def __init__(self, equations: SteadyEquations, before: Array, span: float) -> None:
+        self.__dict__.update(vars(equations))
+        self._before, self._inertia = before, equations.inertia(before) / span
+
+    def residual(self, x: Array) -> Array:
+        return super().residual(x) + self._inertia @ (x - self._before)
+
+    def jacobian(self, x: Array, trial_flow: float | None = None) -> csr_array:
+        return super().jacobian(x) + self._inertia
 
 
 def positive_fraction(equations: SteadyEquations, x: Array, step: Array) -> float:

@@ -61,8 +61,8 @@ def _own_values(cells: Cells, local: Array, flow: float) -> Array:
     x[:, flows] = flow
     free = [at for at in range(trace.shared, len(form.kept)) if at not in flows]
     # A stated point is no equilibrium, so the equations in its pressures yield to the others.
-    trust = np.ones((len(form.equations), 1))
-    trust[form.jacobian.rows[form.jacobian.columns < trace.shared]] = 1e-7
+    in_pressure = form.jacobian.rows[form.jacobian.columns < len(trace.ports)]
+    trust = 1e-5 ** np.bincount(in_pressure, minlength=len(form.equations))[:, None]
     for _ in range(30 if free else 0):
         jacobian = np.zeros((len(x), len(form.equations), len(form.kept)))
         jacobian[:, form.jacobian.rows, form.jacobian.columns] = form.jacobian(x, cells.parameters)

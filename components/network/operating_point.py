@@ -6,6 +6,7 @@ from functools import cached_property
 
 from components.core.errors import listing
 from components.linear.arrays import Array
+from components.network.heights import open_loops
 from components.network.layout import Layout
 from components.network.signals import Signals
 
@@ -18,7 +19,7 @@ class OperatingPoint(Mapping[str, float]):
     ) -> None:
         self._layout, self._unknowns, self._solved = layout, unknowns, solved
         self._signals = Signals(layout)
-        self._warnings = (*notes, *_cautions(layout, unknowns))
+        self._warnings = (*notes, *open_loops(layout), *_cautions(layout, unknowns))
 
     @property
     def solved(self) -> bool:

@@ -1,6 +1,6 @@
 """What a component does to the network, read off its traced equations."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import casadi
@@ -30,6 +30,7 @@ class SteadyForm:
         x = casadi.SX.sym("x", len(self.kept))
         slots = column([s * x[at] for s, at in zip(self.sign.tolist(), self.position, strict=True)])
         residuals = casadi.substitute(column([at_rest[r] for r in self.equations]), trace.x, slots)
+        self._trace, self._x, self._slots = trace, x, slots
         self.residual = Kernel([x, trace.parameters], residuals)
         self.jacobian = JacobianKernel([x, trace.parameters], residuals, x)
 
@@ -42,6 +43,16 @@ class SteadyForm:
         ]
         # A supply or a leak takes whatever flow the pressure calls for, unlike a demand.
         self.sets_pressure_level = net_inflow.any() and not any(u and u <= flows for u in uses)
+
+    @cached_property
+    def inertia(self) -> JacobianKernel:
+        trace, rates = self._trace, casadi.SX.sym("rate", len(self.kept))
+        moving = casadi.substitute(trace.residuals[self.equations, 0], trace.x, self._slots)
+        moving = casadi.substitute(
+            moving, trace.rates, casadi.substitute(self._slots, self._x, rates)
+        )
+        slope = casadi.substitute(casadi.jacobian(moving, rates), rates, 0 * rates)
+        return JacobianKernel([self._x, trace.parameters], casadi.mtimes(slope, rates), rates)
 
     def _absorb_alias(self, trace: Trace, residual: Any) -> bool:
         used = sorted(trace.slots_in(residual))

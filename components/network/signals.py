@@ -9,6 +9,7 @@ from components.core.ports import BoundPort
 from components.core.subnetwork import Subnetwork
 from components.linear.arrays import Array
 from components.network.layout import Layout
+from components.network.tracing import Trace
 
 _SEGMENT = re.compile(r"(.*)\[([1-9][0-9]{0,5})\]")
 
@@ -41,6 +42,7 @@ class InputPlace:
 class Signals:
     def __init__(self, layout: Layout) -> None:
         self._layout, self._wiring = layout, layout.wiring
+        self._kinds = "pqT" if layout.thermal else "pq"
 
     def names(self) -> Iterator[str]:
         """Every signal but those inside a pipe's segments."""
@@ -50,7 +52,9 @@ class Signals:
     def input_names(self) -> Iterator[str]:
         for path, group in zip(self._wiring.paths, self._layout.place[:, 0].tolist(), strict=True):
             if group >= 0:
-                yield from (f"{path}.{name}" for name in self._layout.groups[group].trace.inputs)
+                yield from (
+                    f"{path}.{name}" for name in self._inputs_of(self._layout.groups[group].trace)
+                )
 
     def defaults(self) -> tuple[list[str], list[str]]:
         """The inputs and the outputs of a model for which the user names none."""
@@ -69,12 +73,14 @@ class Signals:
                 f'"{name}" is a result, and cannot be an input: '
                 f"{unknown('input', name, self.input_names())}"
             )
+        self._require_thermal(str(name))
         raise UnknownSignalError(unknown("input", name, self.input_names()))
 
     def read(self, name: str) -> Reading:
         part, local = self._split(name)
         if part is not None and (reading := self._read(part, local)):
             return reading
+        self._require_thermal(str(name))
         near = self.names()
         if part is not None:
             near = (f"{self._wiring.paths[part]}.{known}" for known in self._local_names(part))
@@ -90,20 +96,33 @@ class Signals:
     def _local_names(self, part: int) -> list[str]:
         component = self._wiring.parts[part]
         if isinstance(component, Subnetwork):
-            names = [f"{port}.{kind}" for port in component.exposed for kind in "pq"]
+            names = [f"{port}.{kind}" for port in component.exposed for kind in self._kinds]
             return [name for name in names if self._read(part, name)]
         trace = self._layout.groups[self._layout.place[part, 0]].trace
-        names = [f"{port.name}.{kind}" for port in trace.ports for kind in "pq"]
+        names = [f"{port.name}.{kind}" for port in trace.ports for kind in self._kinds]
         if len(trace.ports) == 1:
-            names = [*"pq", *names]
-        variables = () if trace.is_conduit else component._variables
-        return list(dict.fromkeys([*names, *variables, *trace.inputs]))
+            names = [*self._kinds, *names]
+        variables = (
+            [] if trace.is_conduit else [v for v in component._variables if v in trace.slot_of]
+        )
+        return list(dict.fromkeys([*names, *variables, *self._inputs_of(trace)]))
+
+    def _inputs_of(self, trace: Trace) -> list[str]:
+        return [name for name in trace.inputs if name != "T" or self._layout.thermal]
+
+    def _require_thermal(self, name: str) -> None:
+        if name.endswith(".T") and not self._layout.thermal:
+            raise UnknownSignalError(
+                f'"{name}" is a temperature, but the network is isothermal. '
+                "Give a Supply a temperature, or use a ThermalPipe or a Cooler."
+            )
 
     def _input_place(self, part: int, local: str) -> InputPlace | None:
         group, first, count = self._layout.place[part].tolist()
         cells = self._layout.groups[group]
-        if group < 0 or (column := cells.trace.inputs.get(local)) is None:
+        if group < 0 or local not in self._inputs_of(cells.trace):
             return None
+        column = cells.trace.inputs[local]
         declared, value = cells.trace.declared[column], float(cells.parameters[first, column])
         description = self._described(declared.description, part)
         return InputPlace(

@@ -4,14 +4,25 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from components.core.errors import LinepackError, listing
+from components.core.ports import STILL_FLOW
 from components.linear.arrays import Array
 from components.linear.diagnosis import singular_part
 from components.network.layout import Layout
 from components.network.levels import check_balanced
-from components.network.newton import Attempt, SingularError, factorize, newton, positive_fraction
+from components.network.newton import (
+    Attempt,
+    SingularError,
+    factorize,
+    newton,
+    positive_fraction,
+    relax,
+)
 from components.network.steady_equations import SteadyEquations
 
 _CONDENSE_FROM = 400
+_RELAX_UP_TO = 20_000
+_MOST_SHARPENINGS = 100
+_SMOOTH_FLOW = 3.0
 _FALLBACK_PRESSURE = 1e6
 
 
@@ -20,9 +31,13 @@ def solve_steady(layout: Layout, levels: dict[int, float]) -> Array:
     equations = SteadyEquations(layout, levels)
     pressure = max([*levels.values(), *_inputs(layout, "Pa")], default=_FALLBACK_PRESSURE)
     with np.errstate(all="ignore"):
-        attempt = _search(equations, pressure)
+        attempt = _from_isothermal(equations, levels, pressure) if layout.thermal else None
+        attempt = attempt or _search(equations, pressure)
         if not attempt.converged:
             attempt = _raise_demands_gradually(equations, pressure) or attempt
+        if not attempt.converged:
+            relaxed = relax(equations, _first_guess(equations, pressure, condense=False))
+            attempt = relaxed if relaxed.converged else attempt
         if not attempt.converged:
             raise _failure(equations, attempt.x)
     unknowns = equations.expand(attempt.x)
@@ -39,6 +54,55 @@ def starting_values(layout: Layout, pressure: float) -> Array:
             start = usual.get(slot.unit, 1.0) if slot.start is None else slot.start
             x[cells.unknowns[:, position]] = start
     return x
+
+
+def _from_isothermal(
+    equations: SteadyEquations, levels: dict[int, float], pressure: float
+) -> Attempt | None:
+    """Temperatures hinge on the directions of the flows, so those are found first."""
+    layout = equations.layout
+    isothermal = Layout(layout.wiring, layout.gas, False, layout.duties)
+    simple = SteadyEquations(isothermal, levels)
+    simple.adjust(still_flow=_SMOOTH_FLOW)
+    found = _search(simple, pressure)
+    if not found.converged:
+        found = relax(simple, _first_guess(simple, pressure, condense=False))
+    if not found.converged:
+        return None
+    known = simple.expand(found.x)
+    x = starting_values(layout, pressure)
+    for cells, simpler in zip(layout.groups, isothermal.groups, strict=True):
+        slots = [cells.trace.slot_of[slot.name] for slot in simpler.trace.slots]
+        x[cells.unknowns[:, slots]] = known[simpler.unknowns]
+    start = x[equations.layout_unknown]
+    if (attempt := newton(equations, start, damped=True, condense=False)).converged:
+        return attempt
+    return _sharpen_gradually(equations, start)
+
+
+def _sharpen_gradually(equations: SteadyEquations, x: Array) -> Attempt | None:
+    """Let gas mix strongly against its flow, and then less and less.
+
+    On hills, buoyancy can hold a flow at the narrow point where its direction turns.
+    """
+    still, factor = _SMOOTH_FLOW, 4.0
+    reached = None
+    for _ in range(_MOST_SHARPENINGS):
+        equations.adjust(still_flow=still)
+        attempt = newton(equations, x, damped=True, condense=False)
+        if not attempt.converged and (factor < 1.5 or reached is None):
+            attempt = relax(equations, x)
+            if not attempt.converged:
+                break
+        if not attempt.converged:
+            factor **= 0.5
+        elif still == STILL_FLOW:
+            return attempt
+        else:
+            x, reached, factor = attempt.x, still, min(factor**1.5, 30)
+        still = max(STILL_FLOW, (reached or still) / factor)
+    equations.adjust()
+    return None
 
 
 def _search(equations: SteadyEquations, pressure: float) -> Attempt:
@@ -78,17 +142,17 @@ def _raise_demands_gradually(equations: SteadyEquations, pressure: float) -> Att
     """Follow the solution from small demands to the full ones, or to the most that flows."""
     if not _inputs(equations.layout, "kg/s").any():
         return None
-    for load in (0.1, 1e-3, 1e-6):
-        _set_load(equations, load)
+    for load in (0.1, 1e-3, 1e-6, 1e-12):
+        equations.adjust(load=load)
         if (reached := _search(equations, pressure)).converged:
             break
     else:
-        _set_load(equations, 1.0)
+        equations.adjust()
         return None
-    increase = 2 * load
+    increase, at_ease = 2 * load, reached.x
     while load < 1 and increase > 2e-3 * load:
         target = min(1.0, load + increase)
-        _set_load(equations, target)
+        equations.adjust(load=target)
         attempt = newton(
             equations, reached.x, damped=True, condense=equations.size > _CONDENSE_FROM
         )
@@ -96,15 +160,15 @@ def _raise_demands_gradually(equations: SteadyEquations, pressure: float) -> Att
             reached, load, increase = attempt, target, 2 * increase
         else:
             increase = (target - load) / 4
-    if load < 1:
-        raise _undeliverable(equations, reached.x, load)
-    return reached
-
-
-def _set_load(equations: SteadyEquations, load: float) -> None:
-    equations.parameters = [cells.parameters.copy() for cells in equations.layout.groups]
-    for cells, parameters in zip(equations.layout.groups, equations.parameters, strict=True):
-        parameters[:, cells.trace.input_columns("kg/s")] *= load
+    if load == 1:
+        return reached
+    # The branch may merely fold over here, with another equilibrium beyond it.
+    equations.adjust()
+    if equations.size < _RELAX_UP_TO and (beyond := relax(equations, reached.x)).converged:
+        return beyond
+    if (reached.x / at_ease)[: equations.layout.node_count].min() > 0.9:
+        return None
+    raise _undeliverable(equations, reached.x, load)
 
 
 def _inputs(layout: Layout, unit: str) -> Array:
@@ -164,4 +228,6 @@ def _failure(equations: SteadyEquations, x: Array) -> LinepackError:
         f"and the search ended with {layout.describe(int(x[: layout.node_count].argmin()))[0]} "
         "lowest. "
         "Check the pressures, ratios and flows given to these parts."
+        + layout.thermal
+        * " On hills, buoyancy can keep a slow flow from ever settling."
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from components.core.ports import STILL_FLOW
 from components.linear.arrays import Array, Indices, assemble
 from components.network.layout import Cells, Layout
 from components.network.roles import SteadyForm, steady_form
@@ -58,6 +59,22 @@ class SteadyEquations:
         self.is_positive = np.arange(self.size) < layout.shared_count
         self.parameters = [cells.parameters for cells in layout.groups]
         self._set_balances(levels)
+
+    def adjust(self, *, load: float = 1.0, still_flow: float = STILL_FLOW) -> None:
+        """Make the problem easier, with a share of the demands or with more mixing."""
+        self.parameters = [cells.parameters.copy() for cells in self.layout.groups]
+        for cells, parameters in zip(self.layout.groups, self.parameters, strict=True):
+            parameters[:, cells.trace.input_columns("kg/s")] *= load
+            parameters[:, len(cells.trace.declared)] = still_flow
+
+    def inertia(self, x: Array) -> csr_array:
+        """The derivative of the residual by the rates of the unknowns."""
+        entries = []
+        for group, parameters in zip(self._groups, self.parameters, strict=True):
+            kernel = group.form.inertia
+            rows, columns = group.rows[:, kernel.rows], group.unknowns[:, kernel.columns]
+            entries.append((rows, columns, kernel(x[group.unknowns], parameters)))
+        return assemble(entries, (self.size, self.size))
 
     def expand(self, x: Array) -> Array:
         """The layout's unknowns."""

@@ -9,15 +9,18 @@ import casadi
 import numpy as np
 
 from components.core.component import Component, Conduit
-from components.core.errors import LinepackError, listing, located
+from components.core.errors import LinepackError, located
 from components.core.expressions import Equation, Expression, SymbolMisuseError, differentiate, raw
 from components.core.gas import Gas
 from components.core.parameters import Input, Parameter
 from components.core.ports import PortSignals
 from components.core.units import StandardFlow
+from components.linear.arrays import Array
 from components.network.kernels import JacobianKernel, Kernel, column
+from components.network.mixing import mixing_equations, without_idle_temperatures
 
-# A Conduit's parameters end with its number of segments and its two volume shares.
+# After the declared parameters comes the still flow. A Conduit's then end with its number of
+# segments and its two volume shares.
 SEGMENTS, INLET_SHARE, OUTLET_SHARE = -3, -2, -1
 
 
@@ -37,34 +40,59 @@ class Trace:
     The first `shared` slots belong to the nodes at its ports; the rest are its own.
     """
 
-    def __init__(self, sample: Component, gas: Gas, *, fixed_parameters: bool = False) -> None:
+    def __init__(
+        self, sample: Component, gas: Gas, thermal: bool, *, fixed_parameters: bool = False
+    ) -> None:
         self.kind = type(sample)
         self.is_conduit = isinstance(sample, Conduit)
+        self.follows_flow = isinstance(sample, Conduit) and sample.follows_flow
         self.ports = list(sample._ports.values())
-        self.shared = len(self.ports)
-        self.slots = _slots(sample)
-        self.slot_of = {slot.name: position for position, slot in enumerate(self.slots)}
-        self.flow_slots = [self.slot_of[f"{port.name}.q"] for port in self.ports]
+        self.shared = len(self.ports) * (1 + thermal)
         self.declared = [
             setting
             for name, setting in sample._settings.items()
-            if isinstance(setting, Parameter) and getattr(sample, name) is not None
+            if isinstance(setting, Parameter)
+            and (getattr(sample, name) is not None or setting.gas_default)
         ]
         self.inputs = {p.signal: at for at, p in enumerate(self.declared) if isinstance(p, Input)}
         standard = [isinstance(getattr(sample, p.name), StandardFlow) for p in self.declared]
-        self.divisors = np.where(standard, gas.gas_constant, 1.0)
-
-        self.x = casadi.SX.sym("x", len(self.slots))
-        self.rates = casadi.SX.sym("rate", len(self.slots))
-        self.parameters = casadi.SX.sym("parameter", len(self.declared) + 3 * self.is_conduit)
+        self._divisors = np.where(standard, gas.gas_constant, 1.0)
+        from_gas = [
+            p.gas_default if getattr(sample, p.name) is None else None for p in self.declared
+        ]
+        self._gas_values = np.array([getattr(gas, key) if key else 0.0 for key in from_gas])
+        self.parameters = casadi.SX.sym("parameter", len(self.declared) + 1 + 3 * self.is_conduit)
         self.input_symbols = column([self.parameters[at] for at in self.inputs.values()])
 
-        equations, cautions = self._run(self._stand_in(sample, fixed_parameters), gas)
+        slots = _slots(sample, thermal)
+        symbols = {slot.name: Expression(casadi.SX.sym(slot.name)) for slot in slots}
+        self.x = column([symbol.sx for symbol in symbols.values()])
+        self.rates = casadi.SX.sym("rate", len(slots))
+        stand_in = self._stand_in(sample, symbols, gas, fixed_parameters)
+        equations, cautions = self._run(stand_in, gas)
+        ports = {port.name: getattr(stand_in, port.name) for port in self.ports}
+        if not thermal:
+            equations = without_idle_temperatures(equations, ports, cautions)
+        written = column([_residual(*item) for item in equations.items()])
+        unset = [
+            name for name, port in ports.items() if not casadi.depends_on(written, port.T_out.sx)
+        ]
+        if thermal:
+            equations |= mixing_equations(ports, unset, symbols, gas)
+        # A variable that this variant never mentions is no unknown of it.
+        used = self.slots_in(written) | self.slots_in(written, as_rates=True)
+        idle = set(sample._variables) | {f"{name}.T_out" for name in unset if not thermal}
+        kept = [at for at, slot in enumerate(slots) if at in used or slot.name not in idle]
+
+        self.slots = [slots[at] for at in kept]
+        self.x, self.rates = self.x[kept], self.rates[kept]
+        self.slot_of = {slot.name: position for position, slot in enumerate(self.slots)}
+        self.flow_slots = [self.slot_of[f"{port.name}.q"] for port in self.ports]
         self.equation_names = [str(name) for name in equations]
         self.residuals = column([_residual(*item) for item in equations.items()])
         self.caution_texts = list(cautions)
         self.cautions = Kernel([self.x, self.parameters], column([*map(raw, cautions.values())]))
-        self._check()
+        self._check(len(equations) - written.numel())
 
     @property
     def own(self) -> int:
@@ -81,6 +109,10 @@ class Trace:
         symbols = column([self.x, self.rates, self.input_symbols])
         return JacobianKernel([self.x, self.rates, self.parameters], self.residuals, symbols)
 
+    def values(self, numbers: Any) -> Array:
+        """The parameters in SI, from the numbers of one component or of several."""
+        return np.array(numbers, float) / self._divisors + self._gas_values
+
     def input_columns(self, unit: str) -> list[int]:
         return [at for at in self.inputs.values() if self.declared[at].unit == unit]
 
@@ -88,12 +120,14 @@ class Trace:
         used = casadi.which_depends(expression, self.rates if as_rates else self.x, 1, False)
         return {slot for slot, is_used in enumerate(used) if is_used}
 
-    def _stand_in(self, sample: Component, fixed_parameters: bool) -> Any:
+    def _stand_in(
+        self, sample: Component, symbols: dict[str, Any], gas: Gas, fixed_parameters: bool
+    ) -> Any:
         """A copy of the component whose parameters, ports and variables are symbols."""
         attributes = dict(sample.__dict__)
         for position, parameter in enumerate(self.declared):
             if fixed_parameters and not isinstance(parameter, Input):
-                attributes[parameter.name] = sample._numbers[position] / self.divisors[position]
+                attributes[parameter.name] = float(self.values(sample._numbers)[position])
             else:
                 attributes[parameter.name] = Expression(self.parameters[position])
         shares = {}
@@ -101,10 +135,17 @@ class Trace:
             attributes["segments"] = Expression(self.parameters[SEGMENTS])
             shares["inlet"] = Expression(self.parameters[INLET_SHARE])
             shares["outlet"] = Expression(self.parameters[OUTLET_SHARE])
-        symbols = {name: Expression(self.x[at]) for name, at in self.slot_of.items()}
         for port in self.ports:
             p, q = symbols[f"{port.name}.p"], symbols[f"{port.name}.q"]
-            attributes[port.name] = PortSignals(p, q, port.inward * q, shares.get(port.name))
+            attributes[port.name] = PortSignals(
+                p,
+                q,
+                port.inward * q,
+                symbols.get(f"{port.name}.T_in", gas.temperature),
+                symbols[f"{port.name}.T_out"],
+                shares.get(port.name),
+                Expression(self.parameters[len(self.declared)]),
+            )
         attributes.update({name: symbols[name] for name in sample._variables})
         stand_in = object.__new__(self.kind)
         stand_in.__dict__.update(attributes)
@@ -134,12 +175,13 @@ class Trace:
             )
         return casadi.jtimes(expression, self.x, self.rates)
 
-    def _check(self) -> None:
+    def _check(self, automatic: int) -> None:
         if len(self.equation_names) != self.own:
-            needed = listing(slot.name for slot in self.slots[self.shared :])
             raise LinepackError(
-                f"it has {len(self.equation_names)} equations for {self.own} unknowns ({needed}). "
-                "Write one equation for each port and one for each Variable."
+                f"it has {len(self.equation_names) - automatic} equations for "
+                f"{self.own - automatic} unknowns. "
+                "Write one for each port, one for each Variable, and one for each T_out that it "
+                "uses."
             )
         for name, residual in zip(self.equation_names, self.residuals.nonzeros(), strict=True):
             if _holds_nan(residual):
@@ -153,21 +195,26 @@ _library_traces: dict[tuple[Any, ...], Trace] = {}
 _MOST_TRACES_KEPT = 256
 
 
-def trace_variant(samples: list[Component], gas: Gas) -> list[tuple[Trace, list[int]]]:
+def trace_variant(
+    samples: list[Component], gas: Gas, thermal: bool = False
+) -> list[tuple[Trace, list[int]]]:
     """Traces for components of one variant, each with the positions of those it serves."""
     first = samples[0]
-    key = (first._variant, gas)
+    key = (first._variant, gas, thermal)
     if key in _library_traces:
         return [(_library_traces[key], list(range(len(samples))))]
     with located(f"{first.name} ({type(first).__name__}): "):
         try:
-            trace = Trace(first, gas)
+            trace = Trace(first, gas, thermal)
         except SymbolMisuseError:
             # `if` or math.sqrt on a mere parameter is sound once that is a plain number.
             alike: dict[tuple[float, ...], list[int]] = {}
             for position, sample in enumerate(samples):
                 alike.setdefault(sample._numbers, []).append(position)
-            return [(Trace(samples[p[0]], gas, fixed_parameters=True), p) for p in alike.values()]
+            return [
+                (Trace(samples[p[0]], gas, thermal, fixed_parameters=True), p)
+                for p in alike.values()
+            ]
     # A user's equations may read globals that change, so only the library's are kept.
     if type(first).__module__.startswith("components.library."):
         if len(_library_traces) >= _MOST_TRACES_KEPT:
@@ -176,12 +223,18 @@ def trace_variant(samples: list[Component], gas: Gas) -> list[tuple[Trace, list[
     return [(trace, list(range(len(samples))))]
 
 
-def _slots(sample: Component) -> list[Slot]:
-    ports = sample._ports.values()
+def _slots(sample: Component, thermal: bool) -> list[Slot]:
+    def at_ports(kind: str, unit: str, description: str, start: float | None = None) -> list[Slot]:
+        return [Slot(f"{port}.{kind}", unit, description, start) for port in sample._ports]
+
     return [
-        *(Slot(f"{port.name}.p", "Pa", "Pressure") for port in ports),
-        *(Slot(f"{port.name}.q", "kg/s", "Mass flow") for port in ports),
+        *at_ports("p", "Pa", "Pressure"),
+        *at_ports("T_in", "K", "Temperature of the node") * thermal,
+        *at_ports("q", "kg/s", "Mass flow"),
         *(Slot(name, v.unit, v.description, v.start) for name, v in sample._variables.items()),
+        *at_ports("T_out", "K", "Temperature of leaving gas"),
+        *at_ports("T", "K", "Temperature") * thermal,
+        *at_ports("warming", "kg K/s", "Warming of the node", 0.0) * thermal,
     ]
 
 

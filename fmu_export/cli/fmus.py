@@ -16,8 +16,9 @@ CHECK_FAILED = 1
 
 def export_plant(options: Namespace) -> int:
     target = options.output or f"{Path(options.plant).stem}.fmu"
+    network = arguments.plant(options)
     require_fmu_name(target)
-    model = arguments.linear_model(options, arguments.plant(options))
+    model = arguments.linear_model(options, network)
     choices = {key: getattr(options, key) for key in ("runtime", "signals", "interface", "fmi")}
     try:
         with replacing(target) as scratch:
@@ -25,7 +26,10 @@ def export_plant(options: Namespace) -> int:
                 export(model, scratch, plant=options.plant, **choices)
             report = None if options.no_verify else verify(scratch, model)
     except VerificationError as failure:
-        print(f"{failure}\n{target} was not written. To keep it all the same, pass --no-verify.")
+        print(
+            f"{failure}\n{target} was not written. A part with extreme values, such as a very "
+            "short pipe, can cause this. To keep it all the same, pass --no-verify."
+        )
         return CHECK_FAILED
     print(
         f"Wrote {target}: FMI {options.fmi}.0 "
@@ -59,5 +63,6 @@ def verify_fmu(options: Namespace) -> int:
         "errors": {name: number(error) for name, error in report.errors.items()},
         "problems": report.problems,
     }
-    print(json.dumps(summary, indent=2) if options.json else report)
+    advice = "" if report.passed else "\nIf the plant has changed, export the FMU again."
+    print(json.dumps(summary, indent=2) if options.json else f"{report}{advice}")
     return 0 if report.passed else CHECK_FAILED

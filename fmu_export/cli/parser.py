@@ -52,7 +52,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_export, _verify, _steady, _linearize, _simulate):
+    for add in (_export, _verify, _steady, _linearize, _simulate, _linearity):
         add(commands)
     return parser
 
@@ -111,6 +111,36 @@ def _table_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--dates", choices=("day-first", "month-first"), help="how to read 01/02/2024"
     )
+
+
+def _run_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--inputs",
+        metavar="IN.csv",
+        help='a CSV or xlsx table with a time column and headings such as "fill.p [barg]"',
+    )
+    parser.add_argument(
+        "--set",
+        metavar="INPUT=VALUE",
+        action="extend",
+        nargs="+",
+        default=[],
+        help="step an input to a value at the start",
+    )
+    parser.add_argument(
+        "--ramp", action="store_true", help="move straight from row to row, instead of holding each"
+    )
+    parser.add_argument(
+        "--stop",
+        metavar="TIME",
+        help="how long to run (default: the table's span, if there is a table)",
+    )
+    parser.add_argument(
+        "--step",
+        metavar="TIME",
+        help="time between result rows (default: the table's rows, or 1000 steps)",
+    )
+    _table_options(parser)
 
 
 def _export(commands: Any) -> None:
@@ -206,28 +236,26 @@ def _simulate(commands: Any) -> None:
     )
     _plant(parser)
     parser.add_argument(
-        "--inputs",
-        metavar="IN.csv",
-        help='a CSV or xlsx table with a time column and headings such as "fill.p [barg]"',
-    )
-    parser.add_argument(
-        "--set",
-        metavar="INPUT=VALUE",
-        action="extend",
-        nargs="+",
-        default=[],
-        help="step an input to a value at the start",
-    )
-    parser.add_argument(
-        "--ramp", action="store_true", help="move straight from row to row, instead of holding each"
-    )
-    parser.add_argument(
-        "--stop", metavar="TIME", help="how long to run (default: the table's span, or 100 s)"
-    )
-    parser.add_argument(
-        "--step",
-        metavar="TIME",
-        help="time between result rows (default: the table's rows, or 1000 steps)",
+        "--nonlinear", action="store_true", help="solve the nonlinear equations instead, with IDAS"
     )
     parser.add_argument("-o", "--output", metavar="OUT.csv", help="default: standard output")
-    _table_options(parser)
+    _run_options(parser)
+
+
+def _linearity(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "linearity",
+        "simulation:linearity",
+        "measure how far the linear model is from the nonlinear",
+        "With no inputs given, it moves each input alone by 1% and by 10%.",
+        'examples/compressor_station.toml --set "K1.speed=10700 rpm"',
+    )
+    _plant(parser)
+    parser.add_argument(
+        "--tolerance", type=float, help="exit with 1 if a relative gap is larger, such as 0.05"
+    )
+    parser.add_argument(
+        "--json", action="store_true", help="print each case's relative gap by output"
+    )
+    _run_options(parser)

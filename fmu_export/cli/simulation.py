@@ -1,15 +1,21 @@
-"""The command simulate."""
+"""The commands simulate and linearity."""
 
+import json
 import sys
 from argparse import Namespace
 
 import numpy as np
 
 from components import LinearModel, LinepackError, Network, Parameter, Trajectory
+from components.analysis.linearity import (
+    Linearity,
+    check_linearity,
+    linearity_by_input,
+    settling_times,
+)
 from components.core.errors import listing, located, unknown, warn
 from components.core.files import write_whole
-from components.core.parameters import PLAUSIBLE_BY_UNIT
-from components.core.units import StandardFlow
+from components.core.parameters import read_argument
 from components.formats.signal_table import read_signal_table, trajectory_csv
 from components.linear.arrays import Array
 from fmu_export.cli import arguments
@@ -23,23 +29,65 @@ def simulate(options: Namespace) -> None:
     )
     network = arguments.plant(options)
     model = arguments.linear_model(options, network)
-    knots, inputs = _inputs(options, network, model)
-    shown = _result_times(options, knots, len(model.inputs) + len(model.outputs))
-
-    # The inputs change at the table's times, whichever times are shown.
-    time = np.sort(np.concatenate([knots[knots <= shown[-1]], np.setdiff1d(shown, knots)]))
-    if not np.array_equal(time, knots):
-        inputs = {
-            name: _resampled(knots, values, time, options.ramp) for name, values in inputs.items()
-        }
-    result = model.simulate(time, inputs, ramp=options.ramp)
-    rows = np.isin(time, shown)
+    time, inputs, rows = _schedule(options, network, model, 100.0)
+    with located(f"{options.plant}: "):
+        result = (network if options.nonlinear else model).simulate(time, inputs, ramp=options.ramp)
     result = Trajectory(time[rows], model._inputs, result.u[rows], model._outputs, result.y[rows])
-
     if options.output:
         write_whole(options.output, trajectory_csv(result).encode())
     else:
         sys.stdout.write(trajectory_csv(result))
+
+
+def linearity(options: Namespace) -> int:
+    network = arguments.plant(options)
+    model = arguments.linear_model(options, network)
+    cases: dict[str, Linearity | str]
+    if options.inputs or options.set:
+        time, inputs, _ = _schedule(options, network, model, float(settling_times(model)[-1]))
+        with located(f"{options.plant}: "):
+            cases = {
+                options.inputs or ", ".join(options.set): check_linearity(
+                    network, time, inputs, ramp=options.ramp
+                )
+            }
+    else:
+        with located(f"{options.plant}: "):
+            cases = linearity_by_input(network)
+    if options.json:
+        print(
+            json.dumps(
+                {case: r if isinstance(r, str) else r.relative for case, r in cases.items()},
+                indent=2,
+            )
+        )
+    else:
+        print(
+            "The linear model's largest gap from the nonlinear, relative to each output's movement."
+        )
+        print(*(f"\n{case}:\n{result}" for case, result in cases.items()), sep="\n")
+    worst = max(
+        (
+            np.inf if isinstance(r, str) else max(r.relative.values(), default=0)
+            for r in cases.values()
+        ),
+        default=0,
+    )
+    return int(options.tolerance is not None and not worst <= options.tolerance)
+
+
+def _schedule(
+    options: Namespace, network: Network, model: LinearModel, usual_duration: float
+) -> tuple[Array, dict[str, Array], Array]:
+    """The times, the inputs at them, and which of them are to be shown."""
+    knots, inputs = _inputs(options, network, model)
+    shown = _result_times(options, knots, usual_duration, len(model.inputs) + len(model.outputs))
+    # The inputs change at the table's times, whichever times are shown.
+    time = np.sort(np.concatenate([knots[knots <= shown[-1]], np.setdiff1d(shown, knots)]))
+    inputs = {
+        name: _resampled(knots, values, time, options.ramp) for name, values in inputs.items()
+    }
+    return time, inputs, np.isin(time, shown)
 
 
 def _inputs(
@@ -61,22 +109,19 @@ def _inputs(
                 raise LinepackError(unknown("input", name, units))
             if name in inputs:
                 raise LinepackError(f"{options.inputs} gives this input too. Remove one.")
-            usual = PLAUSIBLE_BY_UNIT.get(units[name])
-            value = Parameter(units[name], plausible=usual, above=0 if usual else None).read(text)
-        if isinstance(value, StandardFlow):
-            value = value.mass_flow(network.gas.gas_constant)
+        value = read_argument(name, text, units[name], network.gas.gas_constant)
         inputs[name] = np.full(len(knots), value)
     if options.inputs and (resting := [name for name in units if name not in inputs]):
         warn(f"{options.inputs}: no column gives {listing(resting)}, so the operating point does.")
     return knots, inputs
 
 
-def _result_times(options: Namespace, knots: Array, signals: int) -> Array:
+def _result_times(options: Namespace, knots: Array, usual_duration: float, signals: int) -> Array:
     def seconds(flag: str, text: str | None) -> float | None:
         with located(f'{flag} "{text}": '):
             return None if text is None else float(Parameter("s", above=0).read(text))
 
-    duration = seconds("--stop", options.stop) or knots[-1] - knots[0] or 100.0
+    duration = seconds("--stop", options.stop) or knots[-1] - knots[0] or usual_duration
     step = seconds("--step", options.step)
     if step is None and knots[-1] > knots[0]:
         end = knots[0] + duration if options.stop else knots[-1]
@@ -90,7 +135,7 @@ def _result_times(options: Namespace, knots: Array, signals: int) -> Array:
         )
     # Rounded, so that the third step of 0.1 s is 0.3 s and meets a row of the table there.
     offsets = [float(f"{k * step:.15g}") for k in range(int(duration / step * (1 + 1e-12)) + 1)]
-    return knots[0] + np.array(offsets)
+    return knots[0] + np.array(offsets + [duration] * bool(offsets[-1] < duration * (1 - 1e-9)))
 
 
 def _resampled(knots: Array, values: Array, time: Array, ramp: bool) -> Array:

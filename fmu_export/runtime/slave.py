@@ -133,7 +133,8 @@ class LinearSlave(Fmi2Slave):  # type: ignore[misc]
         self.require("fmi2DoStep", "stepping")
         if not 0 <= step_size < math.inf:
             self.refuse(f"the step size {step_size} is negative or not finite.")
-        slack = 1e-5 * max(step_size, self.prepared_step) + 2e-9 + 2e-15 * abs(current_time)
+        usual, size = max(step_size, self.prepared_step), abs(current_time)
+        slack = 1e-5 * usual + 2e-9 + 2e-15 * size + min(2.4e-7 * size, usual / 4)
         if self.time is not None and not abs(current_time - self.time) <= slack:
             self.refuse(f"the step starts at t = {current_time}, but the model is at {self.time}.")
         self.time = current_time + step_size

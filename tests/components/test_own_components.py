@@ -23,6 +23,7 @@ from components import (
     Variable,
     block,
     der,
+    interpolate,
     load,
     save,
     sqrt,
@@ -127,6 +128,14 @@ def test_a_square_root_law_solves_with_no_guess(law):
 def test_equations_that_would_be_silently_wrong_are_refused(law, message):
     with pytest.raises(LinepackError, match=rf"O \(Orifice\): .*{message}"):
         line(two_port(law)).steady_state()
+
+
+def test_a_tabulated_law():
+    law = two_port(lambda self, drop: interpolate(drop, [(0, 0), (1e3, 10), (5e3, 20)]))
+    for flow, drop in ((5, 500), (15, 3000), (21, 5400)):
+        assert line(law, pipe(), flow=flow).steady_state()["O.outlet.p"] == pytest.approx(
+            25e5 - drop, abs=1e-6
+        )
 
 
 def test_the_count_of_equations_is_checked():

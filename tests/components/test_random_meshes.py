@@ -28,7 +28,7 @@ def test_the_closed_form_pipe_law_holds(seed):
         )
 
 
-@pytest.mark.filterwarnings("ignore:.*loses more than 1%")
+@pytest.mark.filterwarnings("ignore:.*too much for density_at")
 @pytest.mark.parametrize("density_at", ["inlet", "mean"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_mass_is_conserved_at_dc(seed, density_at):

@@ -137,6 +137,33 @@ def test_warnings_name_the_pipes():
     assert "Mach" in model.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("options", "down", "message"),
+    [
+        ({}, -100, 'up and down: it rises or falls too much.*"mean"'),
+        ({"density_at": "mean"}, 100, "up and down add up to 200 m"),
+    ],
+)
+def test_a_loop_that_would_circulate_by_itself_is_announced(options, down, message):
+    first, second = (
+        pipe("up", length=1000, rise=100, **options),
+        pipe("down", length=1000, rise=down, **options),
+    )
+    network = line(first, flow=0)
+    network.connect(first.outlet, second.inlet)
+    network.connect(second.outlet, first.inlet)
+    with pytest.warns(LinepackWarning, match=message):
+        network.steady_state()
+
+
+def test_a_linear_run_that_leaves_physics_is_announced():
+    model = line(pipe(length=3000)).linearize()
+    assert model.simulate([0, 1], {"fill.p": "26 bar"})["fill.p"][0] == 26e5
+    for inputs in ({"vent.q": 50_000}, {"fill.p": 26}):
+        with pytest.warns(LinepackWarning, match="far outside the range"):
+            model.simulate([0, 1000], inputs)
+
+
 def test_a_point_is_not_changed_by_later_connections():
     network = line(pipe())
     point = network.steady_state()

@@ -82,6 +82,13 @@ def test_users_text_stays_text(tmp_path, runtime):
     assert html.unescape(page).count(text) == 6
 
 
+def test_a_normal_volume_gets_no_false_definition(tmp_path):
+    (unit,) = described(
+        LinearModel(-1, 1, 1, 0, inputs=[Signal("u", "Nm3/h")]), tmp_path
+    ).unitDefinitions
+    assert (unit.name, unit.baseUnit) == ("Nm3/h", None)
+
+
 def test_the_page_gives_the_signals_the_operating_point_and_the_plant(tmp_path, loop):
     with zipfile.ZipFile(export(loop, tmp_path / "m.fmu", plant=LOOP)) as archive:
         page = html.unescape(archive.read("documentation/index.html").decode())

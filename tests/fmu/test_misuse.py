@@ -133,6 +133,11 @@ def test_importers_habits(tmp_path, runtime):
     slave.doStep(1.7e9 + 2e-7, 1)
     slave.write([10])
     assert slave.read() == pytest.approx(21 - math.exp(-1))
+    slave.reset()
+    slave.start([11])
+    for step in range(1000):
+        slave.doStep(float(np.float32(step * 0.1)), 0.1)
+    assert slave.read() == pytest.approx(23)
 
 
 @pytest.mark.parametrize(("fmi", "flags"), [(2, []), (3, []), (2, ["-DLINEPACK_SCALAR"])])

@@ -4,7 +4,7 @@ import fmpy
 import numpy as np
 import pytest
 from scipy.signal import lsim
-from support import LOOP, advection, bare, closed_line, random_mesh, relative_gap
+from support import LOOP, advection, bare, closed_line, line, pipe, random_mesh, relative_gap
 
 from components import LinearModel, LinepackError, Signal, load
 from fmu_export import VerificationError, export, verify
@@ -94,7 +94,7 @@ def test_two_fmus_of_one_name_run_side_by_side(tmp_path, runtime):
         instance.freeInstance()
 
 
-def changed(model, **changes):
+def altered(model, **changes):
     fields = {key: getattr(model, key) for key in ("A", "B", "C", "D", "u0", "y0")}
     fields |= {
         role: [model.signals[name] for name in getattr(model, role)]
@@ -109,16 +109,42 @@ def test_a_slight_error_in_any_one_channel_fails(tmp_path, loop, interface):
         D = np.zeros((3, 3))
         D[row, column] = 1e-6 * abs(loop.frequency_response(3)[row, column])
         with pytest.raises(VerificationError) as failure:
-            verify(export(changed(loop, D=D), tmp_path / "m.fmu", interface=interface), loop)
+            verify(export(altered(loop, D=D), tmp_path / "m.fmu", interface=interface), loop)
         assert [error > 1e-9 for error in failure.value.report.errors.values()] == [
             at == row for at in range(3)
         ]
 
 
+def far_line(length, spool):
+    parts = [
+        pipe("spool", length=spool),
+        pipe("main", length=length, segments=40),
+        pipe("tail", length=0.5),
+    ]
+    return line(*parts, flow=0).linearize(["fill.p"], ["vent.p"])
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda gain: far_line(gain * 1e5, 0.1),
+        lambda gain: far_line(gain * 5e5, 0.001),
+        lambda gain: LinearModel(advection(60), np.eye(60, 1), gain * np.eye(60)[-1:]),
+        lambda gain: LinearModel([[-1e6, 0], [1e-4, -1e-4]], [[1e6], [0]], [[0, gain]]),
+    ],
+    ids=["far end", "far end behind a sliver", "long delay", "stiff"],
+)
+def test_an_output_that_answers_late_is_checked_too(tmp_path, build):
+    path = export(build(1), tmp_path / "m.fmu")
+    assert verify(path, build(1)).passed
+    with pytest.raises(VerificationError):
+        verify(path, build(1.001))
+
+
 def test_the_error_is_relative_to_the_movement_not_to_the_offset(tmp_path):
     model = LinearModel(-1, 1, 1000, 0, y0=[25e5])
     with pytest.raises(VerificationError) as failure:
-        verify(export(changed(model, C=1000.001), tmp_path / "m.fmu"), model)
+        verify(export(altered(model, C=1000.001), tmp_path / "m.fmu"), model)
     assert failure.value.report.max_error == pytest.approx(1e-6, rel=1e-3)
 
 
@@ -136,7 +162,7 @@ def test_the_error_is_relative_to_the_movement_not_to_the_offset(tmp_path):
 )
 def test_other_signals_or_another_operating_point_fail(tmp_path, loop, changes, message):
     with pytest.raises(VerificationError, match=message):
-        verify(export(changed(loop, **changes), tmp_path / "m.fmu"), loop)
+        verify(export(altered(loop, **changes), tmp_path / "m.fmu"), loop)
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,8 @@ from components import Gas, LinepackError, Parameter
         ("60 1/min", "rad/s", 2 * math.pi),
         ("1 rad/s", "Hz", 0.5 / math.pi),
         ("2 h", "s", 7200),
+        ("20 C", "K", 293.15),
+        ("5 Mpa", "Pa", 5e6),
     ],
 )
 def test_units_convert(text, unit, value):
@@ -79,7 +81,11 @@ def test_standard_volumes_take_their_mass_from_the_networks_gas(
         ("10³ m", "m", "not a known unit"),
         ("1 m**9**9**9", "m", "not a known unit"),
         ("2*5 m", "m", "not a known unit"),
-        ("20 C", "K", "wrong dimension.*°C"),
+        ("20 kg", "K", "wrong dimension.*°C"),
+        ("5 mt/h", "kg/s", "ambiguous"),
+        ("5 ton/h", "kg/s", "ambiguous"),
+        ("5 Mlb/h", "kg/s", "ambiguous"),
+        ("5 mPa", "Pa", "Write MPa"),
         ("5 m3/h", "kg/s", "wrong dimension.*Nm3/h"),
         ("5 barg", "m", "wrong dimension"),
         ("nan bar", "Pa", "not a number"),

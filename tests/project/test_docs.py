@@ -1,6 +1,7 @@
 """The examples in the docs and in examples/ run."""
 
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -17,6 +18,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCRIPTS = {
     "python_api.py": "the supply gives 22.000 kg/s",
     "own_component/regulator.py": "The town gets 15.",
+    "pipe_segments.py": "3 × 10 m: within 0.1",
     "closed_loop_libcosim.py": "25.1154   25.2000",
 }
 
@@ -67,6 +69,13 @@ def test_the_example_for_a_users_ci_passes(tmp_path):
         [sys.executable, "-m", "pytest"], cwd=tmp_path, capture_output=True, text=True
     )
     assert "1 passed" in run.stdout
+
+
+def test_the_component_reference_is_current():
+    writer = runpy.run_path(str(ROOT / "docs" / "write_library.py"))
+    assert writer["PAGE"].read_text(encoding="utf-8") == writer["page"](), (
+        "run python docs/write_library.py"
+    )
 
 
 def test_every_example_script_is_run_here():

@@ -11,6 +11,7 @@ MAY_IMPORT = {
     "library": {"core"},
     "linear": {"core"},
     "network": {"core", "linear"},
+    "analysis": {"core", "linear", "network", "library"},
     "formats": {"core", "linear", "network", "library"},
 }
 

@@ -40,10 +40,11 @@ static bool step_ramps_and_blocks(Instance *self, const char *function, double l
     return true;
 }
 
-/* Importers round their times, some to nanoseconds, so a small mismatch is no fault. */
+/* Importers round their times, to nanoseconds or to single precision, so a small mismatch is no fault. */
 static bool check_times(Instance *self, const char *function, double t, double h) {
     const State *state = self->state;
-    double slack = 1e-5 * (h > state->step ? h : state->step) + 2e-9 + 8 * DBL_EPSILON * fabs(t);
+    double usual = h > state->step ? h : state->step, single = 2 * FLT_EPSILON * fabs(t);
+    double slack = 1e-5 * usual + 2e-9 + 8 * DBL_EPSILON * fabs(t) + (single < usual / 4 ? single : usual / 4);
     if (!(h >= 0 && is_finite(h))) return refuse(self, function, "the step size %g is negative or not finite.", h);
     if (!is_finite(t) || (state->time_given && fabs(t - state->time) > slack))
         return refuse(self, function, "the step starts at t = %.17g, but the model is at t = %.17g. "

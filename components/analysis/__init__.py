@@ -1,0 +1,1 @@
+"""Studies that run on a whole network or compare it with theory and data."""

@@ -1,0 +1,109 @@
+"""How far the linear model is from the nonlinear one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from components.core.errors import LinepackError, unknown
+from components.core.progress import progress
+from components.linear.arrays import Array
+from components.linear.model import LinearModel
+from components.linear.trajectory import Trajectory
+from components.network.network import Network
+from components.network.nonlinear import TOLERANCE, Simulator
+
+SHARES = (0.01, 0.1)
+_MOST_RADIANS = 5_000
+_SAMPLES = 100
+
+
+@dataclass(frozen=True)
+class Linearity:
+    """Both responses to one input."""
+
+    linear: Trajectory
+    nonlinear: Trajectory
+    gaps: Mapping[str, float]
+    """Each output's largest difference, in its own unit."""
+    relative: Mapping[str, float]
+    """The same, over how far that output moves in the nonlinear model."""
+
+    def __str__(self) -> str:
+        width = max(map(len, self.gaps), default=0)
+        lines = [
+            f"  {name:<{width}}  {self.relative[name]:8.2%}  ({gap:.3g} "
+            f"{self.linear.signals[name].unit})"
+            for name, gap in self.gaps.items()
+        ]
+        return "\n".join(lines)
+
+
+def check_linearity(
+    network: Network,
+    time: ArrayLike,
+    inputs: Mapping[str, ArrayLike] | ArrayLike,
+    *,
+    ramp: bool = False,
+) -> Linearity:
+    """Run both models on the same inputs, which are given as for `simulate`."""
+    return _compared(network._simulator(TOLERANCE), time, inputs, ramp)
+
+
+def linearity_by_input(
+    network: Network, names: Sequence[str] | None = None
+) -> dict[str, Linearity | str]:
+    """Move each input alone by 1% and by 10% of its nominal value.
+
+    Each case has its result, or why the simulation failed.
+    """
+    simulator = network._simulator(1e-9)
+    model, time = simulator.model, settling_times(simulator.model)
+    # A smooth start, as a real actuator makes: a jump would mostly measure ringing.
+    share = np.minimum(time / (0.2 * time[-1]), 1)
+    shape = share**2 * (3 - 2 * share)
+    results: dict[str, Linearity | str] = {}
+    chosen = model.inputs if names is None else names
+    with progress("Checking linearity", len(chosen) * len(SHARES)) as advance:
+        for name in chosen:
+            if name not in model.inputs:
+                raise LinepackError(unknown("input", name, model.inputs))
+            rest = model.u0[model.inputs.index(name)]
+            for size in SHARES:
+                change = size * model.signals[name].nominal
+                change *= 1 if simulator.declaration(name).within_bounds(rest + change) else -1
+                case = f"{name} by {change:+.3g} {model.signals[name].unit}".removesuffix(" 1")
+                try:
+                    results[case] = _compared(simulator, time, {name: rest + change * shape}, True)
+                except LinepackError as error:
+                    results[case] = f"  {error}"
+                advance(1)
+    return results
+
+
+def settling_times(model: LinearModel) -> Array:
+    """Long enough for the slowest mode, unless the solver would need too long for the fastest."""
+    poles = model.poles()
+    rates = abs(poles.real[abs(poles.real) > 1e-6])
+    ringing = abs(poles.imag[abs(poles.imag) > 3 * abs(poles.real)]).max(initial=1e-9)
+    limits = (5 / rates.min(initial=1.0), _MOST_RADIANS / ringing, 3 / poles.real.max(initial=1e-9))
+    return np.linspace(0, float(f"{min(limits):.1g}"), _SAMPLES + 1)
+
+
+def _compared(
+    simulator: Simulator, time: ArrayLike, inputs: Mapping[str, ArrayLike] | ArrayLike, ramp: bool
+) -> Linearity:
+    model = simulator.model
+    linear, nonlinear = (
+        model.simulate(time, inputs, ramp=ramp),
+        simulator.run(time, inputs, ramp=ramp),
+    )
+    gaps = abs(linear.y - nonlinear.y).max(axis=0)
+    # An output that stands still would otherwise be judged by the solver's noise.
+    floor = 1e-7 * np.array([signal.nominal for signal in model._outputs])
+    movement = np.maximum(abs(nonlinear.y - model.y0).max(axis=0), floor)
+    by_name = (
+        dict(zip(model.outputs, values.tolist(), strict=True)) for values in (gaps, gaps / movement)
+    )
+    return Linearity(linear, nonlinear, *by_name)

@@ -1,0 +1,50 @@
+"""A gas cooler."""
+
+from typing import Any
+
+from components.core.component import Component, Variable
+from components.core.expressions import Equations, exp
+from components.core.gas import Gas
+from components.core.parameters import TEMPERATURE, Input
+from components.core.ports import Port
+
+
+class Cooler(Component):
+    """Holds `outlet_temperature`, or cools through a `conductance` towards a coolant. It has no
+    volume and loses no pressure: add a Tank or a Resistance for those."""
+
+    outlet_temperature = Input("K", "Temperature that it holds", default=None, **TEMPERATURE)
+    conductance = Input("W/K", "Heat transfer coefficient times area, UA", default=None, at_least=0)
+    coolant_temperature = Input("K", "Coolant temperature", default=None, **TEMPERATURE)
+    duty = Variable("W", "Heat removed")
+    inlet = Port()
+    outlet = Port()
+
+    def check(self) -> None:
+        self.require_one_of("outlet_temperature", "conductance")
+        self.require_together("conductance", "coolant_temperature")
+
+    def equations(self, gas: Gas) -> Equations:
+        inlet, outlet = self.inlet, self.outlet
+        removed = outlet.leaving * (inlet.T_in - outlet.T_out) + inlet.leaving * (
+            outlet.T_in - inlet.T_out
+        )
+        return {
+            "pressure": outlet.p == inlet.p,
+            "mass": outlet.q == inlet.q,
+            "gas at the outlet": outlet.T_out == self._cooled(gas, inlet.T_in),
+            "gas at the inlet": inlet.T_out == self._cooled(gas, outlet.T_in),
+            "duty": self.duty == gas.cp * removed,
+        }
+
+    @property
+    def is_thermal(self) -> bool:
+        return True
+
+    def _cooled(self, gas: Gas, temperature: Any) -> Any:
+        if self.conductance is None:
+            return self.outlet_temperature
+        transfer_units = self.conductance / (gas.cp * (self.inlet.entering + self.inlet.leaving))
+        return self.coolant_temperature + (temperature - self.coolant_temperature) * exp(
+            -transfer_units
+        )

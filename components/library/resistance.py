@@ -1,0 +1,78 @@
+"""An orifice or a filter."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from components.core.component import Component
+from components.core.expressions import Equations, maximum, sqrt, where
+from components.core.gas import Gas
+from components.core.parameters import ABSOLUTE_PRESSURE, Parameter, Plausible
+from components.core.ports import Port
+
+# Below this share of the pressure, the square law turns into a straight line.
+_LINEAR_DROP = 1e-9
+
+
+class Resistance(Component):
+    """A loss that goes with the flow squared over the upstream density. Give `loss_coefficient`
+    with `diameter`, or one rated point. It does not choke: use a Valve for large drops."""
+
+    loss_coefficient = Parameter(
+        "1", "Velocity heads lost, K; 1/Cd² for an orifice", default=None, above=0
+    )
+    diameter = Parameter(
+        "m",
+        "Bore in which that velocity is taken",
+        default=None,
+        above=0,
+        plausible=Plausible("mm", high=5),
+    )
+    rated_drop = Parameter(
+        "Pa",
+        "Pressure drop at the rated point",
+        default=None,
+        above=0,
+        difference=True,
+        plausible=Plausible("bar", low=10),
+    )
+    rated_flow = Parameter("kg/s", "Flow at the rated point", default=None, above=0)
+    rated_pressure = Parameter(
+        "Pa",
+        "Upstream pressure at the rated point",
+        default=None,
+        above=0,
+        plausible=ABSOLUTE_PRESSURE,
+    )
+    inlet = Port()
+    outlet = Port()
+
+    def check(self) -> None:
+        self.require_one_of("loss_coefficient", "rated_drop")
+        self.require_together("loss_coefficient", "diameter")
+        self.require_together("rated_drop", "rated_flow", "rated_pressure")
+
+    def equations(self, gas: Gas) -> Equations:
+        inlet, outlet = self.inlet, self.outlet
+        if self.rated_drop is None:
+            factor = self.loss_coefficient / (2 * (math.pi / 4 * self.diameter**2) ** 2)
+        else:
+            factor = (
+                self.rated_drop * self.rated_pressure / gas.sound_speed_squared / self.rated_flow**2
+            )
+        upstream = maximum(inlet.p, outlet.p)
+        density = upstream / (
+            gas.compressibility * gas.gas_constant * where(inlet.q >= 0, inlet.T_in, outlet.T_in)
+        )
+        speed = sqrt(inlet.q**2 + _LINEAR_DROP * upstream * density / factor)
+        return {
+            "loss": inlet.p - outlet.p == factor * inlet.q * speed / density,
+            "mass": outlet.q == inlet.q,
+        }
+
+    def cautions(self, gas: Gas) -> Mapping[str, Any]:
+        drop = abs(self.inlet.p - self.outlet.p) / maximum(self.inlet.p, self.outlet.p)
+        return {
+            "it loses more than 10% of its pressure, where the gas's expansion matters. "
+            "Use a Valve.": drop > 0.1
+        }
