@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface. The modules below are not.
 """
 
+from components.analysis.comparison import Comparison, compare
 from components.analysis.linearity import Linearity, check_linearity
 from components.analysis.pipe_theory import (
     closed_form_pressure,
@@ -32,6 +33,7 @@ from components.core.parameters import Choice, Curve, Input, Parameter, Plausibl
 from components.core.ports import Port
 from components.core.subnetwork import Subnetwork
 from components.formats.model_files import save_model
+from components.formats.plant_editor import save_tuned
 from components.formats.plant_reader import load
 from components.formats.plant_writer import save
 from components.library.boundaries import Demand, Supply
@@ -46,16 +48,28 @@ from components.library.thermal_pipe import ThermalPipe
 from components.library.valve import Valve
 from components.linear.interconnection import interconnect
 from components.linear.model import LinearModel
+from components.linear.other_tools import discretize, from_control, to_control, to_scipy
+from components.linear.reduction import reduce
 from components.linear.signal import Signal
 from components.linear.trajectory import Trajectory
 from components.network.blocks import block
 from components.network.network import Network
 from components.network.nominal import Nominal
 from components.network.operating_point import OperatingPoint
+from components.views.plots import (
+    plot_bode,
+    plot_comparison,
+    plot_poles,
+    plot_steps,
+    plot_trajectory,
+)
+from components.views.report import write_report
+from components.views.schematic import schematic
 
 __all__ = [
     "Branch",
     "Choice",
+    "Comparison",
     "Component",
     "Compressor",
     "Conduit",
@@ -92,11 +106,14 @@ __all__ = [
     "block",
     "check_linearity",
     "closed_form_pressure",
+    "compare",
     "cos",
     "der",
+    "discretize",
     "distributed_response",
     "estimate_heat_transfer",
     "exp",
+    "from_control",
     "interconnect",
     "interpolate",
     "load",
@@ -104,11 +121,22 @@ __all__ = [
     "log10",
     "maximum",
     "minimum",
+    "plot_bode",
+    "plot_comparison",
+    "plot_poles",
+    "plot_steps",
+    "plot_trajectory",
+    "reduce",
     "save",
     "save_model",
+    "save_tuned",
+    "schematic",
     "sign",
     "sin",
     "sqrt",
     "tanh",
+    "to_control",
+    "to_scipy",
     "where",
+    "write_report",
 ]

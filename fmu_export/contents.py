@@ -12,6 +12,7 @@ from fmu_export.blueprint import Blueprint
 from fmu_export.description import build_description, model_description
 from fmu_export.documentation import documentation_page
 from fmu_export.model_file import binary_model, json_model
+from fmu_export.reduced import RECORD, record_of
 
 _RUNTIME = Path(__file__).parent / "runtime"
 
@@ -59,6 +60,8 @@ def _files(blueprint: Blueprint, guid: uuid.UUID) -> dict[str, bytes]:
         "documentation/licenses/license.txt": b"The runtime in this FMU, not the model, is under "
         b"this licence.\n\n" + _licence("linepack"),
     }
+    if blueprint.model.reduction:
+        files[RECORD] = record_of(blueprint.model)
     if blueprint.plant_text:
         files["documentation/plant.toml"] = blueprint.plant_text.encode(errors="replace")
     if blueprint.runtime == "python":

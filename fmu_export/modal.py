@@ -8,8 +8,8 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from components import LinearModel
 from components.linear.arrays import Array, Indices
+from components.linear.block_diagonal import block_diagonalize
 from components.linear.integrators import Part, equilibrium
-from fmu_export.block_diagonal import block_diagonalize
 
 PADDING = 4
 # A nearly critically damped pair is more accurate as a block than as a complex pole.

@@ -1,7 +1,7 @@
 """The round trip: an FMU in fmpy against the native simulation."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from components.core.files import PathLike
 from fmu_export.excitation import excitations
 from fmu_export.importer import FmuFailureError, ImportedFmu, imported
 from fmu_export.options import TOLERANCE
+from fmu_export.reduced import RECORD, read_record
 
 _MOST_ROWS_SHOWN = 12
 
@@ -24,6 +25,8 @@ class RoundTrip:
     """Each output's largest error, relative to how far that output moved."""
     problems: tuple[str, ...] = ()
     """What else is wrong with the FMU."""
+    reduction: str = ""
+    """For a reduced FMU, its distance from the full model. `errors` are then from the reduced."""
 
     @property
     def max_error(self) -> float:
@@ -38,7 +41,7 @@ class RoundTrip:
         return self.passed
 
     def __str__(self) -> str:
-        lines = [f"Problem: {problem}" for problem in self.problems]
+        lines = [self.reduction] * bool(self.reduction) + [f"Problem: {p}" for p in self.problems]
         if self.errors:
             worst = sorted(self.errors, key=lambda name: -self.errors[name])[:_MOST_ROWS_SHOWN]
             width = max(map(len, worst))
@@ -52,7 +55,7 @@ class RoundTrip:
         if self.passed:
             lines.append(f"Round trip passed: the FMU is valid, {measured}.")
         else:
-            cause = f": {measured}" if self.errors else ""
+            cause = f": {measured}" if self.errors and self.max_error > self.tolerance else ""
             lines.append(f"Round trip FAILED{cause}.")
         return "\n".join(lines)
 
@@ -76,15 +79,27 @@ def verify(fmu: PathLike, model: LinearModel, *, tolerance: float = TOLERANCE) -
     if not 0 < tolerance < np.inf:
         raise LinepackError(f"the tolerance {tolerance} must be a positive number, such as 1e-9.")
     with imported(fmu) as loaded:
-        report = _round_trip(loaded, model, tolerance)
+        report = _checked(loaded, model, tolerance)
     if not report:
         raise VerificationError(report)
     return report
 
 
-def _round_trip(fmu: ImportedFmu, model: LinearModel, tolerance: float) -> RoundTrip:
+def _checked(fmu: ImportedFmu, model: LinearModel, tolerance: float) -> RoundTrip:
     if problems := fmu.problems or list(_signal_mismatches(fmu, model)):
         return RoundTrip(tolerance, problems=tuple(problems))
+    if model.reduction or not (fmu.folder / RECORD).exists():
+        return replace(_round_trip(fmu, model, tolerance), reduction=str(model.reduction or ""))
+    try:
+        reduced, remark, differences = read_record(fmu.folder / RECORD, model, tolerance)
+    except (ValueError, KeyError, TypeError, IndexError):
+        return RoundTrip(tolerance, problems=(f"{RECORD} is damaged.",))
+    report = _round_trip(fmu, reduced, tolerance)
+    return replace(report, problems=(*differences, *report.problems), reduction=remark)
+
+
+def _round_trip(fmu: ImportedFmu, model: LinearModel, tolerance: float) -> RoundTrip:
+    problems = []
     absolute = fmu.annotation.get("signals") != "deviation"
     u0, y0 = absolute * model.u0, absolute * model.y0
     for signal, wanted in zip(model._inputs, u0, strict=True):

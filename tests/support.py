@@ -122,14 +122,9 @@ def warm_pipe(name="P1", **changes):
 
 def changed(network, **changes):
     """A copy with other parameters, given as a dict for each component."""
-    parts = {
-        name: part.replace(**changes.get(name, {})) for name, part in network.components.items()
-    }
-    copy = Network(network.name, gas=network.gas, inputs=network.inputs, outputs=network.outputs)
-    copy.add(*parts.values())
-    for ports in network.connections:
-        copy.connect(*(parts[port.component.name].ports[port.name] for port in ports))
-    return copy
+    return network.replace(
+        {f"{name}.{key}": x for name, values in changes.items() for key, x in values.items()}
+    )
 
 
 def closed_line():

@@ -1,15 +1,16 @@
 """How far the linear model is from the nonlinear one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from components.core.errors import LinepackError, unknown
+from components.core.errors import LinepackError
 from components.core.progress import progress
 from components.linear.arrays import Array
 from components.linear.model import LinearModel
+from components.linear.signal import Signal
 from components.linear.trajectory import Trajectory
 from components.network.network import Network
 from components.network.nonlinear import TOLERANCE, Simulator
@@ -51,8 +52,12 @@ def check_linearity(
     return _compared(network._simulator(TOLERANCE), time, inputs, ramp)
 
 
+def _in_si(signal: Signal, change: float) -> str:
+    return f"{change:+.3g} {signal.unit}".removesuffix(" 1")
+
+
 def linearity_by_input(
-    network: Network, names: Sequence[str] | None = None
+    network: Network, describe: Callable[[Signal, float], str] = _in_si
 ) -> dict[str, Linearity | str]:
     """Move each input alone by 1% and by 10% of its nominal value.
 
@@ -64,16 +69,12 @@ def linearity_by_input(
     share = np.minimum(time / (0.2 * time[-1]), 1)
     shape = share**2 * (3 - 2 * share)
     results: dict[str, Linearity | str] = {}
-    chosen = model.inputs if names is None else names
-    with progress("Checking linearity", len(chosen) * len(SHARES)) as advance:
-        for name in chosen:
-            if name not in model.inputs:
-                raise LinepackError(unknown("input", name, model.inputs))
-            rest = model.u0[model.inputs.index(name)]
+    with progress("Checking linearity", len(model.inputs) * len(SHARES)) as advance:
+        for name, rest in zip(model.inputs, model.u0, strict=True):
             for size in SHARES:
                 change = size * model.signals[name].nominal
                 change *= 1 if simulator.declaration(name).within_bounds(rest + change) else -1
-                case = f"{name} by {change:+.3g} {model.signals[name].unit}".removesuffix(" 1")
+                case = f"{name} by {describe(model.signals[name], change)}"
                 try:
                     results[case] = _compared(simulator, time, {name: rest + change * shape}, True)
                 except LinepackError as error:

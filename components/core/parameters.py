@@ -61,6 +61,7 @@ class Parameter(Setting):
 
     `difference` marks a difference of pressures or temperatures, which takes no barg or °C.
     `gas_default` names the property of the gas that it takes if it is not given.
+    `typical` is where a fit starts if it is not given.
     `overridden_by` names a parameter that leaves this one without effect.
     """
 
@@ -77,9 +78,10 @@ class Parameter(Setting):
         difference: bool = False,
         overridden_by: str | None = None,
         gas_default: str | None = None,
+        typical: float | None = None,
     ) -> None:
         super().__init__(description, None if gas_default else default)
-        self.gas_default = gas_default
+        self.gas_default, self.typical = gas_default, typical
         self.unit = unit or "1"
         self.above, self.at_least, self.at_most = above, at_least, at_most
         self.plausible = plausible
@@ -213,7 +215,9 @@ class Parametrized:
         cls._settings = declarations(cls, Setting)
         with located(f"{cls.__name__}: the default "):
             cls._defaults = {
-                key: None if setting.default is None else _read(setting, setting.default)
+                key: None
+                if setting.default is None
+                else located_read(key, setting, setting.default)
                 for key, setting in cls._settings.items()
                 if setting.default is not REQUIRED
             }
@@ -225,7 +229,7 @@ class Parametrized:
             for key, value in given.items():
                 if key not in self._settings:
                     raise LinepackError(unknown("parameter", key, self._settings))
-                values[key] = _read(self._settings[key], value)
+                values[key] = located_read(key, self._settings[key], value)
             if len(values) < len(self._settings):
                 missing = next(s for key, s in self._settings.items() if key not in values)
                 raise LinepackError(f'"{missing.name}" is missing. Give {missing.wanted()}.')
@@ -277,11 +281,11 @@ def declarations(owner: type, kind: type[Any]) -> dict[str, Any]:
     return {name: value for name, value in found.items() if isinstance(value, kind)}
 
 
-def _read(setting: Setting, given: object) -> Any:
+def located_read(name: str, setting: Setting, given: object) -> Any:
     try:
         return setting.read(given)
     except LinepackError as error:
-        raise LinepackError(f"{setting.name} = {shown(given)}: {error}") from None
+        raise LinepackError(f"{name} = {shown(given)}: {error}") from None
 
 
 def read_argument(name: str, given: object, unit: str, gas_constant: float | None) -> float:

@@ -49,6 +49,22 @@ class Subnetwork(Component):
         copy.__dict__.update(self.__dict__ | changes)
         return copy
 
+    def _with_parts(self, parts: dict[str, Component]) -> Self:
+        """The same wiring, around other parts of the same names."""
+
+        def swapped(value: Any) -> Any:
+            if isinstance(value, BoundPort):
+                return BoundPort(parts[value.component.name], value.name)
+            if isinstance(value, dict):
+                return {key: swapped(entry) for key, entry in value.items()}
+            if isinstance(value, tuple):
+                return tuple(map(swapped, value))
+            return parts[value.name] if isinstance(value, Component) else value
+
+        copy = object.__new__(type(self))
+        copy.__dict__.update(swapped(self.__dict__))
+        return copy
+
 
 def _inner_ports(name: str, inner: object) -> tuple[BoundPort, ...]:
     check_name(name)

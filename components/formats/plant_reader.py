@@ -1,5 +1,6 @@
 """Read a plant file. It is data: nothing in it is ever run."""
 
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -30,8 +31,12 @@ _NETWORK_KEYS = ("name", "description", "connections", "inputs", "outputs")
 
 def load(path: PathLike, *, types: Iterable[type[Component]] = ()) -> Network:
     """The network in a plant file. `types` lets it use components of your own, by class name."""
-    with located(f"{path}: "):
-        return _network(parse_toml(read_text(path)), Path(path).stem, types)
+    with located(f"{path}: "), warnings.catch_warnings(record=True, action="always") as caught:
+        network = _network(parse_toml(read_text(path)), Path(path).stem, types)
+    for each in caught:
+        network._notes.append(str(each.message))
+        warnings.warn(each.message, stacklevel=2)
+    return network
 
 
 def _network(document: dict[str, Any], file_name: str, types: Iterable[type[Component]]) -> Network:

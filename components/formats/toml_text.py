@@ -20,14 +20,18 @@ _REMEDIES = (
 _STRING_OR_COMMENT = r'"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*'
 
 
-def parse_toml(text: str) -> dict[str, Any]:
-    # Text pasted from a web page or a word processor has no-break spaces.
+def plain_spaces(text: str) -> str:
+    """Text pasted from a web page or a word processor has no-break spaces."""
     if re.search("[\xa0\u202f\u200b\ufeff]", text):
         text = re.sub(
             f"({_STRING_OR_COMMENT})|[\xa0\u202f\u200b\ufeff]", lambda m: m[1] or " ", text
         )
+    return text
+
+
+def parse_toml(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(plain_spaces(text))
     except tomllib.TOMLDecodeError as error:
         raise LinepackError(_explained(str(error), text)) from None
     except (RecursionError, ValueError):

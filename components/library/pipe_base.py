@@ -25,7 +25,11 @@ class PipeBase(Conduit):
     )
     rise = Parameter("m", "Height of the outlet above the inlet", default=0.0)
     friction = Parameter(
-        "1", "Fixed Darcy factor; without it, roughness sets it", default=None, at_least=0
+        "1",
+        "Fixed Darcy factor; without it, roughness sets it",
+        default=None,
+        typical=0.015,
+        at_least=0,
     )
     roughness = Parameter(
         "m",

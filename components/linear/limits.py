@@ -9,5 +9,5 @@ def require_dense(states: int, purpose: str) -> None:
     if states > MOST_DENSE_STATES:
         raise LinepackError(
             f"the model has {states:,} states, and the limit for {purpose} is "
-            f"{MOST_DENSE_STATES:,}. Use fewer segments."
+            f"{MOST_DENSE_STATES:,}. Reduce it, as with --order 100, or use fewer segments."
         )

@@ -10,17 +10,22 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse
 
 from components.core.errors import LinepackError, is_one_line, warn
+from components.core.summary import Summarized, Summary, readable
 from components.linear import response, simulation
 from components.linear.arrays import Array, frozen
+from components.linear.integrators import equilibrium
 from components.linear.limits import require_dense
+from components.linear.reachability import Reach, reach
+from components.linear.reduction_record import Reduction
 from components.linear.scaling import Balanced, balance
 from components.linear.signal import Signal
 from components.linear.trajectory import Trajectory, checked_times, finite_array, input_table
 
+_MOST_POLES_IN_A_SUMMARY = 600
 _MOST_DENSE_ENTRIES = 200_000_000
 
 
-class LinearModel:
+class LinearModel(Summarized):
     """dx/dt = A·x + B·u and y = C·x + D·u, in deviations from `x0`, `u0` and `y0`. Immutable.
 
     The matrices may be dense or sparse. A signal is given as a name or as a Signal.
@@ -35,6 +40,8 @@ class LinearModel:
     x0: Array
     notes: tuple[str, ...]
     """Warnings and remarks that travel with the model."""
+    reduction: Reduction | None = None
+    """The measured error, if `reduce` made this model."""
     _matrices: tuple[csr_array, csr_array, csr_array, csr_array]
     _inputs: tuple[Signal, ...]
     _outputs: tuple[Signal, ...]
@@ -120,25 +127,60 @@ class LinearModel:
         values = response.frequency_response(self._balanced, frequencies.ravel())
         return values.reshape(frequencies.shape + values.shape[1:])
 
+    def relative_gain(self, omega: float = 0.0) -> Array:
+        """The relative gain array, outputs by inputs. If not square, it scales by the nominals."""
+        gain = self.frequency_response(omega) if omega else self.dc_gain()
+        if not np.isfinite(gain).all():
+            raise LinepackError(
+                f"{self.name} integrates, so it has no relative gains at DC. Give a frequency."
+            )
+        gain = (
+            gain
+            * [s.nominal for s in self._inputs]
+            / np.array([s.nominal for s in self._outputs])[:, None]
+        )
+        if len(self.inputs) == len(self.outputs):
+            # A square array does not depend on the scaling, so choose one that keeps the digits.
+            for axis in (1, 0):
+                gain = gain / np.maximum(
+                    abs(gain).max(axis=axis, keepdims=True), 1e-12 * abs(gain).max() + 1e-300
+                )
+        return gain * np.linalg.pinv(gain, 1e-13).T
+
+    def controllability(self) -> Reach:
+        """Which modes the inputs can steer. It is true if all."""
+        require_dense(len(self.states), "controllability")
+        return reach(self._balanced.A.toarray(), self._balanced.B.toarray())
+
+    def observability(self) -> Reach:
+        """Which modes the outputs show. It is true if all."""
+        require_dense(len(self.states), "observability")
+        return reach(self._balanced.A.T.toarray(), self._balanced.C.T.toarray())
+
     def simulate(
         self,
         time: ArrayLike,
         inputs: Mapping[str, ArrayLike] | ArrayLike | None = None,
         *,
         ramp: bool = False,
+        steady_start: bool = False,
     ) -> Trajectory:
         """The exact response from the operating point, in absolute values, on any time grid.
 
         `inputs` maps names to values, or has a row for each time. Each value holds until the
-        next time, or with `ramp` moves straight to the next value.
+        next time, or with `ramp` moves straight to the next value. With `steady_start`, it
+        starts at the equilibrium of the first inputs, and integrators at their operating point.
         """
         require_dense(len(self.states), "simulation")
         times = checked_times(time)
         u = input_table(inputs, self._inputs, self.u0, len(times))
+        start = np.zeros(len(self.states))
+        if steady_start:
+            start = equilibrium(
+                self._balanced.A, csr_array(self._balanced.B @ (u[:1] - self.u0).T)
+            )[0][:, 0]
         with np.errstate(all="ignore"):
-            y = simulation.simulate(
-                self._balanced, times, u - self.u0, np.zeros(len(self.states)), ramp=ramp
-            )
+            y = simulation.simulate(self._balanced, times, u - self.u0, start, ramp=ramp)
         if not (finite := np.isfinite(y)).all():
             raise LinepackError(
                 f"{self.name} is unstable, and its outputs overflow by "
@@ -169,11 +211,38 @@ class LinearModel:
         for key, value in state.items():
             self.__dict__[key] = frozen(value.copy()) if isinstance(value, np.ndarray) else value
 
-    def __repr__(self) -> str:
-        return (
-            f"<LinearModel {self.name!r}: {len(self.states)} states, "
-            f"{len(self.inputs)} inputs, {len(self.outputs)} outputs>"
-        )
+    def _summary(self) -> Summary:
+        title = f"LinearModel {self.name}: {self._size}"
+        remarks = list(self.notes)
+        if 0 < len(self.states) <= _MOST_POLES_IN_A_SUMMARY:
+            poles = self.poles()
+            margin = 1e-13 * abs(poles).max()
+            kind = (
+                "Unstable"
+                if poles.real.max() > margin
+                else "Stable"
+                if poles.real.max() < -margin
+                else "Marginally stable"
+            )
+            remarks.insert(
+                0, f"{kind}, with poles from {abs(poles[0]):.3g} to {abs(poles[-1]):.3g} rad/s."
+            )
+        summary = Summary(title, remarks)
+        for role, signals, values in (
+            ("Input", self._inputs, self.u0),
+            ("Output", self._outputs, self.y0),
+        ):
+            rows = (
+                [s.name, readable(value, s.unit), s.description]
+                for s, value in zip(signals, values, strict=True)
+            )
+            summary.add([role, "Operating point", "Description"], rows, len(signals))
+        return summary
+
+    @property
+    def _size(self) -> str:
+        counts = {"state": self.states, "input": self.inputs, "output": self.outputs}
+        return ", ".join(f"{len(x):,} {word}{'s' * (len(x) != 1)}" for word, x in counts.items())
 
     @cached_property
     def _by_name(self) -> dict[str, Signal]:

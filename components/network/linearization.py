@@ -85,7 +85,9 @@ def linearize(point: OperatingPoint, interface: Interface, name: str) -> LinearM
         dynamics[:, count:],
         readout[:, :count],
         readout[:, count:],
-        inputs=[signal(key, p.unit, p.description, p.value) for key, p in interface.inputs.items()],
+        inputs=[
+            signal(key, p.unit, p.description, p.nominal) for key, p in interface.inputs.items()
+        ],
         outputs=[
             signal(key, reading.unit, reading.description, value)
             for (key, reading), value in zip(interface.outputs.items(), y0, strict=True)

@@ -1,7 +1,9 @@
 """Components joined at their ports."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -9,8 +11,10 @@ from components.core.component import Component, Conduit
 from components.core.errors import LinepackError, is_one_line, located, warn
 from components.core.gas import Gas
 from components.core.ports import BoundPort, checked_connection
+from components.core.summary import Summarized, Summary
 from components.linear.model import LinearModel
 from components.linear.trajectory import Trajectory
+from components.network.editing import with_changes
 from components.network.layout import Layout
 from components.network.levels import level_nodes
 from components.network.linearization import Interface, linearize
@@ -21,7 +25,7 @@ from components.network.steady import solve_steady
 from components.network.wiring import Wiring
 
 
-class Network:
+class Network(Summarized):
     """A plant.
 
     `inputs` defaults to each Supply's p and each Demand's q, and `outputs` to each Supply's q
@@ -52,6 +56,7 @@ class Network:
         self._components: dict[str, Component] = {}
         self._connections: list[tuple[BoundPort, ...]] = []
         self._wiring = Wiring()
+        self._notes: list[str] = []  # the warnings that its file gave
 
     @property
     def components(self) -> Mapping[str, Component]:
@@ -115,8 +120,47 @@ class Network:
         """
         return self._simulator(tolerance).run(time, inputs, ramp=ramp)
 
-    def __repr__(self) -> str:
-        return f"<Network {self.name!r}: {len(self._components)} components>"
+    def replace(self, changes: Mapping[str, Any]) -> "Network":
+        """A copy with other parameters, named like `P1.friction`, `fill.p` or `gas.temperature`."""
+        of_gas = {
+            key[4:]: x
+            for key, x in changes.items()
+            if key.startswith("gas.") and "gas" not in self._components
+        }
+        parts = with_changes(
+            self._components,
+            {key: x for key, x in changes.items() if not (of_gas and key.startswith("gas."))},
+        )
+        copy = Network(
+            self.name,
+            gas=self.gas.replace(**of_gas) if of_gas else self.gas,
+            inputs=self.inputs,
+            outputs=self.outputs,
+            nominal=self.nominal,
+            levels=self.levels,
+            description=self.description,
+        )
+        copy.add(*parts.values())
+        for ports in self._connections:
+            copy.connect(*(BoundPort(parts[port.component.name], port.name) for port in ports))
+        return copy
+
+    def _summary(self) -> Summary:
+        kinds = Counter(type(part).__name__ for part in self._wiring.parts)
+        counts = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items()) or "empty"
+        summary = Summary(
+            f"Network {self.name}: {counts}", [*filter(None, [self.description]), repr(self.gas)]
+        )
+        rows = (
+            [
+                name,
+                type(part).__name__,
+                ", ".join(f"{key} = {value}" for key, value in part.given.items())[:90],
+            ]
+            for name, part in self._components.items()
+        )
+        summary.add(["Component", "Type", "Parameters"], rows, len(self._components))
+        return summary
 
     def _simulator(self, tolerance: float) -> Simulator:
         point = _announced(self._point())

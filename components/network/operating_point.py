@@ -4,14 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 
+from components.core.component import Component
 from components.core.errors import listing
+from components.core.subnetwork import Subnetwork
+from components.core.summary import Summarized, Summary, readable
 from components.linear.arrays import Array
 from components.network.heights import open_loops
 from components.network.layout import Layout
 from components.network.signals import Signals
 
 
-class OperatingPoint(Mapping[str, float]):
+class OperatingPoint(Summarized, Mapping[str, float]):
     """Maps signal names, such as `P3.outlet.p`, to SI values."""
 
     def __init__(
@@ -42,8 +45,24 @@ class OperatingPoint(Mapping[str, float]):
     def __len__(self) -> int:
         return len(self._names)
 
-    def __repr__(self) -> str:
-        return f"<OperatingPoint: {len(self)} signals, {'solved' if self.solved else 'stated'}>"
+    def _summary(self) -> Summary:
+        summary = Summary(
+            f"Operating point, {'solved' if self.solved else 'stated'}", self.warnings
+        )
+        wiring = self._layout.wiring
+        leaves = [
+            (path, part)
+            for path, part in zip(wiring.paths, wiring.parts, strict=True)
+            if not isinstance(part, Subnetwork)
+        ]
+
+        def row(path: str, part: Component) -> list[str]:
+            ports = [f"{path}.{port}" for port in part._ports]
+            pressures = " -> ".join(readable(self[f"{port}.p"], "Pa") for port in ports)
+            return [path, pressures, *(readable(self[f"{port}.q"], "kg/s") for port in ports[:1])]
+
+        summary.add(["Component", "Pressure", "Flow"], (row(*leaf) for leaf in leaves), len(leaves))
+        return summary
 
     @cached_property
     def _names(self) -> tuple[str, ...]:

@@ -35,6 +35,7 @@ class InputPlace:
     rows: slice
     column: int
     value: float
+    nominal: float
     unit: str
     description: str
 
@@ -126,7 +127,13 @@ class Signals:
         declared, value = cells.trace.declared[column], float(cells.parameters[first, column])
         description = self._described(declared.description, part)
         return InputPlace(
-            group, slice(first, first + count), column, value, declared.unit, description
+            group,
+            slice(first, first + count),
+            column,
+            value,
+            declared.at_most or value,
+            declared.unit,
+            description,
         )
 
     def _read(self, part: int, local: str) -> Reading | None:

@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from components import Component, LinearModel, LinepackError, Network, load
+from components import Component, LinearModel, LinepackError, Network, load, reduce
 from components.core.errors import located
 from components.formats.text import read_bytes
 
@@ -20,6 +20,13 @@ def plant(options: Namespace) -> Network:
 def linear_model(options: Namespace, network: Network) -> LinearModel:
     with located(f"{options.plant}: "):
         return network.linearize()
+
+
+def reduced(options: Namespace, model: LinearModel) -> LinearModel:
+    if options.order is None:
+        return model
+    with located("--order: "):
+        return reduce(model, options.order)
 
 
 def pairs(flag: str, entries: list[str]) -> dict[str, str]:

@@ -19,11 +19,12 @@ def export_plant(options: Namespace) -> int:
     network = arguments.plant(options)
     require_fmu_name(target)
     model = arguments.linear_model(options, network)
+    exported = arguments.reduced(options, model)
     choices = {key: getattr(options, key) for key in ("runtime", "signals", "interface", "fmi")}
     try:
         with replacing(target) as scratch:
             with located(f"{options.plant}: "):
-                export(model, scratch, plant=options.plant, **choices)
+                export(exported, scratch, plant=options.plant, **choices)
             report = None if options.no_verify else verify(scratch, model)
     except VerificationError as failure:
         print(
@@ -34,11 +35,12 @@ def export_plant(options: Namespace) -> int:
     print(
         f"Wrote {target}: FMI {options.fmi}.0 "
         f"{options.interface.replace('both', 'co-simulation and model-exchange')}, "
-        f"{options.runtime} runtime, {len(model.states)} states, {len(model.inputs)} inputs, "
-        f"{len(model.outputs)} outputs."
+        f"{options.runtime} runtime, {exported._size}."
     )
     if report is not None:
         print(report)
+    elif exported.reduction:
+        print(exported.reduction)
     return 0
 
 
@@ -62,6 +64,7 @@ def verify_fmu(options: Namespace) -> int:
         "tolerance": report.tolerance,
         "errors": {name: number(error) for name, error in report.errors.items()},
         "problems": report.problems,
+        "reduction": report.reduction or None,
     }
     advice = "" if report.passed else "\nIf the plant has changed, export the FMU again."
     print(json.dumps(summary, indent=2) if options.json else f"{report}{advice}")

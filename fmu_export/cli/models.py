@@ -1,9 +1,9 @@
-"""The commands steady and linearize."""
+"""The commands steady, linearize and report."""
 
 import json
 from argparse import Namespace
 
-from components import save_model
+from components import save_model, write_report
 from components.core.errors import located, warn
 from components.formats.model_files import model_suffix
 from fmu_export.cli import arguments
@@ -31,8 +31,16 @@ def steady(options: Namespace) -> None:
 def linearize(options: Namespace) -> None:
     model_suffix(options.output)
     model = arguments.linear_model(options, arguments.plant(options))
+    model = arguments.reduced(options, model)
     save_model(model, options.output)
-    print(
-        f"Wrote {options.output}: {len(model.states)} states, {len(model.inputs)} inputs, "
-        f"{len(model.outputs)} outputs."
-    )
+    print(f"Wrote {options.output}: {model._size}.")
+    if model.reduction:
+        print(model.reduction)
+
+
+def report(options: Namespace) -> None:
+    arguments.require_distinct([options.output], [options.plant, *options.components])
+    network = arguments.plant(options)
+    with located(f"{options.plant}: "):
+        write_report(network, options.output, show=options.show or None)
+    print(f"Wrote {options.output}.")

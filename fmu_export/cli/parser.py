@@ -52,7 +52,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_export, _verify, _steady, _linearize, _simulate, _linearity):
+    for add in (_export, _verify, _steady, _linearize, _simulate, _linearity, _report, _compare):
         add(commands)
     return parser
 
@@ -143,6 +143,12 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
     _table_options(parser)
 
 
+def _order(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--order", metavar="N", type=int, help="reduce the model to N states, keeping its DC gains"
+    )
+
+
 def _export(commands: Any) -> None:
     parser = _command(
         commands,
@@ -168,6 +174,7 @@ def _export(commands: Any) -> None:
         "model-exchange is for tools that integrate it themselves",
     )
     _choice(parser, "--fmi", options.FMI_VERSIONS, "the version of the standard")
+    _order(parser)
     parser.add_argument("--no-verify", action="store_true", help="skip the round trip")
 
 
@@ -222,6 +229,7 @@ def _linearize(commands: Any) -> None:
     parser.add_argument(
         "-o", "--output", metavar="X.npz|X.mat", required=True, help="the file to write"
     )
+    _order(parser)
 
 
 def _simulate(commands: Any) -> None:
@@ -239,6 +247,9 @@ def _simulate(commands: Any) -> None:
         "--nonlinear", action="store_true", help="solve the nonlinear equations instead, with IDAS"
     )
     parser.add_argument("-o", "--output", metavar="OUT.csv", help="default: standard output")
+    parser.add_argument(
+        "--plot", metavar="X.png", help="also draw the result, as .png, .svg or .pdf"
+    )
     _run_options(parser)
 
 
@@ -259,3 +270,80 @@ def _linearity(commands: Any) -> None:
         "--json", action="store_true", help="print each case's relative gap by output"
     )
     _run_options(parser)
+
+
+def _report(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "report",
+        "models:report",
+        "write one page that shows a plant and its model",
+        "The page works offline. It has a schematic, the operating point, poles, gains,\nBode "
+        "plots, step responses, the linearity check and every warning.",
+        "examples/compressor_station.toml -o station.html",
+    )
+    _plant(parser)
+    parser.add_argument("-o", "--output", metavar="X.html", required=True, help="the file to write")
+    parser.add_argument(
+        "--show",
+        metavar="SIGNAL",
+        action="extend",
+        nargs="+",
+        default=[],
+        help="the inputs and outputs to plot (default: the first 4 inputs and 6 outputs)",
+    )
+
+
+def _compare(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "compare",
+        "logs:compare_log",
+        "measure a plant's model against a log, and tune it",
+        "The model is linearised at the means of the logged inputs, and driven by them.\nEvery "
+        "other logged signal is compared.",
+        "plant.toml log.xlsx --map PT-101=fill.p --fit P1.friction -o tuned.toml",
+    )
+    _plant(parser)
+    parser.add_argument(
+        "log", metavar="LOG.csv", help='a CSV or xlsx table with headings such as "fill.p [barg]"'
+    )
+    parser.add_argument(
+        "--fit",
+        metavar="PARAMETER",
+        action="extend",
+        nargs="+",
+        default=[],
+        help="tune these by least squares",
+    )
+    parser.add_argument(
+        "--ignore-offsets",
+        action="store_true",
+        help="fit to the movements alone, if sensors are offset",
+    )
+    parser.add_argument(
+        "-o", "--output", metavar="TUNED.toml", help="write the plant file with the fitted values"
+    )
+    parser.add_argument(
+        "--plot", metavar="X.png", help="draw the log and the model, as .png, .svg or .pdf"
+    )
+    between = parser.add_mutually_exclusive_group()
+    between.add_argument(
+        "--ramp", action="store_const", const=True, help="join the inputs' rows by lines"
+    )
+    between.add_argument(
+        "--hold",
+        action="store_const",
+        const=False,
+        dest="ramp",
+        help="hold each row (default: whichever agrees better)",
+    )
+    parser.add_argument(
+        "--nonlinear", action="store_true", help="use the nonlinear model, which is much slower"
+    )
+    parser.add_argument(
+        "--json",
+        action="store_true",
+        help="print offset, rmse, max_error, fitted, standard_errors and indistinguishable",
+    )
+    _table_options(parser)

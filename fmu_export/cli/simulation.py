@@ -3,6 +3,7 @@
 import json
 import sys
 from argparse import Namespace
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -14,10 +15,11 @@ from components.analysis.linearity import (
     settling_times,
 )
 from components.core.errors import listing, located, unknown, warn
-from components.core.files import write_whole
+from components.core.files import replacing
 from components.core.parameters import read_argument
 from components.formats.signal_table import read_signal_table, trajectory_csv
 from components.linear.arrays import Array
+from components.views.plots import figure_format, plot_trajectory, save_figure
 from fmu_export.cli import arguments
 
 _MOST_VALUES = 50_000_000
@@ -25,17 +27,26 @@ _MOST_VALUES = 50_000_000
 
 def simulate(options: Namespace) -> None:
     arguments.require_distinct(
-        [options.output], [options.plant, options.inputs, *options.components]
+        [options.output, options.plot], [options.plant, options.inputs, *options.components]
     )
+    if options.plot:
+        figure_format(options.plot)
     network = arguments.plant(options)
     model = arguments.linear_model(options, network)
     time, inputs, rows = _schedule(options, network, model, 100.0)
     with located(f"{options.plant}: "):
         result = (network if options.nonlinear else model).simulate(time, inputs, ramp=options.ramp)
     result = Trajectory(time[rows], model._inputs, result.u[rows], model._outputs, result.y[rows])
-    if options.output:
-        write_whole(options.output, trajectory_csv(result).encode())
-    else:
+    with ExitStack() as files:
+        if options.plot:
+            save_figure(
+                plot_trajectory(result, units=network), files.enter_context(replacing(options.plot))
+            )
+        if options.output:
+            files.enter_context(replacing(options.output)).write_bytes(
+                trajectory_csv(result).encode()
+            )
+    if not options.output:
         sys.stdout.write(trajectory_csv(result))
 
 

@@ -19,6 +19,8 @@ SCRIPTS = {
     "python_api.py": "the supply gives 22.000 kg/s",
     "own_component/regulator.py": "The town gets 15.",
     "pipe_segments.py": "3 × 10 m: within 0.1",
+    "loop_regulator.py": "-7.97 and -22.58 Pa.\nRegulated, they end within 0.0",
+    "tutorial/make_log.py": "900 synthetic rows",
     "closed_loop_libcosim.py": "25.1154   25.2000",
 }
 

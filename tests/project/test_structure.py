@@ -11,7 +11,8 @@ MAY_IMPORT = {
     "library": {"core"},
     "linear": {"core"},
     "network": {"core", "linear"},
-    "analysis": {"core", "linear", "network", "library"},
+    "analysis": {"core", "linear", "network", "library", "formats"},
+    "views": {"core", "linear", "network", "library", "formats", "analysis"},
     "formats": {"core", "linear", "network", "library"},
 }
 

@@ -1,0 +1,167 @@
+"""A plant's model against a log, as in the paper's validation."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from components.analysis.fitting import Fit, fit_parameters
+from components.core.errors import LinepackError, LinepackWarning, listing, warn
+from components.core.files import PathLike
+from components.core.summary import Summarized, Summary
+from components.formats.signal_table import SignalTable, read_signal_table
+from components.linear.arrays import Array
+from components.linear.trajectory import Trajectory
+from components.network.network import Network
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Summarized):
+    """Each figure is of the log less the model, in SI units, by output."""
+
+    network: Network
+    """With the fitted values, if any."""
+    simulated: Trajectory
+    logged: Mapping[str, Array]
+    """A gap is NaN."""
+    ramp: bool
+    """Whether the inputs were joined by lines, or held."""
+    offset: Mapping[str, float]
+    rmse: Mapping[str, float]
+    max_error: Mapping[str, float]
+    fit: Fit = field(default_factory=Fit)
+
+    def _summary(self) -> Summary:
+        how = "joined by lines" if self.ramp else "held"
+        rows = len(self.simulated.time)
+        title = f"The log less the model of {self.network.name}: {rows:,} rows, with inputs {how}."
+        summary = Summary(title, self.fit.remarks())
+        summary.tables.append([["Output", "Offset", "RMS", "Largest", "Unit"]])
+        for name in self.rmse:
+            figures = (f"{figure[name]:.4g}" for figure in (self.offset, self.rmse, self.max_error))
+            summary.tables[0].append([name, *figures, self.simulated.signals[name].unit])
+        if self.fit.values:
+            summary.tables.append(
+                [["Parameter", "Before", "Fitted", "Standard error", "Unit"], *self.fit.rows()]
+            )
+        return summary
+
+
+def compare(
+    network: Network,
+    log: PathLike,
+    *,
+    fit: Sequence[str] = (),
+    ramp: bool | None = None,
+    nonlinear: bool = False,
+    ignore_offsets: bool = False,
+    tags: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+) -> Comparison:
+    """Drive the model with the log's inputs, and measure it against the log's other signals.
+
+    `fit` names parameters to tune first, and `ignore_offsets` fits to the movements alone.
+    With no `ramp` given, the inputs are held or joined by lines, whichever agrees better.
+    """
+    point = network._point()
+    units = {name: point.unit(name) for name in point}
+    table = read_signal_table(log, units, network.gas, tags=tags, decimal=decimal, dates=dates)
+    declared = network._interface(point, None, []).inputs
+    possible = set(point._signals.input_names())
+
+    def is_input(name: str) -> bool:
+        # A boundary's temperature drives the plant only where gas comes in.
+        if name.endswith(".T") and name in possible and name not in declared:
+            part = point._layout.wiring.parts[point._layout.wiring.part_at[name[:-2]]]
+            return point[f"{name[:-2]}.q"] * next(iter(part._ports.values())).inward < 0
+        return name in possible
+
+    inputs = [name for name in table.columns if is_input(name)]
+    outputs = [name for name in table.columns if name not in inputs]
+    if not inputs or not outputs:
+        wanted = (
+            f"an input, such as {listing(declared, 'or', most=3)}"
+            if outputs
+            else "a signal that the model computes"
+        )
+        raise LinepackError(
+            f"{log}: it has no column for {wanted}. Add one, or name it with --map TAG=SIGNAL."
+        )
+    if resting := [name for name in declared if name not in inputs]:
+        warn(f"{log}: no column gives {listing(resting)}, so the plant file does.")
+    keeps_point = not point.solved or bool(network._layout({})[1])
+    if keeps_point:
+        warn("the plant states its pressure, so it is linearised there and not at the log's means.")
+    replay = _Replay(table, inputs, outputs, keeps_point, nonlinear)
+
+    with warnings.catch_warnings(action="ignore", category=LinepackWarning):
+        if ramp is None:
+            held, ramped = (
+                np.nanstd(replay.residuals(network, choice), axis=0) + 1e-300
+                for choice in (False, True)
+            )
+            ramp = bool(np.log(ramped / held).sum() < 0)
+        chosen, result = ramp, Fit()
+        if fit:
+            network, result = fit_parameters(
+                network, fit, inputs, lambda plant: replay.residuals(plant, chosen), ignore_offsets
+            )
+    simulated = replay.run(network, ramp)
+    gaps = replay.logged - simulated.y
+    figures = (
+        np.nanmean(gaps, axis=0),
+        np.sqrt(np.nanmean(gaps**2, axis=0)),
+        np.nanmax(abs(gaps), axis=0),
+    )
+    offset, rmse, largest = (dict(zip(outputs, figure.tolist(), strict=True)) for figure in figures)
+    return Comparison(
+        network,
+        simulated,
+        {name: table.columns[name] for name in outputs},
+        ramp,
+        offset,
+        rmse,
+        largest,
+        result,
+    )
+
+
+class _Replay:
+    def __init__(
+        self,
+        table: SignalTable,
+        inputs: list[str],
+        outputs: list[str],
+        keeps_point: bool,
+        nonlinear: bool,
+    ) -> None:
+        self._table, self._inputs, self._outputs = table, inputs, outputs
+        self._keeps_point, self._nonlinear = keeps_point, nonlinear
+        self.logged = np.column_stack([table.columns[name] for name in outputs])
+        if len(table.time) < 3 or table.time[-1] == table.time[0]:
+            raise LinepackError("the log has too few rows to compare. Give three times or more.")
+
+    def run(self, network: Network, ramp: bool) -> Trajectory:
+        """From the equilibrium of the first row, since a log does not start at its mean."""
+        time, inputs = (
+            self._table.time,
+            {name: self._table.filled(name, ramp=ramp) for name in self._inputs},
+        )
+        point = {
+            name: values[0]
+            if self._nonlinear
+            else np.trapezoid(values, time) / (time[-1] - time[0])
+            for name, values in inputs.items()
+        }
+        plant = network.replace(
+            {} if self._keeps_point else {name: float(x) for name, x in point.items()}
+        )
+        plant.inputs, plant.outputs = self._inputs, self._outputs
+        if self._nonlinear:
+            return plant.simulate(time, inputs, ramp=ramp)
+        return plant.linearize().simulate(time, inputs, ramp=ramp, steady_start=True)
+
+    def residuals(self, network: Network, ramp: bool) -> Array:
+        return self.logged - self.run(network, ramp).y

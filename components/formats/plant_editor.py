@@ -1,0 +1,73 @@
+"""Change values in a plant file, and keep its comments, its layout and its units."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import tomlkit
+
+from components.core.errors import LinepackError, located
+from components.core.files import PathLike, write_whole
+from components.core.parameters import Parameter
+from components.core.units import conversion, split_quantity
+from components.formats.plant_parts import COMPOSITES
+from components.formats.text import read_bytes, read_text
+from components.formats.toml_text import plain_spaces
+from components.network.editing import find_parameter
+from components.network.network import Network
+
+_ROLES = {role for roles in COMPOSITES.values() for role in roles}
+
+
+def save_tuned(
+    network: Network, values: Mapping[str, float], source: PathLike, target: PathLike
+) -> None:
+    """Write the file `source`, from which `network` was loaded, with new SI values."""
+    text = edited_text(network, values, source)
+    uses_crlf = b"\r" in read_bytes(source)
+    write_whole(target, (text.replace("\n", "\r\n") if uses_crlf else text).encode())
+
+
+def edited_text(network: Network, values: Mapping[str, float], source: PathLike) -> str:
+    with located(f"{source}: "):
+        document = tomlkit.parse(plain_spaces(read_text(source)))
+        for name, value in values.items():
+            part, key = find_parameter(network.components, name)
+            declared = part._settings[key]
+            assert isinstance(declared, Parameter)
+            _entry(document, name)[key] = _as_written(
+                value, part.given.get(key), declared, network.gas.gas_constant
+            )
+    return tomlkit.dumps(document)
+
+
+def _entry(document: Any, name: str) -> Any:
+    head, *path, _ = name.split(".")
+    entry, definitions = document["components"][head], document.get("subnetworks", {})
+    for piece in path:
+        if (kind := entry.get("type")) in definitions:
+            if _uses(document.unwrap(), kind) > 1:
+                raise LinepackError(
+                    f"{name} is written in the subnetwork {kind}, which is used more than once. "
+                    "Give this use a subnetwork of its own."
+                )
+            entry = definitions[kind]["components"][piece]
+        else:
+            entry = next(entry[role][piece] for role in _ROLES if piece in entry.get(role, ()))
+    return entry
+
+
+def _uses(node: Any, kind: str) -> int:
+    return (node.get("type") == kind) + sum(
+        _uses(inner, kind) for inner in node.values() if isinstance(inner, dict)
+    )
+
+
+def _as_written(value: float, before: Any, declared: Parameter, gas_constant: float) -> float | str:
+    unit = split_quantity(before)[1] if isinstance(before, str) else ""
+    usual = declared.plausible
+    if not unit and usual and not usual.low <= value <= usual.high:
+        unit = declared.unit
+    found = conversion(unit, declared.unit)
+    scaled = value * gas_constant if found.standard_volume else value
+    number = float(f"{(scaled - found.offset) / found.scale:.9g}")
+    return f"{number:.9g} {unit}" if unit else number

@@ -1,0 +1,113 @@
+"""Models to and from python-control and SciPy, in continuous or discrete time."""
+
+from typing import Any, NamedTuple
+
+from components.core.errors import LinepackError
+from components.core.parameters import Parameter, located_read
+from components.linear.arrays import Array
+from components.linear.limits import require_dense
+from components.linear.model import LinearModel
+from components.linear.simulation import Flow
+
+
+class Discrete(NamedTuple):
+    """x[k+1] = A·x[k] + B·u[k] and y[k] = C·x[k] + D·u[k], in the same deviations."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    dt: float
+
+
+def discretize(model: LinearModel, dt: float | str) -> Discrete:
+    """Exact for inputs that are held over each sample of `dt` seconds."""
+    step = located_read("dt", Parameter("s", above=0), dt)
+    size, balanced = len(model.states), model._balanced
+    require_dense(size, "discretisation")
+    scale = balanced.scale[:, None]
+    increment = (
+        scale * Flow(balanced.A, balanced.B).increment(step)[:size, : size + len(model.inputs)]
+    )
+    A = increment[:, :size] / scale.T
+    A[range(size), range(size)] += 1
+    return Discrete(A, increment[:, size:], model.C, model.D, step)
+
+
+def to_scipy(model: LinearModel, dt: float | str | None = None) -> Any:
+    """A scipy.signal.StateSpace, which is discrete if `dt` is given."""
+    from scipy.signal import StateSpace  # slow to load
+
+    if dt is None:
+        return StateSpace(*(matrix.copy() for matrix in (model.A, model.B, model.C, model.D)))
+    *matrices, step = discretize(model, dt)
+    return StateSpace(*matrices, dt=step)
+
+
+def to_control(model: LinearModel, dt: float | str | None = None) -> Any:
+    """A control.StateSpace. It allows no dot in a name, so `fill.p` becomes `fill_p`."""
+    *matrices, step = (
+        (model.A, model.B, model.C, model.D, 0) if dt is None else discretize(model, dt)
+    )
+    names = {
+        role: [_undotted(name) for name in getattr(model, role)]
+        for role in ("inputs", "outputs", "states")
+    }
+    for role, labels in names.items():
+        if len(set(labels)) < len(labels):
+            raise LinepackError(
+                f"two {role} differ only in . and _, which python-control cannot tell. Rename one."
+            )
+    system = _control().ss(
+        *matrices, step, name=_undotted(model.name), remove_useless_states=False, **names
+    )
+    system._linepack_model = model
+    return system
+
+
+def from_control(system: Any, like: LinearModel | None = None) -> LinearModel:
+    """A continuous python-control system as a LinearModel.
+
+    A signal that `like` has, or that the system got from `to_control`, regains its name,
+    unit and operating point.
+    """
+    control = _control()
+    if not isinstance(system, control.LTI) or system.isdtime(strict=True):
+        raise LinepackError("a LinearModel is linear and continuous in time. Give such a system.")
+    like = like or getattr(system, "_linepack_model", None)
+    realization = system if isinstance(system, control.StateSpace) else control.ss(system)
+    known: dict[str, tuple[Any, float]] = {}
+    if like:
+        signals, values = (
+            (*like._states, *like._inputs, *like._outputs),
+            (*like.x0, *like.u0, *like.y0),
+        )
+        known = {
+            _undotted(signal.name): (signal, value)
+            for signal, value in zip(signals, values, strict=True)
+        }
+    arguments: dict[str, Any] = {}
+    for role, point in (("input", "u0"), ("output", "y0"), ("state", "x0")):
+        found = [known.get(label, (label, 0.0)) for label in getattr(realization, f"{role}_labels")]
+        arguments[f"{role}s"], arguments[point] = (
+            [signal for signal, _ in found],
+            [value for _, value in found],
+        )
+    name = like.name if like and _undotted(like.name) == system.name else system.name
+    return LinearModel(
+        realization.A, realization.B, realization.C, realization.D, name=name, **arguments
+    )
+
+
+def _undotted(name: str) -> str:
+    return name.replace(".", "_")
+
+
+def _control() -> Any:
+    try:
+        import control
+    except ImportError:
+        raise LinepackError(
+            'this needs python-control. Run pip install ".[control]" in linepack\'s folder.'
+        ) from None
+    return control

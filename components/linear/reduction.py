@@ -1,0 +1,228 @@
+"""Reduce a model's order, and measure what that costs."""
+
+from numbers import Integral, Real
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+from threadpoolctl import threadpool_limits
+
+from components.core.errors import LinepackError, warn
+from components.core.progress import progress
+from components.linear import krylov, response
+from components.linear.arrays import Array, row_sum_norm
+from components.linear.balanced_reduction import Balancing, Matrices, split_by_stability
+from components.linear.block_diagonal import block_diagonalize
+from components.linear.limits import MOST_DENSE_STATES
+from components.linear.model import LinearModel
+from components.linear.reduction_record import Reduction, fingerprint
+from components.linear.scaling import Balanced
+from components.linear.signal import Signal
+
+MOST_ORDER = 1_000
+_DENSE_UP_TO = 1_000
+_MOST_DIRECTIONS = 40
+_MOST_CHANNELS = 4_000_000
+
+
+def reduce(
+    model: LinearModel, order: int | None = None, *, tolerance: float | None = None
+) -> LinearModel:
+    """A model of at most `order` states, or of as few as keep the error within `tolerance`.
+
+    An order favours low frequencies. A tolerance holds at all frequencies, relative to the peak
+    gain, in scaled signals. DC gains and stability are kept, and integrators and unstable modes
+    are kept whole. The result's `reduction` has the measured error. A model that is small
+    enough is returned as it is.
+    """
+    _check(model, order, tolerance)
+    if (order is not None and order >= len(model.states)) or not model.states:
+        return model
+    # LAPACK's last bits depend on its number of threads, and an FMU's bytes must not.
+    with threadpool_limits(1):
+        reduced = _reduced(model, order, tolerance)
+    if tolerance and reduced.reduction and reduced.reduction.error > tolerance:
+        warn(f"the tolerance {tolerance:g} is out of reach at this size. {reduced.reduction}")
+    return reduced
+
+
+def _check(model: LinearModel, order: object, tolerance: object) -> None:
+    if not isinstance(model, LinearModel):
+        raise LinepackError(f"{model!r} is not a LinearModel. Reduce network.linearize().")
+    if (order is None) == (tolerance is None):
+        raise LinepackError("give either an order or a tolerance.")
+    if order is not None and not (isinstance(order, Integral) and int(order) >= 0):
+        raise LinepackError(f"the order {order!r} must be a whole number, and not negative.")
+    if isinstance(order, Integral) and MOST_ORDER < int(order) < len(model.states):
+        raise LinepackError(f"the order {order} is past the limit of {MOST_ORDER:,}. Lower it.")
+    if tolerance is not None and not (isinstance(tolerance, Real) and 0 < float(tolerance) < 1):
+        raise LinepackError(f"the tolerance {tolerance!r} must lie between 0 and 1, such as 1e-3.")
+    if not 0 < len(model.inputs) * len(model.outputs) <= _MOST_CHANNELS:
+        raise LinepackError(
+            f"the model has {len(model.inputs):,} inputs and {len(model.outputs):,} outputs, and a "
+            "reduction "
+            f"takes 1 to {_MOST_CHANNELS:,} channels. "
+            "List those that you need as inputs and outputs."
+        )
+
+
+def _reduced(model: LinearModel, order: int | None, tolerance: float | None) -> LinearModel:
+    fastest = row_sum_norm(model._balanced.A) or 1.0
+    band = (krylov.slowest_rate(model._balanced) / 10 or 1e-9, fastest)
+    into, out = _signal_scales(model, np.geomspace(*band, 12))
+    A, B, C, D, scale = model._balanced
+    B, C, D = (
+        csr_array(m) for m in (B * into, diags_array(1 / out) @ C, diags_array(1 / out) @ D * into)
+    )
+    full = Balanced(A, B, C, D, scale)
+
+    is_large = len(model.states) > _DENSE_UP_TO
+    if is_large and len(model.states) <= MOST_DENSE_STATES:
+        # A projection finds only those unstable modes that stand out in the response.
+        is_large = model.poles().real.max() < 1e-13 * fastest
+    if is_large:
+        dense = krylov.project(full, band, int(np.clip(4 * (order or 200), 600, len(model.states))))
+    else:
+        dense = Matrices(*(matrix.toarray() for matrix in full[:4]))
+    integrators, growing, decaying = split_by_stability(dense)
+    if is_large:
+        growing, decaying = _without_false_poles(full, growing, decaying)
+    whole = integrators.plus(growing)
+    if order is not None and order < len(whole.A):
+        raise LinepackError(
+            f"the model has {len(whole.A)} integrators and unstable modes, which are kept whole. "
+            f"Give an order of {len(whole.A)} or more."
+        )
+
+    if order is not None:
+        # Unweighted, the many acoustic modes would take every state from the slow ones.
+        slowest = abs(np.linalg.eigvals(decaying.A)).min(initial=fastest)
+        balancing = Balancing(decaying, max(slowest, 1e-8 * fastest))
+    else:
+        balancing = Balancing(decaying)
+        # The largest Hankel singular value is at most the peak gain, so the bound holds.
+        allowed = (tolerance or 0) * balancing.hankel.max(initial=0)
+        order = len(whole.A) + next(
+            n for n in range(len(decaying.A) + 1) if balancing.error_bound(n) <= allowed
+        )
+    small = whole.plus(balancing.residualized(order - len(whole.A)))
+    if is_large:
+        # The projection keeps the DC gains of a few inputs' directions only.
+        exact, kept = response.dc_gain(full), response.dc_gain(_as_sparse(small))
+        settles = np.isfinite(exact) & np.isfinite(kept)
+        small.D[settles] += exact[settles] - kept[settles]
+
+    measured = _measure(full, small, band, len(whole.A), is_large)
+    record = Reduction(
+        len(model.states),
+        len(small.A),
+        *measured,
+        model.reduction.fingerprint if model.reduction else fingerprint(model._balanced, band),
+    )
+    reduced = LinearModel(
+        small.A,
+        small.B / into,
+        out[:, None] * small.C,
+        out[:, None] * small.D / into,
+        inputs=model._inputs,
+        outputs=model._outputs,
+        u0=model.u0,
+        y0=model.y0,
+        name=model.name,
+        notes=(*model.notes, str(record)),
+    )
+    reduced.__dict__["reduction"] = record
+    return reduced
+
+
+def _signal_scales(model: LinearModel, frequencies: Array) -> tuple[Array, Array]:
+    """Nominal values, each unit's scaled so that flows and pressures count alike."""
+
+    def grouped(signals: tuple[Signal, ...]) -> tuple[Array, Array]:
+        units = np.unique([signal.unit for signal in signals], return_inverse=True)[1]
+        return np.array([signal.nominal for signal in signals]), units
+
+    (into, input_unit), (out, output_unit) = grouped(model._inputs), grouped(model._outputs)
+    A, B, C, D, scale = model._balanced
+    # One random mix of each unit's inputs stands for them all.
+    mixes = csr_array(
+        np.eye(input_unit.max() + 1)[input_unit]
+        * (into * np.random.default_rng(0).choice([-1, 1], len(into)))[:, None]
+    )
+    gains = (
+        abs(response.frequency_response(Balanced(A, B @ mixes, C, D @ mixes, scale), frequencies))
+        / out[:, None]
+    )
+    power = np.eye(output_unit.max() + 1)[output_unit].T @ np.quantile(gains, 0.75, axis=0) ** 2
+    rows, columns = np.ones(power.shape[0]), np.ones(power.shape[1])
+    for _ in range(4):
+        rows = _within_reason(power @ columns)
+        columns = 1 / _within_reason((1 / rows) @ power)
+    return into * np.sqrt(columns)[input_unit], out * np.sqrt(rows)[output_unit]
+
+
+def _within_reason(powers: Array) -> Array:
+    return np.maximum(powers / (powers.max() or 1.0), 1e-12)
+
+
+def _without_false_poles(
+    full: Balanced, growing: Matrices, decaying: Matrices
+) -> tuple[Matrices, Matrices]:
+    """A projection can make unstable poles that the model lacks. Those count by their DC gain."""
+    true = Matrices(np.zeros((0, 0)), growing.B[:0], growing.C[:, :0], growing.D)
+    for part in block_diagonalize(growing.A) if len(growing.A) else ():
+        mode = growing.within(part)
+        if any(
+            krylov.is_true_pole(full, pole) for pole in np.linalg.eigvals(part.A) if pole.imag >= 0
+        ):
+            true = true.plus(mode)
+        else:
+            decaying = decaying._replace(D=decaying.D + mode.dc_gain())
+    return true, decaying
+
+
+def _as_sparse(model: Matrices) -> Balanced:
+    return Balanced(*(csr_array(matrix) for matrix in model), np.ones(len(model.A)))  # type: ignore[call-arg]
+
+
+def _measure(
+    full: Balanced, small: Matrices, band: tuple[float, float], whole: int, is_large: bool
+) -> tuple[Array, Array, float]:
+    """Frequencies, the gap at each over the gain there, and the largest gap over the peak."""
+    poles = np.linalg.eigvals(small.A[whole:, whole:] if is_large else full.A.toarray())
+    sharp = poles[(poles.imag > 0) & (poles.real < -1e-12 * band[1])]
+    resonances = sharp.imag[np.argsort(abs(sharp.real / sharp.imag))[:60]]
+    frequencies = np.unique([*np.geomspace(band[0] * 0.97, band[1] * 3, 90), *resonances])
+    count = full.B.shape[1]
+    mixes = (
+        np.eye(count)
+        if count <= _MOST_DIRECTIONS
+        else np.random.default_rng(1).standard_normal((count, _MOST_DIRECTIONS))
+    )
+    full = full._replace(B=csr_array(full.B @ mixes), D=csr_array(full.D @ mixes))
+    integrating = _as_sparse(
+        Matrices(
+            small.A[:whole, :whole],
+            small.B[:whole] @ mixes,
+            small.C[:, :whole],
+            0 * small.D @ mixes,
+        )
+    )
+    drive, direct, gaps, gains, peaks = small.B @ mixes, small.D @ mixes, [], [], []
+    with progress("Measuring the error", len(frequencies)) as advance:
+        for frequency in frequencies[:, None]:
+            exact = response.frequency_response(full, frequency)[0]
+            kept = direct + small.C @ np.linalg.solve(
+                1j * frequency * np.eye(len(small.A)) - small.A, drive
+            )
+            gaps.append(np.linalg.norm(exact - kept, 2))
+            gains.append(np.linalg.norm(exact, 2))
+            # An integrator's gain has no peak, and would hide any error.
+            peaks.append(
+                np.linalg.norm(exact - response.frequency_response(integrating, frequency)[0], 2)
+            )
+            advance(1)
+    return (
+        frequencies,
+        np.array(gaps) / np.maximum(gains, 1e-300),
+        float(np.max(gaps) / (np.max(peaks) + 1e-300)),
+    )

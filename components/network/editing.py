@@ -1,0 +1,48 @@
+"""Find a parameter by its full name, and make parts in which it is changed."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from components.core.component import Component
+from components.core.errors import LinepackError, unknown
+from components.core.parameters import Input
+from components.core.subnetwork import Subnetwork
+
+
+def find_parameter(parts: Mapping[str, Component], name: str) -> tuple[Component, str]:
+    """The part and its key, for a name such as `J.P1.friction`. An input's name serves too."""
+    *path, key = str(name).split(".")
+    part, inner = None, parts
+    for piece in path:
+        part = inner.get(piece)
+        inner = part.parts if isinstance(part, Subnetwork) else {}
+    if part is not None:
+        for setting in part._settings.values():
+            if key in (setting.name, setting.signal if isinstance(setting, Input) else None):
+                return part, setting.name
+    raise LinepackError(unknown("parameter", name, _parameter_names(parts, "")))
+
+
+def with_changes(
+    parts: Mapping[str, Component], changes: Mapping[str, Any]
+) -> dict[str, Component]:
+    by_part: dict[str, dict[str, Any]] = {}
+    for name, value in changes.items():
+        key = find_parameter(parts, name)[1]
+        head, *between, _ = name.split(".")
+        by_part.setdefault(head, {})[".".join([*between, key])] = value
+    changed = dict(parts)
+    for name, values in by_part.items():
+        part = parts[name]
+        if isinstance(part, Subnetwork):
+            changed[name] = part._with_parts(with_changes(part.parts, values))
+        else:
+            changed[name] = part.replace(**values)
+    return changed
+
+
+def _parameter_names(parts: Mapping[str, Component], prefix: str) -> Iterator[str]:
+    for name, part in parts.items():
+        yield from (f"{prefix}{name}.{key}" for key in part._settings)
+        if isinstance(part, Subnetwork):
+            yield from _parameter_names(part.parts, f"{prefix}{name}.")

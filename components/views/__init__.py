@@ -1,0 +1,1 @@
+"""Plots, the schematic and the report."""

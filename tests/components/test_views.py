@@ -1,0 +1,131 @@
+import re
+
+import numpy as np
+import pytest
+from lxml import html
+from support import COMPRESSOR_STATION, LOOP, closed_line, line, pipe, shared
+
+from components import (
+    Demand,
+    LinepackWarning,
+    Network,
+    Supply,
+    load,
+    plot_bode,
+    plot_poles,
+    plot_steps,
+    plot_trajectory,
+    schematic,
+    write_report,
+)
+
+AWKWARD = "<script>a&amp;b \\N $x_$"
+
+
+def page(network, tmp_path, **options):
+    write_report(network, tmp_path / "report.html", **options)
+    return html.fromstring((tmp_path / "report.html").read_text(encoding="utf-8"))
+
+
+def table_after(document, key):
+    rows = document.xpath(f'//h2[@id="{key}"]/following::table[1]//tr')
+    return {row[0].text_content(): [cell.text_content() for cell in row[1:]] for row in rows}
+
+
+def test_the_loops_report_has_the_papers_figures_and_needs_no_network(cli, tmp_path):
+    assert cli("report", LOOP, "-o", "loop.html").status == 0
+    text = (tmp_path / "loop.html").read_text(encoding="utf-8")
+    document = html.fromstring(text)
+    assert table_after(document, "gains")["P7.outlet.p [bar]"] == [
+        "1.733",
+        "-4.074e-05",
+        "-4.517e-05",
+    ]
+    assert "-0.025562 ± 7.7165j" in table_after(document, "poles")
+    assert len(table_after(document, "linearity")) == 7
+    assert len(document.xpath("//svg")) == 4
+    assert "Left out" not in text
+    assert not re.search(r'(src|href)="[^#]|<script|<link|@import', text)
+
+
+def test_the_report_uses_the_plant_files_units(tmp_path):
+    document = page(load(COMPRESSOR_STATION), tmp_path, show=["K1.speed", "header.outlet.T"])
+    for text in ("44 barg", "15 °C", "10500 rpm", "20 %", "t/h", "from K1.speed [rpm]"):
+        assert text in document.text_content()
+    assert list(table_after(document, "linearity"))[1:] == [
+        "K1.speed by +105 rpm",
+        "K1.speed by +1050 rpm",
+    ]
+
+
+def test_gaslib40s_report(tmp_path):
+    document = page(
+        load(shared("plants/gaslib40.toml")), tmp_path, show=["demand_9.q", "demand_9.p"]
+    )
+    assert table_after(document, "gains")["supply_38.q [kg/s]"] == ["0"] + ["1"] * 31
+
+
+def test_names_stay_text_and_every_warning_shows(tmp_path):
+    network, part = Network(AWKWARD), pipe(f"{AWKWARD}>", length=3e4, description=AWKWARD)
+    network.connect(Supply(AWKWARD, pressure=25e5).port, part.inlet)
+    network.connect(part.outlet, Demand("<b>", flow=21).port)
+    with pytest.warns(LinepackWarning):
+        document = page(network, tmp_path)
+    assert not document.xpath("//script | //b")
+    assert (
+        f"{AWKWARD}>: a segment loses more than 1%"
+        in document.find_class("warnings")[0].text_content()
+    )
+    assert [AWKWARD in svg.text_content() for svg in document.xpath("//svg")] == [
+        True,
+        False,
+        True,
+        True,
+    ]
+    for shown in (network, line(pipe(AWKWARD)).linearize(outputs=[f"{AWKWARD}.q"])):
+        assert "&lt;script&gt;" in shown._repr_html_()
+
+
+def test_an_integrating_plant_has_a_report(tmp_path):
+    document = page(closed_line(), tmp_path)
+    assert table_after(document, "gains")["vent.p [bar]"] == ["-∞", "-∞"]
+    assert "Left out" not in document.text_content()
+
+
+def test_arrows_follow_the_flow_not_the_drawing():
+    def heights(flow):
+        texts = html.fromstring(schematic(line(pipe(), flow=flow))).xpath("//text")
+        return {text.text: float(text.get("y")) for text in texts}
+
+    assert heights(21)["fill"] < heights(21)["vent"]
+    assert heights(-21)["fill"] > heights(-21)["vent"]
+
+
+def test_plots_show_the_models_numbers(loop):
+    gain = plot_bode(loop, ["vent.q"], ["P7.outlet.p"]).axes[0].lines[0].get_ydata()
+    assert gain[0] == pytest.approx(4.0739e-5, rel=1e-2)
+    assert plot_steps(loop, ["fill.p"], ["P7.outlet.p"]).axes[0].lines[0].get_ydata()[
+        -1
+    ] == pytest.approx(0.25 * 1.7333, rel=0.01)
+    assert plot_poles(loop).axes[0].lines[0].get_xdata().max() == pytest.approx(94.9928)
+    figure = plot_trajectory(loop.simulate(np.arange(5), {"vent.q": [21, 22, 22, 22, 22]}))
+    assert [panel.get_ylabel().split()[0] for panel in figure.axes] == ["vent.q", *loop.outputs]
+
+
+def test_simulate_draws(cli, tmp_path):
+    assert (
+        cli("simulate", LOOP, "--set", "vent.q=22", "--plot", "run.png", "-o", "run.csv").status
+        == 0
+    )
+    assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
+    assert cli("simulate", LOOP, "--plot", "other.png", "-o", "nowhere/run.csv").status == 2
+    assert not (tmp_path / "other.png").exists()
+
+
+def test_summaries(loop):
+    network = load(LOOP)
+    assert "1 Supply, 2 Demand, 2 StaticGain, 10 Pipe" in repr(network)
+    assert re.search(r"P1 +25 bar -> 25 bar +21 kg/s", repr(network.operating_point()))
+    assert "19 states, 3 inputs, 3 outputs\nStable, with poles from 0.0511 to 95 rad/s" in repr(
+        loop
+    )
