@@ -10,6 +10,7 @@ from components.analysis.pipe_theory import (
     distributed_response,
     estimate_heat_transfer,
 )
+from components.analysis.sweeps import SweepPoint, sweep
 from components.core.component import Component, Conduit, Variable
 from components.core.errors import LinepackError, LinepackWarning
 from components.core.expressions import (
@@ -36,11 +37,14 @@ from components.formats.model_files import save_model
 from components.formats.plant_editor import save_tuned
 from components.formats.plant_reader import load
 from components.formats.plant_writer import save
+from components.importing.importer import Imported, import_network
+from components.library.blower import Blower
 from components.library.boundaries import Demand, Supply
 from components.library.composites import Branch, Joint, Series, Star
 from components.library.compressor import Compressor
 from components.library.cooler import Cooler
 from components.library.pipe import Pipe
+from components.library.pressure_regulator import PressureRegulator
 from components.library.resistance import Resistance
 from components.library.static_gain import StaticGain
 from components.library.tank import Tank
@@ -67,6 +71,7 @@ from components.views.report import write_report
 from components.views.schematic import schematic
 
 __all__ = [
+    "Blower",
     "Branch",
     "Choice",
     "Comparison",
@@ -78,6 +83,7 @@ __all__ = [
     "Demand",
     "Equations",
     "Gas",
+    "Imported",
     "Input",
     "Joint",
     "LinearModel",
@@ -91,6 +97,7 @@ __all__ = [
     "Pipe",
     "Plausible",
     "Port",
+    "PressureRegulator",
     "Resistance",
     "Series",
     "Signal",
@@ -98,6 +105,7 @@ __all__ = [
     "StaticGain",
     "Subnetwork",
     "Supply",
+    "SweepPoint",
     "Tank",
     "ThermalPipe",
     "Trajectory",
@@ -114,6 +122,7 @@ __all__ = [
     "estimate_heat_transfer",
     "exp",
     "from_control",
+    "import_network",
     "interconnect",
     "interpolate",
     "load",
@@ -134,6 +143,7 @@ __all__ = [
     "sign",
     "sin",
     "sqrt",
+    "sweep",
     "tanh",
     "to_control",
     "to_scipy",

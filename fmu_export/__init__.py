@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fmu_export.exporting import export
+    from fmu_export.families import export_sweep
     from fmu_export.verification import RoundTrip, VerificationError, verify
 
-__all__ = ["RoundTrip", "VerificationError", "export", "verify"]
+__all__ = ["RoundTrip", "VerificationError", "export", "export_sweep", "verify"]
+_MODULES = {"export": "exporting", "export_sweep": "families"}
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `linepack --help` imports no numerical library.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(
-        import_module(f"{__name__}.{'exporting' if name == 'export' else 'verification'}"), name
-    )
+    return getattr(import_module(f"{__name__}.{_MODULES.get(name, 'verification')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,5 +1,6 @@
 """The round trip: an FMU in fmpy against the native simulation."""
 
+import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -14,6 +15,8 @@ from fmu_export.options import TOLERANCE
 from fmu_export.reduced import RECORD, read_record
 
 _MOST_ROWS_SHOWN = 12
+# fmpy changes the working folder while it loads a library.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ def verify(fmu: PathLike, model: LinearModel, *, tolerance: float = TOLERANCE) -
         raise LinepackError(f"{model!r} is not a LinearModel. Pass network.linearize().")
     if not 0 < tolerance < np.inf:
         raise LinepackError(f"the tolerance {tolerance} must be a positive number, such as 1e-9.")
-    with imported(fmu) as loaded:
+    with _ONE_AT_A_TIME, imported(fmu) as loaded:
         report = _checked(loaded, model, tolerance)
     if not report:
         raise VerificationError(report)

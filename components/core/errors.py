@@ -61,12 +61,12 @@ def shown(value: object) -> str:
     return text if len(text) <= 80 else f"{text[:77]}..."
 
 
-def nearest(name: object, known: Iterable[str]) -> str | None:
+def nearest(name: object, known: Iterable[str], likeness: float = 0.6) -> str | None:
     """The known name that `name` may be a misspelling of."""
     by_folded: dict[str, str] = {}
     for choice in islice(known, _MOST_NAMES_SEARCHED):
         by_folded.setdefault(choice.casefold(), choice)
-    close = difflib.get_close_matches(str(name)[:200].casefold(), by_folded, n=1)
+    close = difflib.get_close_matches(str(name)[:200].casefold(), by_folded, 1, likeness)
     return by_folded[close[0]] if close else None
 
 

@@ -10,6 +10,7 @@ from components.core.subnetwork import Subnetwork
 from components.formats.plant_parts import COMPOSITES
 from components.formats.plant_reader import FORMAT
 from components.formats.toml_text import toml_key, toml_value
+from components.library.pipe import Pipe
 from components.network.network import Network
 
 
@@ -19,25 +20,67 @@ def save(network: Network, path: PathLike) -> None:
 
 
 def plant_text(network: Network) -> str:
-    head = {
-        "name": network.name,
-        "description": network.description or None,
-        "inputs": network.inputs,
-        "outputs": network.outputs,
-    }
-    definitions: dict[int, str] = {}
-    subnetworks: list[str] = []
-    components = _components("components", network.components.values(), definitions, subnetworks)
+    writer = _Writer(network)
+    components = writer.components("components", network.components.values())
+    head = {"name": network.name, "description": network.description or None}
     sections = [
         f"format = {FORMAT}\n",
-        _section("network", head) + _connections(network.connections),
+        _section("network", head)
+        + _rows("connections", _joined(network.connections))
+        + _rows("inputs", network.inputs)
+        + _rows("outputs", network.outputs),
         _section("gas", network.gas.given),
         _section("nominal", network.nominal.given if network.nominal else {}),
         _section("levels", network.levels),
-        *subnetworks,
+        *(
+            _section(f"defaults.{toml_key(kind)}", values)
+            for kind, values in writer.defaults.items()
+        ),
+        *writer.subnetworks,
         components,
     ]
     return "\n".join(section for section in sections if section)
+
+
+class _Writer:
+    def __init__(self, network: Network) -> None:
+        self.subnetworks: list[str] = []
+        self._definitions: dict[int, str] = {}
+        # What all pipes have in common is written once.
+        pipes = [part.given for part in network._wiring.parts if type(part) is Pipe]
+        common = (
+            {key: x for key, x in pipes[0].items() if all(other.get(key) == x for other in pipes)}
+            if pipes[1:]
+            else {}
+        )
+        self.defaults = {"Pipe": common}
+
+    def components(self, title: str, parts: Iterable[Component]) -> str:
+        return _section(title, {part.name: self._entry(part) for part in parts})
+
+    def _entry(self, part: Component) -> dict[str, Any]:
+        kind = type(part).__name__
+        entry: dict[str, Any] = {"type": kind} | {
+            k: x for k, x in part.given.items() if k not in self.defaults.get(kind, ())
+        }
+        if isinstance(part, Subnetwork) and type(part) in COMPOSITES:
+            for role in COMPOSITES[type(part)]:
+                members = getattr(part, role if role.endswith("s") else f"{role}s")
+                entry[role] = {pipe.name: self._entry(pipe) for pipe in members}
+        elif isinstance(part, Subnetwork):
+            entry = {"type": self._definition(part)}
+        return entry | ({"description": part.description} if part.description else {})
+
+    def _definition(self, part: Subnetwork) -> str:
+        if id(part.parts) not in self._definitions:
+            self._definitions[id(part.parts)] = name = f"Subnetwork{len(self._definitions) + 1}"
+            ports = dict(zip(part.exposed, _joined(part.exposed.values()), strict=True))
+            inner = self.components(f"subnetworks.{name}.components", part.parts.values())
+            head = _section(f"subnetworks.{name}", {"ports": ports}) + _rows(
+                "connections", _joined(part.connections)
+            )
+            self.subnetworks += [head, inner]
+        return self._definitions[id(part.parts)]
 
 
 def _section(title: str, entries: Mapping[str, Any]) -> str:
@@ -45,34 +88,11 @@ def _section(title: str, entries: Mapping[str, Any]) -> str:
     return f"[{title}]\n{''.join(lines)}" if lines else ""
 
 
-def _connections(connections: Iterable[Sequence[BoundPort]]) -> str:
-    lines = "".join(f"  {toml_value(map(repr, ports))},\n" for ports in connections)
-    return f"connections = [\n{lines}]\n"
+def _rows(key: str, entries: Iterable[Any] | None) -> str:
+    if entries is None:
+        return ""
+    return f"{key} = [\n" + "".join(f"  {toml_value(entry)},\n" for entry in entries) + "]\n"
 
 
-def _components(
-    title: str, parts: Iterable[Component], definitions: dict[int, str], sections: list[str]
-) -> str:
-    return _section(title, {part.name: _entry(part, definitions, sections) for part in parts})
-
-
-def _entry(part: Component, definitions: dict[int, str], sections: list[str]) -> dict[str, Any]:
-    """A component's table. A subnetwork's definition is added to `sections` when first met."""
-    entry: dict[str, Any] = {"type": type(part).__name__, **part.given}
-    if isinstance(part, Subnetwork) and type(part) in COMPOSITES:
-        for role in COMPOSITES[type(part)]:
-            members = getattr(part, role if role.endswith("s") else f"{role}s")
-            entry[role] = {pipe.name: _entry(pipe, definitions, sections) for pipe in members}
-    elif isinstance(part, Subnetwork):
-        if id(part.parts) not in definitions:
-            definitions[id(part.parts)] = name = f"Subnetwork{len(definitions) + 1}"
-            ports = {key: [repr(port) for port in inner] for key, inner in part.exposed.items()}
-            title = f"subnetworks.{name}"
-            inner_parts = _components(
-                f"{title}.components", part.parts.values(), definitions, sections
-            )
-            sections.extend(
-                [_section(title, {"ports": ports}) + _connections(part.connections), inner_parts]
-            )
-        entry = {"type": definitions[id(part.parts)]}
-    return entry | ({"description": part.description} if part.description else {})
+def _joined(connections: Iterable[Sequence[BoundPort]]) -> list[list[str]]:
+    return [[repr(port) for port in ports] for ports in connections]

@@ -1,10 +1,12 @@
 """The equipment. Each part uses only what a user's own component can use."""
 
 from components.core.component import Component
+from components.library.blower import Blower
 from components.library.boundaries import Demand, Supply
 from components.library.compressor import Compressor
 from components.library.cooler import Cooler
 from components.library.pipe import Pipe
+from components.library.pressure_regulator import PressureRegulator
 from components.library.resistance import Resistance
 from components.library.static_gain import StaticGain
 from components.library.tank import Tank
@@ -18,7 +20,9 @@ EQUIPMENT: tuple[type[Component], ...] = (
     ThermalPipe,
     StaticGain,
     Valve,
+    PressureRegulator,
     Compressor,
+    Blower,
     Tank,
     Resistance,
     Cooler,

@@ -29,4 +29,14 @@ def nikuradse(reynolds: Any, relative_roughness: Any) -> Any:
     return (-2 * log10(relative_roughness / 3.7)) ** -2
 
 
-FRICTION_LAWS = {"haaland": haaland, "colebrook": colebrook, "nikuradse": nikuradse}
+def nikuradse_plus_laminar(reynolds: Any, relative_roughness: Any) -> Any:
+    """The sum that pandapipes uses by default."""
+    return nikuradse(reynolds, relative_roughness) + 64 / maximum(reynolds, 1e-3)
+
+
+FRICTION_LAWS = {
+    "haaland": haaland,
+    "colebrook": colebrook,
+    "nikuradse": nikuradse,
+    "nikuradse+laminar": nikuradse_plus_laminar,
+}

@@ -56,7 +56,7 @@ class PipeBase(Conduit):
                 f"a roughness of {self.roughness:g} m fills a diameter of {self.diameter:g} m. "
                 "Check their units."
             )
-        if self.friction is None and self.friction_law == "nikuradse" and not self.roughness:
+        if self.friction is None and "nikuradse" in self.friction_law and not self.roughness:
             raise LinepackError(
                 '"nikuradse" is for rough walls. Give a roughness, or use "colebrook".'
             )

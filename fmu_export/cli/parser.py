@@ -52,7 +52,17 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_export, _verify, _steady, _linearize, _simulate, _linearity, _report, _compare):
+    for add in (
+        _export,
+        _verify,
+        _steady,
+        _linearize,
+        _simulate,
+        _linearity,
+        _report,
+        _compare,
+        _import,
+    ):
         add(commands)
     return parser
 
@@ -347,3 +357,66 @@ def _compare(commands: Any) -> None:
         help="print offset, rmse, max_error, fitted, standard_errors and indistinguishable",
     )
     _table_options(parser)
+
+
+def _import(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "import",
+        "networks:import_file",
+        "write another tool's network as a plant file",
+        "It reads a line list (CSV or xlsx), GasLib, morgen and pandapipes. It prints what "
+        "it\nassumed and what it could not carry over, and checks that the network solves.",
+        'GasLib-40.net GasLib-40.scn --pressure "70 bar" --ratio 1.2 -o plant.toml',
+    )
+    parser.add_argument("file", metavar="FILE", help="the network: .csv, .xlsx, .net or .json")
+    parser.add_argument(
+        "scenario",
+        metavar="SCENARIO",
+        nargs="?",
+        help="its .scn or .ini, or a table of supplies and demands",
+    )
+    parser.add_argument(
+        "-o", "--output", metavar="PLANT.toml", required=True, help="the file to write"
+    )
+    parser.add_argument(
+        "--set",
+        metavar="NAME=VALUE",
+        action="extend",
+        nargs="+",
+        default=[],
+        help="a node's pressure or drawn flow; a valve open, closed or its outlet pressure; a "
+        "compressor's ratio or discharge pressure",
+    )
+    parser.add_argument(
+        "--pressure", help="for GasLib, the slack node's pressure (default: its upper bound)"
+    )
+    parser.add_argument(
+        "--ratio",
+        type=float,
+        help="for compressors with no setting (default: the lowest of a few that delivers)",
+    )
+    parser.add_argument(
+        "--friction-law", metavar="LAW", help="haaland, colebrook, nikuradse or nikuradse+laminar"
+    )
+    parser.add_argument(
+        "--segment-length",
+        metavar="LENGTH",
+        default="5 km",
+        help="the longest segment (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--decimal", choices=("point", "comma"), help="a line list's decimal mark, if it is unclear"
+    )
+    for role in ("inputs", "outputs"):
+        parser.add_argument(
+            f"--model-{role}",
+            metavar="SIGNAL",
+            action="extend",
+            nargs="+",
+            default=[],
+            help=f"the model's {role} (default: one for each supply and demand)",
+        )
+    parser.add_argument(
+        "--no-solve", action="store_true", help="write the file without checking that it solves"
+    )

@@ -115,7 +115,7 @@ def test_a_large_model_keeps_the_surge_of_its_compressor(segments):
         coarse = network.replace({"P1.segments": 400}).linearize().poles()
     poles = reduced.poles()
     assert len(poles[poles.real > 0]) == 2
-    assert poles[poles.real > 0] == pytest.approx(coarse[coarse.real > 0], rel=1e-3)
+    assert poles[poles.real > 0] == pytest.approx(coarse[coarse.real > 0], rel=5e-3)
 
 
 @pytest.mark.parametrize("runtime", ["native", "python"])

@@ -12,6 +12,7 @@ MAY_IMPORT = {
     "linear": {"core"},
     "network": {"core", "linear"},
     "analysis": {"core", "linear", "network", "library", "formats"},
+    "importing": {"core", "network", "library", "formats"},
     "views": {"core", "linear", "network", "library", "formats", "analysis"},
     "formats": {"core", "linear", "network", "library"},
 }

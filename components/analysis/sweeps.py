@@ -1,0 +1,81 @@
+"""A family of models over operating points or parameters."""
+
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from components.core.errors import LinepackError, warn
+from components.core.progress import progress
+from components.linear.model import LinearModel
+from components.linear.reduction import reduce
+from components.network.linearization import linearize
+from components.network.network import Network
+
+Changes = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    """It has a `model`, or else an `error` that says why not."""
+
+    changes: Changes
+    model: LinearModel | None = None
+    fmu: Path | None = None
+    error: str | None = None
+
+
+def sweep(
+    network: Network,
+    points: Iterable[Changes],
+    *,
+    order: int | None = None,
+    executor: Executor | None = None,
+) -> list[SweepPoint]:
+    """Linearise at each point, given as for `Network.replace`, and reduce if `order` is given.
+
+    A point that fails gives a warning and loses no other. Each model's warnings are its `notes`.
+    """
+    return run_points(partial(linear_point, network, order), points, executor)
+
+
+def linear_point(network: Network, order: int | None, number: int, changes: Changes) -> SweepPoint:
+    plant = network.replace(changes)
+    point = plant._point()
+    model = linearize(point, plant._interface(point, None, None), plant.name)
+    return SweepPoint(changes, model if order is None else reduce(model, order))
+
+
+def run_points(
+    work: Callable[[int, Changes], SweepPoint], points: Iterable[Changes], executor: Executor | None
+) -> list[SweepPoint]:
+    listed = list(points)
+    if not all(isinstance(changes, Mapping) for changes in listed):
+        raise LinepackError(
+            'give the points as a list of mappings, like [{"vent.flow": "20 kg/s"}].'
+        )
+    jobs = [
+        executor.submit(work, *job).result if executor else partial(work, *job)
+        for job in enumerate(listed)
+    ]
+    results = []
+    with progress("Sweeping", len(jobs)) as advance:
+        for changes, job in zip(listed, jobs, strict=True):
+            try:
+                results.append(job())
+            except Exception as error:  # a worker may fail in any way
+                cause = (
+                    str(error)
+                    if isinstance(error, LinepackError)
+                    else f"{type(error).__name__}: {error}"
+                )
+                results.append(SweepPoint(changes, error=cause))
+            advance(1)
+    if failed := [point for point in results if point.error]:
+        warn(
+            f"{len(failed)} of {len(results)} points failed. The first, {dict(failed[0].changes)}: "
+            f"{failed[0].error}"
+        )
+    return results

@@ -1,0 +1,273 @@
+"""GasLib's networks (.net) and scenarios (.scn)."""
+
+import math
+import re
+from collections import defaultdict
+from typing import Any
+from xml.etree.ElementTree import Element as Xml
+from xml.etree.ElementTree import ParseError
+
+from defusedxml import DefusedXmlException, ElementTree
+from scipy.cluster.hierarchy import DisjointSet
+
+from components.core.errors import LinepackError, located, shown, unknown
+from components.core.units import conversion
+from components.importing.sketch import Sketch, number, quantity
+from components.library.boundaries import Demand, Supply
+from components.library.compressor import Compressor
+from components.library.pipe import Pipe
+from components.library.resistance import Resistance
+
+_GAS_CONSTANT = 8.314462618
+_UNITS = {
+    "Celsius": "°C",
+    "Fahrenheit": "°F",
+    "kg_per_m_cube": "kg/m3",
+    "kg_per_kmol": "g/mol",
+    "1000m_cube_per_hour": "Ml/h",
+    "m_cube_per_hour": "m3/h",
+    "m_cube_per_s": "m3/s",
+}
+# The schema's units for an element that names none.
+_USUAL = {"Pa": "barg", "m3/s": "1000m_cube_per_hour", "kg/mol": "kg_per_kmol"}
+_JOINS = {"shortPipe": "short pipe", "valve": "valve", "controlValve": "control valve"}
+
+
+class GasLib:
+    def __init__(self, text: str, name: str) -> None:
+        self.sketch, self._read = Sketch(name), set[int]()
+        self._unitless: list[str] = []
+        self._root = _parsed(text, "network")
+        self._nodes = {node.get("id", ""): node for node in self._root.iterfind("nodes/*")}
+        if len(self._nodes) < len(self._root.findall("nodes/*")):
+            raise LinepackError("two nodes have the same id. Rename one.")
+        self._sources = [node for node in self._nodes.values() if node.tag == "source"]
+        if not self._sources:
+            raise LinepackError("it has no source, and so no gas. Add one.")
+        self._heights = {
+            key: self._value(node, "height", "m", 0.0) for key, node in self._nodes.items()
+        }
+        self.sketch.pressure_bounds = {
+            key: (
+                self._value(node, "pressureMin", "Pa", 0.0),
+                self._value(node, "pressureMax", "Pa", math.inf),
+            )
+            for key, node in self._nodes.items()
+        }
+        self._density = self._mean("normDensity", "kg/m3")
+        for link in self._root.iterfind("connections/*"):
+            self._add_link(link)
+
+    def apply_scenario(self, text: str) -> None:
+        root = _parsed(text, "boundaryValue")
+        first, *others = root.findall("scenario") or [root]
+        self.sketch.leave_out("Further scenarios", (other.get("id", "") for other in others))
+        ranged = []
+        for node in first.iterfind("node"):
+            if (key := node.get("id", "")) not in self._nodes:
+                raise LinepackError(
+                    f"{unknown('node', key, self._nodes)} Is this scenario for this network?"
+                )
+            flows = [self._number(entry, "m3/s", key) for entry in node.iterfind("flow")]
+            low, high = self.sketch.pressure_bounds[key]
+            for entry in node.iterfind("pressure"):
+                value, bound = self._number(entry, "Pa", key), entry.get("bound")
+                low, high = (
+                    (low if bound == "upper" else max(low, value)),
+                    (high if bound == "lower" else min(high, value)),
+                )
+            self.sketch.pressure_bounds[key] = (low, high)
+            if not flows:
+                raise LinepackError(f"{key} has no flow. Give it one.")
+            ranged += [key] * (min(flows) != max(flows))
+            sign = -1 if node.get("type", self._nodes[key].tag) in ("entry", "source") else 1
+            self.sketch.add(
+                key,
+                Demand,
+                key,
+                flow=quantity(sign * (min(flows) + max(flows)) / 2 * self._density + 0.0, "kg/s"),
+            )
+        self.sketch.assume("A flow given as a range is taken at its middle", ranged)
+        given = {element.name for element in self.sketch.elements if len(element.nodes) == 1}
+        self.sketch.assume(
+            "No flow, since the scenario gives none",
+            (k for k, n in self._nodes.items() if n.tag != "innode" and k not in given),
+        )
+        unread = (
+            entry.tag
+            for entry in first.iter()
+            if id(entry) not in self._read and entry.tag not in ("scenario", "node")
+        )
+        self.sketch.leave_out("Scenario data that a plant file has no place for", unread)
+
+    def finish(self, slack_pressure: str | None) -> None:
+        """Give each island one pressure, unless the user has, and take the gas at that pressure."""
+        sketch, islands = self.sketch, DisjointSet(self._nodes)
+        for element in sketch.elements:
+            if not element.closed:
+                islands.merge(element.nodes[0], element.nodes[-1])
+        held = {islands[e.nodes[0]] for e in sketch.elements if e.kind is Supply}
+        entries = defaultdict(list)
+        for element in sketch.elements:
+            if element.kind is Demand and islands[element.nodes[0]] not in held:
+                entries[islands[element.nodes[0]]].append(
+                    (Demand("x", **element.parameters).flow, element)
+                )
+        for candidates in entries.values():
+            flow, slack = min(
+                candidates, key=lambda pair: pair[0] if isinstance(pair[0], float) else 0
+            )
+            if not isinstance(flow, float) or flow >= 0:
+                continue
+            highest = sketch.pressure_bounds[slack.nodes[0]][1]
+            if slack_pressure is None and not math.isfinite(highest):
+                raise LinepackError(f"{slack.name} has no upper pressure bound. Give --pressure.")
+            slack.kind, slack.parameters = (
+                Supply,
+                {"pressure": slack_pressure or quantity(highest / 1e5, "bar")},
+            )
+            origin = "" if slack_pressure else ", its upper bound"
+            sketch.assumed.append(
+                f"The largest entry, {slack.name}, is held at "
+                f"{slack.parameters['pressure']}{origin}, in place of its flow of {-flow:.6g} kg/s."
+            )
+        with located("the slack pressure: "):
+            pressures = [
+                Supply("x", **e.parameters).pressure for e in sketch.elements if e.kind is Supply
+            ]
+        self._set_gas(max(pressures, default=1e5))
+        sketch.assume("A value with no unit is in metres, barg or 1000 m³/h", self._unitless)
+        unread = (
+            e.tag
+            for e in (*self._root.iterfind("nodes/*/*"), *self._root.iterfind("connections/*/*"))
+            if id(e) not in self._read
+        )
+        sketch.left_out.append(
+            "Data that a plant file has no place for: "
+            f"{', '.join(['coordinates', *dict.fromkeys(unread)])}."
+        )
+
+    def _set_gas(self, pressure: float) -> None:
+        temperature = self._mean("gasTemperature", "K")
+        reduced_p, reduced_T = (
+            pressure / self._mean("pseudocriticalPressure", "Pa"),
+            temperature / self._mean("pseudocriticalTemperature", "K"),
+        )
+        z = (
+            1
+            - 3.52 * reduced_p * math.exp(-2.26 * reduced_T)
+            + 0.274 * reduced_p**2 * math.exp(-1.878 * reduced_T)
+        )
+        self.sketch.gas = {
+            "gas_constant": round(_GAS_CONSTANT / self._mean("molarMass", "kg/mol"), 4),
+            "compressibility": round(z, 4),
+            "temperature": quantity(round(temperature - 273.15, 6), "°C"),
+        }
+        self.sketch.assumed.append(
+            f"One gas, the mean of the sources', with a norm density of {self._density:.6g} kg/m³, "
+            f"methane's viscosity, and Papay's z = {z:.4f} at {pressure / 1e5:.6g} bar."
+        )
+
+    def _add_link(self, link: Xml) -> None:
+        key, ends, sketch = (
+            link.get("id", ""),
+            (link.get("from", ""), link.get("to", "")),
+            self.sketch,
+        )
+        for end in ends:
+            if end not in self._nodes:
+                raise LinepackError(f"{key}: {unknown('node', end, self._nodes)}")
+        if link.tag == "pipe":
+            sizes = {
+                name: self._value(link, name, "m") for name in ("length", "diameter", "roughness")
+            }
+            sketch.add(
+                key,
+                Pipe,
+                *ends,
+                length=quantity(sizes["length"] / 1e3, "km"),
+                **{name: quantity(sizes[name] * 1e3, "mm") for name in ("diameter", "roughness")},
+            )
+            if rise := self._heights[ends[1]] - self._heights[ends[0]]:
+                if abs(rise) > sizes["length"]:
+                    sketch.assumed.append(
+                        f"{key} is shorter than its rise of {rise:g} m, so it is lengthened to "
+                        "that."
+                    )
+                    sketch.elements[-1].parameters["length"] = quantity(abs(rise), "m")
+                sketch.elements[-1].parameters["rise"] = quantity(rise, "m")
+        elif link.tag == "compressorStation":
+            sketch.add(key, Compressor, *ends, role="compressor station")
+        elif link.tag == "resistor" and (drag := self._value(link, "dragFactor", "1", 0.0)):
+            sketch.add(
+                key,
+                Resistance,
+                *ends,
+                loss_coefficient=drag,
+                diameter=quantity(self._value(link, "diameter", "m") * 1e3, "mm"),
+            )
+        elif link.tag == "resistor":
+            loss = self._value(link, "pressureLoss", "Pa", 0.0)
+            sketch.add(
+                key,
+                Resistance if loss else None,
+                *ends,
+                role="resistor",
+                **({"rated_drop": quantity(loss / 1e5, "bar")} if loss else {}),
+            )
+        elif link.tag in _JOINS:
+            sketch.add(key, None, *ends, role=_JOINS[link.tag])
+        else:
+            known = ["pipe", "compressorStation", "resistor", *_JOINS]
+            raise LinepackError(f"{key}: {unknown('element', link.tag, known)}")
+
+    def _mean(self, tag: str, unit: str) -> float:
+        mean = math.fsum(self._value(source, tag, unit) for source in self._sources) / len(
+            self._sources
+        )
+        if mean <= 0:
+            raise LinepackError(f"the sources' {tag} is {mean:g}. Make it positive.")
+        return mean
+
+    def _value(self, owner: Xml, tag: str, unit: str, default: float | None = None) -> float:
+        if (entry := owner.find(tag)) is not None:
+            return self._number(entry, unit, owner.get("id", ""))
+        if default is None:
+            raise LinepackError(f"{owner.get('id')} has no {tag}. Give it one.")
+        return default
+
+    def _number(self, entry: Xml, unit: str, owner: str) -> float:
+        self._read.add(id(entry))
+        given = entry.get("unit") or _USUAL.get(unit, unit)
+        if not entry.get("unit") and unit != "1":
+            self._unitless.append(entry.tag)
+        with located(f"{owner}: {entry.tag}: "):
+            found = conversion(_UNITS.get(given, given), unit)
+            return number(entry.get("value"), "its value") * found.scale + found.offset * (
+                entry.tag != "pressureLoss"
+            )
+
+
+def _parsed(text: str, expected: str) -> Any:
+    try:
+        # The text is decoded already, so what its first line declares no longer holds.
+        root = ElementTree.fromstring(
+            re.sub(r"^\s*<\?xml[^>]*\?>", lambda m: "\n" * m[0].count("\n"), text), forbid_dtd=True
+        )
+    except DefusedXmlException:
+        raise LinepackError(
+            "it has a DOCTYPE or entities, which GasLib's files do not and which are unsafe. "
+            "Remove them."
+        ) from None
+    except ParseError as error:
+        raise LinepackError(
+            f"it is not well-formed XML ({error}). It may be cut off: get it again."
+        ) from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    if root.tag != expected:
+        raise LinepackError(
+            f"its root is {shown(root.tag)}, not {shown(expected)}. "
+            "Give the .net file first and the .scn file second."
+        )
+    return root

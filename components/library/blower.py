@@ -1,0 +1,40 @@
+"""A machine that is known by its pressure rise."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from components.core.component import Component
+from components.core.errors import LinepackError
+from components.core.expressions import Equations
+from components.core.gas import Gas
+from components.core.parameters import Curve, Parameter
+from components.core.ports import STILL_FLOW, Port
+from components.library.head_curve import HeadCurve
+
+
+class Blower(Component):
+    """Adds a pressure that depends on its suction volume flow, and no heat."""
+
+    curve = Curve(
+        Parameter("m3/s", "suction volume flow", at_least=0),
+        Parameter("Pa", "pressure rise", at_least=0, difference=True),
+        "Pairs of suction volume flow and pressure rise. Required",
+    )
+    inlet = Port()
+    outlet = Port()
+
+    def check(self) -> None:
+        if self.curve is None:
+            raise LinepackError('"curve" is missing. Give pairs of volume flow and pressure rise.')
+
+    def equations(self, gas: Gas) -> Equations:
+        inlet, curve = self.inlet, HeadCurve(self.curve)
+        volume_flow = inlet.q * gas.compressibility * gas.gas_constant * inlet.T_in / inlet.p
+        return {
+            "pressure rise": self.outlet.p - inlet.p == curve.head(volume_flow / curve.last_flow),
+            "mass": self.outlet.q == inlet.q,
+        }
+
+    def cautions(self, gas: Gas) -> Mapping[str, Any]:
+        backwards = "gas flows backwards through the blower. Check which way it is drawn."
+        return {backwards: self.inlet.q < -STILL_FLOW}

@@ -1,0 +1,35 @@
+"""The command import."""
+
+from argparse import Namespace
+
+from components import LinepackError, import_network
+from components.core.errors import located
+from components.network.signals import Signals
+from fmu_export.cli import arguments
+
+
+def import_file(options: Namespace) -> None:
+    arguments.require_distinct([options.output], [options.file, options.scenario])
+    if not options.output.lower().endswith(".toml"):
+        raise LinepackError(f"{options.output}: a plant file's name ends in .toml. Add that.")
+    choices = {
+        key: getattr(options, key)
+        for key in ("pressure", "ratio", "friction_law", "segment_length", "decimal")
+    }
+    settings = arguments.pairs("--set", options.set)
+    imported = import_network(
+        options.file, options.scenario, settings=settings, solve=not options.no_solve, **choices
+    )
+    network = imported.network
+    if options.model_inputs or options.model_outputs:
+        signals = Signals(network._layout({})[0])
+        for flag, names, find in (
+            ("inputs", options.model_inputs, signals.input),
+            ("outputs", options.model_outputs, signals.read),
+        ):
+            with located(f"--model-{flag}: "):
+                for name in names:
+                    find(name)
+            setattr(network, flag, list(dict.fromkeys(names)) or getattr(network, flag))
+    imported.save(options.output)
+    print(f"Wrote {options.output}. {network._summary().title}.\n{imported}")

@@ -1,0 +1,52 @@
+"""A sweep whose models are exported and checked."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from components import LinepackError, Network, SweepPoint
+from components.analysis.sweeps import Changes, linear_point, run_points
+from components.core.files import PathLike, replacing
+from fmu_export.exporting import export
+from fmu_export.verification import verify
+
+
+def export_sweep(
+    network: Network,
+    points: Iterable[Changes],
+    folder: PathLike,
+    *,
+    order: int | None = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> list[SweepPoint]:
+    """As `sweep`, and write each model as a verified FMU: `point_0.fmu`, `point_1.fmu` and so on.
+
+    `options` are those of `export`. Every worker must see the folder.
+    """
+    place = Path(folder).resolve()
+    try:
+        place.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise LinepackError(
+            f"{folder}: cannot be made ({error.strerror}). Choose another folder."
+        ) from None
+    return run_points(partial(_exported_point, network, order, place, options), points, executor)
+
+
+def _exported_point(
+    network: Network,
+    order: int | None,
+    folder: Path,
+    options: dict[str, Any],
+    number: int,
+    changes: Changes,
+) -> SweepPoint:
+    point, path = linear_point(network, order, number, changes), folder / f"point_{number}.fmu"
+    assert point.model
+    with replacing(path) as scratch:
+        verify(export(point.model, scratch, plant=network.replace(changes), **options), point.model)
+    return replace(point, fmu=path)
