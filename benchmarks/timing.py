@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import resource
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -15,6 +16,11 @@ def fastest(work: Callable[[], object], rounds: int) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def peak_megabytes(who: int = resource.RUSAGE_SELF) -> float:
+    """The largest resident size so far, as Linux counts it."""
+    return resource.getrusage(who).ru_maxrss * 1024 / 1e6
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

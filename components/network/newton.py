@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import splu
 
-from components.linear.arrays import Array, Indices, row_maxima
+from components.linear.arrays import Array, Flags, Indices, row_maxima
 from components.network.steady_equations import SteadyEquations
 
 Solve = Callable[[Array], Array]
@@ -49,10 +49,21 @@ def _condensed(matrix: csr_array, pivots: Indices) -> Solve:
     is_kept = np.ones(matrix.shape[0], bool)
     is_kept[pivots] = False
     kept, inverse = np.flatnonzero(is_kept), 1 / diagonal[pivots]
-    upper, lower = matrix[kept], matrix[pivots][:, kept]
+    rows = np.repeat(np.arange(len(is_kept)), np.diff(matrix.indptr))
+    position = np.where(is_kept, np.cumsum(is_kept), np.cumsum(~is_kept)) - 1
+
+    def part(of_rows: Flags, of_columns: Flags) -> csr_array:
+        """Several times faster than SciPy's indexing."""
+        inside, shape = (
+            of_rows[rows] & of_columns[matrix.indices],
+            (of_rows.sum(), of_columns.sum()),
+        )
+        starts = np.cumsum(np.bincount(position[rows[inside]] + 1, minlength=shape[0] + 1))
+        return csr_array((matrix.data[inside], position[matrix.indices[inside]], starts), shape)
+
+    lower, coupling = part(~is_kept, is_kept), part(is_kept, ~is_kept)
     lower.data *= np.repeat(inverse, np.diff(lower.indptr))
-    coupling = upper[:, pivots]
-    nodal = (upper[:, kept] - coupling @ lower).tocsc()
+    nodal = (part(is_kept, is_kept) - coupling @ lower).tocsc()
     factors = splu(nodal, "MMD_AT_PLUS_A", 1e-3, relax=1, panel_size=1)
 
     def solve(residual: Array) -> Array:
