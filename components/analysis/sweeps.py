@@ -57,7 +57,7 @@ def run_points(
             'give the points as a list of mappings, like [{"vent.flow": "20 kg/s"}].'
         )
     jobs = [
-        executor.submit(work, *job).result if executor else partial(work, *job)
+        executor.submit(_attempt, work, *job).result if executor else partial(_attempt, work, *job)
         for job in enumerate(listed)
     ]
     results = []
@@ -66,12 +66,7 @@ def run_points(
             try:
                 results.append(job())
             except Exception as error:  # a worker may fail in any way
-                cause = (
-                    str(error)
-                    if isinstance(error, LinepackError)
-                    else f"{type(error).__name__}: {error}"
-                )
-                results.append(SweepPoint(changes, error=cause))
+                results.append(SweepPoint(changes, error=f"{type(error).__name__}: {error}"))
             advance(1)
     if failed := [point for point in results if point.error]:
         warn(
@@ -79,3 +74,12 @@ def run_points(
             f"{failed[0].error}"
         )
     return results
+
+
+def _attempt(
+    work: Callable[[int, Changes], SweepPoint], number: int, changes: Changes
+) -> SweepPoint:
+    try:
+        return work(number, changes)
+    except LinepackError as error:
+        return SweepPoint(changes, error=str(error))

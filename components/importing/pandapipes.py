@@ -55,7 +55,7 @@ def _unwrapped(value: Any) -> Any:
     while isinstance(value, dict) and "_object" in value:
         value = value["_object"]
         value = json.loads(value) if isinstance(value, str) and value[:1] in "{[" else value
-    return value
+    return [_unwrapped(item) for item in value] if isinstance(value, list) else value
 
 
 class _Reader:

@@ -31,7 +31,7 @@ class Supply(Component):
 class Demand(Component):
     """Draws a mass flow. Its flow `q` is positive out of the network; a negative one injects."""
 
-    flow = Input("kg/s", "Mass flow drawn", signal="q")
+    flow = Input("kg/s", "Drawn mass flow", signal="q")
     temperature = Input("K", "Temperature of injected gas", signal="T", **OWN_TEMPERATURE)
     port = Port()
 

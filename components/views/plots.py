@@ -291,18 +291,15 @@ def _grid(
 def _line(panel: Any, time: Array, values: Array, color: str) -> None:
     """Ringing that is too fast to draw is shown as a band, with its mean as the line."""
     if len(time) > 4000:
-        count = len(time) // 500
-        times, bins = (array[: 500 * count].reshape(500, count) for array in (time, values))
-        panel.fill_between(
-            times.mean(axis=1),
-            bins.min(axis=1),
-            bins.max(axis=1),
-            color=color,
-            alpha=0.3,
-            linewidth=0,
-        )
-        window = np.hanning(count + 2)[1:-1]
-        time, values = times.mean(axis=1), bins @ window / window.sum()
+        from scipy.ndimage import gaussian_filter1d
+
+        marks = np.linspace(0, len(time) - 1, 600).astype(int)
+        starts = np.r_[0, (marks[:-1] + marks[1:]) // 2]
+        low, high = (extreme.reduceat(values, starts) for extreme in (np.fmin, np.fmax))
+        panel.fill_between(time[marks], low, high, color=color, alpha=0.3, linewidth=0)
+        # A narrower mean would alias the ringing into false beats.
+        smooth = gaussian_filter1d(values, len(time) / 600, mode="reflect")
+        time, values = time[marks], smooth[marks]
     panel.plot(time, values, color=color, linewidth=1)
 
 

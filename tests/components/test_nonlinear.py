@@ -18,10 +18,12 @@ from support import (
 )
 
 from components import (
+    Blower,
     Compressor,
     Cooler,
     LinepackError,
     LinepackWarning,
+    PressureRegulator,
     Resistance,
     Tank,
     Valve,
@@ -83,6 +85,18 @@ CASES = {
         lambda: line(Resistance("R", loss_coefficient=20, diameter=0.3), pipe(**LONG)),
         "vent.q",
         "R.outlet.p",
+    ),
+    "blower": (
+        lambda: line(
+            Blower("B", curve=[[0, "3 bar"], [1, "2.6 bar"], [2, "1.2 bar"]]), pipe(**LONG)
+        ),
+        "vent.q",
+        "B.outlet.p",
+    ),
+    "regulator": (
+        lambda: line(pipe(**LONG), PressureRegulator("R", pressure=20e5), pipe("P2", **LONG)),
+        "vent.q",
+        "R.inlet.p",
     ),
     "cooler": (
         lambda: line(

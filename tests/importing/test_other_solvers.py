@@ -1,0 +1,115 @@
+"""Imported pandapipes networks against STANET's stored pressures, and against pandapipes.
+
+Run with -s to print the differences that the docs give.
+"""
+
+import json
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+import pytest
+from support import optional, shared
+
+from components import import_network
+from components.importing import importer
+
+pytestmark = pytest.mark.filterwarnings("ignore::components.LinepackWarning")
+LAST_STORED_DIGIT = 1e-4
+STANET = [
+    f"{case}_{law}"
+    for case in ("pipe_1", "pipe_2", "H_net", "two_valves", "square")
+    for law in ("N", "PC")
+] + ["pumps_N", "delta_PC"]
+
+
+def junctions(path):
+    net = json.loads(path.read_text())["_object"]
+    table = json.loads(net["junction"]["_object"])
+    return [
+        dict(zip(table["columns"], row, strict=True), index=index)
+        for index, row in zip(table["index"], table["data"], strict=True)
+    ]
+
+
+def gauge_pressures(path, monkeypatch):
+    """In bar at each junction, against the atmosphere at its height."""
+    made, assemble, rows = [], importer.assemble, junctions(path)
+    monkeypatch.setattr(importer, "assemble", lambda *a: made.append(assemble(*a)) or made[-1])
+    point, signals = import_network(path).network.steady_state(), made[-1].pressure_signals
+    return np.array(
+        [
+            point[signals.get(row["name"]) or signals[f"junction_{row['index']}"]] / 1e5
+            - 1.01325 * (1 - 0.0065 * row["height_m"] / 288.15) ** 5.255
+            for row in rows
+        ]
+    )
+
+
+def difference(name, ours, theirs):
+    gap, drop = np.nanmax(abs(ours - theirs)), np.nanmax(theirs) - np.nanmin(theirs)
+    print(f"\n{name}: {1e5 * gap:.1f} Pa, for a drop of {1e5 * drop:.0f} Pa")
+    return gap, drop
+
+
+@pytest.fixture(scope="module")
+def pandapipes():
+    return optional("pandapipes")
+
+
+def solved(pandapipes, net):
+    with warnings.catch_warnings(action="ignore"):
+        pandapipes.pipeflow(net, use_numba=False, max_iter_hyd=100, tol_p=1e-8, tol_m=1e-8)
+    return net.res_junction.p_bar.to_numpy()
+
+
+@pytest.mark.parametrize("name", STANET)
+def test_stanets_pressures(name, monkeypatch):
+    (path,) = shared("data/pandapipes").glob(f"*/{name}.json")
+    stored = np.array([row["p_stanet"] for row in junctions(path)], float)
+    gap, drop = difference(name, gauge_pressures(path, monkeypatch), stored)
+    assert gap < max(0.005 * drop, LAST_STORED_DIGIT)
+
+
+def test_schutterwald_against_pandapipes(pandapipes, monkeypatch):
+    path = shared("data/pandapipes/gas_net_schutterwald_1bar.json")
+    with warnings.catch_warnings(action="ignore"):
+        theirs = solved(pandapipes, pandapipes.from_json(str(path)))
+    gap, drop = difference("Schutterwald", gauge_pressures(path, monkeypatch), theirs)
+    assert gap < 0.002 * drop
+
+
+def test_a_network_of_todays_pandapipes_with_every_gas_element(pandapipes, tmp_path, monkeypatch):
+    pp = pandapipes
+    net = pp.create_empty_network(fluid="hgas")
+    for number, height in enumerate([0, 30, 30, 10, 10, 10, 5, 5, 0]):
+        pp.create_junction(net, 15, 285.15, height_m=height, name=f"Knoten {number}")
+    pp.create_ext_grid(net, 0, 15, 285.15)
+    for start, end in [(0, 1), (2, 3), (3, 5), (3, 5), (6, 7), (4, 5), (0, 8), (0, 5)]:
+        pp.create_pipe_from_parameters(
+            net, start, end, 1.5, inner_diameter_mm=150, k_mm=0.1, loss_coefficient=4
+        )
+    net.pipe.loc[7, "in_service"] = False
+    pp.create_compressor(net, 1, 2, 1.2)
+    pp.create_valve(net, 3, 4, "ju", 100, loss_coefficient=8)
+    pp.create_valve(net, 3, 3, "pi", 100, opened=False)
+    pp.create_pressure_control(net, 5, 6, 6, 8.0)
+    pp.create_flow_control(net, 8, 7, 0.2)
+    pp.create_sink(net, 7, 0.5, scaling=1.5)
+    pp.create_sink(net, 5, 0.9)
+    pp.create_source(net, 4, 0.1)
+    pp.to_json(net, str(path := tmp_path / "today.json"))
+    theirs, ours = solved(pp, net), gauge_pressures(path, monkeypatch)
+    assert ours == pytest.approx(theirs, abs=0.003)
+
+
+def test_reading_imports_neither_pandapipes_nor_what_a_file_names(tmp_path):
+    text = shared("data/pandapipes/one_pipe/pipe_1_N.json").read_text()
+    (tmp_path / "net.json").write_text(text.replace("pandas.core.frame", "this"))
+    program = (
+        "import sys, components; components.import_network('net.json');"
+        "print({'pandapipes', 'pandas', 'this'} & set(sys.modules))"
+    )
+    run = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
+    assert run.stdout.strip() == b"set()"
