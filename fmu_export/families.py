@@ -9,6 +9,7 @@ from typing import Any
 
 from components import LinepackError, Network, SweepPoint
 from components.analysis.sweeps import Changes, linear_point, run_points
+from components.core.errors import listing, warn
 from components.core.files import PathLike, replacing
 from fmu_export.exporting import export
 from fmu_export.verification import verify
@@ -34,7 +35,13 @@ def export_sweep(
         raise LinepackError(
             f"{folder}: cannot be made ({error.strerror}). Choose another folder."
         ) from None
-    return run_points(partial(_exported_point, network, order, place, options), points, executor)
+    results = run_points(partial(_exported_point, network, order, place, options), points, executor)
+    if stale := sorted(set(place.glob("point_*.fmu")) - {point.fmu for point in results}):
+        warn(
+            f"{folder}: {listing(path.name for path in stale)} came from an earlier sweep. "
+            "Remove or ignore each."
+        )
+    return results
 
 
 def _exported_point(

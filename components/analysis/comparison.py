@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from components.analysis.fitting import Fit, fit_parameters
-from components.core.errors import LinepackError, LinepackWarning, listing, warn
+from components.core.errors import LinepackError, LinepackWarning, listing, located, warn
 from components.core.files import PathLike
 from components.core.summary import Summarized, Summary
 from components.formats.signal_table import SignalTable, read_signal_table
@@ -142,6 +142,13 @@ class _Replay:
         self.logged = np.column_stack([table.columns[name] for name in outputs])
         if len(table.time) < 3 or table.time[-1] == table.time[0]:
             raise LinepackError("the log has too few rows to compare. Give three times or more.")
+        blind = np.any([_in_outage(table.time, table.columns[name]) for name in inputs], axis=0)
+        if blind.any() and np.isfinite(self.logged[~blind]).sum(axis=0).min() >= 3:
+            warn(
+                f"{blind.sum()} rows lie in long gaps of an input, so they are left out of the "
+                "errors and the fit."
+            )
+            self.logged[blind] = np.nan
 
     def run(self, network: Network, ramp: bool) -> Trajectory:
         """From the equilibrium of the first row, since a log does not start at its mean."""
@@ -159,9 +166,18 @@ class _Replay:
             {} if self._keeps_point else {name: float(x) for name, x in point.items()}
         )
         plant.inputs, plant.outputs = self._inputs, self._outputs
-        if self._nonlinear:
-            return plant.simulate(time, inputs, ramp=ramp)
-        return plant.linearize().simulate(time, inputs, ramp=ramp, steady_start=True)
+        with located("with the log's inputs, which are in SI units where no unit is given: "):
+            if self._nonlinear:
+                return plant.simulate(time, inputs, ramp=ramp)
+            return plant.linearize().simulate(time, inputs, ramp=ramp, steady_start=True)
 
     def residuals(self, network: Network, ramp: bool) -> Array:
         return self.logged - self.run(network, ramp).y
+
+
+def _in_outage(time: Array, values: Array) -> Array:
+    """The rows in gaps that are much longer than the signal's usual interval."""
+    known = time[~np.isnan(values)]
+    spans = np.diff([time[0], *known, time[-1]])
+    usual = np.median(np.diff(known)) if len(known) > 2 else np.inf
+    return np.isnan(values) & (spans[np.searchsorted(known, time)] > 10 * usual)

@@ -51,7 +51,7 @@ class Fit:
             "Fit only one, or log a signal between them."
             if len(group) > 1
             else f"The data does not determine {group[0]}. "
-            "Leave it out, or log a signal that it moves."
+            "Leave it out, or log a signal that it moves, unless another parameter overrides it."
             for group in self.indistinguishable
         ]
 

@@ -26,6 +26,7 @@ class Plausible:
 
 ABSOLUTE_PRESSURE = Plausible("bar", low=1e4)
 ABSOLUTE_TEMPERATURE = Plausible("°C", low=150)
+BARE_SPEED = Plausible("rpm", high=0)
 TEMPERATURE: dict[str, Any] = {"above": 0, "plausible": ABSOLUTE_TEMPERATURE}
 OWN_TEMPERATURE: dict[str, Any] = TEMPERATURE | {"gas_default": "temperature"}
 PLAUSIBLE_BY_UNIT = {"Pa": ABSOLUTE_PRESSURE, "K": ABSOLUTE_TEMPERATURE}
@@ -125,6 +126,11 @@ class Parameter(Setting):
         assert self.plausible
         found = conversion(self.plausible.unit, self.unit)
         return self.within_bounds(number * found.scale + found.offset)
+
+    @property
+    def _limits(self) -> tuple[float, float]:
+        lows = [x for x in (self.above, self.at_least) if x is not None]
+        return max(lows, default=-math.inf), math.inf if self.at_most is None else self.at_most
 
     def within_bounds(self, number: float) -> bool:
         return (
@@ -290,9 +296,11 @@ def located_read(name: str, setting: Setting, given: object) -> Any:
 
 def read_argument(name: str, given: object, unit: str, gas_constant: float | None) -> float:
     """A function's argument, which may carry a unit as a parameter does."""
-    usual = PLAUSIBLE_BY_UNIT.get(unit)
+    usual = BARE_SPEED if unit == "rad/s" else PLAUSIBLE_BY_UNIT.get(unit)
     with located(f"{name} = {shown(given)}: "):
-        value = Parameter(unit, plausible=usual, above=0 if usual else None).read(given)
+        value = Parameter(
+            unit, plausible=usual, above=0 if unit in PLAUSIBLE_BY_UNIT else None
+        ).read(given)
         if not isinstance(value, StandardFlow):
             return value
         if gas_constant is None:

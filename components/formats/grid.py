@@ -16,6 +16,7 @@ from components.formats.text import MOST_BYTES, decode, read_bytes
 
 MOST_CELLS = 20_000_000
 _DELIMITERS = ("\t", ";", ",", "|")
+_UNCALCULATED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Grid:
     rows: list[tuple[int, list[Any]]]
     delimiter: str = ""
     sheet: str = ""
+    hidden: bool = False
 
 
 def read_grids(path: PathLike) -> list[Grid]:
@@ -90,8 +92,16 @@ def _sheets(content: bytes) -> list[Grid]:
         with zipfile.ZipFile(io.BytesIO(content)) as zipped:
             if sum(entry.file_size for entry in zipped.infolist()) > 8 * MOST_BYTES:
                 raise _too_many_cells()
+            is_stale = any(
+                _UNCALCULATED.search(zipped.read(name))
+                for name in zipped.namelist()
+                if name.startswith("xl/worksheets/")
+            )
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            # A formula with no result must show as its text, and not pass for an empty cell.
+            workbook = openpyxl.load_workbook(
+                io.BytesIO(content), read_only=True, data_only=not is_stale
+            )
             for sheet in workbook.worksheets:
                 sheet.reset_dimensions()  # some programs state them wrongly
                 rows = []
@@ -103,7 +113,7 @@ def _sheets(content: bytes) -> list[Grid]:
                     ]
                     if any(value != "" for value in values):
                         rows.append((number, values))
-                grids.append(Grid(rows, sheet=sheet.title))
+                grids.append(Grid(rows, sheet=sheet.title, hidden=sheet.sheet_state != "visible"))
     except LinepackError:
         raise
     except Exception:  # openpyxl raises many kinds

@@ -9,13 +9,14 @@ from scipy.io import savemat
 from components.core.errors import LinepackError
 from components.core.files import PathLike, replacing
 from components.linear.limits import require_dense
-from components.linear.model import LinearModel
+from components.linear.model import LinearModel, require_model
 
 _NAMES = ("inputs", "outputs", "states")
 
 
 def save_model(model: LinearModel, path: PathLike) -> None:
     """Write A, B, C, D, u0, y0, x0 and the signals' names and units to a .npz or a .mat file."""
+    require_model(model)
     suffix = model_suffix(path)
     require_dense(len(model.states), "a model file")
     arrays: dict[str, Any] = {

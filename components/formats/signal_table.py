@@ -77,7 +77,10 @@ def read_signal_table(
     with located(f"{path}: "):
         grids = read_grids(path)
         candidates = [
-            (grid, at) for grid in grids for at in range(min(len(grid.rows), _HEADER_WITHIN))
+            (grid, at)
+            for grid in grids
+            if not grid.hidden
+            for at in range(min(len(grid.rows), _HEADER_WITHIN))
         ]
         if not candidates:
             raise LinepackError("it is empty. Give a time column and a column for each signal.")
@@ -256,20 +259,30 @@ class _Reader:
                 )
 
     def _take_unit_row(self) -> None:
-        first = {name: self._cells(column)[:1] for name, column in self._columns.items()}
-        cells = [cell for found in first.values() for cell in found]
-        if not cells or any(
-            not isinstance(c, str) or re.match(r"[-+.,]*\d", c) or is_moment(c)
-            for c in cells
-            if c != "1"
-        ):
+        """Of the rows of text under the headings, one holds units and the rest descriptions."""
+        texts = []
+        for _, row in self._rows[:5]:
+            cells = {
+                name: (*row, "")[min(c.position, len(row))] for name, c in self._columns.items()
+            }
+            if cells.get("time") == "1" or any(
+                not isinstance(c, str) or re.match(r"[-+.,]*\d", c) or is_moment(c)
+                for c in cells.values()
+                if c != "1"
+            ):
+                break
+            texts.append({name: bare_unit(cell) for name, cell in cells.items()})
+        if not texts:
             return
-        if first.get("time") == ["1"]:
-            return
+        units = max(texts, key=lambda row: sum(_fits(row[n], self._units.get(n, "s")) for n in row))
         for name, column in self._columns.items():
-            if column.unit is None and (unit := bare_unit(first[name][0])):
-                self._columns[name] = _Column(column.position, column.heading, unit)
-        del self._rows[0]
+            if column.unit is None and units[name]:
+                self._columns[name] = _Column(column.position, column.heading, units[name])
+        if others := [
+            str(row[0]) for row, t in zip(self._rows, texts, strict=False) if t is not units
+        ]:
+            self.notes.append(f"skipped the text in row {listing(others)}.")
+        del self._rows[: len(texts)]
 
     def _drop_footer(self, time_column: _Column) -> None:
         stamps = self._cells(time_column)
@@ -317,6 +330,17 @@ class _Reader:
                 f"time runs backwards, from {stamps[at - 1]} to {stamps[at]}. "
                 "Sort the rows, oldest first. Across midnight or a clock change, give dates in UTC."
             )
+        if len(crowded := np.flatnonzero(time[2:] == time[:-2])):
+            raise LinepackError(
+                f"{self._place(column, int(crowded[0]))}: "
+                f"three rows or more have the time {stamps[crowded[0]]}. "
+                "If a spreadsheet dropped the seconds, export the times again with them."
+            )
+        if moments and (repeats := int((np.diff(time) == 0).sum())) > max(10, len(time) / 4):
+            self.notes.append(
+                f"{repeats} rows repeat the time before them. "
+                "Check that the times kept their seconds."
+            )
         return time
 
     def _values(self, name: str, numbers: NumberReader, gas: Gas) -> Array:
@@ -333,7 +357,8 @@ class _Reader:
         gaps = np.flatnonzero(np.isnan(values))
         if len(gaps) == len(values):
             raise LinepackError(
-                f"{self._place(column)} has no numbers under it. Fill it in, or remove it."
+                f"{self._place(column)} has no numbers under it. Fill it in, or remove it. "
+                "If each row holds one tag, pivot the table to a column for each."
             )
         if len(gaps):
             rows = listing(str(self._rows[at][0]) for at in gaps)
@@ -357,6 +382,14 @@ class _Reader:
                     "Check the unit, or empty the cell if it marks a gap."
                 )
         return values
+
+
+def _fits(given: str, unit: str) -> bool:
+    try:
+        conversion(given, unit)
+    except LinepackError:
+        return False
+    return bool(given)
 
 
 def _joined(day: Any, hour: Any) -> str:

@@ -113,6 +113,11 @@ class GasLib:
                 entries[islands[element.nodes[0]]].append(
                     (Demand("x", **element.parameters).flow, element)
                 )
+        if slack_pressure and not entries:
+            raise LinepackError(
+                "--set gives the network a pressure already, so --pressure has no node. "
+                "Use --set for both."
+            )
         for candidates in entries.values():
             flow, slack = min(
                 candidates, key=lambda pair: pair[0] if isinstance(pair[0], float) else 0

@@ -10,6 +10,7 @@ from pathlib import Path
 from components.core.errors import LinepackError, LinepackWarning, listing, located, shown, unknown
 from components.core.files import PathLike, write_whole
 from components.core.parameters import Parameter, located_read
+from components.core.units import ATMOSPHERE
 from components.formats.cell_numbers import DECIMAL_MARKS
 from components.formats.plant_writer import plant_text
 from components.formats.text import decode, read_bytes, read_text
@@ -19,7 +20,7 @@ from components.importing.gaslib import GasLib
 from components.importing.line_list import read_line_list
 from components.importing.pandapipes import read_pandapipes
 from components.importing.sketch import Sketch, quantity
-from components.library.boundaries import Demand
+from components.library.boundaries import Demand, Supply
 from components.library.compressor import Compressor
 from components.library.friction import FRICTION_LAWS
 from components.library.pipe import Pipe
@@ -36,7 +37,6 @@ class Imported:
     assumed: tuple[str, ...]
     left_out: tuple[str, ...]
     warnings: tuple[str, ...]
-    """About its steady state."""
 
     def __str__(self) -> str:
         more = " ... (the rest is at the head of the plant file)"
@@ -103,7 +103,8 @@ def import_network(
     network.description = (
         f"From {listing(Path(source).name for source in (path, scenario) if source)}."
     )
-    found = (*point.warnings, *_out_of_bounds(assembly, point)) if point is not None else ()
+    found = _doubts(assembly)
+    found += (*point.warnings, *_out_of_bounds(assembly, point)) if point is not None else ()
     return Imported(network, tuple(assembly.sketch.assumed), tuple(assembly.sketch.left_out), found)
 
 
@@ -266,6 +267,25 @@ def _refined(assembly: Assembly, fixed_losses: list[str]) -> tuple[Assembly, Ope
             "pressure."
         )
     return Assembly(network, assembly.sketch, assembly.pressure_signals), point
+
+
+def _doubts(assembly: Assembly) -> tuple[str, ...]:
+    """What can be, but is more likely a slip."""
+    network, temperature = assembly.network, assembly.network.gas.temperature
+    doubts = {
+        "A supply below the atmosphere's pressure or above 1,000 bar. "
+        "Check its unit, and whether it is gauge": [
+            name
+            for name, part in network.components.items()
+            if isinstance(part, Supply) and not 0.7 * ATMOSPHERE < part.pressure < 1e8
+        ],
+        "A pipe from a node to itself. Check its ends": [
+            e.name for e in assembly.sketch.elements if e.kind is Pipe and e.nodes[0] == e.nodes[1]
+        ],
+        "The gas is very hot. Check whether its temperature is in °C or K": [f"{temperature:g} K"]
+        * (temperature > 450),
+    }
+    return tuple(f"{what}: {listing(names)}." for what, names in doubts.items() if names)
 
 
 def _out_of_bounds(assembly: Assembly, point: OperatingPoint) -> list[str]:

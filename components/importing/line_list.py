@@ -46,8 +46,11 @@ _HEADER_WITHIN = 200
 def read_line_list(sketch: Sketch, path: PathLike, decimal: str | None) -> None:
     """Add the rows of every sheet that has the headings."""
     with located(f"{path}: "):
-        found = False
+        found = []
         for grid in read_grids(path):
+            if grid.hidden:
+                sketch.leave_out("A hidden sheet", [shown(grid.sheet)])
+                continue
             scores = [
                 len({_column(cell)[0] for cell in cells} - {None})
                 for _, cells in grid.rows[:_HEADER_WITHIN]
@@ -55,9 +58,10 @@ def read_line_list(sketch: Sketch, path: PathLike, decimal: str | None) -> None:
             if max(scores, default=0) >= 2:
                 with located(f"sheet {shown(grid.sheet)}: " * bool(grid.sheet)):
                     _Sheet(sketch, grid, scores.index(max(scores)), decimal).add_rows()
-                found = True
+                found.append(shown(grid.sheet))
             elif grid.sheet and grid.rows:
                 sketch.leave_out("A sheet with no known headings", [shown(grid.sheet)])
+        sketch.assume("These sheets make one network", found if len(found) > 1 else [])
         if not found:
             raise LinepackError(
                 "no row has the headings name, from, to, length and diameter. "
@@ -95,6 +99,15 @@ class _Sheet:
                 self._units[key] = unit or ""
         self._check_headings(unused)
         self._take_unit_row()
+        bare = [
+            key
+            for key, unit in self._units.items()
+            if not unit and getattr(_SETTINGS.get(key), "unit", "1") != "1"
+        ]
+        sketch.assume(
+            "A number with no unit is in SI units",
+            (f"{key} in {_SETTINGS[key].unit}" for key in bare),
+        )
         cells = (
             self._cell(row, key) for _, row in self._rows for key in self._at if key not in _TEXTS
         )
@@ -109,8 +122,16 @@ class _Sheet:
                     "With decimal commas, separate the cells by semicolons."
                 )
             name, start, end, description = (self._text(cells, key) for key in _TEXTS)
-            if cells == self._header or str(cells[0]).startswith("# ") or not (start or end):
-                skipped.append(str(number))
+            has_boundary = any(
+                self._cell(cells, key) not in ("", "-") for key in ("pressure", "flow")
+            )
+            is_total = re.search("total|sum|gesamt", " ".join(map(str, cells)), re.IGNORECASE)
+            if (
+                cells == self._header
+                or str(cells[0]).startswith("# ")
+                or not (start or end or (has_boundary and not is_total))
+            ):
+                skipped.append(f"row {number}")
                 continue
             values = {
                 key: value
@@ -121,7 +142,12 @@ class _Sheet:
             values |= {"description": description} if description else {}
             if start and end and not boundary:
                 element = Element(name or f"{start}_{end}", Pipe, (start, end), values)
-            elif len(boundary) == 1 and not (start and end):
+            elif len(boundary) == 1 and bool(start) != bool(end):
+                if values.pop("temperature", None):
+                    self._sketch.leave_out(
+                        "A boundary's temperature, since [gas] gives the pipes theirs",
+                        [f"row {number}"],
+                    )
                 kind = Supply if "pressure" in boundary else Demand
                 element = Element(name or start or end, kind, (start or end,), boundary | values)
             else:
@@ -163,6 +189,8 @@ class _Sheet:
         if missing := [key for key in needed if key not in self._at]:
             raise LinepackError(
                 f"row {self._header_row} has no column for {listing(missing)}. Add it."
+                + " It is the inner diameter, and no nominal or outer size."
+                * ("diameter" in missing)
             )
 
     def _take_unit_row(self) -> None:
@@ -197,6 +225,10 @@ class _Sheet:
         with located(f"{self._place(self._header_row, key)}: "):
             conversion(unit, getattr(setting, "unit", "1"))
         with located(f"{self._place(row, key)}: "):
+            if str(cell).startswith("="):
+                raise LinepackError(
+                    "its formula has no result. Open the workbook in a spreadsheet, and save it."
+                )
             if isinstance(cell, str) and (
                 own := re.fullmatch(r"(.*\d)\s*((?![eE][-+]?\d)[^\W\d].*|[°%\"].*)", cell)
             ):

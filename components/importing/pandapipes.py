@@ -244,6 +244,10 @@ class _Reader:
         ends = ("from_junction", "to_junction")
         for row in self._live("compressor", *ends):
             self._add("compressor", row, Compressor, ratio=row["pressure_ratio"])
+            self.sketch.assume(
+                "It keeps its ratio under reverse flow, where pandapipes bypasses it",
+                [self._label("compressor", row)],
+            )
         for row in self._live("pump", *ends):
             types = _unwrapped(self._net.get("std_types") or self._net["std_type"])
             self._add(
@@ -257,6 +261,11 @@ class _Reader:
         for row in self._live("press_control", *ends):
             if not row.get("control_active", True):
                 self._add("press_control", row, None)
+                if row.get("loss_coefficient"):
+                    self.sketch.leave_out(
+                        "The loss of an inactive pressure control, which has no diameter",
+                        [self._label("press_control", row)],
+                    )
             elif row["controlled_junction"] == row["to_junction"]:
                 self._add(
                     "press_control",

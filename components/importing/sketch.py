@@ -81,14 +81,22 @@ class Sketch:
                     'a node takes a pressure or a drawn flow with its unit, like "40 bar" or "3 '
                     'kg/s".'
                 )
+            here = [e for e in self.elements if e.nodes == (nodes[name],)]
+            # A node that is given a pressure keeps its demands, unless one of them was named.
             replaced = [
                 e
-                for e in self.elements
-                if e.nodes == (nodes[name],) and (name == nodes[name] or e.name == name)
+                for e in here
+                if (e.kind is Supply and kind is Supply)
+                or (e.name == name and not any(o.kind is kind is Supply for o in here))
+                or (name == nodes[name] and kind is Demand)
             ]
             self.elements = [e for e in self.elements if not any(e is old for old in replaced)]
             label = replaced[0].name if replaced and replaced[0].kind is kind else name
             self.elements.append(Element(label, kind, (nodes[name],), {key: value}, "set"))
+            self.leave_out(
+                f"Replaced by {'a supply at' if kind is Supply else 'a drawn flow of'} {value}",
+                (e.name for e in replaced),
+            )
         else:
             raise LinepackError(
                 unknown("node or element", name, [*nodes, *(e.name for e in self.elements)])

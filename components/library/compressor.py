@@ -7,11 +7,18 @@ from components.core.component import Component, Variable
 from components.core.errors import LinepackError
 from components.core.expressions import Equations, der
 from components.core.gas import Gas
-from components.core.parameters import ABSOLUTE_PRESSURE, Curve, Input, Parameter, Plausible
+from components.core.parameters import (
+    ABSOLUTE_PRESSURE,
+    BARE_SPEED,
+    Curve,
+    Input,
+    Parameter,
+    Plausible,
+)
 from components.core.ports import STILL_FLOW, Port
 from components.library.head_curve import HeadCurve
 
-_SPEED: dict[str, Any] = {"default": None, "above": 0, "plausible": Plausible("rpm", high=0)}
+_SPEED: dict[str, Any] = {"default": None, "above": 0, "plausible": BARE_SPEED}
 
 
 class Compressor(Component):

@@ -42,6 +42,9 @@ class LinearModel(Summarized):
     """Warnings and remarks that travel with the model."""
     reduction: Reduction | None = None
     """The measured error, if `reduce` made this model."""
+    _unreduced: "LinearModel | None" = None
+    _bounds: tuple[tuple[float, float], ...] = ()
+    """What the equipment allows each input, if the model is a network's."""
     _matrices: tuple[csr_array, csr_array, csr_array, csr_array]
     _inputs: tuple[Signal, ...]
     _outputs: tuple[Signal, ...]
@@ -187,17 +190,7 @@ class LinearModel(Summarized):
                 f"{times[finite.all(axis=1).argmin()]:g} s. Simulate a shorter time."
             )
         result = Trajectory(times, self._inputs, u, self._outputs, y + self.y0)
-        for (name, values), rest in zip(result.items(), (*self.u0, *self.y0), strict=True):
-            if (unit := result.signals[name].unit) in (
-                "Pa",
-                "K",
-            ) and values.min() < 0.05 * rest > 0:
-                warn(
-                    f"{name} falls from {rest:g} to {values.min():g} {unit}, far outside the range "
-                    "of a linear "
-                    "model. Check the inputs and their units."
-                )
-                break
+        _warn_if_out_of_range(result, (*self.u0, *self.y0), self._bounds)
         return result
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -316,3 +309,37 @@ def _require_unique(names: tuple[str, ...], role: str) -> None:
         if name in seen:
             raise LinepackError(f'"{name}" is among the {role} twice. Remove or rename one.')
         seen.add(name)
+
+
+def require_model(model: object) -> None:
+    if not isinstance(model, LinearModel):
+        remedy = (
+            "the continuous model, and dt if it takes one"
+            if hasattr(model, "dt")
+            else "network.linearize()"
+        )
+        raise LinepackError(f"a {type(model).__name__} is not a LinearModel. Give {remedy}.")
+
+
+def _warn_if_out_of_range(
+    run: Trajectory, resting: Sequence[float], bounds: Sequence[tuple[float, float]]
+) -> None:
+    for name, (low, high) in zip(run.inputs, bounds, strict=False):
+        if beyond := [x for x in (run[name].min(), run[name].max()) if not low <= x <= high]:
+            warn(
+                f"{name} = {beyond[0]:g} is outside its bounds of {low:g} to {high:g}, which a "
+                "linear model "
+                "does not feel. Check the value and its unit."
+            )
+            return
+    for (name, values), rest in zip(run.items(), resting, strict=True):
+        if (unit := run.signals[name].unit) in ("Pa", "K", "rad/s") and rest > 0:
+            low, high = values.min(), values.max()
+            if low < 0.05 * rest or high > 3 * rest:
+                move, end = ("falls", low) if low < 0.05 * rest else ("rises", high)
+                warn(
+                    f"{name} {move} from {rest:g} to {end:g} {unit}, far outside the range of a "
+                    "linear model. "
+                    "Check the inputs and their units."
+                )
+                return

@@ -6,7 +6,7 @@ from components.core.errors import LinepackError
 from components.core.parameters import Parameter, located_read
 from components.linear.arrays import Array
 from components.linear.limits import require_dense
-from components.linear.model import LinearModel
+from components.linear.model import LinearModel, require_model
 from components.linear.simulation import Flow
 
 
@@ -22,6 +22,7 @@ class Discrete(NamedTuple):
 
 def discretize(model: LinearModel, dt: float | str) -> Discrete:
     """Exact for inputs that are held over each sample of `dt` seconds."""
+    require_model(model)
     step = located_read("dt", Parameter("s", above=0), dt)
     size, balanced = len(model.states), model._balanced
     require_dense(size, "discretisation")
@@ -38,6 +39,7 @@ def to_scipy(model: LinearModel, dt: float | str | None = None) -> Any:
     """A scipy.signal.StateSpace, which is discrete if `dt` is given."""
     from scipy.signal import StateSpace  # slow to load
 
+    require_model(model)
     if dt is None:
         return StateSpace(*(matrix.copy() for matrix in (model.A, model.B, model.C, model.D)))
     *matrices, step = discretize(model, dt)
@@ -46,6 +48,7 @@ def to_scipy(model: LinearModel, dt: float | str | None = None) -> Any:
 
 def to_control(model: LinearModel, dt: float | str | None = None) -> Any:
     """A control.StateSpace. It allows no dot in a name, so `fill.p` becomes `fill_p`."""
+    require_model(model)
     *matrices, step = (
         (model.A, model.B, model.C, model.D, 0) if dt is None else discretize(model, dt)
     )

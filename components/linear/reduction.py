@@ -13,7 +13,7 @@ from components.linear.arrays import Array, row_sum_norm
 from components.linear.balanced_reduction import Balancing, Matrices, split_by_stability
 from components.linear.block_diagonal import block_diagonalize
 from components.linear.limits import MOST_DENSE_STATES
-from components.linear.model import LinearModel
+from components.linear.model import LinearModel, require_model
 from components.linear.reduction_record import Reduction, fingerprint
 from components.linear.scaling import Balanced
 from components.linear.signal import Signal
@@ -32,22 +32,21 @@ def reduce(
     An order favours low frequencies. A tolerance holds at all frequencies, relative to the peak
     gain, in scaled signals. DC gains and stability are kept, and integrators and unstable modes
     are kept whole. The result's `reduction` has the measured error. A model that is small
-    enough is returned as it is.
+    enough is returned as it is, and a reduced one is reduced again from its full model.
     """
     _check(model, order, tolerance)
     if (order is not None and order >= len(model.states)) or not model.states:
         return model
     # LAPACK's last bits depend on its number of threads, and an FMU's bytes must not.
     with threadpool_limits(1):
-        reduced = _reduced(model, order, tolerance)
+        reduced = _reduced(model._unreduced or model, order, tolerance)
     if tolerance and reduced.reduction and reduced.reduction.error > tolerance:
         warn(f"the tolerance {tolerance:g} is out of reach at this size. {reduced.reduction}")
     return reduced
 
 
 def _check(model: LinearModel, order: object, tolerance: object) -> None:
-    if not isinstance(model, LinearModel):
-        raise LinepackError(f"{model!r} is not a LinearModel. Reduce network.linearize().")
+    require_model(model)
     if (order is None) == (tolerance is None):
         raise LinepackError("give either an order or a tolerance.")
     if order is not None and not (isinstance(order, Integral) and int(order) >= 0):
@@ -116,7 +115,7 @@ def _reduced(model: LinearModel, order: int | None, tolerance: float | None) -> 
         len(model.states),
         len(small.A),
         *measured,
-        model.reduction.fingerprint if model.reduction else fingerprint(model._balanced, band),
+        fingerprint(model._balanced, band),
     )
     reduced = LinearModel(
         small.A,
@@ -130,7 +129,7 @@ def _reduced(model: LinearModel, order: int | None, tolerance: float | None) -> 
         name=model.name,
         notes=(*model.notes, str(record)),
     )
-    reduced.__dict__["reduction"] = record
+    reduced.__dict__.update(reduction=record, _unreduced=model, _bounds=model._bounds)
     return reduced
 
 

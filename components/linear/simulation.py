@@ -64,11 +64,14 @@ class Flow:
 def simulate(model: Balanced, time: Array, u: Array, x: Array, *, ramp: bool) -> Array:
     """The outputs' deviations, for the inputs' deviations `u` and the first state `x`."""
     moving = np.flatnonzero(u.any(axis=0))
-    direct = u @ model.D.T.toarray()
+    direct = (model.D @ u.T).T
     if not len(x):
         return direct
-    flow, C, steps = Flow(model.A, model.B[:, moving]), model.C.toarray(), np.diff(time)
-    u = u[:, moving]
+    B, u = model.B[:, moving], u[:, moving]
+    if len(moving) > 2 * len(x):
+        # Many inputs act through few states, so their pushes on those stand in for them.
+        B, u = eye_array(len(x), format="csr"), (B @ u.T).T
+    flow, C, steps = Flow(model.A, B), model.C.toarray(), np.diff(time)
     slopes = np.zeros_like(u)
     if ramp:
         np.divide(np.diff(u, axis=0), steps[:, None], out=slopes[:-1], where=steps[:, None] > 0)
@@ -107,11 +110,13 @@ def _even_steps(increment: Array, C: Array, drive: Array, x: Array) -> Array:
     reach[-1] = gain.T
     for at in range(length - 1, 0, -1):
         reach[at - 1] = reach[at] + reach[at] @ change.T
-    forced = drive.reshape(stretches, length * width) @ reach.reshape(length * width, size)
+    # For a small model, waking BLAS's threads for one large product costs more than it saves.
+    rows = (stretches, 1) if size < 50 else (stretches,)
+    forced = drive.reshape(*rows, length * width) @ reach.reshape(length * width, size)
     states = np.empty((stretches, size))
     for stretch in range(stretches):
         states[stretch] = x
-        x = x + leap @ x + forced[stretch]
+        x = x + leap @ x + forced[stretch].ravel()
 
     y = np.empty((stretches, length, len(C)))
     for at in range(length):

@@ -80,7 +80,7 @@ def linearize(point: OperatingPoint, interface: Interface, name: str) -> LinearM
 
     described = [layout.describe(state) for state in states.tolist()]
     y0 = [reading.value(x) for reading in interface.outputs.values()]
-    return LinearModel(
+    model = LinearModel(
         dynamics[:, :count],
         dynamics[:, count:],
         readout[:, :count],
@@ -102,6 +102,11 @@ def linearize(point: OperatingPoint, interface: Interface, name: str) -> LinearM
         name=name,
         notes=point.warnings,
     )
+    model.__dict__["_bounds"] = tuple(
+        layout.groups[place.group].trace.declared[place.column]._limits
+        for place in interface.inputs.values()
+    )
+    return model
 
 
 def jacobians(

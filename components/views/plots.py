@@ -57,7 +57,6 @@ def plot_bode(
             min(gain.get_ylim()[0], magnitude.max() / 12),
             max(gain.get_ylim()[1], magnitude.max() * 2),
         )
-        gain.minorticks_off()
         phase.semilogx(
             omega[visible],
             np.angle(response[visible, row, column], deg=True),
@@ -65,6 +64,8 @@ def plot_bode(
             linewidth=0.8,
         )
         phase.set(ylim=(-200, 200), yticks=[-180, 0, 180])
+    for panel in axes.flat:
+        panel.minorticks_off()  # they would take most of the time to draw
     for row, signal in enumerate(model._outputs):
         axes[2 * row, 0].set_ylabel(_label(shown, signal, True), parse_math=False)
         axes[2 * row + 1, 0].set_ylabel("phase [°]")

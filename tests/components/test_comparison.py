@@ -173,3 +173,12 @@ def test_a_tuned_file_keeps_its_units_and_reaches_into_composites(tmp_path):
 def test_what_cannot_be_fitted_is_refused(log, name, message):
     with pytest.raises(LinepackError, match=message):
         compare(load(PLANT), log, tags=TAGS, fit=[name])
+
+
+def test_a_long_gap_in_an_input_does_not_bias_the_fit(log, tmp_path):
+    rows = log.read_text().splitlines()
+    rows[282:602] = [row.rpartition(",")[0] + ",Bad" for row in rows[282:602]]
+    (gappy := tmp_path / "gap.csv").write_text("\n".join(rows))
+    with pytest.warns(LinepackWarning, match="320 rows lie in long gaps"):
+        fit = compare(load(PLANT), gappy, tags=TAGS, fit=["P1.friction", "P2.friction"]).fit
+    assert fit.values == pytest.approx({"P1.friction": 0.0145, "P2.friction": 0.019}, rel=0.01)

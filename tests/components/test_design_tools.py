@@ -75,3 +75,8 @@ def test_the_relative_gain_array_has_bristols_closed_form():
     np.testing.assert_allclose(
         model.relative_gain(), [[first, 1 - first], [1 - first, first]], rtol=1e-12
     )
+
+
+def test_a_discrete_model_is_not_taken_for_a_continuous_one(loop):
+    with pytest.raises(LinepackError, match="Give the continuous model"):
+        to_scipy(discretize(loop, 1.0))

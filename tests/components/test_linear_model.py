@@ -128,3 +128,11 @@ def test_a_pressure_cannot_drive_a_flow():
     model = LinearModel(-1, 1, 1, 0, inputs=[Signal("q", "kg/s")], outputs=[Signal("p", "Pa")])
     with pytest.raises(LinepackError, match="p is in Pa, and cannot drive q"):
         interconnect([model], [("p", "q")], inputs=[])
+
+
+def test_more_inputs_than_states():
+    random, time = np.random.default_rng(0), np.linspace(0, 5, 40)
+    matrices = [[-1.0, 3], [-3, -1]], *(random.normal(size=s) for s in ((2, 9), (3, 2), (3, 9)))
+    u = random.normal(size=(40, 9))
+    ours = LinearModel(*matrices).simulate(time, u, ramp=True).y
+    assert relative_gap(ours, lsim(matrices, u, time)[1]) < 1e-12

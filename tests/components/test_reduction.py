@@ -141,3 +141,8 @@ def test_the_commands_take_an_order(cli):
     assert cli("linearize", LOOP, "--order", 6, "-o", "m.npz").status == 0
     assert np.load("m.npz")["A"].shape == (6, 6)
     assert cli("export", LOOP, "--order", -1).status == 2
+
+
+def test_reducing_twice_is_measured_against_the_full_model(loop):
+    twice = reduce(reduce(loop, 9), 5).reduction
+    assert (twice.full_order, twice.error) == (19, reduce(loop, 5).reduction.error)

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 from scipy.io import loadmat
-from support import EXAMPLES, LOOP, STATION, shared
+from support import COMPRESSOR_STATION, EXAMPLES, LOOP, STATION, shared
 
 from components import load
 from fmu_export.cli import fmus
@@ -149,3 +149,10 @@ def test_help_imports_no_numerical_library():
     ).stdout.split()
     assert "export" in words
     assert not {"numpy", "scipy", "casadi", "pint", "fmpy", "matplotlib"} & set(words)
+
+
+def test_a_bare_speed_is_refused_and_an_opening_past_its_bounds_is_named(cli):
+    bare_speed = cli("simulate", COMPRESSOR_STATION, "--set", "K1.speed=10100")
+    assert bare_speed.status == 2 and "10100 rpm" in bare_speed.err
+    too_open = cli("simulate", COMPRESSOR_STATION, "--set", "recycle.opening=1.3")
+    assert "recycle.opening = 1.3 is outside its bounds of 0 to 1" in too_open.err

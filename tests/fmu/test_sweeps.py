@@ -56,6 +56,12 @@ def test_a_failed_point_loses_no_other(executor, tmp_path):
     assert (len(reduced.model.states), reduced.model.reduction.full_order) == (3, 8)
 
 
+def test_an_earlier_sweeps_files_are_named(tmp_path):
+    (tmp_path / "point_7.fmu").write_text("old")
+    with pytest.warns(LinepackWarning, match="point_7.fmu came from an earlier sweep"):
+        export_sweep(PLANT, POINTS[:1], tmp_path)
+
+
 def test_points_must_be_mappings():
     with pytest.raises(LinepackError, match="list of mappings"):
         sweep(PLANT, {"vent.flow": [10, 20]})

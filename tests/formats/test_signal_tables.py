@@ -166,3 +166,14 @@ def test_names_stay_text_in_a_spreadsheet_and_read_back(read):
     )
     assert text.startswith("time,\"'=cmd(")
     np.testing.assert_array_equal(read(text, {name: "", "y1": ""}).columns[name], [0.1 + 0.2, 1])
+
+
+def test_times_that_lost_their_seconds_are_refused(read):
+    with pytest.raises(LinepackError, match=r"row 2.*dropped the seconds"):
+        read(stamped(*["3/17/2025 8:00"] * 3))
+
+
+def test_a_row_of_descriptions_above_the_units_is_skipped(read):
+    rows = "time,fill.p,vent.q\nDescription,Inlet,Draw\n,barg,kg/s\n"
+    with pytest.warns(LinepackWarning, match="text in row 2"):
+        assert_clean(read(rows + "0,24,21.5\n60,24.5,22.25\n150,24.25,1200.5\n"))

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 from support import EXAMPLES
 
-from components import import_network, load
+from components import LinepackError, import_network, load
 
 LINE_LIST = (EXAMPLES / "line_list.csv").read_text()
 GAS = """<height unit="m" value="{}"/><pressureMax unit="barg" value="60"/>
@@ -88,6 +88,34 @@ def test_a_workbook_with_the_boundaries_on_their_own_sheet(read, tmp_path):
     assert "material" in str(imported.left_out)
 
 
+def test_a_hidden_sheet_is_left_out_and_a_formula_with_no_result_is_refused(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "list.xlsx"
+    for sheet in (book.active, book.create_sheet("old")):
+        sheet.append(["name", "from", "to", "length [m]", "diameter [m]", "rise [m]"])
+        sheet.append([sheet.title, "A", "B", 500, 0.2, 10])
+    book["old"].sheet_state = "hidden"
+    book.save(path)
+    imported = import_network(path, settings={"A": "9 bar", "B": "1 kg/s"})
+    assert "old" not in imported.network.components and "hidden" in str(imported.left_out)
+    book.active["F2"] = "=120-20"
+    book.save(path)
+    with pytest.raises(LinepackError, match=r"row 2, column F.*formula has no result"):
+        import_network(path)
+
+
+def test_setting_a_pressure_keeps_the_nodes_demands_and_names_what_it_replaces(read):
+    imported = read({"a.csv": LINE_LIST + "heater,gate,,,,,,500\n"}, settings={"gate": "12 bar"})
+    parts = imported.network.components
+    assert "heater" in parts and parts["feed"].pressure == 12e5
+    assert "Replaced by a supply at 12 bar: feed." in imported.left_out
+
+
+def test_likely_slips_give_warnings(read):
+    files = {"m.net": MORGEN + "P,5,5,90,0.4,0,1e-5\n", "m.ini": INI.replace("10", "283.15")}
+    found = " ".join(read(files, settings={"7": "4e6 bar"}, solve=False).warnings)
+    assert all(words in found for words in ("to itself", "°C or K", "above 1,000 bar"))
+
+
 def test_gaslibs_units_names_and_defaults(read):
     imported = read({"g.net": GASLIB, "g.scn": SCENARIO})
     parts, point = imported.network.components, imported.network.steady_state()
@@ -135,6 +163,12 @@ FAULTS = {
     "mm as m": ({"a.csv": LINE_LIST.replace(" [mm]", "")}, [], "row 3.*mm"),
     "node": ({"a.csv": LINE_LIST.replace(",boilers,,", ",boiler,,")}, [], "no supply reaches"),
     "no supply": ({"a.csv": LINE_LIST.replace("feed,gate,,,,,16,\n", "")}, [], "no node has a"),
+    "no node": ({"a.csv": LINE_LIST + "flare,,,,,,,50\n"}, [], "row 9 is neither"),
+    "idle flag": (
+        {"g.net": GASLIB, "g.scn": SCENARIO},
+        ["--pressure", "50 bar", "--set", "a=45 bar"],
+        "--pressure has no node",
+    ),
     "setting": ({"a.csv": LINE_LIST}, ["--set", "gait=9 bar"], 'mean "gate"'),
     "too much": ({"a.csv": LINE_LIST}, ["--set", "boilers=900 kg/s"], "cannot deliver"),
     "entities": ({"g.net": GASLIB.replace("<network", ENTITY), "g.scn": SCENARIO}, [], "unsafe"),
