@@ -35,7 +35,14 @@ _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "hr": 3600, "d": 86_400, "day
 # Spellings whose letter case cannot change their meaning in a gas plant.
 _SPELLINGS = {
     spelling.casefold(): spelling
-    for spelling in "bar psi Pa kPa hPa MPa K kg/s kg/h t/h km ft in rpm Hz degC degF s min".split()  # noqa: SIM905
+    for kind in (
+        "bar mbar psi Pa kPa hPa MPa",
+        "kg/s kg/h t/h m3/h",
+        "m mm cm km ft in",
+        "ms s min h rpm Hz",
+        "K degC degF kW",
+    )
+    for spelling in kind.split()
 } | {"°c": "degC", "°f": "degF", "° c": "degC", "° f": "degF", "deg c": "degC", "deg f": "degF"}
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "º": "°", "˚": "°", "·": "*", "⋅": "*"})
 

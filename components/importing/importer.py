@@ -117,12 +117,14 @@ def _read(
 ) -> tuple[Sketch, str, str]:
     with located(f"{path}: "):
         content = read_bytes(path)
+        if not content.strip():
+            raise LinepackError("it is empty. Get it or write it again.")
         is_table = path.suffix.lower() in (".csv", ".xlsx") or content.startswith(
             (b"PK\x03\x04", b"\xd0\xcf")
         )
         text = "" if is_table else decode(content, str(path))
     first, law, origin, gaslib = text.lstrip()[:1], "colebrook", "since the file names none", None
-    if first == "<":
+    if first == "<" or path.suffix.lower() == ".xml":
         with located(f"{path}: "):
             gaslib = GasLib(text, path.stem)
         sketch, scenario = (
@@ -131,7 +133,7 @@ def _read(
         )
         with located(f"{scenario}: "):
             gaslib.apply_scenario(read_text(scenario))
-    elif first == "{":
+    elif first == "{" or path.suffix.lower() == ".json":
         if scenario:
             raise LinepackError(f"{path} holds its own supplies and demands. Leave {scenario} out.")
         with located(f"{path}: "):

@@ -2,6 +2,7 @@
 
 import re
 from typing import Any
+from unicodedata import normalize
 
 from components.core.errors import LinepackError, listing, located, nearest, shown
 from components.core.files import PathLike
@@ -26,7 +27,7 @@ _HEADINGS = {
     "minor_loss": ("minor loss", "loss coefficient"),
     "segments": (),
     "temperature": (),
-    "description": ("service", "comment", "remark"),
+    "description": ("service", "comment", "comments", "remark", "remarks", "notes"),
     "pressure": ("supply", "supply pressure"),
     "flow": ("demand",),
 }
@@ -169,7 +170,7 @@ class _Sheet:
                 (
                     heading
                     for heading, key in _KEYS.items()
-                    if key not in self._at and len(heading) > 3
+                    if key not in (*self._at, "description") and len(heading) > 3
                 ),
                 0.8,
             )
@@ -251,7 +252,9 @@ def _merge_spellings(sketch: Sketch) -> None:
     first: dict[str, str] = {}
     merged = []
     for element in sketch.elements:
-        nodes = tuple(first.setdefault(node.casefold(), node) for node in element.nodes)
+        nodes = tuple(
+            first.setdefault(normalize("NFKC", node).casefold(), node) for node in element.nodes
+        )
         merged += [
             f"{given} as {known}"
             for given, known in zip(element.nodes, nodes, strict=True)

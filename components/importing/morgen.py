@@ -71,7 +71,9 @@ def read_network(text: str, name: str) -> Sketch:
 def apply_scenario(sketch: Sketch, text: str) -> None:
     entries: dict[str, str] = {}
     for line_number, line in enumerate(text.split("\n"), start=1):
-        key, equals, value = (piece.strip() for piece in line.partition("#")[0].partition("="))
+        key, equals, value = (
+            piece.strip(" \t\"'") for piece in line.partition("#")[0].partition("=")
+        )
         if key and not equals and not key.startswith(("[", ";")):
             raise LinepackError(f"line {line_number} is not of the form key = value. Correct it.")
         if equals and entries.setdefault(key.lower(), value) != value:

@@ -1,13 +1,16 @@
 """A traced function, evaluated for many instances in one call."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import casadi
 import numpy as np
 
 from components.linear.arrays import Array, Indices
+from components.network.tape import Tape
+
+_COLUMNS_FROM = 400
 
 
 class Kernel:
@@ -17,9 +20,15 @@ class Kernel:
         self.function = casadi.Function("kernel", list(arguments), [casadi.densify(result)])
         self._width = result.numel()
 
+    @cached_property
+    def _tape(self) -> Tape:
+        return Tape(self.function)
+
     def __call__(self, *arguments: Array) -> Array:
         result = np.empty((len(arguments[0]), self._width))
-        if result.size:
+        if len(result) >= _COLUMNS_FROM and self._tape.is_runnable:
+            self._tape.run(arguments, result)
+        elif result.size:
             # Buffers, because CasADi's conversion of arrays costs more than the evaluation.
             buffer, evaluate = _mapped(self, len(result)).buffer()
             held = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]

@@ -1,6 +1,7 @@
 import json
 import math
 
+import casadi
 import numpy as np
 import pytest
 from support import C2, G, closed_line, line, pipe, shared
@@ -17,6 +18,7 @@ from components import (
     Supply,
     load,
 )
+from components.network.kernels import JacobianKernel, Kernel
 
 AREA = math.pi * 0.7**2 / 4
 
@@ -189,3 +191,23 @@ def test_pipes_drawn_any_way_around_a_compressor_keep_their_volume(turned, segme
     # A slow rise of the supply pressure fills the first pipe once over, and the second twice.
     filling = network.linearize(["fill.p"], ["fill.q"]).frequency_response(1e-4)[0, 0].imag / 1e-4
     assert filling == pytest.approx(3 * 100 * AREA / C2, rel=1e-6)
+
+
+def test_kernels_give_casadis_numbers_when_run_on_columns():
+    x, p = casadi.SX.sym("x", 2), casadi.SX.sym("p")
+    a, b = x[0], x[1]
+    terms = casadi.vertcat(
+        casadi.fmax(a, b) ** p / (1 + b**2) - casadi.fmin(a, 2 * b),
+        casadi.if_else(a < b, casadi.sqrt(a), -casadi.exp(b)) + casadi.log10(p) * p**1.11,
+        a * casadi.fabs(a) + 1 / b,
+        3,
+    )
+    random = np.random.default_rng(0)
+    arguments = random.integers(-4, 5, (500, 2)) / 2, random.uniform(0.5, 2, (500, 1))
+    for kernel in (Kernel([x, p], terms), JacobianKernel([x, p], terms, x)):
+        assert kernel._tape.is_runnable
+        few = np.vstack(
+            [kernel(*(a[at : at + 100] for a in arguments)) for at in range(0, 500, 100)]
+        )
+        np.testing.assert_allclose(kernel(*arguments), few, rtol=1e-13, atol=1e-14)
+    assert not Kernel([x], casadi.erf(a))._tape.is_runnable

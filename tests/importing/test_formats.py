@@ -65,8 +65,16 @@ def test_a_line_list_gives_its_numbers_and_its_plant_file_gives_them_back(read, 
         ("Leitungsliste Süd\n\n" + LINE_LIST.replace("from,to", "FROM,To") + ",,,\n", "cp1252"),
         (LINE_LIST.replace("L-103,header", "L-103, Header "), "utf-8-sig"),
         (LINE_LIST.replace("850.5", "0.8505 km").replace(" [mm]", " (mm)"), "utf-8"),
+        (
+            LINE_LIST.upper()
+            .replace("\n", ",Remarks\n")
+            .replace("FEED", "feed")
+            .replace("\nBOILERS", "\nboilers")
+            .replace("\nTURBINE", "\nturbine"),
+            "utf-8",
+        ),
     ],
-    ids=["semicolons", "title", "case", "own unit"],
+    ids=["semicolons", "title", "case", "own unit", "capitals"],
 )
 def test_a_line_list_as_people_save_it(read, text, encoding):
     expected = pressures(read({"clean.csv": LINE_LIST}))
@@ -179,6 +187,7 @@ FAULTS = {
     "type": ({"m.net": MORGEN + "R,1,2\n", "m.ini": INI}, [], 'line 10: the type "R"'),
     "count": ({"m.net": MORGEN, "m.ini": INI.replace("3;7", "3")}, [], "1 demands for 2"),
     "other JSON": ({"p.json": '{"a": 1}'}, [], "no pandapipes network"),
+    "empty": ({"p.json": ""}, [], "it is empty"),
     "half JSON": ({"p.json": '{"_object": {'}, [], "not valid JSON"),
 }
 
