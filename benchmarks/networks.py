@@ -41,7 +41,7 @@ def steady_row(side: int) -> list[str]:
     compiled = [False, True] if importlib.util.find_spec("numba") else [False]
     runs = [partial(pandapipes.pipeflow, peer, use_numba=n, max_iter_hyd=100) for n in compiled]
     # In turns, so that a busy moment slows both alike.
-    rounds = np.array([[fastest(run, 1) for run in (ours.steady_state, *runs)] for _ in range(15)])
+    rounds = np.array([[fastest(run, 1) for run in (ours.steady_state, *runs)] for _ in range(30)])
     seconds, theirs, point = rounds[:, 0].min(), rounds[:, 1:].min(), ours.steady_state()
     pressures = np.array([point[f"D{node}.p"] for node in range(1, side**2)])
     gap = abs(peer.res_junction.p_bar.to_numpy()[1:] * 1e5 + ATMOSPHERE - pressures).max()

@@ -14,7 +14,7 @@ from timing import ROOT, fastest, table
 from components import Demand, LinearModel, Network, Pipe, Supply, load
 from fmu_export import export
 
-ROUNDS = 7
+ROUNDS = 25
 
 
 class Timer:
@@ -107,8 +107,8 @@ def against_cvode(loop: LinearModel, folder: Path) -> list[str]:
 
 def main(folder: Path) -> None:
     timer, loop = Timer(folder), load(ROOT / "examples" / "recycle_loop.toml").linearize()
-    native, plain, kernels = timer.compare(loop, 2_000_000, ["fixed", "plain", "kernels"])
-    (python,) = timer.compare(loop, 10_000, ["fixed"], "python")
+    native, plain, kernels = timer.compare(loop, 500_000, ["fixed", "plain", "kernels"])
+    (python,) = timer.compare(loop, 3_000, ["fixed"], "python")
     peers = {
         "native FMU": native,
         "pythonfmu FMU": python,
@@ -127,7 +127,7 @@ def main(folder: Path) -> None:
     models["24 equal lags (one block)"] = LinearModel(chain, np.eye(24, 3), np.eye(24)[-3:])
     rows = []
     for name, model in models.items():
-        steps = 40_000_000 // (len(model.states) + 20) // (4 if "block" in name else 1)
+        steps = 20_000_000 // (len(model.states) + 20) // (4 if "block" in name else 1)
         fixed, *others = timer.compare(model, steps, ["fixed", "jitter", "new", "decay"])
         rows.append([name, f"{fixed:,.0f}", *(f"{other / fixed:.2f}" for other in others)])
     table(["Model", "repeated step, ns", "jitter", "new size each step", "long decay"], rows)
