@@ -19,14 +19,10 @@ from components.formats.cell_numbers import DECIMAL_MARKS, NumberReader
 from components.formats.cell_times import DATE_ORDERS, MomentReader, is_moment
 from components.formats.grid import Grid, cell_name, read_grids
 from components.formats.headings import bare_unit, folded, readings
+from components.formats.signal_names import SignalNames
 from components.linear.arrays import Array
 from components.linear.trajectory import Trajectory
 
-_TIME = re.compile(
-    r"t|time|time_s|time ?_?stamp|date ?[_/&]? ?time|date and time|elapsed( time)?|seconds|zeit|"
-    r"uhrzeit"
-)
-_DATE = re.compile(r"date|datum")
 _HEADER_WITHIN = 200
 
 
@@ -73,7 +69,7 @@ def read_signal_table(
     ):
         if choice is not None and choice not in choices:
             raise LinepackError(unknown(kind, choice, choices))
-    names = _Names(units, tags or {})
+    names = SignalNames(units, tags or {})
     with located(f"{path}: "):
         grids = read_grids(path)
         candidates = [
@@ -103,47 +99,8 @@ def trajectory_csv(trajectory: Trajectory) -> str:
     return buffer.getvalue()
 
 
-class _Names:
-    """Finds the signal that a heading stands for, in any letter case."""
-
-    def __init__(self, units: Mapping[str, str], tags: Mapping[str, str]) -> None:
-        self.units, self.tags = units, tags
-        self._folded: dict[str, list[str]] = {}
-        for name in units:
-            self._folded.setdefault(folded(name), []).append(name)
-        for tag, signal in tags.items():
-            if signal not in units and signal != "time":
-                raise LinepackError(f"the tag {shown(tag)}: {unknown('signal', signal, units)}")
-        self._tags = {folded(tag): signal for tag, signal in tags.items()}
-
-    def match(self, heading: Any) -> tuple[list[str], str | None]:
-        for name, unit in readings(heading):
-            key = folded(name)
-            if key in self._tags:
-                return [self._tags[key]], unit or readings(heading)[-1][1]
-            if key in self._folded:
-                return [name] if name in self.units else self._folded[key], unit
-            if "time" not in self._tags.values() and (_TIME.fullmatch(key) or _DATE.fullmatch(key)):
-                return ["time" if _TIME.fullmatch(key) else "date"], unit
-        return [], None
-
-    def score(self, cells: list[Any]) -> int:
-        found = {
-            name for cell in cells if isinstance(cell, str) and cell for name in self.match(cell)[0]
-        }
-        return 2 * len(found) - len(found & {"time", "date"})
-
-    def check_tags(self, header: list[Any]) -> None:
-        present = {folded(name) for cell in header for name, _ in readings(cell)}
-        for tag in self.tags:
-            if folded(tag) not in present:
-                raise LinepackError(
-                    unknown("tag", tag, (readings(cell)[-1][0] for cell in header if cell != ""))
-                )
-
-
 class _Reader:
-    def __init__(self, grid: Grid, header_at: int, names: _Names) -> None:
+    def __init__(self, grid: Grid, header_at: int, names: SignalNames) -> None:
         self.notes: list[str] = []
         self._delimiter, self._units = grid.delimiter, names.units
         (self._header_row, self._header), *self._rows = grid.rows[header_at:]
@@ -182,7 +139,7 @@ class _Reader:
             for _, cells in self._rows
         ]
 
-    def _match_columns(self, names: _Names) -> dict[str, _Column]:
+    def _match_columns(self, names: SignalNames) -> dict[str, _Column]:
         columns: dict[str, _Column] = {}
         ignored: list[_Column] = []
         for position, heading in enumerate(self._header):

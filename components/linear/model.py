@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, issparse
 
-from components.core.errors import LinepackError, is_one_line, warn
+from components.core.errors import LinepackError, is_one_line
 from components.core.summary import Summarized, Summary, readable
 from components.linear import response, simulation
 from components.linear.arrays import Array, frozen
@@ -19,7 +19,13 @@ from components.linear.reachability import Reach, reach
 from components.linear.reduction_record import Reduction
 from components.linear.scaling import Balanced, balance
 from components.linear.signal import Signal
-from components.linear.trajectory import Trajectory, checked_times, finite_array, input_table
+from components.linear.trajectory import (
+    Trajectory,
+    checked_times,
+    finite_array,
+    input_table,
+    warn_if_out_of_range,
+)
 
 _MOST_POLES_IN_A_SUMMARY = 600
 _MOST_DENSE_ENTRIES = 200_000_000
@@ -190,7 +196,7 @@ class LinearModel(Summarized):
                 f"{times[finite.all(axis=1).argmin()]:g} s. Simulate a shorter time."
             )
         result = Trajectory(times, self._inputs, u, self._outputs, y + self.y0)
-        _warn_if_out_of_range(result, (*self.u0, *self.y0), self._bounds)
+        warn_if_out_of_range(result, (*self.u0, *self.y0), self._bounds)
         return result
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -319,27 +325,3 @@ def require_model(model: object) -> None:
             else "network.linearize()"
         )
         raise LinepackError(f"a {type(model).__name__} is not a LinearModel. Give {remedy}.")
-
-
-def _warn_if_out_of_range(
-    run: Trajectory, resting: Sequence[float], bounds: Sequence[tuple[float, float]]
-) -> None:
-    for name, (low, high) in zip(run.inputs, bounds, strict=False):
-        if beyond := [x for x in (run[name].min(), run[name].max()) if not low <= x <= high]:
-            warn(
-                f"{name} = {beyond[0]:g} is outside its bounds of {low:g} to {high:g}, which a "
-                "linear model "
-                "does not feel. Check the value and its unit."
-            )
-            return
-    for (name, values), rest in zip(run.items(), resting, strict=True):
-        if (unit := run.signals[name].unit) in ("Pa", "K", "rad/s") and rest > 0:
-            low, high = values.min(), values.max()
-            if low < 0.05 * rest or high > 3 * rest:
-                move, end = ("falls", low) if low < 0.05 * rest else ("rises", high)
-                warn(
-                    f"{name} {move} from {rest:g} to {end:g} {unit}, far outside the range of a "
-                    "linear model. "
-                    "Check the inputs and their units."
-                )
-                return

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from components.core.errors import LinepackError, UnknownSignalError, unknown
+from components.core.errors import LinepackError, UnknownSignalError, unknown, warn
 from components.core.parameters import read_argument
 from components.linear.arrays import Array, frozen
 from components.linear.signal import Signal
@@ -90,3 +90,27 @@ def input_table(inputs: Any, signals: Sequence[Signal], resting: Array, count: i
             f"{len(names)} columns, one for each input."
         )
     return table
+
+
+def warn_if_out_of_range(
+    run: Trajectory, resting: Sequence[float], bounds: Sequence[tuple[float, float]]
+) -> None:
+    for name, (low, high) in zip(run.inputs, bounds, strict=False):
+        if beyond := [x for x in (run[name].min(), run[name].max()) if not low <= x <= high]:
+            warn(
+                f"{name} = {beyond[0]:g} is outside its bounds of {low:g} to {high:g}, which a "
+                "linear model "
+                "does not feel. Check the value and its unit."
+            )
+            return
+    for (name, values), rest in zip(run.items(), resting, strict=True):
+        if (unit := run.signals[name].unit) in ("Pa", "K", "rad/s") and rest > 0:
+            low, high = values.min(), values.max()
+            if low < 0.05 * rest or high > 3 * rest:
+                move, end = ("falls", low) if low < 0.05 * rest else ("rises", high)
+                warn(
+                    f"{name} {move} from {rest:g} to {end:g} {unit}, far outside the range of a "
+                    "linear model. "
+                    "Check the inputs and their units."
+                )
+                return

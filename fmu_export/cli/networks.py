@@ -7,6 +7,8 @@ from components.core.errors import located
 from components.network.signals import Signals
 from fmu_export.cli import arguments
 
+_MANY_SIGNALS = 200
+
 
 def import_file(options: Namespace) -> None:
     arguments.require_distinct([options.output], [options.file, options.scenario])
@@ -33,3 +35,9 @@ def import_file(options: Namespace) -> None:
             setattr(network, flag, list(dict.fromkeys(names)) or getattr(network, flag))
     imported.save(options.output)
     print(f"Wrote {options.output}. {network._summary().title}.\n{imported}")
+    boundaries = sum(len(part.ports) == 1 for part in network.components.values())
+    if boundaries > _MANY_SIGNALS and not (options.model_inputs and options.model_outputs):
+        print(
+            "Each supply and demand gives an input and an output, which makes a large FMU. "
+            "Choose a few with --model-inputs and --model-outputs."
+        )

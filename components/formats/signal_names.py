@@ -1,0 +1,53 @@
+"""Which signal a table's heading stands for."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from components.core.errors import LinepackError, shown, unknown
+from components.formats.headings import folded, readings
+
+_TIME = re.compile(
+    r"t|time|time_s|time ?_?stamp|date ?[_/&]? ?time|date and time|elapsed( time)?|seconds|zeit|"
+    r"uhrzeit"
+)
+_DATE = re.compile(r"date|datum")
+
+
+class SignalNames:
+    """Finds the signal that a heading stands for, in any letter case."""
+
+    def __init__(self, units: Mapping[str, str], tags: Mapping[str, str]) -> None:
+        self.units, self.tags = units, tags
+        self._folded: dict[str, list[str]] = {}
+        for name in units:
+            self._folded.setdefault(folded(name), []).append(name)
+        for tag, signal in tags.items():
+            if signal not in units and signal != "time":
+                raise LinepackError(f"the tag {shown(tag)}: {unknown('signal', signal, units)}")
+        self._tags = {folded(tag): signal for tag, signal in tags.items()}
+
+    def match(self, heading: Any) -> tuple[list[str], str | None]:
+        for name, unit in readings(heading):
+            key = folded(name)
+            if key in self._tags:
+                return [self._tags[key]], unit or readings(heading)[-1][1]
+            if key in self._folded:
+                return [name] if name in self.units else self._folded[key], unit
+            if "time" not in self._tags.values() and (_TIME.fullmatch(key) or _DATE.fullmatch(key)):
+                return ["time" if _TIME.fullmatch(key) else "date"], unit
+        return [], None
+
+    def score(self, cells: list[Any]) -> int:
+        found = {
+            name for cell in cells if isinstance(cell, str) and cell for name in self.match(cell)[0]
+        }
+        return 2 * len(found) - len(found & {"time", "date"})
+
+    def check_tags(self, header: list[Any]) -> None:
+        present = {folded(name) for cell in header for name, _ in readings(cell)}
+        for tag in self.tags:
+            if folded(tag) not in present:
+                raise LinepackError(
+                    unknown("tag", tag, (readings(cell)[-1][0] for cell in header if cell != ""))
+                )
