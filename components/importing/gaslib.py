@@ -57,6 +57,7 @@ class GasLib:
         self._density = self._mean("normDensity", "kg/m3")
         for link in self._root.iterfind("connections/*"):
             self._add_link(link)
+        self.sketch.note_steps(self._heights)
 
     def apply_scenario(self, text: str) -> None:
         root = _parsed(text, "boundaryValue")

@@ -15,6 +15,7 @@ _PIPE_COLUMNS = ("length", "diameter", "rise", "roughness")
 
 def read_network(text: str, name: str) -> Sketch:
     sketch, faults, counts = Sketch(name), [], Counter[str]()
+    stepped = []
     for line_number, line in enumerate(text.split("\n"), start=1):
         cells = [cell.strip(' \t"') for cell in re.split("[,;]", line.partition("#")[0])]
         if not any(cells):
@@ -54,6 +55,12 @@ def read_network(text: str, name: str) -> Sketch:
                 *nodes,
                 role="valve" if letter == "V" else "short pipe",
             )
+            if (
+                cells[5:6]
+                and cells[5].lower() not in ("", "nan")
+                and number(cells[5], f"{place}: the rise")
+            ):
+                stepped.append(label)
         element.place = place
         element.parameters |= {"description": f"from node {nodes[0]} to node {nodes[1]}"}
     if faults:
@@ -65,6 +72,7 @@ def read_network(text: str, name: str) -> Sketch:
         )
     if not sketch.elements:
         raise LinepackError("it has no rows. Give one for each pipe.")
+    sketch.leave_out("The rise of what is not a pipe", stepped)
     return sketch
 
 

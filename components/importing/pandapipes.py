@@ -104,6 +104,9 @@ class _Reader:
                 self._add(table, row, Demand, "junction", flow=quantity(flow + 0.0, "kg/s"))
         self._read_valves(self._read_pipes())
         self._read_machines()
+        self.sketch.note_steps(
+            {self._node[row["index"]]: row.get("height_m") or 0 for row in every}
+        )
 
         self.sketch.assumed.append(
             "Gauge pressures are against the standard atmosphere at each junction's height."

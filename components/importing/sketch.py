@@ -1,7 +1,7 @@
 """A network as other tools describe it: elements between named nodes."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,7 @@ from components.core.parameters import Parameter
 from components.core.units import split_quantity
 from components.library.boundaries import Demand, Supply
 from components.library.compressor import Compressor
+from components.library.pipe import Pipe
 from components.library.pressure_regulator import PressureRegulator
 
 
@@ -58,6 +59,17 @@ class Sketch:
     def assume(self, what: str, names: Iterable[str]) -> None:
         if listed := list(dict.fromkeys(names)):
             self.assumed.append(f"{what}: {', '.join(listed)}.")
+
+    def note_steps(self, heights: Mapping[str, float]) -> None:
+        """Only a pipe has a rise."""
+        self.leave_out(
+            "The weight of gas between the two heights of what is not a pipe",
+            (
+                e.name
+                for e in self.elements
+                if e.kind is not Pipe and len({heights[n] for n in e.nodes if n in heights}) > 1
+            ),
+        )
 
     def set(self, name: str, value: str) -> None:
         """Give a node a pressure or a flow, or an element a state, a ratio or a set point."""

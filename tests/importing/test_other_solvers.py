@@ -72,6 +72,11 @@ def test_stanets_pressures(name, monkeypatch):
     assert gap < max(0.005 * drop, LAST_STORED_DIGIT)
 
 
+def test_a_pump_between_two_heights_is_named():
+    imported = import_network(shared("data/pandapipes/meshed_networks/pumps_N.json"))
+    assert any("two heights" in note for note in imported.left_out)
+
+
 def test_schutterwald_against_pandapipes(pandapipes, monkeypatch):
     path = shared("data/pandapipes/gas_net_schutterwald_1bar.json")
     with warnings.catch_warnings(action="ignore"):
