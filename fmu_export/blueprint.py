@@ -12,6 +12,7 @@ from components import LinearModel, LinepackError, Signal
 from components.core.errors import unknown
 from components.linear.arrays import Array
 from components.linear.limits import require_dense
+from components.linear.model import require_model
 from fmu_export import options
 from fmu_export.modal import ModalForm, modal_form
 
@@ -36,8 +37,7 @@ class Blueprint:
     plant_text: str | None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, LinearModel):
-            raise LinepackError(f"{self.model!r} is not a LinearModel. Export network.linearize().")
+        require_model(self.model)
         for kind, choice, choices in (
             ("runtime", self.runtime, options.RUNTIMES),
             ("kind of signals", self.signals, options.SIGNALS),

@@ -9,6 +9,7 @@ import numpy as np
 from components import LinearModel, LinepackError
 from components.core.errors import listing
 from components.core.files import PathLike
+from components.linear.model import require_model
 from fmu_export.excitation import excitations
 from fmu_export.importer import FmuFailureError, ImportedFmu, imported
 from fmu_export.options import TOLERANCE
@@ -77,8 +78,7 @@ def verify(fmu: PathLike, model: LinearModel, *, tolerance: float = TOLERANCE) -
     This runs the FMU's own code, so give it only an FMU that you trust.
     """
     __tracebackhide__ = True  # pytest then shows the user's line and the report
-    if not isinstance(model, LinearModel):
-        raise LinepackError(f"{model!r} is not a LinearModel. Pass network.linearize().")
+    require_model(model)
     if not 0 < tolerance < np.inf:
         raise LinepackError(f"the tolerance {tolerance} must be a positive number, such as 1e-9.")
     with _ONE_AT_A_TIME, imported(fmu) as loaded:

@@ -45,14 +45,16 @@ def optional(name):
 
 def line(*parts, pressure=25e5, flow=21.0, temperature=None, **options):
     """fill, then the parts in a row, then vent."""
-    network, port = (
-        Network("line", **options),
-        Supply("fill", pressure=pressure, temperature=temperature).port,
-    )
+    fill = Supply("fill", pressure=pressure, temperature=temperature)
+    return _in_a_row(Network("line", **options), fill, parts, Demand("vent", flow=flow))
+
+
+def _in_a_row(network, first, parts, last):
+    port = first.port
     for part in parts:
         network.connect(port, part.inlet)
         port = part.outlet
-    network.connect(port, Demand("vent", flow=flow).port)
+    network.connect(port, last.port)
     return network
 
 
@@ -101,12 +103,8 @@ def random_mesh(seed, *, flip=(), values=None, hilly=False, **pipe_options):
 
 def between(*parts, upstream=25e5, downstream=20e5, temperature=None, **options):
     """The parts in a row, from the supply a to the supply b."""
-    network, port = Network(**options), Supply("a", pressure=upstream, temperature=temperature).port
-    for part in parts:
-        network.connect(port, part.inlet)
-        port = part.outlet
-    network.connect(port, Supply("b", pressure=downstream).port)
-    return network
+    first = Supply("a", pressure=upstream, temperature=temperature)
+    return _in_a_row(Network(**options), first, parts, Supply("b", pressure=downstream))
 
 
 def warm_pipe(name="P1", **changes):

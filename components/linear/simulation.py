@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
 
+from components.core.progress import progress
 from components.linear.arrays import Array, row_sum_norm
 from components.linear.scaling import Balanced
 
@@ -136,8 +137,14 @@ def _uneven_steps(flow: Flow, C: Array, drive: Array, x: Array, steps: Array) ->
     }
     y = np.empty((len(drive), len(C)))
     y[0] = C @ x
-    for at, step in enumerate(steps.tolist()):
-        vector = np.concatenate([x, drive[at]])
-        x = x + cached[step] @ vector if step in cached else flow.advance(vector, step)[: len(x)]
-        y[at + 1] = C @ x
+    with progress("Simulating", len(steps)) as advance:
+        for at, step in enumerate(steps.tolist()):
+            vector = np.concatenate([x, drive[at]])
+            x = (
+                x + cached[step] @ vector
+                if step in cached
+                else flow.advance(vector, step)[: len(x)]
+            )
+            y[at + 1] = C @ x
+            advance(1)
     return y

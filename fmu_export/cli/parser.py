@@ -1,56 +1,20 @@
 """The commands, their flags and their help."""
 
-import argparse
-import difflib
-import re
-from typing import Any, NoReturn
+from typing import Any
 
 from fmu_export import options
+from fmu_export.cli.parsing import Parser, Version
 
 _EXIT_STATUS = "exit status: 0 for success, 1 for a check that failed, 2 for bad input"
 
 
-class _Parser(argparse.ArgumentParser):
-    def __init__(self, **settings: Any) -> None:
-        # An abbreviation that works today could be ambiguous once a flag is added.
-        super().__init__(
-            allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings
-        )
-
-    def parse_known_args(self, *arguments: Any, **settings: Any) -> Any:
-        parsed, extra = super().parse_known_args(*arguments, **settings)
-        if extra:
-            self.error(
-                f"unknown argument {extra[0]}{_hint(extra[0], list(self._option_string_actions))}"
-            )
-        return parsed, extra
-
-    def error(self, message: str) -> NoReturn:
-        if choice := re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message):
-            message += _hint(choice[1], re.findall(r"[\w-]+", choice[2]))
-        self.exit(2, f"error: {message}\nSee {self.prog} --help.\n")
-
-
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
-
-        print(f"linepack {version('linepack')}")
-        parser.exit()
-
-
-def _hint(word: str, choices: list[str]) -> str:
-    close = difflib.get_close_matches(word, choices, n=1)
-    return f". Did you mean {close[0]}?" if close else ""
-
-
-def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+def build_parser() -> Parser:
+    parser = Parser(
         prog="linepack",
         description="Linear models of gas plants for control design, exported as checked FMUs.",
         epilog=f"example:\n  linepack export examples/recycle_loop.toml\n\n{_EXIT_STATUS}",
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action=Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for add in (
         _export,
@@ -69,8 +33,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _command(
     commands: Any, name: str, run: str, summary: str, details: str, example: str
-) -> argparse.ArgumentParser:
-    parser: argparse.ArgumentParser = commands.add_parser(
+) -> Parser:
+    parser: Parser = commands.add_parser(
         name,
         help=summary,
         description=f"{summary[0].upper()}{summary[1:]}.\n{details}",
@@ -80,7 +44,7 @@ def _command(
     return parser
 
 
-def _plant(parser: argparse.ArgumentParser) -> None:
+def _plant(parser: Parser) -> None:
     parser.add_argument("plant", metavar="PLANT", help="the plant file (TOML)")
     parser.add_argument(
         "--components",
@@ -91,19 +55,7 @@ def _plant(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _choice(
-    parser: argparse.ArgumentParser, flag: str, choices: tuple[Any, ...], text: str
-) -> None:
-    parser.add_argument(
-        flag,
-        choices=choices,
-        default=choices[0],
-        type=type(choices[0]),
-        help=f"{text} (default: %(default)s)",
-    )
-
-
-def _table_options(parser: argparse.ArgumentParser) -> None:
+def _table_options(parser: Parser) -> None:
     group = parser.add_argument_group("reading the table")
     group.add_argument(
         "--map",
@@ -123,23 +75,14 @@ def _table_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _run_options(parser: argparse.ArgumentParser) -> None:
+def _run_options(parser: Parser) -> None:
     parser.add_argument(
         "--inputs",
         metavar="IN.csv",
         help='a CSV or xlsx table with a time column and headings such as "fill.p [barg]"',
     )
-    parser.add_argument(
-        "--set",
-        metavar="INPUT=VALUE",
-        action="extend",
-        nargs="+",
-        default=[],
-        help="step an input to a value at the start",
-    )
-    parser.add_argument(
-        "--ramp", action="store_true", help="move straight from row to row, instead of holding each"
-    )
+    parser.add_list("--set", "INPUT=VALUE", "step an input to a value at the start")
+    parser.add_switch("--ramp", "move straight from row to row, instead of holding each")
     parser.add_argument(
         "--stop",
         metavar="TIME",
@@ -153,7 +96,7 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
     _table_options(parser)
 
 
-def _order(parser: argparse.ArgumentParser) -> None:
+def _order(parser: Parser) -> None:
     parser.add_argument(
         "--order", metavar="N", type=int, help="reduce the model to N states, keeping its DC gains"
     )
@@ -173,19 +116,18 @@ def _export(commands: Any) -> None:
     parser.add_argument(
         "-o", "--output", metavar="X.fmu", help="default: the plant file's name, in this folder"
     )
-    _choice(parser, "--runtime", options.RUNTIMES, "native needs no Python in the importer")
-    _choice(
-        parser, "--signals", options.SIGNALS, "plain values, or deviations from the operating point"
+    parser.add_choice("--runtime", options.RUNTIMES, "native needs no Python in the importer")
+    parser.add_choice(
+        "--signals", options.SIGNALS, "plain values, or deviations from the operating point"
     )
-    _choice(
-        parser,
+    parser.add_choice(
         "--interface",
         options.INTERFACES,
         "model-exchange is for tools that integrate it themselves",
     )
-    _choice(parser, "--fmi", options.FMI_VERSIONS, "the version of the standard")
+    parser.add_choice("--fmi", options.FMI_VERSIONS, "the version of the standard")
     _order(parser)
-    parser.add_argument("--no-verify", action="store_true", help="skip the round trip")
+    parser.add_switch("--no-verify", "skip the round trip")
 
 
 def _verify(commands: Any) -> None:
@@ -203,11 +145,7 @@ def _verify(commands: Any) -> None:
     parser.add_argument(
         "--tolerance", type=float, default=options.TOLERANCE, help="default: %(default)s"
     )
-    parser.add_argument(
-        "--json",
-        action="store_true",
-        help="print passed, max_error, tolerance, errors and problems",
-    )
+    parser.add_switch("--json", "print passed, max_error, tolerance, errors and problems")
 
 
 def _steady(commands: Any) -> None:
@@ -220,9 +158,7 @@ def _steady(commands: Any) -> None:
         "examples/station.toml --json",
     )
     _plant(parser)
-    parser.add_argument(
-        "--json", action="store_true", help="print one object of signal name to SI value"
-    )
+    parser.add_switch("--json", "print one object of signal name to SI value")
 
 
 def _linearize(commands: Any) -> None:
@@ -253,9 +189,7 @@ def _simulate(commands: Any) -> None:
         'examples/recycle_loop.toml --set "vent.q=22 kg/s" --stop "2 min"',
     )
     _plant(parser)
-    parser.add_argument(
-        "--nonlinear", action="store_true", help="solve the nonlinear equations instead, with IDAS"
-    )
+    parser.add_switch("--nonlinear", "solve the nonlinear equations instead, with IDAS")
     parser.add_argument("-o", "--output", metavar="OUT.csv", help="default: standard output")
     parser.add_argument(
         "--plot", metavar="X.png", help="also draw the result, as .png, .svg or .pdf"
@@ -276,9 +210,7 @@ def _linearity(commands: Any) -> None:
     parser.add_argument(
         "--tolerance", type=float, help="exit with 1 if a relative gap is larger, such as 0.05"
     )
-    parser.add_argument(
-        "--json", action="store_true", help="print each case's relative gap by output"
-    )
+    parser.add_switch("--json", "print each case's relative gap by output")
     _run_options(parser)
 
 
@@ -294,13 +226,10 @@ def _report(commands: Any) -> None:
     )
     _plant(parser)
     parser.add_argument("-o", "--output", metavar="X.html", required=True, help="the file to write")
-    parser.add_argument(
+    parser.add_list(
         "--show",
-        metavar="SIGNAL",
-        action="extend",
-        nargs="+",
-        default=[],
-        help="the inputs and outputs to plot (default: the first 4 inputs and 6 outputs)",
+        "SIGNAL",
+        "the inputs and outputs to plot (default: the first 4 inputs and 6 outputs)",
     )
 
 
@@ -318,19 +247,8 @@ def _compare(commands: Any) -> None:
     parser.add_argument(
         "log", metavar="LOG.csv", help='a CSV or xlsx table with headings such as "fill.p [barg]"'
     )
-    parser.add_argument(
-        "--fit",
-        metavar="PARAMETER",
-        action="extend",
-        nargs="+",
-        default=[],
-        help="tune these by least squares",
-    )
-    parser.add_argument(
-        "--ignore-offsets",
-        action="store_true",
-        help="fit to the movements alone, if sensors are offset",
-    )
+    parser.add_list("--fit", "PARAMETER", "tune these by least squares")
+    parser.add_switch("--ignore-offsets", "fit to the movements alone, if sensors are offset")
     parser.add_argument(
         "-o", "--output", metavar="TUNED.toml", help="write the plant file with the fitted values"
     )
@@ -348,13 +266,9 @@ def _compare(commands: Any) -> None:
         dest="ramp",
         help="hold each row (default: whichever agrees better)",
     )
-    parser.add_argument(
-        "--nonlinear", action="store_true", help="use the nonlinear model, which is much slower"
-    )
-    parser.add_argument(
-        "--json",
-        action="store_true",
-        help="print offset, rmse, max_error, fitted, standard_errors and indistinguishable",
+    parser.add_switch("--nonlinear", "use the nonlinear model, which is much slower")
+    parser.add_switch(
+        "--json", "print offset, rmse, max_error, fitted, standard_errors and indistinguishable"
     )
     _table_options(parser)
 
@@ -379,13 +293,10 @@ def _import(commands: Any) -> None:
     parser.add_argument(
         "-o", "--output", metavar="PLANT.toml", required=True, help="the file to write"
     )
-    parser.add_argument(
+    parser.add_list(
         "--set",
-        metavar="NAME=VALUE",
-        action="extend",
-        nargs="+",
-        default=[],
-        help="a node's pressure or drawn flow; a valve open, closed or its outlet pressure; a "
+        "NAME=VALUE",
+        "a node's pressure or drawn flow; a valve open, closed or its outlet pressure; a "
         "compressor's ratio or discharge pressure",
     )
     parser.add_argument(
@@ -409,14 +320,9 @@ def _import(commands: Any) -> None:
         "--decimal", choices=("point", "comma"), help="a line list's decimal mark, if it is unclear"
     )
     for role in ("inputs", "outputs"):
-        parser.add_argument(
+        parser.add_list(
             f"--model-{role}",
-            metavar="SIGNAL",
-            action="extend",
-            nargs="+",
-            default=[],
-            help=f"the model's {role} (default: one for each supply and demand)",
+            "SIGNAL",
+            f"the model's {role} (default: one for each supply and demand)",
         )
-    parser.add_argument(
-        "--no-solve", action="store_true", help="write the file without checking that it solves"
-    )
+    parser.add_switch("--no-solve", "write the file without checking that it solves")

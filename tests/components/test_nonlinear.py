@@ -29,7 +29,9 @@ from components import (
     Valve,
     check_linearity,
     load,
+    save,
 )
+from fmu_export import export, verify
 
 AREA = math.pi * 0.7**2 / 4
 LONG = {"length": 3000, "segments": 2, "diameter": 0.5}
@@ -227,13 +229,29 @@ def test_a_stated_point_is_held_and_announced():
     assert 0 < max(result.relative.values()) < 1e-3
 
 
-def test_a_long_run_shows_progress_on_a_terminal(monkeypatch, capsys):
+@pytest.mark.parametrize("linear", [False, True])
+def test_a_long_run_shows_progress_on_a_terminal(monkeypatch, capsys, linear):
+    plant = line(pipe(length=1000))
+    simulate = plant.linearize().simulate if linear else plant.simulate
     monkeypatch.setattr("components.core.progress._QUIET_SECONDS", 0)
-    line(pipe(length=1000)).simulate([0, 1], {"vent.q": 22})
+    simulate([0, 1], {"vent.q": 22})
     assert capsys.readouterr().err == ""
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    line(pipe(length=1000)).simulate([0, 1], {"vent.q": 22})
+    simulate([0, 1], {"vent.q": 22})
     assert "Simulating:" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("runtime", ["native", "python"])
+@pytest.mark.parametrize("case", CASES)
+def test_every_part_goes_through_a_plant_file_to_a_checked_fmu(tmp_path, case, runtime):
+    build, source, output = CASES[case]
+    save(network := build(), tmp_path / "plant.toml")
+    fmu = export(
+        load(tmp_path / "plant.toml").linearize([source], [output]),
+        tmp_path / "m.fmu",
+        runtime=runtime,
+    )
+    assert verify(fmu, network.linearize([source], [output])).max_error < 1e-9
 
 
 def test_the_commands(cli):
