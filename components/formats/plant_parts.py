@@ -36,15 +36,22 @@ class PartBuilder:
     """Knows the types, the defaults and the subnetworks of one file."""
 
     def __init__(self, document: Mapping[str, Any], own_types: Iterable[type[Component]]) -> None:
-        self._types = {kind.__name__: kind for kind in (*EQUIPMENT, *COMPOSITES)}
+        with located("subnetworks: "):
+            self._definitions = table(document.get("subnetworks", {}))
+        # The user's names win, so that a plant still loads when the library takes one of them.
+        self._types = {
+            kind.__name__: kind
+            for kind in (*EQUIPMENT, *COMPOSITES)
+            if kind.__name__ not in self._definitions
+        }
         for kind in own_types:
             if not (isinstance(kind, type) and issubclass(kind, Component)):
                 raise LinepackError(f"types: {kind!r} is not a subclass of Component.")
             self._types[kind.__name__] = kind
-        with located("subnetworks: "):
-            self._definitions = table(document.get("subnetworks", {}))
-            for name in self._definitions.keys() & self._types.keys():
-                raise LinepackError(f'"{name}" is already the name of a type. Choose another.')
+        for name in self._definitions.keys() & self._types.keys():
+            raise LinepackError(
+                f'subnetworks: "{name}" is already the name of a type. Choose another.'
+            )
         self._built: dict[str, Subnetwork] = {}
         self._sizes: dict[int, int] = {}
         self._open: list[str] = []

@@ -10,7 +10,6 @@ from components.core.subnetwork import Subnetwork
 from components.formats.plant_parts import COMPOSITES
 from components.formats.plant_reader import FORMAT
 from components.formats.toml_text import toml_key, toml_value
-from components.library.pipe import Pipe
 from components.network.network import Network
 
 
@@ -47,7 +46,7 @@ class _Writer:
         self.subnetworks: list[str] = []
         self._definitions: dict[int, str] = {}
         # What all pipes have in common is written once.
-        pipes = [part.given for part in network._wiring.parts if type(part) is Pipe]
+        pipes = [part.given for part in network._wiring.parts if type(part).__name__ == "Pipe"]
         common = (
             {key: x for key, x in pipes[0].items() if all(other.get(key) == x for other in pipes)}
             if pipes[1:]

@@ -1,0 +1,178 @@
+"""What users wrote against a release, or stored with one, works in this one."""
+
+import importlib
+import inspect
+import re
+import zipfile
+
+import numpy as np
+import pytest
+from support import shared
+
+import components
+from components import Component, Parameter, Port, load
+from fmu_export import export, verify
+from fmu_export.cli.parser import build_parser
+
+FIRST = "released/5b46dcf"
+PLANTS = [
+    "compressor_station",
+    "imported",
+    "line",
+    "recycle_loop",
+    "recycle_loop_composites",
+    "station",
+]
+FMUS = ["line", "recycle_loop", "station"]
+# What later releases added to __all__. A name here is a promise, so add one deliberately.
+ADDED = {
+    "components": "",
+    "fmu_export": "",
+}
+PROMISE = re.compile(r"(\S+)(?: (takes|can omit) (\w+)(?: at (\d+))?)?")
+
+
+def released_interface():
+    return shared(f"{FIRST}/interface.txt").read_text(encoding="utf-8").splitlines()
+
+
+def is_kept(promise):
+    """Whether one line of interface.txt still holds."""
+    if promise.startswith("linepack "):
+        _, command, flag = promise.split()
+        parser = build_parser()._subparsers._group_actions[0].choices.get(command)
+        return parser is not None and flag in parser._option_string_actions
+    path, verb, argument, position = PROMISE.fullmatch(promise).groups()
+    package, name, *members = path.split(".")
+    module = importlib.import_module(package)
+    if name not in module.__all__:
+        return False
+    found = getattr(module, name)
+    for member in members:
+        if member in getattr(found, "__dataclass_fields__", ()):
+            return True
+        if not hasattr(found, member):
+            return False
+        found = getattr(found, member)
+    if verb is None:
+        return True
+    parameters = inspect.signature(found).parameters
+    if argument not in parameters:
+        return False
+    if verb == "can omit":
+        return parameters[argument].default is not inspect.Parameter.empty
+    if position is None:
+        return parameters[argument].kind is not inspect.Parameter.POSITIONAL_ONLY
+    positional = [p.name for p in parameters.values() if p.kind < p.VAR_POSITIONAL]
+    return positional[int(position) :][:1] == [argument]
+
+
+def test_nothing_in_the_released_interface_is_lost():
+    promises = released_interface()
+    assert len(promises) > 1000
+    assert [promise for promise in promises if not is_kept(promise)] == []
+
+
+@pytest.mark.parametrize(
+    "promise",
+    [
+        "components.Hose",
+        "components.Pipe.colour",
+        "components.load takes folder",
+        "components.load takes path at 1",
+        "components.load can omit path",
+        "linepack export --colour",
+        "linepack paint --help",
+    ],
+)
+def test_a_lost_promise_would_be_noticed(promise):
+    assert not is_kept(promise)
+
+
+@pytest.mark.parametrize("package", ADDED)
+def test_the_public_names_are_the_released_ones_and_those_added_on_purpose(package):
+    released = re.findall(rf"^{package}\.(\w+)", "\n".join(released_interface()), re.MULTILINE)
+    public = importlib.import_module(package).__all__
+    assert set(public) == {*released, *ADDED[package].split()}
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_a_released_plant_gives_its_stored_model(name):
+    model = load(shared(f"{FIRST}/{name}.toml")).linearize()
+    stored = np.load(shared(f"{FIRST}/{name}.npz"))
+    for role in ("inputs", "outputs", "states"):
+        assert list(getattr(model, role)) == stored[role].tolist()
+        units = [model.signals[signal].unit for signal in getattr(model, role)]
+        assert units == stored[f"{role[:-1]}_units"].tolist()
+    for key in ("u0", "y0", "x0"):
+        assert getattr(model, key) == pytest.approx(stored[key], rel=1e-9, abs=1e-9)
+    x, u, y = (
+        np.array([model.signals[signal].nominal for signal in role])
+        for role in (model.states, model.inputs, model.outputs)
+    )
+    scale = np.concatenate([x, u])
+    for left, right in ("AB", "CD"):
+        ours = np.hstack([getattr(model, left), getattr(model, right)]) * scale
+        theirs = np.hstack([stored[left], stored[right]]) * scale
+        assert (abs(ours - theirs).max(axis=1) <= 1e-9 * abs(theirs).max(axis=1)).all()
+
+
+@pytest.mark.parametrize("name", FMUS)
+def test_a_released_fmu_verifies(name):
+    model = load(shared(f"{FIRST}/{name}.toml")).linearize()
+    assert verify(shared(f"{FIRST}/{name}.fmu"), model).max_error < 1e-9
+
+
+def test_the_resource_file_has_the_released_layout(tmp_path):
+    model = load(shared(f"{FIRST}/recycle_loop.toml")).linearize()
+    with (
+        zipfile.ZipFile(shared(f"{FIRST}/recycle_loop.fmu")) as released,
+        zipfile.ZipFile(export(model, tmp_path / "new.fmu")) as new,
+    ):
+        before, now = (archive.read("resources/model.bin") for archive in (released, new))
+    # The magic word and the format; then, past the checksum and the GUID, the sizes.
+    assert (now[:12], now[56:96], len(now)) == (before[:12], before[56:96], len(before))
+
+
+def own_type(name):
+    def equations(self, gas):
+        return {
+            "loss": self.inlet.p - self.outlet.p == self.stiffness * self.inlet.q,
+            "mass": self.outlet.q == self.inlet.q,
+        }
+
+    members = {"stiffness": Parameter("Pa/(kg/s)"), "inlet": Port(), "outlet": Port()}
+    return type(name, (Component,), members | {"equations": equations})
+
+
+LIBRARY_TYPES = [
+    name
+    for name in components.__all__
+    if isinstance(kind := getattr(components, name), type) and issubclass(kind, Component)
+]
+AROUND_ONE_PART = """format = 1
+network.connections = [["s.port", "X.inlet"], ["X.outlet", "d.port"]]
+[components]
+s = {{ type = "Supply", pressure = "20 bar" }}
+d = {{ type = "Demand", flow = 2 }}
+X = {{ type = "{name}" }}
+"""
+
+
+@pytest.mark.parametrize("name", sorted({*LIBRARY_TYPES, "CheckValve"} - {"Supply", "Demand"}))
+def test_a_users_type_wins_over_the_librarys_of_that_name(tmp_path, name):
+    path = tmp_path / "plant.toml"
+    path.write_text(AROUND_ONE_PART.format(name=name) + f"[defaults.{name}]\nstiffness = 1e5\n")
+    assert load(path, types=[own_type(name)]).steady_state()["d.p"] == pytest.approx(18e5)
+
+
+@pytest.mark.parametrize("name", ["Valve", "Joint", "CheckValve"])
+def test_a_users_subnetwork_wins_over_the_librarys_type_of_that_name(tmp_path, name):
+    path = tmp_path / "plant.toml"
+    path.write_text(
+        AROUND_ONE_PART.format(name=name)
+        + f"[subnetworks.{name}]\n"
+        + 'ports = { inlet = "G.inlet", outlet = "G.outlet" }\n'
+        + 'components.G = { type = "StaticGain", gain = 0.5 }\n'
+    )
+    assert load(path).steady_state()["d.p"] == pytest.approx(10e5)
