@@ -34,22 +34,27 @@ static void plain_step(const Model *model, double *z, const double *gain) {
     }
     for (size_t output = 0; output < model->outputs; output++) {
         double sum = 0;
-        for (size_t at = 0; at < width; at++) sum += model->readout[output * width + at] * z[at];
+        for (size_t at = 0; at < width; at++)
+            sum += model->readout[output * width + at] * z[at];
         y[output] = sum;
     }
 }
 
 static double time_arithmetic(const char *location, long steps, bool plain) {
     Model model;
-    if (load_model(&model, location)) exit(2);
+    if (load_model(&model, location))
+        exit(2);
     Kernels kernels = best_kernels();
-    double *z = allocate(3 * model.width * sizeof *z), *gain = z + model.width, *decay = gain + model.width;
+    double *z = allocate(3 * model.width * sizeof *z), *gain = z + model.width,
+           *decay = gain + model.width;
     kernels.prepare(&model, 0.125, gain, decay);
     double start = now();
     for (long step = 0; step < steps; step++) {
         u[0] = (double)(step & 7);
-        if (plain) plain_step(&model, z, gain);
-        else kernels.hold(&model, z, u, gain, decay, 0);
+        if (plain)
+            plain_step(&model, z, gain);
+        else
+            kernels.hold(&model, z, u, gain, decay, 0);
         for (size_t output = 0; !plain && output < model.outputs; output++)
             y[output] = kernels.dot(model.readout + output * model.width, z, model.width);
         sink = y[0];
@@ -58,27 +63,39 @@ static double time_arithmetic(const char *location, long steps, bool plain) {
 }
 
 int main(int count, char **arguments) {
-    if (count != 8) return 2;
-    const size_t inputs = strtoul(arguments[4], NULL, 10), outputs = strtoul(arguments[5], NULL, 10);
+    if (count != 8)
+        return 2;
+    const size_t inputs = strtoul(arguments[4], NULL, 10),
+                 outputs = strtoul(arguments[5], NULL, 10);
     const long steps = atol(arguments[6]);
     const char *pattern = arguments[7];
     if (!strcmp(pattern, "plain") || !strcmp(pattern, "kernels"))
         return printf("%f\n", time_arithmetic(arguments[2], steps, *pattern == 'p')) < 0;
 
     void *library = dlopen(arguments[1], RTLD_NOW);
-    if (!library) return 3;
+    if (!library)
+        return 3;
 #define FIND(name) name##TYPE *name = (name##TYPE *)dlsym(library, #name)
-    FIND(fmi2Instantiate); FIND(fmi2EnterInitializationMode); FIND(fmi2ExitInitializationMode);
-    FIND(fmi2SetReal); FIND(fmi2GetReal); FIND(fmi2DoStep);
+    FIND(fmi2Instantiate);
+    FIND(fmi2EnterInitializationMode);
+    FIND(fmi2ExitInitializationMode);
+    FIND(fmi2SetReal);
+    FIND(fmi2GetReal);
+    FIND(fmi2DoStep);
     fmi2ValueReference references[2 * MOST];
-    for (unsigned at = 0; at < 2 * MOST; at++) references[at] = at;
+    for (unsigned at = 0; at < 2 * MOST; at++)
+        references[at] = at;
     fmi2CallbackFunctions callbacks = {0};
-    fmi2Component fmu = fmi2Instantiate("timer", fmi2CoSimulation, arguments[3], arguments[2], &callbacks, 0, 0);
-    if (!fmu || fmi2EnterInitializationMode(fmu) || fmi2ExitInitializationMode(fmu) || fmi2GetReal(fmu, references, inputs, u0)) return 4;
+    fmi2Component fmu =
+        fmi2Instantiate("timer", fmi2CoSimulation, arguments[3], arguments[2], &callbacks, 0, 0);
+    if (!fmu || fmi2EnterInitializationMode(fmu) || fmi2ExitInitializationMode(fmu) ||
+        fmi2GetReal(fmu, references, inputs, u0))
+        return 4;
     memcpy(u, u0, sizeof u);
 
     const bool jitter = !strcmp(pattern, "jitter"), decay = !strcmp(pattern, "decay");
-    for (int at = 0; at < SIZES; at++) sizes[at] = strcmp(pattern, "new") ? 0.125 : 0.05 + 0.15 * rand() / RAND_MAX;
+    for (int at = 0; at < SIZES; at++)
+        sizes[at] = strcmp(pattern, "new") ? 0.125 : 0.05 + 0.15 * rand() / RAND_MAX;
     double t = 0, start = now();
     int failed = 0;
     for (long step = 0; step < steps; step++) {

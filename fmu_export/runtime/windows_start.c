@@ -2,7 +2,8 @@
 #include <stdarg.h>
 #include <stddef.h>
 
-__declspec(dllimport) int __stdio_common_vsprintf(unsigned long long, char *, size_t, const char *, void *, va_list);
+__declspec(dllimport) int __stdio_common_vsprintf(unsigned long long, char *, size_t, const char *,
+                                                  void *, va_list);
 
 enum { STANDARD_SNPRINTF_BEHAVIOR = 2 };
 
@@ -14,5 +15,6 @@ int _DllMainCRTStartup(void *module, unsigned reason, void *reserved) {
 }
 
 int vsnprintf(char *buffer, size_t size, const char *format, va_list arguments) {
-    return __stdio_common_vsprintf(STANDARD_SNPRINTF_BEHAVIOR, buffer, size, format, NULL, arguments);
+    return __stdio_common_vsprintf(STANDARD_SNPRINTF_BEHAVIOR, buffer, size, format, NULL,
+                                   arguments);
 }

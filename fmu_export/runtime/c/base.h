@@ -25,21 +25,27 @@
 /* Vectors are padded to four doubles and aligned to them. */
 enum { PADDING = 4, ALIGNMENT = 32, GUID_SIZE = 40 };
 
-static inline bool is_finite(double value) { return fabs(value) <= DBL_MAX; }
+static inline bool is_finite(double value) {
+    return fabs(value) <= DBL_MAX;
+}
 
-static inline size_t padded(size_t count) { return (count + PADDING - 1) / PADDING * PADDING; }
+static inline size_t padded(size_t count) {
+    return (count + PADDING - 1) / PADDING * PADDING;
+}
 
 /* Zeroed and aligned. The byte before the block holds its distance from what calloc gave. */
 static void *allocate(size_t bytes) {
     unsigned char *given = calloc(1, bytes + ALIGNMENT);
-    if (!given) return NULL;
+    if (!given)
+        return NULL;
     size_t distance = ALIGNMENT - (uintptr_t)given % ALIGNMENT;
     given[distance - 1] = (unsigned char)distance;
     return given + distance;
 }
 
 static void release(void *block) {
-    if (block) free((unsigned char *)block - ((unsigned char *)block)[-1]);
+    if (block)
+        free((unsigned char *)block - ((unsigned char *)block)[-1]);
 }
 
 /* The CRC-32 of zlib. */
@@ -47,7 +53,8 @@ static uint32_t checksum(const void *data, size_t size) {
     uint32_t table[256], crc = 0xFFFFFFFFu;
     for (uint32_t byte = 0; byte < 256; byte++) {
         uint32_t entry = byte;
-        for (int bit = 0; bit < 8; bit++) entry = (entry >> 1) ^ (entry & 1 ? 0xEDB88320u : 0);
+        for (int bit = 0; bit < 8; bit++)
+            entry = (entry >> 1) ^ (entry & 1 ? 0xEDB88320u : 0);
         table[byte] = entry;
     }
     for (size_t at = 0; at < size; at++)

@@ -5,54 +5,70 @@
 #include "variables.h"
 
 static bool exchange_allowed(Instance *self, const char *function, unsigned modes) {
-    return allowed(self, function, modes) && (self->model_exchange || refuse(self, function, "this is a co-simulation instance."));
+    return allowed(self, function, modes) &&
+           (self->model_exchange || refuse(self, function, "this is a co-simulation instance."));
 }
 
-static bool state_vector(Instance *self, const char *function, unsigned modes, const double *vector, size_t count) {
-    if (!exchange_allowed(self, function, modes) || !given(self, function, !count || vector)) return false;
-    if (self->state->mode & STARTING) follow_start(self);
+static bool state_vector(Instance *self, const char *function, unsigned modes, const double *vector,
+                         size_t count) {
+    if (!exchange_allowed(self, function, modes) || !given(self, function, !count || vector))
+        return false;
+    if (self->state->mode & STARTING)
+        follow_start(self);
     return count == self->model.states ||
-           refuse(self, function, "the model has %lu states, not %lu.", (unsigned long)self->model.states, (unsigned long)count);
+           refuse(self, function, "the model has %lu states, not %lu.",
+                  (unsigned long)self->model.states, (unsigned long)count);
 }
 
 static bool set_time(Instance *self, const char *function, double time) {
     /* Some importers set the time before they initialize. */
-    if (!exchange_allowed(self, function, STARTING | AT_EVENT | INTEGRATING)) return false;
-    if (!is_finite(time)) return refuse(self, function, "the time is NaN or infinite.");
+    if (!exchange_allowed(self, function, STARTING | AT_EVENT | INTEGRATING))
+        return false;
+    if (!is_finite(time))
+        return refuse(self, function, "the time is NaN or infinite.");
     self->state->time = time;
     return true;
 }
 
 static bool set_states(Instance *self, const char *function, const double x[], size_t count) {
-    if (!state_vector(self, function, AT_EVENT | INTEGRATING, x, count)) return false;
+    if (!state_vector(self, function, AT_EVENT | INTEGRATING, x, count))
+        return false;
     for (size_t state = 0; state < count; state++) {
-        if (!is_finite(x[state])) return refuse(self, function, "state %lu is NaN or infinite.", (unsigned long)state);
+        if (!is_finite(x[state]))
+            return refuse(self, function, "state %lu is NaN or infinite.", (unsigned long)state);
         self->x[state] = x[state];
     }
     return true;
 }
 
 static bool get_states(Instance *self, const char *function, double x[], size_t count) {
-    if (!state_vector(self, function, ANY_MODE, x, count)) return false;
-    for (size_t state = 0; state < count; state++) x[state] = self->x[state];
+    if (!state_vector(self, function, ANY_MODE, x, count))
+        return false;
+    for (size_t state = 0; state < count; state++)
+        x[state] = self->x[state];
     return true;
 }
 
 static bool get_rates(Instance *self, const char *function, double rates[], size_t count) {
-    if (!state_vector(self, function, ANY_MODE & ~INSTANTIATED, rates, count)) return false;
+    if (!state_vector(self, function, ANY_MODE & ~INSTANTIATED, rates, count))
+        return false;
     for (size_t state = 0; state < count; state++)
-        if (!is_finite(rates[state] = state_rate(&self->model, state, self->x, self->du))) return refuse_overflow(self, function);
+        if (!is_finite(rates[state] = state_rate(&self->model, state, self->x, self->du)))
+            return refuse_overflow(self, function);
     return true;
 }
 
 static bool get_nominals(Instance *self, const char *function, double nominals[], size_t count) {
-    if (!state_vector(self, function, ANY_MODE, nominals, count)) return false;
-    for (size_t state = 0; state < count; state++) nominals[state] = self->model.nominal[state];
+    if (!state_vector(self, function, ANY_MODE, nominals, count))
+        return false;
+    for (size_t state = 0; state < count; state++)
+        nominals[state] = self->model.nominal[state];
     return true;
 }
 
 static bool get_no_indicators(Instance *self, const char *function, size_t count) {
-    return exchange_allowed(self, function, ANY_MODE) && (!count || refuse(self, function, "the model has no event indicators."));
+    return exchange_allowed(self, function, ANY_MODE) &&
+           (!count || refuse(self, function, "the model has no event indicators."));
 }
 
 #endif

@@ -5,7 +5,13 @@
 #include "block.h"
 
 enum {
-    INSTANTIATED = 1, INITIALIZING = 2, STEPPING = 4, AT_EVENT = 8, INTEGRATING = 16, TERMINATED = 32, FAILED = 64,
+    INSTANTIATED = 1,
+    INITIALIZING = 2,
+    STEPPING = 4,
+    AT_EVENT = 8,
+    INTEGRATING = 16,
+    TERMINATED = 32,
+    FAILED = 64,
     STARTING = INSTANTIATED | INITIALIZING,
     RUNNING = STEPPING | AT_EVENT | INTEGRATING,
     ANY_MODE = 127
@@ -28,8 +34,8 @@ typedef struct {
     Kernels kernels;
     State *state;
     size_t state_size;
-    double *z, *x;        /* modal states; listed states, which co-simulation derives from z */
-    double *u, *du;       /* the inputs as given, and less their operating point */
+    double *z, *x;  /* modal states; listed states, which co-simulation derives from z */
+    double *u, *du; /* the inputs as given, and less their operating point */
     double *slope, *slope_is_new;
     double *gain, *decay, *ramp_gain, *scratch;
     double jitter, ramp_step, fastest, growth;
@@ -42,62 +48,81 @@ typedef struct {
 } Instance;
 
 /* Each FMI layer defines these. */
-static void send_message(const Instance *self, bool is_error, const char *category, const char *text);
+static void send_message(const Instance *self, bool is_error, const char *category,
+                         const char *text);
 static const char *special_characters(void);
 
-static void write_log(const Instance *self, unsigned category, const char *function, const char *format,
-                      va_list arguments) PRINTS(4, 0);
-static void write_log(const Instance *self, unsigned category, const char *function, const char *format,
-                      va_list arguments) {
+static void write_log(const Instance *self, unsigned category, const char *function,
+                      const char *format, va_list arguments) PRINTS(4, 0);
+static void write_log(const Instance *self, unsigned category, const char *function,
+                      const char *format, va_list arguments) {
     char text[640], escaped[2 * sizeof text], *out = escaped;
-    if (!self->logger) return;
+    if (!self->logger)
+        return;
     size_t length = strlen(function);
     memcpy(text, function, length);
     memcpy(text + length, ": ", 2);
     vsnprintf(text + length + 2, sizeof text - length - 2, format, arguments);
     for (const char *in = text; *in; *out++ = *in++)
-        if (strchr(special_characters(), *in)) *out++ = *in;
+        if (strchr(special_characters(), *in))
+            *out++ = *in;
     *out = 0;
-    const char *name = category == LOG_ERRORS ? "logStatusError" : category == LOG_EVENTS ? "logEvents" : "logSteps";
+    const char *name = category == LOG_ERRORS   ? "logStatusError"
+                       : category == LOG_EVENTS ? "logEvents"
+                                                : "logSteps";
     send_message(self, category == LOG_ERRORS, name, escaped);
 }
 
-static COLD PRINTS(4, 5) void note(const Instance *self, unsigned category, const char *function, const char *format, ...) {
+static COLD PRINTS(4, 5) void note(const Instance *self, unsigned category, const char *function,
+                                   const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    if (self->logging & category) write_log(self, category, function, format, arguments);
+    if (self->logging & category)
+        write_log(self, category, function, format, arguments);
     va_end(arguments);
 }
 
 /* Logs the reason even with logging off, and stops the instance until a reset or a restore. */
-static COLD PRINTS(3, 4) bool refuse(Instance *self, const char *function, const char *format, ...) {
+static COLD PRINTS(3, 4) bool refuse(Instance *self, const char *function, const char *format,
+                                     ...) {
     va_list arguments;
     va_start(arguments, format);
     write_log(self, LOG_ERRORS, function, format, arguments);
     va_end(arguments);
-    if (self->state) self->state->mode = FAILED;
+    if (self->state)
+        self->state->mode = FAILED;
     return false;
 }
 
 static const char *mode_name(unsigned mode) {
     switch (mode) {
-    case INSTANTIATED: return "before initialization mode";
-    case INITIALIZING: return "in initialization mode";
-    case STEPPING: return "in step mode";
-    case AT_EVENT: return "in event mode";
-    case INTEGRATING: return "in continuous-time mode";
-    case TERMINATED: return "after termination";
-    default: return "after an error, until a reset or a restored state";
+    case INSTANTIATED:
+        return "before initialization mode";
+    case INITIALIZING:
+        return "in initialization mode";
+    case STEPPING:
+        return "in step mode";
+    case AT_EVENT:
+        return "in event mode";
+    case INTEGRATING:
+        return "in continuous-time mode";
+    case TERMINATED:
+        return "after termination";
+    default:
+        return "after an error, until a reset or a restored state";
     }
 }
 
 static HOT bool allowed(Instance *self, const char *function, unsigned modes) {
-    if (!self) return false;
-    return (self->state->mode & modes) || refuse(self, function, "this call is not allowed %s.", mode_name(self->state->mode));
+    if (!self)
+        return false;
+    return (self->state->mode & modes) ||
+           refuse(self, function, "this call is not allowed %s.", mode_name(self->state->mode));
 }
 
 static HOT bool given(Instance *self, const char *function, bool pointers_are_valid) {
-    if (!pointers_are_valid) refuse(self, function, "an argument is NULL.");
+    if (!pointers_are_valid)
+        refuse(self, function, "an argument is NULL.");
     return pointers_are_valid;
 }
 
@@ -106,14 +131,17 @@ static COLD bool unsupported(Instance *self, const char *function) {
 }
 
 static bool change_mode(Instance *self, const char *function, unsigned from, unsigned to) {
-    if (!allowed(self, function, from)) return false;
+    if (!allowed(self, function, from))
+        return false;
     self->state->mode = to;
-    if (self->logging) note(self, LOG_EVENTS, function, "now %s, at t = %.17g.", mode_name(to), self->state->time);
+    if (self->logging)
+        note(self, LOG_EVENTS, function, "now %s, at t = %.17g.", mode_name(to), self->state->time);
     return true;
 }
 
 static bool reset(Instance *self, const char *function) {
-    if (!self) return false;
+    if (!self)
+        return false;
     memset(self->state, 0, self->state_size);
     memcpy(self->u, self->model.u0, self->model.inputs * sizeof *self->u);
     self->state->mode = INSTANTIATED;
@@ -124,8 +152,10 @@ static bool reset(Instance *self, const char *function) {
 }
 
 static void destroy(Instance *self) {
-    if (!self) return;
-    for (size_t block = 0; self->blocks && block < self->model.blocks; block++) close_block(&self->blocks[block]);
+    if (!self)
+        return;
+    for (size_t block = 0; self->blocks && block < self->model.blocks; block++)
+        close_block(&self->blocks[block]);
     release(self->blocks);
     release(self->gain);
     release(self->state);
@@ -141,7 +171,8 @@ static bool allocate_vectors(Instance *self) {
     self->state = allocate(self->state_size);
     self->gain = allocate((3 * modal + model->width + states + inputs) * sizeof(double));
     self->blocks = allocate(model->blocks * sizeof *self->blocks);
-    if (!self->state || !self->gain || !self->blocks) return false;
+    if (!self->state || !self->gain || !self->blocks)
+        return false;
     self->z = (double *)(self->state + 1);
     self->x = self->z + model->width;
     self->u = self->x + states;
@@ -154,67 +185,96 @@ static bool allocate_vectors(Instance *self) {
 
     for (size_t mode = 0; mode < model->modes; mode++) {
         double size = fabs(model->poles[mode]) + fabs(model->poles[model->modes + mode]);
-        if (size > self->fastest) self->fastest = size;
-        if (model->poles[mode] > self->growth) self->growth = model->poles[mode];
+        if (size > self->fastest)
+            self->fastest = size;
+        if (model->poles[mode] > self->growth)
+            self->growth = model->poles[mode];
     }
     const double *matrix = model->block_matrices;
     for (size_t at = 0; at < model->blocks; at++) {
         Block *block = &self->blocks[at];
-        if (!open_block(block, &self->kernels, matrix, model->block_sizes[at])) return false;
-        if (block->norm > self->fastest) self->fastest = block->norm;
+        if (!open_block(block, &self->kernels, matrix, model->block_sizes[at]))
+            return false;
+        if (block->norm > self->fastest)
+            self->fastest = block->norm;
         matrix += block->order * block->order;
     }
     return true;
 }
 
-static bool load(Instance *self, const char *function, const char *guid, const char *location, unsigned interface_bit) {
-    if (!guid || !location) return refuse(self, function, "the GUID or the location of the resources is NULL.");
+static bool load(Instance *self, const char *function, const char *guid, const char *location,
+                 unsigned interface_bit) {
+    if (!guid || !location)
+        return refuse(self, function, "the GUID or the location of the resources is NULL.");
     const char *fault = load_model(&self->model, location);
-    if (fault) return refuse(self, function, "model.bin in \"%.400s\" %s.", location, fault);
+    if (fault)
+        return refuse(self, function, "model.bin in \"%.400s\" %s.", location, fault);
     if (strcmp(guid, self->model.header->guid) != 0)
-        return refuse(self, function, "the GUID \"%.60s\" is not this model's, %s. The description and the resources "
-                      "are from different FMUs.", guid, self->model.header->guid);
+        return refuse(
+            self, function,
+            "the GUID \"%.60s\" is not this model's, %s. The description and the resources "
+            "are from different FMUs.",
+            guid, self->model.header->guid);
     if (!(self->model.header->interfaces & interface_bit))
-        return refuse(self, function, "this FMU was not exported for that interface type. See linepack export --interface.");
+        return refuse(
+            self, function,
+            "this FMU was not exported for that interface type. See linepack export --interface.");
     self->model_exchange = interface_bit == MODEL_EXCHANGE;
     self->kernels = best_kernels();
-    return allocate_vectors(self) ? reset(self, function) : refuse(self, function, "out of memory.");
+    return allocate_vectors(self) ? reset(self, function)
+                                  : refuse(self, function, "out of memory.");
 }
 
-static Instance *create(const char *function, const char *name, const char *guid, const char *location,
-                        unsigned interface_bit, bool logging, Callback logger, void *environment) {
+static Instance *create(const char *function, const char *name, const char *guid,
+                        const char *location, unsigned interface_bit, bool logging, Callback logger,
+                        void *environment) {
     Instance *self = allocate(sizeof *self);
-    if (!name) name = "";
+    if (!name)
+        name = "";
     if (self && (self->name = allocate(strlen(name) + 1))) {
         memcpy(self->name, name, strlen(name));
         self->logging = logging ? LOG_USUAL : 0;
         self->logger = logger;
         self->environment = environment;
-        if (load(self, function, guid, location, interface_bit)) return self;
+        if (load(self, function, guid, location, interface_bit))
+            return self;
     }
     destroy(self);
     return NULL;
 }
 
-static bool set_logging(Instance *self, const char *function, bool on, size_t count, const char *const categories[]) {
-    static const struct { const char *name; unsigned bits; } known[] = {
-        {"logStatusError", LOG_ERRORS}, {"logEvents", LOG_EVENTS}, {"logSteps", LOG_STEPS}, {"logAll", LOG_ALL},
+static bool set_logging(Instance *self, const char *function, bool on, size_t count,
+                        const char *const categories[]) {
+    static const struct {
+        const char *name;
+        unsigned bits;
+    } known[] = {
+        {"logStatusError", LOG_ERRORS},
+        {"logEvents", LOG_EVENTS},
+        {"logSteps", LOG_STEPS},
+        {"logAll", LOG_ALL},
     };
-    if (!self || !given(self, function, !count || categories)) return false;
+    if (!self || !given(self, function, !count || categories))
+        return false;
     unsigned chosen = count ? 0 : on ? LOG_USUAL : LOG_ALL;
     for (size_t at = 0; at < count; at++) {
         size_t match = 0;
-        if (!given(self, function, categories[at])) return false;
-        while (match < 4 && strcmp(categories[at], known[match].name) != 0) match++;
-        if (match == 4) return refuse(self, function, "there is no log category \"%.60s\".", categories[at]);
+        if (!given(self, function, categories[at]))
+            return false;
+        while (match < 4 && strcmp(categories[at], known[match].name) != 0)
+            match++;
+        if (match == 4)
+            return refuse(self, function, "there is no log category \"%.60s\".", categories[at]);
         chosen |= known[match].bits;
     }
     self->logging = on ? self->logging | chosen : self->logging & ~chosen;
     return true;
 }
 
-static bool set_experiment(Instance *self, const char *function, double start, bool stop_given, double stop) {
-    if (!allowed(self, function, INSTANTIATED)) return false;
+static bool set_experiment(Instance *self, const char *function, double start, bool stop_given,
+                           double stop) {
+    if (!allowed(self, function, INSTANTIATED))
+        return false;
     if (!is_finite(start) || (stop_given && !(stop >= start)))
         return refuse(self, function, "the times from %g to %g are no interval.", start, stop);
     self->state->time = start;

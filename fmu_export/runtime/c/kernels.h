@@ -53,16 +53,49 @@ static double POWER_OF_TWO(double shifted) {
 #endif
 
 static const double INVERSE_FACTORIALS[] = {
-    1, 1, 1 / 2., 1 / 6., 1 / 24., 1 / 120., 1 / 720., 1 / 5040., 1 / 40320., 1 / 362880., 1 / 3628800.,
-    1 / 39916800., 1 / 479001600., 1 / 6227020800., 1 / 87178291200., 1 / 1307674368000.,
+    1,
+    1,
+    1 / 2.,
+    1 / 6.,
+    1 / 24.,
+    1 / 120.,
+    1 / 720.,
+    1 / 5040.,
+    1 / 40320.,
+    1 / 362880.,
+    1 / 3628800.,
+    1 / 39916800.,
+    1 / 479001600.,
+    1 / 6227020800.,
+    1 / 87178291200.,
+    1 / 1307674368000.,
 };
 static const double ODD_TERMS[] = {
-    1, 1 / 6., 1 / 120., 1 / 5040., 1 / 362880., 1 / 39916800., 1 / 6227020800., 1 / 1307674368000.,
-    1 / 355687428096000., 1 / 121645100408832000., 1 / 51090942171709440000.,
+    1,
+    1 / 6.,
+    1 / 120.,
+    1 / 5040.,
+    1 / 362880.,
+    1 / 39916800.,
+    1 / 6227020800.,
+    1 / 1307674368000.,
+    1 / 355687428096000.,
+    1 / 121645100408832000.,
+    1 / 51090942171709440000.,
 };
 static const double EVEN_TERMS[] = {
-    1, 1 / 2., 1 / 24., 1 / 720., 1 / 40320., 1 / 3628800., 1 / 479001600., 1 / 87178291200.,
-    1 / 20922789888000., 1 / 6402373705728000., 1 / 2432902008176640000., 1 / 1124000727777607680000.,
+    1,
+    1 / 2.,
+    1 / 24.,
+    1 / 720.,
+    1 / 40320.,
+    1 / 3628800.,
+    1 / 479001600.,
+    1 / 87178291200.,
+    1 / 20922789888000.,
+    1 / 6402373705728000.,
+    1 / 2432902008176640000.,
+    1 / 1124000727777607680000.,
 };
 
 #define TARGET
@@ -79,14 +112,17 @@ static const double EVEN_TERMS[] = {
 
 static Kernels best_kernels(void) {
     unsigned a, b, c, d;
-    if (!__get_cpuid(1, &a, &b, &c, &d) || !(c & bit_OSXSAVE) || !(c & bit_AVX)) return plain_kernels;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || !(c & bit_OSXSAVE) || !(c & bit_AVX))
+        return plain_kernels;
     /* The operating system must also save the wide registers. */
     __asm__ volatile("xgetbv" : "=a"(a), "=d"(d) : "c"(0));
     bool usable = (a & 6) == 6 && __get_cpuid_count(7, 0, &a, &b, &c, &d) && (b & bit_AVX2);
     return usable ? avx2_kernels : plain_kernels;
 }
 #else
-static Kernels best_kernels(void) { return plain_kernels; }
+static Kernels best_kernels(void) {
+    return plain_kernels;
+}
 #endif
 
 #endif

@@ -31,7 +31,7 @@ typedef struct {
     const double *basis;       /* one for each listed state */
     const double *constraint;  /* rows over the inputs, which are zero if an equilibrium exists */
     const double *u0, *y0, *nominal;
-    Sparse A, B, C, D;         /* in the listed states */
+    Sparse A, B, C, D; /* in the listed states */
 } Model;
 
 typedef struct {
@@ -43,7 +43,8 @@ typedef struct {
 static const void *take(Reader *reader, uint64_t count, size_t size) {
     const void *section = reader->next;
     reader->sound = reader->sound && count <= reader->left / size;
-    if (!reader->sound) return NULL;
+    if (!reader->sound)
+        return NULL;
     uint64_t bytes = (count * size + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT;
     reader->next += bytes;
     reader->left -= bytes;
@@ -52,7 +53,8 @@ static const void *take(Reader *reader, uint64_t count, size_t size) {
 
 static const double *take_matrix(Reader *reader, uint64_t rows, uint64_t columns) {
     const double *values = take(reader, rows * columns, sizeof *values);
-    for (uint64_t at = 0; reader->sound && at < rows * columns; at++) reader->sound = is_finite(values[at]);
+    for (uint64_t at = 0; reader->sound && at < rows * columns; at++)
+        reader->sound = is_finite(values[at]);
     return values;
 }
 
@@ -62,7 +64,8 @@ static Sparse take_sparse(Reader *reader, size_t rows, size_t columns) {
         reader->sound = matrix.start[row] <= matrix.start[row + 1];
     size_t entries = reader->sound ? matrix.start[rows] : 0;
     matrix.column = take(reader, entries, sizeof(uint32_t));
-    for (size_t at = 0; reader->sound && at < entries; at++) reader->sound = matrix.column[at] < columns;
+    for (size_t at = 0; reader->sound && at < entries; at++)
+        reader->sound = matrix.column[at] < columns;
     matrix.value = take_matrix(reader, entries, 1);
     return matrix;
 }
@@ -77,7 +80,8 @@ static HOT double sparse_row(const Sparse *matrix, size_t row, const double *vec
 /* Checks every size and index, so that even a file with a forged checksum stays in bounds. */
 static bool parse_model(Model *model, size_t size) {
     const Header *header = model->header;
-    Reader reader = {(const unsigned char *)(header + 1), size - sizeof *header, size % ALIGNMENT == 0};
+    Reader reader = {(const unsigned char *)(header + 1), size - sizeof *header,
+                     size % ALIGNMENT == 0};
     size_t m = model->inputs = header->inputs, p = model->outputs = header->outputs;
     size_t n = model->states = header->states, width = model->width = header->width;
     model->modes = header->modes;
@@ -92,7 +96,8 @@ static bool parse_model(Model *model, size_t size) {
         covered += order;
         entries += order * order;
     }
-    reader.sound = reader.sound && covered == width && model->modes % PADDING == 0 && (m || !model->constraints);
+    reader.sound = reader.sound && covered == width && model->modes % PADDING == 0 &&
+                   (m || !model->constraints);
     model->poles = take_matrix(&reader, 2, model->modes);
     model->block_matrices = take_matrix(&reader, entries, 1);
     model->drive = take_matrix(&reader, m, width);
@@ -114,18 +119,25 @@ static bool parse_model(Model *model, size_t size) {
 static const char *load_model(Model *model, const char *location) {
     static const char damaged[] = "is cut off or altered. Unpack the FMU again, or export it again";
     FILE *file = open_resource(location);
-    if (!file) return "cannot be opened. Unpack the whole FMU, and pass the location of its resources";
+    if (!file)
+        return "cannot be opened. Unpack the whole FMU, and pass the location of its resources";
     long length = fseek(file, 0, SEEK_END) == 0 ? ftell(file) : -1;
-    bool whole = length >= (long)sizeof(Header) && length < 0x7FFFFFFF && fseek(file, 0, SEEK_SET) == 0;
+    bool whole =
+        length >= (long)sizeof(Header) && length < 0x7FFFFFFF && fseek(file, 0, SEEK_SET) == 0;
     size_t size = whole ? (size_t)length : 0;
     Header *header = model->header = allocate(size);
     whole = whole && header && fread(header, 1, size, file) == size;
     fclose(file);
 
-    if (!header) return "does not fit in memory";
-    if (!whole || memcmp(header->magic, "LINEPACK", 8) != 0) return damaged;
-    if (header->format != MODEL_FORMAT) return "is altered, or from another version of linepack. Export the FMU again";
-    return header->checksum == checksum(header->guid, size - 16) && parse_model(model, size) ? NULL : damaged;
+    if (!header)
+        return "does not fit in memory";
+    if (!whole || memcmp(header->magic, "LINEPACK", 8) != 0)
+        return damaged;
+    if (header->format != MODEL_FORMAT)
+        return "is altered, or from another version of linepack. Export the FMU again";
+    return header->checksum == checksum(header->guid, size - 16) && parse_model(model, size)
+               ? NULL
+               : damaged;
 }
 
 #endif

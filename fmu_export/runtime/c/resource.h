@@ -9,13 +9,15 @@
 static FILE *open_utf8(const char *path) {
     wchar_t *wide = allocate((strlen(path) + 1) * sizeof *wide), *out = wide;
     const unsigned char *in = (const unsigned char *)path;
-    if (!wide) return NULL;
+    if (!wide)
+        return NULL;
     bool valid = true;
     while (*in && valid) {
         int more = *in >= 0xF0 ? 3 : *in >= 0xE0 ? 2 : *in >= 0xC0 ? 1 : 0;
         valid = more || *in < 0x80;
         uint32_t code = *in++ & (more ? 0x3Fu >> more : 0x7Fu);
-        for (; more && (*in & 0xC0) == 0x80; more--) code = code << 6 | (*in++ & 0x3Fu);
+        for (; more && (*in & 0xC0) == 0x80; more--)
+            code = code << 6 | (*in++ & 0x3Fu);
         valid = valid && !more;
         if (code > 0xFFFF) {
             *out++ = (wchar_t)(0xD800 + ((code - 0x10000) >> 10));
@@ -28,29 +30,38 @@ static FILE *open_utf8(const char *path) {
     return file ? file : fopen(path, "rb");
 }
 #else
-static FILE *open_utf8(const char *path) { return fopen(path, "rb"); }
+static FILE *open_utf8(const char *path) {
+    return fopen(path, "rb");
+}
 #endif
 
 static int hex_digit(char digit) {
-    if (digit >= '0' && digit <= '9') return digit - '0';
+    if (digit >= '0' && digit <= '9')
+        return digit - '0';
     return (digit | 32) >= 'a' && (digit | 32) <= 'f' ? (digit | 32) - 'a' + 10 : -1;
 }
 
 static FILE *open_in_folder(const char *folder, bool unescape) {
     static const char name[] = "model.bin";
     char *path = allocate(strlen(folder) + sizeof name + 1), *out = path;
-    if (!path) return NULL;
+    if (!path)
+        return NULL;
 #ifdef _WIN32
     const char *drive = folder;
-    while (*drive == '/') drive++;
-    if (*drive && (drive[1] == ':' || (drive[1] == '%' && drive[2] == '3'))) folder = drive;
+    while (*drive == '/')
+        drive++;
+    if (*drive && (drive[1] == ':' || (drive[1] == '%' && drive[2] == '3')))
+        folder = drive;
 #endif
     for (; *folder; folder++) {
-        bool escaped = unescape && *folder == '%' && hex_digit(folder[1]) >= 0 && hex_digit(folder[2]) >= 0;
+        bool escaped =
+            unescape && *folder == '%' && hex_digit(folder[1]) >= 0 && hex_digit(folder[2]) >= 0;
         *out++ = escaped ? (char)(16 * hex_digit(folder[1]) + hex_digit(folder[2])) : *folder;
-        if (escaped) folder += 2;
+        if (escaped)
+            folder += 2;
     }
-    if (out > path && out[-1] != '/') *out++ = '/';
+    if (out > path && out[-1] != '/')
+        *out++ = '/';
     memcpy(out, name, sizeof name);
     FILE *file = open_utf8(path);
     release(path);
@@ -60,7 +71,8 @@ static FILE *open_in_folder(const char *folder, bool unescape) {
 /* Takes a file URI, with or without a host and escapes, or a plain path. */
 static FILE *open_resource(const char *location) {
     size_t matched = 0;
-    while (matched < 5 && (location[matched] | 32) == "file:"[matched]) matched++;
+    while (matched < 5 && (location[matched] | 32) == "file:"[matched])
+        matched++;
     bool is_uri = matched == 5;
     const char *path = is_uri ? location + 5 : location;
 
@@ -71,7 +83,8 @@ static FILE *open_resource(const char *location) {
     for (int attempt = 0; attempt < 4; attempt++) {
         const char *folder = folders[attempt / 2];
         FILE *file = folder ? open_in_folder(folder, is_uri == (attempt % 2 == 0)) : NULL;
-        if (file) return file;
+        if (file)
+            return file;
     }
     return NULL;
 }

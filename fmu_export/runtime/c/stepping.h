@@ -4,7 +4,9 @@
 
 #include "variables.h"
 
-static bool can_step(const Instance *self, double h) { return h * self->fastest < 1e15 && h * self->growth < 700 && h < 1e100; }
+static bool can_step(const Instance *self, double h) {
+    return h * self->fastest < 1e15 && h * self->growth < 700 && h < 1e100;
+}
 
 static void prepare_step(Instance *self, double h) {
     self->kernels.prepare(&self->model, h, self->gain, self->decay);
@@ -18,21 +20,26 @@ static bool step_ramps_and_blocks(Instance *self, const char *function, double l
     const Model *model = &self->model;
     State *state = self->state;
     if (state->ramping) {
-        if (self->ramp_step != state->step) self->kernels.prepare_ramp(model, state->step, self->gain, self->ramp_gain);
+        if (self->ramp_step != state->step)
+            self->kernels.prepare_ramp(model, state->step, self->gain, self->ramp_gain);
         self->ramp_step = state->step;
         self->kernels.ramp(model, self->z, self->slope, self->ramp_gain, self->gain, late);
     }
-    for (size_t at = 0, first = 2 * model->modes; at < model->blocks; first += self->blocks[at++].order)
+    for (size_t at = 0, first = 2 * model->modes; at < model->blocks;
+         first += self->blocks[at++].order)
         if (!step_block(&self->blocks[at], model, model->drive + first, self->z + first, self->du,
                         state->ramping ? self->slope : NULL, state->step, late, state->repeats))
             return refuse(self, function, "out of memory.");
-    if (state->repeats < UINT32_MAX) state->repeats++;
-    if (!state->ramping) return true;
+    if (state->repeats < UINT32_MAX)
+        state->repeats++;
+    if (!state->ramping)
+        return true;
 
     state->ramping = false;
     for (size_t input = 0; input < model->inputs; input++) {
         self->slope_is_new[input] = 0;
-        if (self->slope[input] == 0) continue;
+        if (self->slope[input] == 0)
+            continue;
         state->ramping = true;
         self->du[input] += self->slope[input] * (state->step + late);
         self->u[input] = model->u0[input] + self->du[input];
@@ -40,31 +47,43 @@ static bool step_ramps_and_blocks(Instance *self, const char *function, double l
     return true;
 }
 
-/* Importers round their times, to nanoseconds or to single precision, so a small mismatch is no fault. */
+/* Importers round their times, to nanoseconds or to single precision, so a small mismatch is no
+ * fault. */
 static bool check_times(Instance *self, const char *function, double t, double h) {
     const State *state = self->state;
     double usual = h > state->step ? h : state->step, single = 2 * FLT_EPSILON * fabs(t);
-    double slack = 1e-5 * usual + 2e-9 + 8 * DBL_EPSILON * fabs(t) + (single < usual / 4 ? single : usual / 4);
-    if (!(h >= 0 && is_finite(h))) return refuse(self, function, "the step size %g is negative or not finite.", h);
+    double slack =
+        1e-5 * usual + 2e-9 + 8 * DBL_EPSILON * fabs(t) + (single < usual / 4 ? single : usual / 4);
+    if (!(h >= 0 && is_finite(h)))
+        return refuse(self, function, "the step size %g is negative or not finite.", h);
     if (!is_finite(t) || (state->time_given && fabs(t - state->time) > slack))
-        return refuse(self, function, "the step starts at t = %.17g, but the model is at t = %.17g. "
-                      "To go back, restore a saved state.", t, state->time);
+        return refuse(self, function,
+                      "the step starts at t = %.17g, but the model is at t = %.17g. "
+                      "To go back, restore a saved state.",
+                      t, state->time);
     if (t + h > state->stop + slack + 1e-9 * fabs(t))
-        return refuse(self, function, "the step ends at t = %.17g, past the stop time %.17g.", t + h, state->stop);
+        return refuse(self, function, "the step ends at t = %.17g, past the stop time %.17g.",
+                      t + h, state->stop);
     self->state->time_given = true;
     return true;
 }
 
 static HOT bool do_step(Instance *self, const char *function, double t, double h) {
-    if (!allowed(self, function, STEPPING)) return false;
+    if (!allowed(self, function, STEPPING))
+        return false;
     State *state = self->state;
     double late = h - state->step;
     const bool is_repeat = fabs(late) <= self->jitter;
-    if (!(is_repeat && fabs(t - state->time) <= 1e-6 * h && t + h <= state->stop) && !check_times(self, function, t, h)) return false;
-    if (self->logging & LOG_STEPS) note(self, LOG_STEPS, function, "from t = %.17g by %.17g.", t, h);
+    if (!(is_repeat && fabs(t - state->time) <= 1e-6 * h && t + h <= state->stop) &&
+        !check_times(self, function, t, h))
+        return false;
+    if (self->logging & LOG_STEPS)
+        note(self, LOG_STEPS, function, "from t = %.17g by %.17g.", t, h);
     if (!is_repeat) {
-        if (h == 0) return true;
-        if (!can_step(self, h)) return refuse(self, function, "a step of %g would overflow. Take shorter steps.", h);
+        if (h == 0)
+            return true;
+        if (!can_step(self, h))
+            return refuse(self, function, "a step of %g would overflow. Take shorter steps.", h);
         prepare_step(self, h);
         state->repeats = 0;
         late = 0;
@@ -75,9 +94,10 @@ static HOT bool do_step(Instance *self, const char *function, double t, double h
     return !(state->ramping | self->model.blocks) || step_ramps_and_blocks(self, function, late);
 }
 
-static bool output_derivatives(Instance *self, const char *function, const uint32_t references[], size_t count,
-                               const int orders[], double values[]) {
-    if (!allowed(self, function, STEPPING | TERMINATED | FAILED) || !given(self, function, !count || (references && orders && values)))
+static bool output_derivatives(Instance *self, const char *function, const uint32_t references[],
+                               size_t count, const int orders[], double values[]) {
+    if (!allowed(self, function, STEPPING | TERMINATED | FAILED) ||
+        !given(self, function, !count || (references && orders && values)))
         return false;
     const Model *model = &self->model;
     const double *z = self->z, *poles = model->poles;
@@ -86,19 +106,25 @@ static bool output_derivatives(Instance *self, const char *function, const uint3
         rate[re] = poles[re] * z[re] - poles[im] * z[im];
         rate[im] = poles[re] * z[im] + poles[im] * z[re];
     }
-    for (size_t at = 0, first = 2 * model->modes; at < model->blocks; first += self->blocks[at++].order) {
+    for (size_t at = 0, first = 2 * model->modes; at < model->blocks;
+         first += self->blocks[at++].order) {
         clear(&self->blocks[at], rate + first);
         add_product(&self->blocks[at], rate + first, self->blocks[at].T, z + first, 1);
     }
-    self->kernels.combine(rate, model->drive, model->width, model->width, self->du, model->inputs, 1, false);
+    self->kernels.combine(rate, model->drive, model->width, model->width, self->du, model->inputs,
+                          1, false);
 
     for (size_t at = 0; at < count; at++) {
         size_t output = references[at] - model->inputs;
-        if (output >= model->outputs) return refuse_reference(self, function, references[at], "output");
-        if (orders[at] != 1) return refuse(self, function, "only the first derivative is given, not order %d.", orders[at]);
+        if (output >= model->outputs)
+            return refuse_reference(self, function, references[at], "output");
+        if (orders[at] != 1)
+            return refuse(self, function, "only the first derivative is given, not order %d.",
+                          orders[at]);
         values[at] = self->kernels.dot(model->readout + output * model->width, rate, model->width) +
                      sparse_row(&model->D, output, self->slope);
-        if (!is_finite(values[at])) return refuse_overflow(self, function);
+        if (!is_finite(values[at]))
+            return refuse_overflow(self, function);
     }
     return true;
 }

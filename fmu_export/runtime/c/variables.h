@@ -7,12 +7,18 @@
 
 #include "instance.h"
 
-static size_t steady_start_reference(const Model *model) { return model->inputs + model->outputs; }
+static size_t steady_start_reference(const Model *model) {
+    return model->inputs + model->outputs;
+}
 
-static size_t time_reference(const Model *model) { return steady_start_reference(model) + 1 + 2 * model->states; }
+static size_t time_reference(const Model *model) {
+    return steady_start_reference(model) + 1 + 2 * model->states;
+}
 
-static COLD bool refuse_reference(Instance *self, const char *function, uint32_t reference, const char *wanted) {
-    return refuse(self, function, "the value reference %lu is no %s of this FMU.", (unsigned long)reference, wanted);
+static COLD bool refuse_reference(Instance *self, const char *function, uint32_t reference,
+                                  const char *wanted) {
+    return refuse(self, function, "the value reference %lu is no %s of this FMU.",
+                  (unsigned long)reference, wanted);
 }
 
 static void expand_states(const Instance *self, const double *z, double *x) {
@@ -25,7 +31,8 @@ static void find_equilibrium(const Instance *self, const double *du, double *z) 
     const Model *model = &self->model;
     memset(z, 0, model->width * sizeof *z);
     if (self->state->steady_start)
-        self->kernels.combine(z, model->equilibrium, model->width, model->width, du, model->inputs, 1, false);
+        self->kernels.combine(z, model->equilibrium, model->width, model->width, du, model->inputs,
+                              1, false);
 }
 
 /* Until initialization ends, the start state follows the inputs. */
@@ -35,7 +42,8 @@ static COLD void follow_start(Instance *self) {
 }
 
 static bool exit_initialization(Instance *self, const char *function) {
-    if (!allowed(self, function, INITIALIZING)) return false;
+    if (!allowed(self, function, INITIALIZING))
+        return false;
     const Model *model = &self->model;
     for (size_t row = 0; self->state->steady_start && row < model->constraints; row++) {
         double drift = 0, size = 0;
@@ -45,8 +53,10 @@ static bool exit_initialization(Instance *self, const char *function) {
             size += fabs(weight) * (fabs(self->du[input]) + fabs(model->u0[input]));
         }
         if (fabs(drift) > 1e-9 * size)
-            return refuse(self, function, "steady_start is true, but these inputs drive an integrator, so there is no "
-                          "equilibrium. Balance the flows, or set steady_start to false.");
+            return refuse(
+                self, function,
+                "steady_start is true, but these inputs drive an integrator, so there is no "
+                "equilibrium. Balance the flows, or set steady_start to false.");
     }
     follow_start(self);
     return change_mode(self, function, INITIALIZING, self->model_exchange ? AT_EVENT : STEPPING);
@@ -58,9 +68,10 @@ static double state_rate(const Model *model, size_t state, const double *x, cons
 
 static HOT double output_deviation(const Instance *self, size_t output) {
     const Model *model = &self->model;
-    double of_states = self->model_exchange
-        ? sparse_row(&model->C, output, self->x)
-        : self->kernels.dot(model->readout + output * model->width, self->z, model->width);
+    double of_states =
+        self->model_exchange
+            ? sparse_row(&model->C, output, self->x)
+            : self->kernels.dot(model->readout + output * model->width, self->z, model->width);
     return of_states + sparse_row(&model->D, output, self->du);
 }
 
@@ -70,9 +81,12 @@ static bool get_other(Instance *self, const char *function, uint32_t reference, 
     if (reference < model->inputs) {
         *value = self->u[reference];
     } else if (state < 2 * model->states) {
-        if (!self->x_is_current && !self->model_exchange) expand_states(self, self->z, self->x);
+        if (!self->x_is_current && !self->model_exchange)
+            expand_states(self, self->z, self->x);
         self->x_is_current = true;
-        *value = state < model->states ? self->x[state] : state_rate(model, state - model->states, self->x, self->du);
+        *value = state < model->states
+                     ? self->x[state]
+                     : state_rate(model, state - model->states, self->x, self->du);
     } else if (LISTS_TIME && reference == time_reference(model)) {
         *value = self->state->time;
     } else {
@@ -82,24 +96,33 @@ static bool get_other(Instance *self, const char *function, uint32_t reference, 
 }
 
 static COLD bool refuse_overflow(Instance *self, const char *function) {
-    return refuse(self, function, "the model has overflowed by t = %g. It is unstable, or an input is far too large.",
-                  self->state->time);
+    return refuse(
+        self, function,
+        "the model has overflowed by t = %g. It is unstable, or an input is far too large.",
+        self->state->time);
 }
 
-static HOT bool get_reals(Instance *self, const char *function, const uint32_t references[], size_t count, double values[]) {
-    if (!self || !given(self, function, !count || (references && values))) return false;
-    if (self->state->mode & STARTING) follow_start(self);
+static HOT bool get_reals(Instance *self, const char *function, const uint32_t references[],
+                          size_t count, double values[]) {
+    if (!self || !given(self, function, !count || (references && values)))
+        return false;
+    if (self->state->mode & STARTING)
+        follow_start(self);
     for (size_t at = 0; at < count; at++) {
         size_t output = references[at] - self->model.inputs;
-        if (output < self->model.outputs) values[at] = self->model.y0[output] + output_deviation(self, output);
-        else if (!get_other(self, function, references[at], &values[at])) return false;
-        if (!is_finite(values[at])) return refuse_overflow(self, function);
+        if (output < self->model.outputs)
+            values[at] = self->model.y0[output] + output_deviation(self, output);
+        else if (!get_other(self, function, references[at], &values[at]))
+            return false;
+        if (!is_finite(values[at]))
+            return refuse_overflow(self, function);
     }
     return true;
 }
 
 static COLD bool refuse_value(Instance *self, const char *function, uint32_t reference) {
-    return refuse(self, function, "the value for reference %lu is NaN or infinite.", (unsigned long)reference);
+    return refuse(self, function, "the value for reference %lu is NaN or infinite.",
+                  (unsigned long)reference);
 }
 
 static COLD bool set_state(Instance *self, const char *function, uint32_t reference, double value) {
@@ -111,56 +134,72 @@ static COLD bool set_state(Instance *self, const char *function, uint32_t refere
     return true;
 }
 
-static HOT bool set_reals(Instance *self, const char *function, const uint32_t references[], size_t count, const double values[]) {
-    if (!allowed(self, function, STARTING | RUNNING) || !given(self, function, !count || (references && values))) return false;
+static HOT bool set_reals(Instance *self, const char *function, const uint32_t references[],
+                          size_t count, const double values[]) {
+    if (!allowed(self, function, STARTING | RUNNING) ||
+        !given(self, function, !count || (references && values)))
+        return false;
     const size_t inputs = self->model.inputs;
     const bool ramping = self->state->ramping;
     for (size_t at = 0; at < count; at++) {
         const uint32_t input = references[at];
         const double value = values[at];
-        if (!is_finite(value)) return refuse_value(self, function, input);
+        if (!is_finite(value))
+            return refuse_value(self, function, input);
         if (input >= inputs) {
-            if (!set_state(self, function, input, value)) return false;
+            if (!set_state(self, function, input, value))
+                return false;
             continue;
         }
         self->u[input] = value;
         self->du[input] = value - self->model.u0[input];
         /* A new value ends the ramp of an earlier step. */
-        if (ramping && self->slope_is_new[input] == 0) self->slope[input] = 0;
+        if (ramping && self->slope_is_new[input] == 0)
+            self->slope[input] = 0;
     }
     return true;
 }
 
 static bool access_steady_start(Instance *self, const char *function, uint32_t reference) {
-    return reference == steady_start_reference(&self->model) || refuse_reference(self, function, reference, "Boolean variable");
+    return reference == steady_start_reference(&self->model) ||
+           refuse_reference(self, function, reference, "Boolean variable");
 }
 
 static bool set_steady_start(Instance *self, const char *function, uint32_t reference, bool value) {
-    if (!access_steady_start(self, function, reference)) return false;
-    if (value != (self->state->steady_start != 0) && !allowed(self, function, STARTING)) return false;
+    if (!access_steady_start(self, function, reference))
+        return false;
+    if (value != (self->state->steady_start != 0) && !allowed(self, function, STARTING))
+        return false;
     self->state->steady_start = value;
     return true;
 }
 
 /* For the types of which this FMU has no variable. */
-static bool access_none(Instance *self, const char *function, const uint32_t references[], size_t count) {
-    return self && (!count || (given(self, function, references) &&
-                               refuse_reference(self, function, references[0], "variable of that type")));
+static bool access_none(Instance *self, const char *function, const uint32_t references[],
+                        size_t count) {
+    return self &&
+           (!count || (given(self, function, references) &&
+                       refuse_reference(self, function, references[0], "variable of that type")));
 }
 
-static bool directional_derivative(Instance *self, const char *function, const uint32_t unknowns[], size_t unknown_count,
-                                   const uint32_t knowns[], size_t known_count, const double seed[], double result[]) {
+static bool directional_derivative(Instance *self, const char *function, const uint32_t unknowns[],
+                                   size_t unknown_count, const uint32_t knowns[],
+                                   size_t known_count, const double seed[], double result[]) {
     if (!allowed(self, function, ANY_MODE & ~INSTANTIATED) ||
-        !given(self, function, (!unknown_count || (unknowns && result)) && (!known_count || (knowns && seed))))
+        !given(self, function,
+               (!unknown_count || (unknowns && result)) && (!known_count || (knowns && seed))))
         return false;
     const Model *model = &self->model;
     const size_t first_state = steady_start_reference(model) + 1;
     double *dz = self->scratch, *dx = dz + model->width, *du = dx + padded(model->states);
     memset(dz, 0, (size_t)(du + model->inputs - dz) * sizeof *dz);
     for (size_t at = 0; at < known_count; at++) {
-        if (!is_finite(seed[at])) return refuse_value(self, function, knowns[at]);
-        if (knowns[at] < model->inputs) du[knowns[at]] += seed[at];
-        else if (knowns[at] - first_state >= model->states) return refuse_reference(self, function, knowns[at], "input or state");
+        if (!is_finite(seed[at]))
+            return refuse_value(self, function, knowns[at]);
+        if (knowns[at] < model->inputs)
+            du[knowns[at]] += seed[at];
+        else if (knowns[at] - first_state >= model->states)
+            return refuse_reference(self, function, knowns[at], "input or state");
     }
     /* While it initializes, the start state depends on the inputs too. */
     const bool through_start = self->state->mode == INITIALIZING && self->state->steady_start;
@@ -169,19 +208,24 @@ static bool directional_derivative(Instance *self, const char *function, const u
         expand_states(self, dz, dx);
     }
     for (size_t at = 0; at < known_count; at++)
-        if (knowns[at] >= model->inputs) dx[knowns[at] - first_state] += seed[at];
+        if (knowns[at] >= model->inputs)
+            dx[knowns[at] - first_state] += seed[at];
 
     for (size_t at = 0; at < unknown_count; at++) {
         size_t output = unknowns[at] - model->inputs, state = unknowns[at] - first_state;
         if (output < model->outputs) {
             result[at] = sparse_row(&model->D, output, du) + sparse_row(&model->C, output, dx);
-            if (through_start && !model->states) result[at] += self->kernels.dot(model->readout + output * model->width, dz, model->width);
+            if (through_start && !model->states)
+                result[at] +=
+                    self->kernels.dot(model->readout + output * model->width, dz, model->width);
         } else if (state < 2 * model->states) {
-            result[at] = state < model->states ? dx[state] : state_rate(model, state - model->states, dx, du);
+            result[at] = state < model->states ? dx[state]
+                                               : state_rate(model, state - model->states, dx, du);
         } else {
             return refuse_reference(self, function, unknowns[at], "output, state or derivative");
         }
-        if (!is_finite(result[at])) return refuse_overflow(self, function);
+        if (!is_finite(result[at]))
+            return refuse_overflow(self, function);
     }
     return true;
 }
