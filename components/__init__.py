@@ -3,18 +3,17 @@
 The names in `__all__` are the public interface. The modules below are not.
 """
 
-from components.analysis.comparison import Comparison, compare
-from components.analysis.linearity import Linearity, check_linearity
-from components.analysis.pipe_theory import (
-    closed_form_pressure,
-    distributed_response,
-    estimate_heat_transfer,
-)
-from components.analysis.sweeps import SweepPoint, sweep
+# The library is written with these names, so they come first.
 from components.core.component import Component, Conduit, Variable
 from components.core.errors import LinepackError, LinepackWarning
-from components.core.expressions import (
+from components.core.parameters import Choice, Curve, Input, Parameter, Plausible
+from components.core.ports import Port
+from components.core.symbols import (
+    Cautions,
+    Equation,
     Equations,
+    Expression,
+    Scalar,
     cos,
     der,
     exp,
@@ -25,19 +24,32 @@ from components.core.expressions import (
     minimum,
     sign,
     sin,
+    slope,
     sqrt,
     tanh,
     where,
 )
-from components.core.gas import Gas
-from components.core.parameters import Choice, Curve, Input, Parameter, Plausible
-from components.core.ports import Port
-from components.core.subnetwork import Subnetwork
-from components.formats.model_files import save_model
+from components.core.units import GRAVITY
+from components.gases.gas import Gas
+from components.network.nominal import Nominal
+from components.network.subnetwork import Subnetwork
+
+# isort: split
+from components.analysis.blocks import block
+from components.analysis.comparison import Comparison, compare
+from components.analysis.linearity import Linearity, check_linearity
+from components.analysis.pipe_theory import (
+    closed_form_pressure,
+    distributed_response,
+    estimate_heat_transfer,
+)
+from components.analysis.sweeps import SweepPoint, sweep
+from components.equations.operating_point import OperatingPoint
+from components.formats.matrix_files import save_model
 from components.formats.plant_editor import save_tuned
 from components.formats.plant_reader import load
 from components.formats.plant_writer import save
-from components.importing.importer import Imported, import_network
+from components.importing.import_network import Imported, import_network
 from components.library.blower import Blower
 from components.library.boundaries import Demand, Supply
 from components.library.composites import Branch, Joint, Series, Star
@@ -56,10 +68,7 @@ from components.linear.other_tools import discretize, from_control, to_control, 
 from components.linear.reduction import reduce
 from components.linear.signal import Signal
 from components.linear.trajectory import Trajectory
-from components.network.blocks import block
-from components.network.network import Network
-from components.network.nominal import Nominal
-from components.network.operating_point import OperatingPoint
+from components.plant import Network
 from components.views.plots import (
     plot_bode,
     plot_comparison,
@@ -71,8 +80,10 @@ from components.views.report import write_report
 from components.views.schematic import schematic
 
 __all__ = [
+    "GRAVITY",
     "Blower",
     "Branch",
+    "Cautions",
     "Choice",
     "Comparison",
     "Component",
@@ -81,7 +92,9 @@ __all__ = [
     "Cooler",
     "Curve",
     "Demand",
+    "Equation",
     "Equations",
+    "Expression",
     "Gas",
     "Imported",
     "Input",
@@ -99,6 +112,7 @@ __all__ = [
     "Port",
     "PressureRegulator",
     "Resistance",
+    "Scalar",
     "Series",
     "Signal",
     "Star",
@@ -142,6 +156,7 @@ __all__ = [
     "schematic",
     "sign",
     "sin",
+    "slope",
     "sqrt",
     "sweep",
     "tanh",

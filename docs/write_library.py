@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from components import Choice, Component, Gas, Input, Parameter
-from components.core.parameters import REQUIRED, Setting
+from components.core.component import ports_of, variables_of
+from components.core.parameters import REQUIRED, Setting, settings_of
 from components.library import EQUIPMENT
 
 PAGE = Path(__file__).with_name("library.md")
@@ -32,11 +33,11 @@ def page() -> str:
 def section(kind: Any) -> Iterator[str]:
     yield f"## {kind.__name__}\n\n{inspect.getdoc(kind)}\n"
     if issubclass(kind, Component):
-        yield f"Ports: {', '.join(f'`{name}`' for name in kind._ports)}.\n"
+        yield f"Ports: {', '.join(f'`{name}`' for name in ports_of(kind))}.\n"
     yield "| Name | Unit | Default | Meaning |\n|---|---|---|---|"
-    for name, setting in kind._settings.items():
+    for name, setting in settings_of(kind).items():
         yield f"| `{name}` | {unit(setting)} | {default(setting)} | {meaning(setting)} |"
-    for name, variable in getattr(kind, "_variables", {}).items():
+    for name, variable in (variables_of(kind) if issubclass(kind, Component) else {}).items():
         yield f"| `{name}` | {unit(variable)} | | **Signal.** {variable.description} |"
     if issubclass(kind, Component):
         (method,) = ast.parse(source := textwrap.dedent(inspect.getsource(kind.equations))).body

@@ -8,11 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from components import LinepackError, Network, SweepPoint
-from components.analysis.sweeps import Changes, linear_point, run_points
-from components.core.errors import listing, warn
-from components.core.files import PathLike, replacing
-from fmu_export.exporting import export
-from fmu_export.verification import verify
+from components.backend import Changes, PathLike, linear_point, listing, replacing, run_points, warn
+from fmu_export.checking.verification import verify
+from fmu_export.writing.exporting import export
 
 
 def export_sweep(

@@ -1,1 +1,4 @@
-"""Studies that run on a whole network or compare it with theory and data."""
+"""Questions about a whole plant: linearity, logs, sweeps, blocks and pipe theory.
+
+It may import everything but importing and views.
+"""

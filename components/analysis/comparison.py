@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from components.analysis.fitting import Fit, fit_parameters
+from components.core.arrays import Array
+from components.core.component import ports_of
 from components.core.errors import LinepackError, LinepackWarning, listing, located, warn
 from components.core.files import PathLike
 from components.core.summary import Summarized, Summary
 from components.formats.signal_table import SignalTable, read_signal_table
-from components.linear.arrays import Array
 from components.linear.trajectory import Trajectory
-from components.network.network import Network
+from components.plant import Network, find_point
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,17 +66,18 @@ def compare(
     `fit` names parameters to tune first, and `ignore_offsets` fits to the movements alone.
     With no `ramp` given, the inputs are held or joined by lines, whichever agrees better.
     """
-    point = network._point()
-    units = {name: point.unit(name) for name in point}
+    point = find_point(network)
+    system = point.system
+    units = {name: system.signals.read(name).unit for name in system.signals.names()}
     table = read_signal_table(log, units, network.gas, tags=tags, decimal=decimal, dates=dates)
-    declared = network._interface(point, None, []).inputs
-    possible = set(point._signals.input_names())
+    declared = system.interface(None, []).inputs
+    possible = set(system.signals.input_names())
 
     def is_input(name: str) -> bool:
         # A boundary's temperature drives the plant only where gas comes in.
         if name.endswith(".T") and name in possible and name not in declared:
-            part = point._layout.wiring.parts[point._layout.wiring.part_at[name[:-2]]]
-            return point[f"{name[:-2]}.q"] * next(iter(part._ports.values())).inward < 0
+            part = system.layout.wiring.parts[system.layout.wiring.part_at[name[:-2]]]
+            return point[f"{name[:-2]}.q"] * next(iter(ports_of(part).values())).inward < 0
         return name in possible
 
     inputs = [name for name in table.columns if is_input(name)]
@@ -91,7 +93,7 @@ def compare(
         )
     if resting := [name for name in declared if name not in inputs]:
         warn(f"{log}: no column gives {listing(resting)}, so the plant file does.")
-    keeps_point = not point.solved or bool(network._layout({})[1])
+    keeps_point = not point.solved or bool(system.levels)
     if keeps_point:
         warn("the plant states its pressure, so it is linearised there and not at the log's means.")
     replay = _Replay(table, inputs, outputs, keeps_point, nonlinear)

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.sparse.csgraph import connected_components
 
+from components.core.arrays import Array
 from components.core.errors import LinepackError, listing
-from components.core.parameters import Parameter, read_argument
+from components.core.parameters import Parameter, read_argument, settings_of
 from components.core.progress import progress
-from components.linear.arrays import Array
 from components.network.editing import find_parameter
-from components.network.network import Network
+from components.plant import Network
 
 # A faint pull towards the plant file's values, so that what the data leaves open stays put.
 _PRIOR_WIDTH = 1.0
@@ -167,7 +167,7 @@ def fit_parameters(
 
 def _knob(network: Network, name: str, logged_inputs: list[str]) -> _Knob:
     part, key = find_parameter(network.components, name)
-    declared, gas = part._settings[key], network.gas
+    declared, gas = settings_of(part)[key], network.gas
     if not isinstance(declared, Parameter):
         raise LinepackError(f"{name} is not a quantity, so it cannot be fitted. Leave it out.")
     if any(

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from components.core.arrays import Array
 from components.core.errors import LinepackError
 from components.core.progress import progress
-from components.linear.arrays import Array
-from components.linear.model import LinearModel
+from components.linear.model import LinearModel, realization
 from components.linear.signal import Signal
-from components.linear.trajectory import Trajectory
-from components.network.network import Network
-from components.network.nonlinear import TOLERANCE, Simulator
+from components.linear.trajectory import Inputs, Trajectory
+from components.plant import Network, simulator
+from components.solvers.time_stepping import Simulator
 
 SHARES = (0.01, 0.1)
 _MOST_RADIANS = 5_000
@@ -44,12 +44,12 @@ class Linearity:
 def check_linearity(
     network: Network,
     time: ArrayLike,
-    inputs: Mapping[str, ArrayLike] | ArrayLike,
+    inputs: Inputs,
     *,
     ramp: bool = False,
 ) -> Linearity:
     """Run both models on the same inputs, which are given as for `simulate`."""
-    return _compared(network._simulator(TOLERANCE), time, inputs, ramp)
+    return _compared(simulator(network), time, inputs, ramp)
 
 
 def _in_si(signal: Signal, change: float) -> str:
@@ -63,8 +63,8 @@ def linearity_by_input(
 
     Each case has its result, or why the simulation failed.
     """
-    simulator = network._simulator(1e-9)
-    model, time = simulator.model, settling_times(simulator.model)
+    stepper = simulator(network, 1e-9)
+    model, time = stepper.model, settling_times(stepper.model)
     # A smooth start, as a real actuator makes: a jump would mostly measure ringing.
     share = np.minimum(time / (0.2 * time[-1]), 1)
     shape = share**2 * (3 - 2 * share)
@@ -73,10 +73,10 @@ def linearity_by_input(
         for name, rest in zip(model.inputs, model.u0, strict=True):
             for size in SHARES:
                 change = size * model.signals[name].nominal
-                change *= 1 if simulator.declaration(name).within_bounds(rest + change) else -1
+                change *= 1 if stepper.declaration(name).within_bounds(rest + change) else -1
                 case = f"{name} by {describe(model.signals[name], change)}"
                 try:
-                    results[case] = _compared(simulator, time, {name: rest + change * shape}, True)
+                    results[case] = _compared(stepper, time, {name: rest + change * shape}, True)
                 except LinepackError as error:
                     results[case] = f"  {error}"
                 advance(1)
@@ -92,17 +92,15 @@ def settling_times(model: LinearModel) -> Array:
     return np.linspace(0, float(f"{min(limits):.1g}"), _SAMPLES + 1)
 
 
-def _compared(
-    simulator: Simulator, time: ArrayLike, inputs: Mapping[str, ArrayLike] | ArrayLike, ramp: bool
-) -> Linearity:
-    model = simulator.model
+def _compared(stepper: Simulator, time: ArrayLike, inputs: Inputs, ramp: bool) -> Linearity:
+    model = stepper.model
     linear, nonlinear = (
         model.simulate(time, inputs, ramp=ramp),
-        simulator.run(time, inputs, ramp=ramp),
+        stepper.run(time, inputs, ramp=ramp),
     )
     gaps = abs(linear.y - nonlinear.y).max(axis=0)
     # An output that stands still would otherwise be judged by the solver's noise.
-    floor = 1e-7 * np.array([signal.nominal for signal in model._outputs])
+    floor = 1e-7 * np.array([signal.nominal for signal in realization(model).outputs])
     movement = np.maximum(abs(nonlinear.y - model.y0).max(axis=0), floor)
     by_name = (
         dict(zip(model.outputs, values.tolist(), strict=True)) for values in (gaps, gaps / movement)

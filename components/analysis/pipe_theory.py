@@ -1,21 +1,21 @@
 """What the paper's PDE says of one pipe, with no segments."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import exprel, lambertw
 
+from components.core.arrays import Array
 from components.core.errors import LinepackError
-from components.core.expressions import value_and_slope
-from components.core.gas import Gas
 from components.core.parameters import read_argument
+from components.core.symbols import slope
 from components.core.units import GRAVITY
+from components.gases.gas import Gas
 from components.library.pipe import Pipe
-from components.library.thermal_pipe import ThermalPipe
-from components.linear.arrays import Array
+from components.library.pipe_base import area, friction_loss, pressure_over_density
+from components.library.thermal_pipe import ThermalPipe, wall_area
 from components.linear.trajectory import finite_array
 
 _SLICES = (200, 20_000)
@@ -24,16 +24,20 @@ _SLICES = (200, 20_000)
 class _Line:
     """An isothermal pipe at rest, in which dp/dx = -friction/p - gravity·p over x from 0 to 1."""
 
-    def __init__(self, pipe: Pipe, pressure: Any, flow: Any, gas: Gas | None) -> None:
+    def __init__(
+        self, pipe: Pipe, pressure: float | str, flow: float | str, gas: Gas | None
+    ) -> None:
         if not isinstance(pipe, Pipe):
             raise LinepackError(f"{pipe!r} is not an isothermal Pipe. For others, solve a network.")
         gas = gas or Gas()
-        self.name, self.c2 = pipe.name, pipe._pressure_over_density(gas)
+        self.name, self.c2 = (
+            pipe.name,
+            pressure_over_density(pipe, gas, pipe.temperature or gas.temperature),
+        )
         self.pressure = read_argument("pressure", pressure, "Pa", gas.gas_constant)
         self.flow = read_argument("flow", flow, "kg/s", gas.gas_constant)
-        self.friction, self.friction_slope = value_and_slope(
-            lambda q: pipe._friction_loss(gas, q, 1 / self.c2), self.flow
-        )
+        self.friction = float(friction_loss(pipe, gas, self.flow, 1 / self.c2))
+        self.friction_slope = slope(lambda q: friction_loss(pipe, gas, q, 1 / self.c2), self.flow)
         self.gravity = GRAVITY * pipe.rise / self.c2
 
     def too_much_flow(self) -> LinepackError:
@@ -50,7 +54,9 @@ class _Line:
         return np.sqrt(squares)
 
 
-def closed_form_pressure(pipe: Pipe, pressure: Any, flow: Any, gas: Gas | None = None) -> float:
+def closed_form_pressure(
+    pipe: Pipe, pressure: float | str, flow: float | str, gas: Gas | None = None
+) -> float:
     """The paper's steady outlet pressure for an inlet `pressure`, with its sign corrected.
 
     It is p_r = p_l·exp(-λ·L·c²·q|q|/(2·d·A²·p_r²) - g·h/c²), solved for p_r. It takes the
@@ -64,7 +70,7 @@ def closed_form_pressure(pipe: Pipe, pressure: Any, flow: Any, gas: Gas | None =
 
 
 def distributed_response(
-    pipe: Pipe, omega: ArrayLike, pressure: Any, flow: Any, gas: Gas | None = None
+    pipe: Pipe, omega: ArrayLike, pressure: float | str, flow: float | str, gas: Gas | None = None
 ) -> Array:
     """The response of the PDE, linearised about its steady state at an inlet `pressure`.
 
@@ -72,7 +78,7 @@ def distributed_response(
     """
     line, s = _Line(pipe, pressure, flow, gas), 1j * finite_array("omega", omega)
     ends = line.pressure_at(np.array([0.0, 1.0]))
-    inertia, shunt = s * pipe.length / pipe._area, s * pipe._area * pipe.length / line.c2
+    inertia, shunt = s * pipe.length / area(pipe), s * area(pipe) * pipe.length / line.c2
     waves = np.sqrt(abs((inertia + line.friction_slope / ends.min()) * shunt)).max(initial=0)
     count = int(np.clip(8 * waves, *_SLICES))
 
@@ -102,9 +108,9 @@ def distributed_response(
 
 def estimate_heat_transfer(
     pipe: ThermalPipe,
-    flow: Any,
-    inlet_temperature: Any,
-    outlet_temperature: Any,
+    flow: float | str,
+    inlet_temperature: float | str,
+    outlet_temperature: float | str,
     gas: Gas | None = None,
 ) -> float:
     """The `heat_transfer` that explains steady temperatures measured at both ends.
@@ -120,13 +126,13 @@ def estimate_heat_transfer(
     ends = {"inlet_temperature": inlet_temperature, "outlet_temperature": outlet_temperature}
     ambient, cp = (
         pipe.ambient_temperature or gas.temperature,
-        gas.cv + pipe._pressure_over_density(gas, 1),
+        gas.cv + pressure_over_density(pipe, gas, 1.0),
     )
     excess = [read_argument(*item, "K", gas.gas_constant) - ambient for item in ends.items()]
     upstream, downstream = excess if q > 0 else excess[::-1]
     lapse = np.sign(q) * GRAVITY * pipe.rise / cp
 
-    def miss(transfer_units: Any) -> Any:
+    def miss(transfer_units: Array) -> Array:
         return upstream * np.exp(-transfer_units) - lapse * exprel(-transfer_units) - downstream
 
     grid = np.append(0, np.geomspace(1e-6, 30, 200))
@@ -139,4 +145,4 @@ def estimate_heat_transfer(
             "Check the sensors and ambient_temperature."
         )
     units = brentq(miss, *grid[crossings[0] : crossings[0] + 2], xtol=1e-15)
-    return float(units * abs(q) * cp / pipe._wall_area)
+    return float(units * abs(q) * cp / wall_area(pipe))

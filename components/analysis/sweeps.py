@@ -5,16 +5,15 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from components.core.errors import LinepackError, warn
 from components.core.progress import progress
 from components.linear.model import LinearModel
 from components.linear.reduction import reduce
-from components.network.linearization import linearize
-from components.network.network import Network
+from components.plant import Network, find_point
+from components.solvers.linearization import linearize
 
-Changes = Mapping[str, Any]
+Changes = Mapping[str, object]
 
 
 @dataclass(frozen=True)
@@ -42,9 +41,8 @@ def sweep(
 
 
 def linear_point(network: Network, order: int | None, number: int, changes: Changes) -> SweepPoint:
-    plant = network.replace(changes)
-    point = plant._point()
-    model = linearize(point, plant._interface(point, None, None), plant.name)
+    point = find_point(network.replace(changes))
+    model = linearize(point, point.system.interface())
     return SweepPoint(changes, model if order is None else reduce(model, order))
 
 

@@ -1,1 +1,1 @@
-"""What components are made of: parameters, ports, equations and the gas."""
+"""What a component is made of: parameters, units, ports and symbols. It imports no other folder."""

@@ -1,14 +1,16 @@
 """The base of every part of a plant."""
 
 from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, overload
 
 from components.core.errors import LinepackError, is_one_line, shown, unknown
-from components.core.expressions import Equations
-from components.core.gas import Gas
 from components.core.parameters import Count, Parameter, Parametrized, declarations
 from components.core.ports import BoundPort, Port
+from components.core.symbols import Cautions, Equations, Expression
 from components.core.units import StandardFlow
+
+if TYPE_CHECKING:
+    from components.gases.gas import Gas
 
 MOST_SEGMENTS = 10_000
 _LONGEST_NAME = 200
@@ -25,8 +27,19 @@ class Variable:
         self.description = description
         self.start = start
 
-    def __get__(self, instance: object, owner: type | None = None) -> Any:
+    @overload
+    def __get__(self, instance: None, owner: type | None = None) -> Self: ...
+    @overload
+    def __get__(self, instance: object, owner: type | None = None) -> Expression: ...
+    def __get__(self, instance: object, owner: type | None = None) -> Self | Expression:
         return self
+
+
+class Variant(NamedTuple):
+    """Instances with one `key` share their traced equations, and differ only in `numbers`."""
+
+    key: tuple[Hashable, ...]
+    numbers: tuple[float, ...]
 
 
 class Component(Parametrized):
@@ -41,9 +54,7 @@ class Component(Parametrized):
     description: str
     _ports: dict[str, Port] = {}  # noqa: RUF012 - set for each class, or by a Subnetwork
     _variables: ClassVar[dict[str, Variable]] = {}
-    # Instances of one variant share their traced equations, and differ only in `_numbers`.
-    _variant: tuple[Hashable, ...]
-    _numbers: tuple[float, ...]
+    _variant: Variant
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -53,7 +64,7 @@ class Component(Parametrized):
             if name in ("name", "description", "type") or name in dir(Component):
                 raise LinepackError(f'{cls.__name__}: "{name}" is a reserved name. Choose another.')
 
-    def __init__(self, name: str, /, *, description: str = "", **parameters: Any) -> None:
+    def __init__(self, name: str, /, *, description: str = "", **parameters: object) -> None:
         check_name(name)
         if not isinstance(description, str):
             raise LinepackError(f"{name}: the description must be a text. Put it in quotes.")
@@ -72,13 +83,13 @@ class Component(Parametrized):
                 numbers.append(0.0)  # until the network knows the gas
             elif key != "segments" or not isinstance(self, Conduit):
                 variant.append(value)
-        self.__dict__.update(_variant=tuple(variant), _numbers=tuple(numbers))
+        self.__dict__["_variant"] = Variant(tuple(variant), tuple(numbers))
 
-    def equations(self, gas: Gas) -> Equations:
+    def equations(self, gas: "Gas") -> Equations:
         """The named equations, each written `left == right`."""
         raise LinepackError("it has no equations. Define equations(self, gas).")
 
-    def cautions(self, gas: Gas) -> Mapping[str, Any]:
+    def cautions(self, gas: "Gas") -> Cautions:
         """Warnings, each with the condition at the operating point that raises it."""
         return {}
 
@@ -93,7 +104,8 @@ class Component(Parametrized):
 
     def replace(self, **changes: Any) -> Self:
         name = changes.pop("name", self.name)
-        return type(self)(name, **({"description": self.description} | self._given | changes))
+        description = changes.pop("description", self.description)
+        return type(self)(name, description=description, **(self._given | changes))
 
     def _arguments(self) -> list[str]:
         return [repr(self.name), *super()._arguments()]
@@ -128,8 +140,30 @@ class Conduit(Component):
         """Whether `segment_count` wants to be asked again once the flow is known."""
         return False
 
-    def segment_count(self, gas: Gas, pressure: float | None = None, flow: float = 0.0) -> int:
+    def segment_count(self, gas: "Gas", pressure: float | None = None, flow: float = 0.0) -> int:
         return int(self.segments)
+
+
+def ports_of(part: Component | type[Component]) -> Mapping[str, Port]:
+    return part._ports
+
+
+def variables_of(part: Component | type[Component]) -> Mapping[str, Variable]:
+    return part._variables
+
+
+def variant_of(part: Component) -> Variant:
+    return part._variant
+
+
+Part = TypeVar("Part", bound=Component)
+
+
+def copy_with(part: Part, attributes: Mapping[str, object]) -> Part:
+    """A copy with other attributes, which nothing checks."""
+    copy = object.__new__(type(part))
+    vars(copy).update(vars(part), **attributes)
+    return copy
 
 
 def check_name(name: object) -> None:

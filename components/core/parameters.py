@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Real
 from types import MappingProxyType
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Generic, Self, TypeVar, overload
 
 from components.core.errors import LinepackError, listing, located, shown, unknown
 from components.core.units import StandardFlow, conversion, split_quantity, to_si
 
-REQUIRED: Any = type("Required", (), {"__repr__": lambda self: "required"})()
+REQUIRED: object = type("Required", (), {"__repr__": lambda self: "required"})()
 
 
 @dataclass(frozen=True)
@@ -23,32 +23,41 @@ class Plausible:
     high: float = math.inf
     remark: str = ""
 
-
-ABSOLUTE_PRESSURE = Plausible("bar", low=1e4)
-ABSOLUTE_TEMPERATURE = Plausible("°C", low=150)
-BARE_SPEED = Plausible("rpm", high=0)
-TEMPERATURE: dict[str, Any] = {"above": 0, "plausible": ABSOLUTE_TEMPERATURE}
-OWN_TEMPERATURE: dict[str, Any] = TEMPERATURE | {"gas_default": "temperature"}
-PLAUSIBLE_BY_UNIT = {"Pa": ABSOLUTE_PRESSURE, "K": ABSOLUTE_TEMPERATURE}
+    PRESSURE: ClassVar["Plausible"]
+    TEMPERATURE: ClassVar["Plausible"]
+    SPEED: ClassVar["Plausible"]
 
 
-class Setting:
-    """Anything that a user gives a component by keyword."""
+Plausible.PRESSURE = Plausible("bar", low=1e4)
+Plausible.TEMPERATURE = Plausible("°C", low=150)
+Plausible.SPEED = Plausible("rpm", high=0)
+PLAUSIBLE_BY_UNIT = {"Pa": Plausible.PRESSURE, "K": Plausible.TEMPERATURE}
+
+Value = TypeVar("Value")
+Points = tuple[tuple[float, float], ...]
+
+
+class Setting(Generic[Value]):
+    """Anything that a user gives a component by keyword. On an instance it reads as a `Value`."""
 
     name = ""
 
-    def __init__(self, description: str, default: Any = REQUIRED) -> None:
+    def __init__(self, description: str, default: object = REQUIRED) -> None:
         self.description = description
         self.default = default
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def __get__(self, instance: object, owner: type | None = None) -> Any:
+    @overload
+    def __get__(self, instance: None, owner: type | None = None) -> Self: ...
+    @overload
+    def __get__(self, instance: object, owner: type | None = None) -> Value: ...
+    def __get__(self, instance: object, owner: type | None = None) -> Self | Value:
         # An instance's value sits in its __dict__, which Python reads first.
         return self
 
-    def read(self, given: object) -> Any:
+    def read(self, given: object) -> Value:
         """The checked value of what the user gave."""
         raise NotImplementedError
 
@@ -57,8 +66,10 @@ class Setting:
         return self.description
 
 
-class Parameter(Setting):
-    """A number with an SI unit. `default=None` makes it optional.
+class Parameter(Setting[float]):
+    """A number with an SI unit. `default=None` makes it optional, and None where not given.
+
+    Inside `equations` it is a symbol that stands for the number.
 
     `difference` marks a difference of pressures or temperatures, which takes no barg or °C.
     `gas_default` names the property of the gas that it takes if it is not given.
@@ -71,7 +82,7 @@ class Parameter(Setting):
         unit: str,
         description: str = "",
         *,
-        default: Any = REQUIRED,
+        default: object = REQUIRED,
         above: float | None = None,
         at_least: float | None = None,
         at_most: float | None = None,
@@ -127,17 +138,19 @@ class Parameter(Setting):
         found = conversion(self.plausible.unit, self.unit)
         return self.within_bounds(number * found.scale + found.offset)
 
-    @property
-    def _limits(self) -> tuple[float, float]:
-        lows = [x for x in (self.above, self.at_least) if x is not None]
-        return max(lows, default=-math.inf), math.inf if self.at_most is None else self.at_most
-
     def within_bounds(self, number: float) -> bool:
         return (
             (self.above is None or number > self.above)
             and (self.at_least is None or number >= self.at_least)
             and (self.at_most is None or number <= self.at_most)
         )
+
+
+def limits(parameter: Parameter) -> tuple[float, float]:
+    lows = [x for x in (parameter.above, parameter.at_least) if x is not None]
+    return max(
+        lows, default=-math.inf
+    ), math.inf if parameter.at_most is None else parameter.at_most
 
 
 class Input(Parameter):
@@ -152,7 +165,7 @@ class Input(Parameter):
         return self._signal or self.name
 
 
-class Choice(Setting):
+class Choice(Setting[str]):
     """One of a few words. The first is the default."""
 
     def __init__(self, options: tuple[str, ...], description: str = "") -> None:
@@ -165,22 +178,22 @@ class Choice(Setting):
         return given
 
 
-class Count(Setting):
+class Count(Setting[int]):
     """A whole number from 1 to `at_most`."""
 
-    def __init__(self, description: str, *, at_most: int, default: Any = 1) -> None:
+    def __init__(self, description: str, *, at_most: int, default: object = 1) -> None:
         super().__init__(description, default)
         self.at_most = at_most
 
     def read(self, given: object) -> int:
         if isinstance(given, Real) and not isinstance(given, bool):
-            number: Any = given
-            if 1 <= number <= self.at_most and number == int(number):
+            number = float(given) if abs(given) < 1e300 else math.nan  # type: ignore[operator]
+            if 1 <= number <= self.at_most and number.is_integer():
                 return int(number)
         raise LinepackError(f"it must be a whole number from 1 to the limit of {self.at_most:,}.")
 
 
-class Curve(Setting):
+class Curve(Setting[Points]):
     """Pairs of numbers with units, in rising order of the first."""
 
     MOST_POINTS = 50
@@ -189,7 +202,7 @@ class Curve(Setting):
         super().__init__(description, None)
         self.x, self.y = x, y
 
-    def read(self, given: Any) -> tuple[tuple[float, float], ...]:
+    def read(self, given: Any) -> Points:
         try:
             pairs = [(x, y) for x, y in given]
         except (TypeError, ValueError):
@@ -213,9 +226,9 @@ class Curve(Setting):
 class Parametrized:
     """An immutable set of checked settings."""
 
-    _settings: ClassVar[dict[str, Setting]] = {}
-    _defaults: ClassVar[dict[str, Any]] = {}
-    _given: dict[str, Any]
+    _settings: ClassVar[dict[str, Setting[Any]]] = {}
+    _defaults: ClassVar[dict[str, object]] = {}
+    _given: dict[str, object]
 
     def __init_subclass__(cls) -> None:
         cls._settings = declarations(cls, Setting)
@@ -228,7 +241,7 @@ class Parametrized:
                 if setting.default is not REQUIRED
             }
 
-    def _configure(self, label: str, given: Mapping[str, Any]) -> None:
+    def _configure(self, label: str, given: Mapping[str, object]) -> None:
         values = dict(self._defaults)
         given = {key: x for key, x in given.items() if x is not None or key not in values}
         try:
@@ -263,7 +276,7 @@ class Parametrized:
         """The settings as the user wrote them, with their units."""
         return MappingProxyType(self._given)
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, **changes: object) -> Self:
         """A copy with some settings changed."""
         return type(self)(**(self._given | changes))
 
@@ -279,15 +292,20 @@ class Parametrized:
         return [f"{key}={value!r}" for key, value in self._given.items()]
 
 
-def declarations(owner: type, kind: type[Any]) -> dict[str, Any]:
+def settings_of(owner: Parametrized | type[Parametrized]) -> Mapping[str, Setting[Any]]:
+    """A function, since each public attribute of a component takes a name from its author."""
+    return owner._settings
+
+
+def declarations(owner: type, kind: type[Value]) -> dict[str, Value]:
     """The class attributes of one kind, inherited ones first."""
-    found: dict[str, Any] = {}
+    found: dict[str, object] = {}
     for base in reversed(owner.__mro__):
         found.update(vars(base))
     return {name: value for name, value in found.items() if isinstance(value, kind)}
 
 
-def located_read(name: str, setting: Setting, given: object) -> Any:
+def located_read(name: str, setting: Setting[Value], given: object) -> Value:
     try:
         return setting.read(given)
     except LinepackError as error:
@@ -296,7 +314,7 @@ def located_read(name: str, setting: Setting, given: object) -> Any:
 
 def read_argument(name: str, given: object, unit: str, gas_constant: float | None) -> float:
     """A function's argument, which may carry a unit as a parameter does."""
-    usual = BARE_SPEED if unit == "rad/s" else PLAUSIBLE_BY_UNIT.get(unit)
+    usual = Plausible.SPEED if unit == "rad/s" else PLAUSIBLE_BY_UNIT.get(unit)
     with located(f"{name} = {shown(given)}: "):
         value = Parameter(
             unit, plausible=usual, above=0 if unit in PLAUSIBLE_BY_UNIT else None

@@ -1,10 +1,10 @@
 """Ports: as a class declares them, as an instance offers them, and as equations see them."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal, Self, overload
 
 from components.core.errors import LinepackError, unknown
-from components.core.expressions import where
+from components.core.symbols import Expression, Scalar, where
 
 if TYPE_CHECKING:
     from components.core.component import Component
@@ -31,7 +31,13 @@ class Port:
         self.name = name
         self.direction = self.direction or ("out" if name.startswith("outlet") else "in")
 
-    def __get__(self, component: "Component | None", owner: type | None = None) -> Any:
+    @overload
+    def __get__(self, component: None, owner: type | None = None) -> Self: ...
+    @overload
+    def __get__(self, component: "Component", owner: type | None = None) -> "PortSignals": ...
+    def __get__(
+        self, component: "Component | None", owner: type | None = None
+    ) -> "Self | BoundPort":
         return self if component is None else BoundPort(component, self.name)
 
     @property
@@ -50,35 +56,42 @@ class BoundPort:
     def __repr__(self) -> str:
         return f"{self.component.name}.{self.name}"
 
+    @property
+    def inward(self) -> int:
+        return self.component._ports[self.name].inward
 
-@dataclass(frozen=True, eq=False)
-class PortSignals:
-    """A port inside `equations`."""
 
-    p: Any
-    q: Any
-    inflow: Any
-    T_in: Any
+@dataclass(frozen=True, repr=False, eq=False)
+class PortSignals(BoundPort):
+    """A port inside `equations` and `cautions`. Elsewhere a port has no signals."""
+
+    p: Expression
+    """The pressure."""
+    q: Expression
+    """The mass flow, in the port's direction."""
+    inflow: Expression
+    """The mass flow into the component."""
+    T_in: Scalar
     """The temperature at the node, which gas has when it enters here."""
-    T_out: Any
+    T_out: Expression
     """The temperature of gas that leaves here. With no equation for it, gas passes unchanged."""
-    volume_share: Any
+    volume_share: Scalar
     """In a Conduit, the part of the segment's volume that is kept at this port."""
 
-    still_flow: Any
+    still_flow: Expression
     """STILL_FLOW, or more while the search for the steady state smooths the equations."""
 
     @property
-    def entering(self) -> Any:
+    def entering(self) -> Expression:
         """The flow that comes in here, and zero if it goes out."""
         return _positive_part(self.inflow, self.still_flow)
 
     @property
-    def leaving(self) -> Any:
+    def leaving(self) -> Expression:
         return _positive_part(-self.inflow, self.still_flow)
 
 
-def _positive_part(flow: Any, still: Any) -> Any:
+def _positive_part(flow: Expression, still: Expression) -> Expression:
     """Rounded off near zero, so that still gas mixes a little and has a temperature."""
     rounded = (flow + still) ** 2 / (4 * still)
     return where(flow >= still, flow, where(flow > -still, rounded, 0))

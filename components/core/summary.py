@@ -56,6 +56,10 @@ class Summarized:
         return self._summary().html()
 
 
+def summary_of(subject: Summarized) -> Summary:
+    return subject._summary()
+
+
 def readable(value: float, unit: str) -> str:
     if unit == "Pa" and abs(value) >= 1e4:
         value, unit = value / 1e5, "bar"

@@ -6,9 +6,12 @@ import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 from components.core.errors import LinepackError, shown
+
+if TYPE_CHECKING:
+    import pint
 
 ATMOSPHERE = 101_325.0
 GRAVITY = 9.80665
@@ -163,11 +166,11 @@ def _plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text.translate(_LOOKALIKES)).replace("\u2212", "-").strip()
 
 
-def _is_angular(unit: Any) -> bool:
+def _is_angular(unit: "pint.Unit") -> bool:
     return "radian" in str(_registry().Quantity(1.0, unit).to_base_units().units)
 
 
-def _parsed(unit: str) -> Any:
+def _parsed(unit: str) -> "pint.Unit | None":
     # pint evaluates arithmetic, so let through only names, products and one-digit powers.
     power = r"(?:\^|\*\*)?-?\d"
     factor = rf"\(*(?:1|%|°?[^\W\d]+(?![^\W\d])(?:{power})?)\)*"
@@ -181,7 +184,7 @@ def _parsed(unit: str) -> Any:
 
 
 @cache
-def _registry() -> Any:
+def _registry() -> "pint.UnitRegistry":
     import pint  # slow to load, and files in bare SI numbers never need it
 
     return pint.UnitRegistry()

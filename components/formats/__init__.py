@@ -1,1 +1,1 @@
-"""The files that users read and write."""
+"""Plant files, tables and matrix files. It imports no equations and no solvers."""

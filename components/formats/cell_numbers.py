@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
 
 from components.core.errors import LinepackError, shown
 
@@ -29,7 +28,7 @@ _STARTS_LIKE_A_NUMBER = re.compile(r"[<>~(']?\s*[+-]?\s*[.,]?\d")
 class NumberReader:
     """Reads "1,234" by what the file's other numbers show, and refuses to guess."""
 
-    def __init__(self, cells: Iterable[Any], delimiter: str, decimal: str | None = None) -> None:
+    def __init__(self, cells: Iterable[object], delimiter: str, decimal: str | None = None) -> None:
         shown_marks = {decimal} if decimal else set()
         for cell in () if decimal else cells:
             if isinstance(cell, str) and (
@@ -42,7 +41,7 @@ class NumberReader:
         self._delimiter = delimiter
         self._stated = decimal
 
-    def read(self, cell: Any) -> float | None:
+    def read(self, cell: object) -> float | None:
         """The number, or None for a gap: an empty cell, or a word such as "Bad"."""
         if not isinstance(cell, str):
             if isinstance(cell, bool) or not isinstance(cell, int | float):

@@ -4,7 +4,6 @@ import datetime as dt
 import re
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
 
 from components.core.errors import LinepackError, shown
 
@@ -23,7 +22,7 @@ _DATE = re.compile(
 _EPOCH = dt.datetime(1970, 1, 1)
 
 
-def is_moment(cell: Any) -> bool:
+def is_moment(cell: object) -> bool:
     if isinstance(cell, str):
         return bool(_CLOCK.search(cell) or _dates(cell))
     return isinstance(cell, dt.date | dt.time | dt.timedelta)
@@ -32,14 +31,14 @@ def is_moment(cell: Any) -> bool:
 class MomentReader:
     """Reads 03/04/2024 by what the column's other dates show, and refuses to guess."""
 
-    def __init__(self, cells: Iterable[Any], order: str | None = None) -> None:
+    def __init__(self, cells: Iterable[object], order: str | None = None) -> None:
         self._order = order
         self._kind: tuple[bool, bool] | None = None
         for date in () if order else {_split(cell)[0] for cell in cells if isinstance(cell, str)}:
             if len(found := _dates(date)) == 1 and "fixed" not in found:
                 self._order = min(self._order or "z", *found)
 
-    def read(self, cell: Any) -> tuple[int, float]:
+    def read(self, cell: object) -> tuple[int, float]:
         """Whole seconds, and the fraction apart, which a double would blur at today's date."""
         if isinstance(cell, dt.timedelta):
             return cell.days * 86_400 + cell.seconds, cell.microseconds / 1e6

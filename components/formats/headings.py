@@ -1,18 +1,17 @@
 """Column headings such as `fill.p [barg]`."""
 
 import re
-from typing import Any
 
 _WITH_UNIT = re.compile(
     r"(.*?)\s*(?:\[([^\]]*)\]|\((.*)\)|\s(?:/|in)\s+(\S.*)|,\s*(\S.*))", re.DOTALL
 )
 
 
-def folded(name: Any) -> str:
+def folded(name: object) -> str:
     return " ".join(str(name).removeprefix("'").lstrip("#").split()).casefold()
 
 
-def readings(heading: Any) -> list[tuple[str, str | None]]:
+def readings(heading: object) -> list[tuple[str, str | None]]:
     """The ways to read a heading as a name and a unit, the plainest first."""
     text = " ".join(str(heading).split())[:400]
     found: list[tuple[str, str | None]] = [(text, None)]
@@ -23,7 +22,7 @@ def readings(heading: Any) -> list[tuple[str, str | None]]:
     return [(name, "" if unit in ("-", "1") else unit) for name, unit in found]
 
 
-def bare_unit(cell: Any) -> str:
+def bare_unit(cell: object) -> str:
     """A cell of a row of units, without its brackets."""
     text = str(cell).strip()
     text = text[1:-1] if text[:1] + text[-1:] in ("[]", "()") else text

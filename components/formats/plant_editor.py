@@ -7,13 +7,13 @@ import tomlkit
 
 from components.core.errors import LinepackError, located
 from components.core.files import PathLike, write_whole
-from components.core.parameters import Parameter
+from components.core.parameters import Parameter, settings_of
 from components.core.units import conversion, split_quantity
 from components.formats.plant_parts import COMPOSITES
 from components.formats.text import read_bytes, read_text
 from components.formats.toml_text import plain_spaces
 from components.network.editing import find_parameter
-from components.network.network import Network
+from components.plant import Network
 
 _ROLES = {role for roles in COMPOSITES.values() for role in roles}
 
@@ -32,7 +32,7 @@ def edited_text(network: Network, values: Mapping[str, float], source: PathLike)
         document = tomlkit.parse(plain_spaces(read_text(source)))
         for name, value in values.items():
             part, key = find_parameter(network.components, name)
-            declared = part._settings[key]
+            declared = settings_of(part)[key]
             assert isinstance(declared, Parameter)
             _entry(document, name)[key] = _as_written(
                 value, part.given.get(key), declared, network.gas.gas_constant
@@ -62,7 +62,9 @@ def _uses(node: Any, kind: str) -> int:
     )
 
 
-def _as_written(value: float, before: Any, declared: Parameter, gas_constant: float) -> float | str:
+def _as_written(
+    value: float, before: object, declared: Parameter, gas_constant: float
+) -> float | str:
     unit = split_quantity(before)[1] if isinstance(before, str) else ""
     usual = declared.plausible
     if not unit and usual and not usual.low <= value <= usual.high:

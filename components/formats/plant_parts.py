@@ -1,19 +1,19 @@
 """From a plant file's tables to components."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
-from components.core.component import Component
+from components.core.component import Component, ports_of
 from components.core.errors import LinepackError, located, nearest, shown, unknown, warn
-from components.core.parameters import Parameter
+from components.core.parameters import Parameter, settings_of
 from components.core.ports import BoundPort
-from components.core.subnetwork import Subnetwork
+from components.formats.toml_text import Table
 from components.library import EQUIPMENT
 from components.library.composites import Branch, Joint, Series, Star
-from components.network.layout import MOST_CELLS
+from components.network.subnetwork import Subnetwork
+from components.network.wiring import MOST_CELLS
 
 # Each composite's keys. A plural holds any number of pipes, and a singular holds one.
-COMPOSITES: dict[type[Subnetwork], tuple[str, ...]] = {
+COMPOSITES: dict[type[Component], tuple[str, ...]] = {
     Joint: ("inlets", "outlet"),
     Branch: ("inlet", "outlets"),
     Star: ("inlets", "outlets"),
@@ -22,7 +22,7 @@ COMPOSITES: dict[type[Subnetwork], tuple[str, ...]] = {
 _DEEPEST_NESTING = 20
 
 
-def table(value: Any, keys: Iterable[str] | None = None) -> dict[str, Any]:
+def table(value: object, keys: Iterable[str] | None = None) -> Table:
     """Check that `value` is a table, with none but the given keys."""
     if not isinstance(value, dict):
         raise LinepackError(f"{shown(value)} is not a table. Write it as {{ key = value, ... }}.")
@@ -35,7 +35,7 @@ def table(value: Any, keys: Iterable[str] | None = None) -> dict[str, Any]:
 class PartBuilder:
     """Knows the types, the defaults and the subnetworks of one file."""
 
-    def __init__(self, document: Mapping[str, Any], own_types: Iterable[type[Component]]) -> None:
+    def __init__(self, document: Table, own_types: Iterable[type[Component]]) -> None:
         with located("subnetworks: "):
             self._definitions = table(document.get("subnetworks", {}))
         # The user's names win, so that a plant still loads when the library takes one of them.
@@ -62,10 +62,10 @@ class PartBuilder:
         for name in self._definitions:
             self._subnetwork(name)
 
-    def components(self, entries: Any, place: str) -> dict[str, Component]:
+    def components(self, entries: object, place: str) -> dict[str, Component]:
         with located(f"{place}: "):
-            table(entries)
-        built = {name: self._component(name, entry, place) for name, entry in entries.items()}
+            listed = table(entries)
+        built = {name: self._component(name, entry, place) for name, entry in listed.items()}
         if self._size(built.values()) > MOST_CELLS:
             raise LinepackError(
                 f"{place}: there are more parts than the limit of {MOST_CELLS:,}. Use fewer."
@@ -81,10 +81,10 @@ class PartBuilder:
             size += 1 + (self._sizes[id(part.parts)] if isinstance(part, Subnetwork) else 0)
         return size
 
-    def _check_defaults(self, name: str, values: Any) -> None:
+    def _check_defaults(self, name: str, values: object) -> None:
         if name not in self._types:
             raise LinepackError(f"defaults: {unknown('type', name, self._types)}")
-        settings = self._types[name]._settings
+        settings = settings_of(self._types[name])
         with located(f"defaults.{name}: "):
             for key, value in table(values).items():
                 if key not in settings:
@@ -92,7 +92,9 @@ class PartBuilder:
                 with located(f"{key} = {shown(value)}: "):
                     settings[key].read(value)
 
-    def _component(self, name: str, entry: Any, place: str, usual: str | None = None) -> Component:
+    def _component(
+        self, name: str, entry: object, place: str, usual: str | None = None
+    ) -> Component:
         with located(f"{place}.{name}: "):
             values = dict(table(entry))
             type_name = values.pop("type", usual)
@@ -124,14 +126,14 @@ class PartBuilder:
             except TypeError as error:  # a user's class with an __init__ of its own
                 raise LinepackError(f"{name}: {error}. Check its keys.") from error
         for key in own:
-            setting = kind._settings.get(key)
+            setting = settings_of(kind).get(key)
             if isinstance(setting, Parameter) and setting.overridden_by in values:
                 warn(
                     f'{place}.{name}: "{key}" has no effect while "{setting.overridden_by}" is set.'
                 )
         return component
 
-    def _members(self, kind: Any, values: dict[str, Any], place: str) -> dict[str, Any]:
+    def _members(self, kind: type[Component], values: Table, place: str) -> Table:
         with located(f"{place}: "):
             table(values, [*COMPOSITES[kind], "description"])
         for role in COMPOSITES[kind]:
@@ -178,20 +180,20 @@ class PartBuilder:
         return self._built[name]
 
 
-def connections(entries: Any, parts: Mapping[str, Component]) -> list[list[BoundPort]]:
+def connections(entries: object, parts: Mapping[str, Component]) -> list[list[BoundPort]]:
     if not isinstance(entries, list) or not all(isinstance(entry, list) for entry in entries):
         raise LinepackError('give a list of lists of ports, like [["fill.port", "P1.inlet"]].')
     return [[find_port(text, parts) for text in entry] for entry in entries]
 
 
-def find_port(text: Any, parts: Mapping[str, Component]) -> BoundPort:
+def find_port(text: object, parts: Mapping[str, Component]) -> BoundPort:
     if not isinstance(text, str):
         raise LinepackError(f'{shown(text)} is not a port. Write it like "P1.inlet".')
     name, _, port = (piece.strip() for piece in text.partition("."))
     if name not in parts:
         raise LinepackError(f"{shown(text)}: {unknown('component', name, parts)}")
-    if port not in parts[name]._ports:
+    if port not in ports_of(parts[name]):
         raise LinepackError(
-            unknown("port", text, (f"{name}.{known}" for known in parts[name]._ports))
+            unknown("port", text, (f"{name}.{known}" for known in ports_of(parts[name])))
         )
     return BoundPort(parts[name], port)

@@ -3,17 +3,17 @@
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from components.core.component import Component
 from components.core.errors import LinepackError, located, shown
 from components.core.files import PathLike
-from components.core.gas import Gas
 from components.formats.plant_parts import PartBuilder, connections, table
 from components.formats.text import read_text
-from components.formats.toml_text import parse_toml
-from components.network.network import Network
+from components.formats.toml_text import Table, parse_toml
+from components.gases.gas import Gas
+from components.network.description import contents
 from components.network.nominal import Nominal
+from components.plant import Network
 
 FORMAT = 1
 _SECTIONS = (
@@ -34,12 +34,12 @@ def load(path: PathLike, *, types: Iterable[type[Component]] = ()) -> Network:
     with located(f"{path}: "), warnings.catch_warnings(record=True, action="always") as caught:
         network = _network(parse_toml(read_text(path)), Path(path).stem, types)
     for each in caught:
-        network._notes.append(str(each.message))
+        contents(network).file_warnings.append(str(each.message))
         warnings.warn(each.message, stacklevel=2)
     return network
 
 
-def _network(document: dict[str, Any], file_name: str, types: Iterable[type[Component]]) -> Network:
+def _network(document: Table, file_name: str, types: Iterable[type[Component]]) -> Network:
     version = document.get("format")
     if type(version) is int and version > FORMAT:
         raise LinepackError(
@@ -79,9 +79,9 @@ def _network(document: dict[str, Any], file_name: str, types: Iterable[type[Comp
     return network
 
 
-def _flattened(levels: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+def _flattened(levels: Table, prefix: str = "") -> Table:
     """TOML reads an unquoted P1.inlet as a table in a table."""
-    flat: dict[str, Any] = {}
+    flat: Table = {}
     for key, value in levels.items():
         flat |= (
             _flattened(value, f"{prefix}{key}.")

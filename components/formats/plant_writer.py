@@ -1,16 +1,16 @@
 """Write a network as a plant file, with the units that its values were given in."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 from components.core.component import Component
 from components.core.files import PathLike, write_whole
 from components.core.ports import BoundPort
-from components.core.subnetwork import Subnetwork
 from components.formats.plant_parts import COMPOSITES
 from components.formats.plant_reader import FORMAT
-from components.formats.toml_text import toml_key, toml_value
-from components.network.network import Network
+from components.formats.toml_text import Table, toml_key, toml_value
+from components.network.description import contents
+from components.network.subnetwork import Subnetwork
+from components.plant import Network
 
 
 def save(network: Network, path: PathLike) -> None:
@@ -46,7 +46,9 @@ class _Writer:
         self.subnetworks: list[str] = []
         self._definitions: dict[int, str] = {}
         # What all pipes have in common is written once.
-        pipes = [part.given for part in network._wiring.parts if type(part).__name__ == "Pipe"]
+        pipes = [
+            part.given for part in contents(network).wiring.parts if type(part).__name__ == "Pipe"
+        ]
         common = (
             {key: x for key, x in pipes[0].items() if all(other.get(key) == x for other in pipes)}
             if pipes[1:]
@@ -57,9 +59,9 @@ class _Writer:
     def components(self, title: str, parts: Iterable[Component]) -> str:
         return _section(title, {part.name: self._entry(part) for part in parts})
 
-    def _entry(self, part: Component) -> dict[str, Any]:
+    def _entry(self, part: Component) -> Table:
         kind = type(part).__name__
-        entry: dict[str, Any] = {"type": kind} | {
+        entry: Table = {"type": kind} | {
             k: x for k, x in part.given.items() if k not in self.defaults.get(kind, ())
         }
         if isinstance(part, Subnetwork) and type(part) in COMPOSITES:
@@ -82,12 +84,12 @@ class _Writer:
         return self._definitions[id(part.parts)]
 
 
-def _section(title: str, entries: Mapping[str, Any]) -> str:
+def _section(title: str, entries: Mapping[str, object]) -> str:
     lines = [f"{toml_key(k)} = {toml_value(v)}\n" for k, v in entries.items() if v is not None]
     return f"[{title}]\n{''.join(lines)}" if lines else ""
 
 
-def _rows(key: str, entries: Iterable[Any] | None) -> str:
+def _rows(key: str, entries: Iterable[object] | None) -> str:
     if entries is None:
         return ""
     return f"{key} = [\n" + "".join(f"  {toml_value(entry)},\n" for entry in entries) + "]\n"

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
 
 from components.core.errors import LinepackError, shown, unknown
 from components.formats.headings import folded, readings
@@ -27,7 +26,7 @@ class SignalNames:
                 raise LinepackError(f"the tag {shown(tag)}: {unknown('signal', signal, units)}")
         self._tags = {folded(tag): signal for tag, signal in tags.items()}
 
-    def match(self, heading: Any) -> tuple[list[str], str | None]:
+    def match(self, heading: object) -> tuple[list[str], str | None]:
         for name, unit in readings(heading):
             key = folded(name)
             if key in self._tags:
@@ -38,13 +37,13 @@ class SignalNames:
                 return ["time" if _TIME.fullmatch(key) else "date"], unit
         return [], None
 
-    def score(self, cells: list[Any]) -> int:
+    def score(self, cells: list[object]) -> int:
         found = {
             name for cell in cells if isinstance(cell, str) and cell for name in self.match(cell)[0]
         }
         return 2 * len(found) - len(found & {"time", "date"})
 
-    def check_tags(self, header: list[Any]) -> None:
+    def check_tags(self, header: list[object]) -> None:
         present = {folded(name) for cell in header for name, _ in readings(cell)}
         for tag in self.tags:
             if folded(tag) not in present:

@@ -6,13 +6,12 @@ import io
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from components.core.arrays import Array
 from components.core.errors import LinepackError, listing, located, shown, unknown, warn
 from components.core.files import PathLike
-from components.core.gas import Gas
 from components.core.parameters import PLAUSIBLE_BY_UNIT
 from components.core.units import conversion
 from components.formats.cell_numbers import DECIMAL_MARKS, NumberReader
@@ -20,7 +19,7 @@ from components.formats.cell_times import DATE_ORDERS, MomentReader, is_moment
 from components.formats.grid import Grid, cell_name, read_grids
 from components.formats.headings import bare_unit, folded, readings
 from components.formats.signal_names import SignalNames
-from components.linear.arrays import Array
+from components.gases.gas import Gas
 from components.linear.trajectory import Trajectory
 
 _HEADER_WITHIN = 200
@@ -133,7 +132,7 @@ class _Reader:
             self._header_row if at is None else self._rows[at][0], column.position, column.heading
         )
 
-    def _cells(self, column: _Column) -> list[Any]:
+    def _cells(self, column: _Column) -> list[object]:
         return [
             cells[column.position] if column.position < len(cells) else ""
             for _, cells in self._rows
@@ -199,7 +198,7 @@ class _Reader:
             )
 
     def _drop_comments_and_repeats(self) -> None:
-        def is_noise(cells: list[Any]) -> bool:
+        def is_noise(cells: list[object]) -> bool:
             return cells == self._header or bool(re.match(r"#(?![A-Z/0]+[!?]?$)", str(cells[0])))
 
         if skipped := [str(number) for number, cells in self._rows if is_noise(cells)]:
@@ -246,9 +245,9 @@ class _Reader:
         end = len(stamps)
         while (
             end
-            and isinstance(stamps[end - 1], str)
-            and not re.match(r"[-+.,']*\d", stamps[end - 1])
-            and not is_moment(stamps[end - 1])
+            and isinstance(stamp := stamps[end - 1], str)
+            and not re.match(r"[-+.,']*\d", stamp)
+            and not is_moment(stamp)
         ):
             end -= 1
         if not end:
@@ -260,7 +259,7 @@ class _Reader:
         del self._rows[end:]
 
     def _times(
-        self, column: _Column, stamps: list[Any], numbers: NumberReader, dates: str | None
+        self, column: _Column, stamps: list[object], numbers: NumberReader, dates: str | None
     ) -> Array:
         moments = MomentReader(stamps, dates) if is_moment(stamps[0]) else None
         parts = np.zeros((len(stamps), 2))
@@ -349,7 +348,7 @@ def _fits(given: str, unit: str) -> bool:
     return bool(given)
 
 
-def _joined(day: Any, hour: Any) -> str:
+def _joined(day: object, hour: object) -> str:
     """A date and a time of day from two columns."""
     date = day.isoformat()[:10] if hasattr(day, "isoformat") else day
     clock = hour.isoformat().rpartition("T")[2] if hasattr(hour, "isoformat") else hour

@@ -9,6 +9,8 @@ from typing import Any
 
 from components.core.errors import LinepackError
 
+Table = dict[str, Any]
+
 _REMEDIES = (
     (r"[“”„‘’]", "Use plain quotes (\"), not a word processor's."),  # noqa: RUF001
     (r"=\s*-?\d+,\d", "Use a decimal point and no thousands separator."),
@@ -29,7 +31,7 @@ def plain_spaces(text: str) -> str:
     return text
 
 
-def parse_toml(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> Table:
     try:
         return tomllib.loads(plain_spaces(text))
     except tomllib.TOMLDecodeError as error:

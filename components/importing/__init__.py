@@ -1,1 +1,1 @@
-"""Other tools' networks, and line lists, as plant files."""
+"""Other tools' networks as plants. It imports the library and formats, and no solver."""

@@ -10,12 +10,12 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from components.core.component import MOST_SEGMENTS, Component, Conduit
 from components.core.errors import LinepackError, listing
-from components.core.gas import Gas
 from components.core.ports import BoundPort
+from components.gases.gas import Gas
 from components.importing.sketch import Element, Sketch
 from components.library.boundaries import Demand, Supply
 from components.library.compressor import Compressor
-from components.network.network import Network
+from components.plant import Network
 
 _HELD_PRESSURES = ("pressure", "discharge_pressure")
 

@@ -6,6 +6,7 @@ from unicodedata import normalize
 
 from components.core.errors import LinepackError, listing, located, nearest, shown
 from components.core.files import PathLike
+from components.core.parameters import settings_of
 from components.core.units import conversion
 from components.formats.cell_numbers import NumberReader
 from components.formats.grid import Grid, cell_name, read_grids
@@ -36,9 +37,9 @@ _KEYS = {
     for key, others in _HEADINGS.items()
     for heading in (key.replace("_", " "), *others)
 }
-_SETTINGS: dict[str, Any] = Pipe._settings | {
-    "pressure": Supply._settings["pressure"],
-    "flow": Demand._settings["flow"],
+_SETTINGS: dict[str, Any] = dict(settings_of(Pipe)) | {
+    "pressure": Supply.pressure,
+    "flow": Demand.flow,
 }
 _TEXTS = ("name", "from", "to", "description")
 _HEADER_WITHIN = 200

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from components.core.errors import LinepackError, located
-from components.core.expressions import interpolate
+from components.core.symbols import interpolate
 from components.core.units import ATMOSPHERE
 from components.importing.sketch import Element, Sketch, number, quantity
 from components.library.blower import Blower

@@ -1,6 +1,6 @@
-"""The equipment. Each part uses only what a user's own component can use."""
+"""The equipment. It imports only the public names, as a user's own component does."""
 
-from components.core.component import Component
+from components import Component
 from components.library.blower import Blower
 from components.library.boundaries import Demand, Supply
 from components.library.compressor import Compressor

@@ -1,14 +1,6 @@
 """A machine that is known by its pressure rise."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from components.core.component import Component
-from components.core.errors import LinepackError
-from components.core.expressions import Equations
-from components.core.gas import Gas
-from components.core.parameters import Curve, Parameter
-from components.core.ports import STILL_FLOW, Port
+from components import Cautions, Component, Curve, Equations, Gas, LinepackError, Parameter, Port
 from components.library.head_curve import HeadCurve
 
 
@@ -35,6 +27,6 @@ class Blower(Component):
             "mass": self.outlet.q == inlet.q,
         }
 
-    def cautions(self, gas: Gas) -> Mapping[str, Any]:
+    def cautions(self, gas: Gas) -> Cautions:
         backwards = "gas flows backwards through the blower. Check which way it is drawn."
-        return {backwards: self.inlet.q < -STILL_FLOW}
+        return {backwards: self.inlet.q < -self.inlet.still_flow}

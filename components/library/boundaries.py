@@ -1,16 +1,13 @@
 """Where gas enters and leaves a network."""
 
-from components.core.component import Component
-from components.core.expressions import Equations, where
-from components.core.gas import Gas
-from components.core.parameters import ABSOLUTE_PRESSURE, OWN_TEMPERATURE, Input
-from components.core.ports import STILL_FLOW, Port
+from components import Component, Equations, Gas, Input, Plausible, Port, where
+from components.library.options import OWN_TEMPERATURE
 
 
 class Supply(Component):
     """Holds its node at a pressure. Its flow `q` is positive into the network."""
 
-    pressure = Input("Pa", "Supply pressure", signal="p", above=0, plausible=ABSOLUTE_PRESSURE)
+    pressure = Input("Pa", "Supply pressure", signal="p", above=0, plausible=Plausible.PRESSURE)
     temperature = Input("K", "Supply temperature", signal="T", **OWN_TEMPERATURE)
     port = Port(direction="out")
 
@@ -39,7 +36,7 @@ class Demand(Component):
     default_outputs = ("p",)
 
     def equations(self, gas: Gas) -> Equations:
-        injects = self.port.q < -STILL_FLOW
+        injects = self.port.q < -self.port.still_flow
         return {
             "flow": self.port.q == self.flow,
             "temperature": self.port.T_out == where(injects, self.temperature, self.port.T_in),

@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from components.core.component import Component
-from components.core.errors import LinepackError
-from components.core.subnetwork import Subnetwork
+from components import Component, LinepackError, Subnetwork
 
 
 class Star(Subnetwork):

@@ -1,24 +1,21 @@
 """A compressor under a ratio, under a discharge pressure, or on its curve."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from components.core.component import Component, Variable
-from components.core.errors import LinepackError
-from components.core.expressions import Equations, der
-from components.core.gas import Gas
-from components.core.parameters import (
-    ABSOLUTE_PRESSURE,
-    BARE_SPEED,
+from components import (
+    Cautions,
+    Component,
     Curve,
+    Equations,
+    Gas,
     Input,
+    LinepackError,
     Parameter,
     Plausible,
+    Port,
+    Variable,
+    der,
 )
-from components.core.ports import STILL_FLOW, Port
 from components.library.head_curve import HeadCurve
-
-_SPEED: dict[str, Any] = {"default": None, "above": 0, "plausible": BARE_SPEED}
+from components.library.options import SPEED
 
 
 class Compressor(Component):
@@ -27,15 +24,15 @@ class Compressor(Component):
 
     ratio = Input("1", "Pressure ratio", default=None, above=0)
     discharge_pressure = Input(
-        "Pa", "Discharge pressure", default=None, above=0, plausible=ABSOLUTE_PRESSURE
+        "Pa", "Discharge pressure", default=None, above=0, plausible=Plausible.PRESSURE
     )
     curve = Curve(
         Parameter("m3/s", "suction volume flow", at_least=0, plausible=Plausible("m3/h", high=300)),
         Parameter("J/kg", "isentropic head", at_least=0, plausible=Plausible("kJ/kg", low=1000)),
         "Pairs of suction volume flow and isentropic head, at the rated speed",
     )
-    rated_speed = Parameter("rad/s", "Speed at which the curve holds", **_SPEED)
-    speed = Input("rad/s", "Shaft speed", **_SPEED)
+    rated_speed = Parameter("rad/s", "Speed at which the curve holds", **SPEED)
+    speed = Input("rad/s", "Shaft speed", **SPEED)
     inertia = Parameter(
         "1/m", "Length over area of its gas path, on a curve", default=0.0, at_least=0
     )
@@ -86,10 +83,10 @@ class Compressor(Component):
             "head": self.inertia * der(inlet.q) == reached - outlet.p,
         }
 
-    def cautions(self, gas: Gas) -> Mapping[str, Any]:
+    def cautions(self, gas: Gas) -> Cautions:
         found = {
             "gas flows backwards through the compressor. Check which way it is drawn, "
-            "and the pressures around it.": self.inlet.q < -STILL_FLOW,
+            "and the pressures around it.": self.inlet.q < -self.inlet.still_flow,
             "the discharge pressure is below the suction pressure, so it acts as a turbine. "
             "Check its setting.": self.outlet.p < self.inlet.p * (1 - 1e-9),
         }

@@ -1,12 +1,7 @@
 """A gas cooler."""
 
-from typing import Any
-
-from components.core.component import Component, Variable
-from components.core.expressions import Equations, exp
-from components.core.gas import Gas
-from components.core.parameters import TEMPERATURE, Input
-from components.core.ports import Port
+from components import Component, Equations, Gas, Input, Port, Scalar, Variable, exp
+from components.library.options import TEMPERATURE
 
 
 class Cooler(Component):
@@ -41,7 +36,7 @@ class Cooler(Component):
     def is_thermal(self) -> bool:
         return True
 
-    def _cooled(self, gas: Gas, temperature: Any) -> Any:
+    def _cooled(self, gas: Gas, temperature: Scalar) -> Scalar:
         if self.conductance is None:
             return self.outlet_temperature
         transfer_units = self.conductance / (gas.cp * (self.inlet.entering + self.inlet.leaving))

@@ -1,11 +1,9 @@
 """A compressor's head against its flow."""
 
-from typing import Any
-
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from components.core.expressions import minimum, where
+from components import Scalar, minimum, where
 
 
 class HeadCurve:
@@ -19,7 +17,7 @@ class HeadCurve:
         candidates = np.append(self._spline.derivative().roots(extrapolate=False), self.first)
         self.peak = float(candidates[np.nanargmax(self._spline(candidates))])
 
-    def head(self, position: Any) -> Any:
+    def head(self, position: Scalar) -> Scalar:
         spline = self._spline
         head = self._beyond(position, 1.0)
         for start, end, terms in reversed(
@@ -32,6 +30,6 @@ class HeadCurve:
         reverse = 4 * self._heads.max() * minimum(position, 0) ** 2
         return where(position < self.first, self._beyond(position, self.first), head) + reverse
 
-    def _beyond(self, position: Any, end: float) -> Any:
+    def _beyond(self, position: Scalar, end: float) -> Scalar:
         """Straight on from an end of the curve."""
         return float(self._spline(end)) + float(self._spline(end, 1)) * (position - end)

@@ -1,13 +1,8 @@
 """The paper's isothermal pipe."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from components.core.expressions import Equations, der
-from components.core.gas import Gas
-from components.core.parameters import OWN_TEMPERATURE, Parameter
-from components.core.units import GRAVITY
-from components.library.pipe_base import PipeBase
+from components import GRAVITY, Cautions, Equations, Gas, Parameter, der
+from components.library.options import OWN_TEMPERATURE
+from components.library.pipe_base import PipeBase, area, friction_loss, pressure_over_density
 
 
 class Pipe(PipeBase):
@@ -17,20 +12,20 @@ class Pipe(PipeBase):
 
     def equations(self, gas: Gas) -> Equations:
         inlet, outlet, q = self.inlet, self.outlet, self.q
-        length, c2 = self.length / self.segments, self._pressure_over_density(gas)
-        capacity = self._area * length / c2
+        length, c2 = self.length / self.segments, pressure_over_density(self, gas, self.temperature)
+        capacity = area(self) * length / c2
         density = (inlet.p if self.density_at == "inlet" else (inlet.p + outlet.p) / 2) / c2
         loss = (
-            self._friction_loss(gas, q, density) + density * GRAVITY * self.rise
+            friction_loss(self, gas, q, density) + density * GRAVITY * self.rise
         ) / self.segments
         return {
             "mass at the inlet": inlet.volume_share * capacity * der(inlet.p) == inlet.q - q,
             "mass at the outlet": outlet.volume_share * capacity * der(outlet.p) == q - outlet.q,
-            "momentum": length / self._area * der(q) == inlet.p - outlet.p - loss,
+            "momentum": length / area(self) * der(q) == inlet.p - outlet.p - loss,
         }
 
-    def cautions(self, gas: Gas) -> Mapping[str, Any]:
-        return self._cautions(gas, self._pressure_over_density(gas))
+    def cautions(self, gas: Gas) -> Cautions:
+        return self._cautions(gas, pressure_over_density(self, gas, self.temperature))
 
-    def _pressure_over_density(self, gas: Gas, temperature: Any = None) -> Any:
-        return super()._pressure_over_density(gas, self.temperature)
+    def _resting_temperature(self, gas: Gas) -> float:
+        return self.temperature or gas.temperature

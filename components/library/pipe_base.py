@@ -1,17 +1,28 @@
 """What isothermal and thermal pipes share: geometry, friction and the choice of segments."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from typing import TypeVar
 
-from components.core.component import Conduit, Variable
-from components.core.errors import LinepackError
-from components.core.expressions import maximum, minimum, value_and_slope
-from components.core.gas import Gas
-from components.core.parameters import Choice, Parameter, Plausible
-from components.core.units import GRAVITY
+from components import (
+    GRAVITY,
+    Cautions,
+    Choice,
+    Conduit,
+    Expression,
+    Gas,
+    LinepackError,
+    Parameter,
+    Plausible,
+    Scalar,
+    Variable,
+    maximum,
+    minimum,
+    slope,
+)
 from components.library.friction import FRICTION_LAWS
 from components.library.transmission import segments_for
+
+Number = TypeVar("Number", float, Expression)
 
 
 class PipeBase(Conduit):
@@ -73,30 +84,22 @@ class PipeBase(Conduit):
     def segment_count(self, gas: Gas, pressure: float | None = None, flow: float = 0.0) -> int:
         if self.bandwidth is None:
             return int(self.segments)
-        c2, resistance = self._pressure_over_density(gas), 0.0
+        c2, resistance = pressure_over_density(self, gas, self._resting_temperature(gas)), 0.0
         if pressure is not None:
-            resistance = value_and_slope(
-                lambda q: self._friction_loss(gas, q, pressure / c2), flow
-            )[1]
-        inertia, capacity = self.length / self._area, self._area * self.length / c2
+            resistance = slope(lambda q: friction_loss(self, gas, q, pressure / c2), flow)
+        inertia, capacity = self.length / area(self), area(self) * self.length / c2
         return max(self.segments, segments_for(self.bandwidth, resistance, inertia, capacity))
 
-    @property
-    def _area(self) -> Any:
-        return math.pi / 4 * self.diameter**2
+    def _resting_temperature(self, gas: Gas) -> float:
+        return gas.temperature
 
-    def _pressure_over_density(self, gas: Gas, temperature: Any = None) -> Any:
-        """z·Rs·T. Outside the equations, what the pipe leaves to the gas is still None."""
-        z = gas.compressibility if self.compressibility is None else self.compressibility
-        return z * gas.gas_constant * (gas.temperature if temperature is None else temperature)
-
-    def _cautions(self, gas: Gas, c2: Any) -> Mapping[str, Any]:
-        mach = abs(self.q) * c2**0.5 / (self._area * minimum(self.inlet.p, self.outlet.p))
+    def _cautions(self, gas: Gas, c2: Scalar) -> Cautions:
+        mach = abs(self.q) * c2**0.5 / (area(self) * minimum(self.inlet.p, self.outlet.p))
         loss = abs(self.inlet.p - self.outlet.p) / self.inlet.p
         # With the inlet's density, going up and coming down do not cancel.
         lift = GRAVITY * self.rise / (self.segments * c2)
-        friction = abs(self._friction_loss(gas, self.q, self.inlet.p / c2)) / self.segments
-        lopsided = (abs(lift) > 1e-3) & (self.inlet.p * lift**2 / 2 > 0.05 * friction)
+        friction = friction_loss(self, gas, abs(self.q), self.inlet.p / c2) / self.segments
+        lopsided = (lift**2 > 1e-6) & (self.inlet.p * lift**2 / 2 > 0.05 * friction)
         return {
             'it rises or falls too much for density_at = "inlet", which can drive a false flow '
             'round a loop. Use "mean".': lopsided & (self.density_at == "inlet"),
@@ -106,14 +109,25 @@ class PipeBase(Conduit):
             'Use "mean", or more segments.': (loss > 0.01) & (self.density_at == "inlet"),
         }
 
-    def _friction_loss(self, gas: Gas, q: Any, density: Any) -> Any:
-        """The pressure that the whole pipe would lose to the wall and the fittings."""
-        flow_at_unit_reynolds = gas.viscosity * self._area / self.diameter
-        factor = self.friction
-        if factor is None:
-            factor = FRICTION_LAWS[self.friction_law](
-                abs(q) / flow_at_unit_reynolds, self.roughness / self.diameter
-            )
-        # λ·|q| with λ at least 64/Re, written so that zero flow divides by nothing.
-        wall = maximum(factor * abs(q), 64 * flow_at_unit_reynolds) * self.length / self.diameter
-        return (wall + self.minor_loss * abs(q)) * q / (2 * density * self._area**2)
+
+def area(pipe: PipeBase) -> float:
+    return math.pi / 4 * pipe.diameter**2
+
+
+def pressure_over_density(pipe: PipeBase, gas: Gas, temperature: Number) -> Number:
+    """z·Rs·T. Outside the equations, what the pipe leaves to the gas is still None."""
+    z = gas.compressibility if pipe.compressibility is None else pipe.compressibility
+    return z * gas.gas_constant * temperature
+
+
+def friction_loss(pipe: PipeBase, gas: Gas, q: Number, density: Scalar) -> Scalar:
+    """The pressure that the whole pipe would lose to the wall and the fittings."""
+    flow_at_unit_reynolds = gas.viscosity * area(pipe) / pipe.diameter
+    factor: Scalar = pipe.friction
+    if factor is None:
+        factor = FRICTION_LAWS[pipe.friction_law](
+            abs(q) / flow_at_unit_reynolds, pipe.roughness / pipe.diameter
+        )
+    # λ·|q| with λ at least 64/Re, written so that zero flow divides by nothing.
+    wall = maximum(factor * abs(q), 64 * flow_at_unit_reynolds) * pipe.length / pipe.diameter
+    return (wall + pipe.minor_loss * abs(q)) * q / (2 * density * area(pipe) ** 2)

@@ -1,14 +1,19 @@
 """An orifice or a filter."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
-from components.core.component import Component
-from components.core.expressions import Equations, maximum, sqrt, where
-from components.core.gas import Gas
-from components.core.parameters import ABSOLUTE_PRESSURE, Parameter, Plausible
-from components.core.ports import Port
+from components import (
+    Cautions,
+    Component,
+    Equations,
+    Gas,
+    Parameter,
+    Plausible,
+    Port,
+    maximum,
+    sqrt,
+    where,
+)
 
 # Below this share of the pressure, the square law turns into a straight line.
 _LINEAR_DROP = 1e-9
@@ -42,7 +47,7 @@ class Resistance(Component):
         "Upstream pressure at the rated point",
         default=None,
         above=0,
-        plausible=ABSOLUTE_PRESSURE,
+        plausible=Plausible.PRESSURE,
     )
     inlet = Port()
     outlet = Port()
@@ -70,7 +75,7 @@ class Resistance(Component):
             "mass": outlet.q == inlet.q,
         }
 
-    def cautions(self, gas: Gas) -> Mapping[str, Any]:
+    def cautions(self, gas: Gas) -> Cautions:
         drop = abs(self.inlet.p - self.outlet.p) / maximum(self.inlet.p, self.outlet.p)
         return {
             "it loses more than 10% of its pressure, where the gas's expansion matters. "

@@ -1,10 +1,6 @@
 """The paper's compressor and valve."""
 
-from components.core.component import Component
-from components.core.expressions import Equations
-from components.core.gas import Gas
-from components.core.parameters import Parameter
-from components.core.ports import Port
+from components import Component, Equations, Gas, Parameter, Port
 
 
 class StaticGain(Component):

@@ -1,10 +1,7 @@
 """A vessel, such as a scrubber or a receiver."""
 
-from components.core.component import Component
-from components.core.expressions import Equations, der
-from components.core.gas import Gas
-from components.core.parameters import OWN_TEMPERATURE, Parameter
-from components.core.ports import Port
+from components import Component, Equations, Gas, Parameter, Port, der
+from components.library.options import OWN_TEMPERATURE
 
 
 class Tank(Component):

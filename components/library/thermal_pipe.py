@@ -1,16 +1,25 @@
 """The paper's three-state pipe."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
-from components.core.component import Variable
-from components.core.errors import LinepackError
-from components.core.expressions import Equations, der, maximum, minimum, where
-from components.core.gas import Gas
-from components.core.parameters import OWN_TEMPERATURE, Input, Parameter, Plausible
-from components.core.units import GRAVITY
-from components.library.pipe_base import PipeBase
+from components import (
+    GRAVITY,
+    Cautions,
+    Equations,
+    Expression,
+    Gas,
+    Input,
+    LinepackError,
+    Parameter,
+    Plausible,
+    Variable,
+    der,
+    maximum,
+    minimum,
+    where,
+)
+from components.library.options import OWN_TEMPERATURE
+from components.library.pipe_base import PipeBase, area, friction_loss, pressure_over_density
 
 
 class ThermalPipe(PipeBase):
@@ -34,8 +43,8 @@ class ThermalPipe(PipeBase):
 
     def equations(self, gas: Gas) -> Equations:
         inlet, outlet, q, T = self.inlet, self.outlet, self.q, self.T
-        length, zR = self.length / self.segments, self._pressure_over_density(gas, 1)
-        volume, cp = self._area * length, gas.cv + zR
+        length, zR = self.length / self.segments, pressure_over_density(self, gas, 1.0)
+        volume, cp = area(self) * length, gas.cv + zR
         mass_in, mass_out = (
             end.volume_share * volume * end.p / (zR * T) for end in (inlet, outlet)
         )
@@ -44,32 +53,35 @@ class ThermalPipe(PipeBase):
         mean_p = (inlet.p + outlet.p) / 2
         density = mean_p / (zR * T)
         if self.density_at == "inlet":
-            forward, backward = _engaged(q / inlet.still_flow), _engaged(-q / inlet.still_flow)
+            forward, backward = (
+                _direction_weight(q / inlet.still_flow),
+                _direction_weight(-q / inlet.still_flow),
+            )
             upstream_T = T + forward * (inlet.T_in - T) + backward * (outlet.T_in - T)
             density = (mean_p + (forward - backward) * (inlet.p - outlet.p) / 2) / (zR * upstream_T)
         loss = (
-            self._friction_loss(gas, q, density) + density * GRAVITY * self.rise
+            friction_loss(self, gas, q, density) + density * GRAVITY * self.rise
         ) / self.segments
 
         # As in the paper, the energy terms take the flow and the density downstream.
         through = outlet.leaving - inlet.leaving
         last_density = where(through >= 0, outlet.p, inlet.p) / (zR * T)
-        friction = self._friction_loss(gas, through, last_density) / self.segments
+        friction = friction_loss(self, gas, through, last_density) / self.segments
         work = (outlet.p - inlet.p + friction) * through / last_density
         carried = cp * (outlet.leaving * (inlet.T_in - T) + inlet.leaving * (outlet.T_in - T))
-        wall = self._conductance / self.segments * (self.ambient_temperature - T)
+        wall = self.heat_transfer * wall_area(self) / self.segments * (self.ambient_temperature - T)
         return {
             "mass at the inlet": der(mass_in) == inlet.q - q,
             "mass at the outlet": der(mass_out) == q - outlet.q,
-            "momentum": length / self._area * der(q) == inlet.p - outlet.p - loss,
+            "momentum": length / area(self) * der(q) == inlet.p - outlet.p - loss,
             "energy": (mass_in + mass_out) * cp * der(T) - volume * der(pressure)
             == carried + wall + work,
             "gas at the inlet": inlet.T_out == T,
             "gas at the outlet": outlet.T_out == T,
         }
 
-    def cautions(self, gas: Gas) -> Mapping[str, Any]:
-        return self._cautions(gas, self._pressure_over_density(gas, self.T))
+    def cautions(self, gas: Gas) -> Cautions:
+        return self._cautions(gas, pressure_over_density(self, gas, self.T))
 
     def check(self) -> None:
         super().check()
@@ -80,20 +92,13 @@ class ThermalPipe(PipeBase):
     def is_thermal(self) -> bool:
         return True
 
-    @property
-    def _wall_area(self) -> Any:
-        return (
-            math.pi
-            * (self.diameter if self.outer_diameter is None else self.outer_diameter)
-            * self.length
-        )
 
-    @property
-    def _conductance(self) -> Any:
-        return self.heat_transfer * self._wall_area
+def wall_area(pipe: ThermalPipe) -> float:
+    outer = pipe.diameter if pipe.outer_diameter is None else pipe.outer_diameter
+    return math.pi * outer * pipe.length
 
 
-def _engaged(relative_flow: Any) -> Any:
+def _direction_weight(relative_flow: Expression) -> Expression:
     """Zero for still gas or a reverse flow, and smoothly one for any real flow."""
     share = minimum(maximum(relative_flow - 1, 0), 1)
     return share**2 * (3 - 2 * share)

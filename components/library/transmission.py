@@ -4,9 +4,9 @@ from bisect import bisect_left
 
 import numpy as np
 
-from components.core.component import MOST_SEGMENTS
-from components.core.errors import LinepackError
+from components import Conduit, LinepackError
 
+_MOST_SEGMENTS = Conduit.segments.at_most
 _LARGEST_WAVE_ERROR = 0.02
 
 
@@ -33,11 +33,11 @@ def segments_for(bandwidth: float, resistance: float, inertia: float, capacity: 
 
     with np.errstate(all="ignore"):
         count = (
-            1 if is_enough(1) else bisect_left(range(MOST_SEGMENTS + 1), True, lo=2, key=is_enough)
+            1 if is_enough(1) else bisect_left(range(_MOST_SEGMENTS + 1), True, lo=2, key=is_enough)
         )
-    if count > MOST_SEGMENTS:
+    if count > _MOST_SEGMENTS:
         raise LinepackError(
             f"a bandwidth of {bandwidth:g} Hz needs more segments than the limit of "
-            f"{MOST_SEGMENTS:,}. Lower it."
+            f"{_MOST_SEGMENTS:,}. Lower it."
         )
     return count

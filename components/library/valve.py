@@ -1,12 +1,22 @@
 """A control valve for gas."""
 
-from typing import Any
-
-from components.core.component import Component, Variable
-from components.core.expressions import Equations, der, maximum, minimum, sqrt, where
-from components.core.gas import Gas
-from components.core.parameters import Choice, Input, Parameter, Plausible
-from components.core.ports import Port
+from components import (
+    Choice,
+    Component,
+    Equations,
+    Expression,
+    Gas,
+    Input,
+    Parameter,
+    Plausible,
+    Port,
+    Variable,
+    der,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
 
 # Kv is the m³/h of water at 15 °C (999.1 kg/m³) that one bar drives through.
 _AREA_PER_KV = (999.1 / 1e5) ** 0.5 / 3600
@@ -60,7 +70,7 @@ class Valve(Component):
             "mass": outlet.q == inlet.q,
         }
 
-    def _characteristic(self) -> Any:
+    def _characteristic(self) -> Expression:
         if self.trim == "linear":
             return self.position
         seated = maximum(1 - self.position / _SEAT, 0)

@@ -1,1 +1,1 @@
-"""Linear time-invariant models, with no knowledge of gas."""
+"""Linear models: responses, simulation and reduction. It imports core, and knows no gas."""

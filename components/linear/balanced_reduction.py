@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag, eigh, schur, solve_continuous_lyapunov, solve_sylvester, svd
 from scipy.sparse import csr_array
 
-from components.linear.arrays import Array, row_sum_norm
+from components.core.arrays import Array, row_sum_norm
 from components.linear.integrators import Part, regular_factors, split_integrators
 
 # Relative to the norm of A, a smaller decay cannot be told from none.

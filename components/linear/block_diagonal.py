@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import lapack, schur, solve_triangular
 
-from components.linear.arrays import Array
+from components.core.arrays import Array
 from components.linear.integrators import Part
 
 # A block is split off if that takes no entry larger than the bound. The last never splits.

@@ -5,7 +5,7 @@ from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 from scipy.sparse.linalg import splu
 
-from components.linear.arrays import Indices, row_maxima
+from components.core.arrays import Indices, row_maxima
 
 
 def singular_part(matrix: csr_array) -> tuple[Indices, Indices]:

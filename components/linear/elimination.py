@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
-from components.linear.arrays import assemble
+from components.core.arrays import assemble
 
 _WORST_CONDITION = 1e13
 

@@ -7,7 +7,7 @@ from scipy.linalg import solve_sylvester, svd
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import SuperLU, splu
 
-from components.linear.arrays import Array, row_sum_norm
+from components.core.arrays import Array, row_sum_norm
 
 # Relative to the norm of A, a slower pole cannot be told from zero.
 _ZERO = 1e-14

@@ -9,7 +9,7 @@ from scipy.sparse import block_diag, csr_array, eye_array, hstack
 from components.core.errors import LinepackError, listing, unknown
 from components.linear.diagnosis import singular_part
 from components.linear.elimination import solve_sparse
-from components.linear.model import LinearModel
+from components.linear.model import LinearModel, realization
 from components.linear.signal import Signal
 from components.linear.trajectory import finite_array
 
@@ -41,12 +41,14 @@ def interconnect(
         if output not in y:
             raise LinepackError(f"outputs: {unknown('output', output, y)}")
     chosen = [y[output] for output in (y if outputs is None else outputs)]
-    w_signals = [signal for block in blocks for signal in block._inputs]
-    y_signals = [signal for block in blocks for signal in block._outputs]
+    w_signals = [signal for block in blocks for signal in realization(block).inputs]
+    y_signals = [signal for block in blocks for signal in realization(block).outputs]
     F, G = _connection_matrices(connections, w, y, u)
     _check_units(F, w_signals, y_signals)
 
-    A, B, C, D = (csr_array(block_diag([b._matrices[at] for b in blocks])) for at in range(4))
+    A, B, C, D = (
+        csr_array(block_diag([realization(b).matrices[at] for b in blocks])) for at in range(4)
+    )
     loop = csr_array(eye_array(len(y)) - D @ F)
     loop.data[abs(loop.data) < 1e-14 * (loop.tocoo().row == loop.indices)] = 0
     loop.eliminate_zeros()
@@ -141,12 +143,12 @@ def _check_units(F: csr_array, targets: list[Signal], sources: list[Signal]) -> 
 
 
 def _states(blocks: list[LinearModel]) -> list[Signal]:
-    states = [state for block in blocks for state in block._states]
+    states = [state for block in blocks for state in realization(block).states]
     if len({state.name for state in states}) == len(states):
         return states
     distinct = len({block.name for block in blocks}) == len(blocks)
     return [
         replace(state, name=f"{block.name}{'' if distinct else number}.{state.name}")
         for number, block in enumerate(blocks, start=1)
-        for state in block._states
+        for state in realization(block).states
     ]

@@ -5,8 +5,8 @@ from scipy.linalg import qr
 from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.linalg import splu
 
+from components.core.arrays import Array, assemble, row_sum_norm
 from components.core.progress import progress
-from components.linear.arrays import Array, assemble, row_sum_norm
 from components.linear.balanced_reduction import Matrices
 from components.linear.integrators import regular_factors
 from components.linear.response import through

@@ -1,18 +1,20 @@
 """The linear time-invariant model that every later stage works on."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array, issparse
+from scipy.sparse import csr_array
 
+from components.core.arrays import Array, frozen
 from components.core.errors import LinepackError, is_one_line
 from components.core.summary import Summarized, Summary, readable
 from components.linear import response, simulation
-from components.linear.arrays import Array, frozen
+from components.linear.arguments import Matrix, conforming, named_signals, require_unique
 from components.linear.integrators import equilibrium
 from components.linear.limits import require_dense
 from components.linear.reachability import Reach, reach
@@ -20,6 +22,7 @@ from components.linear.reduction_record import Reduction
 from components.linear.scaling import Balanced, balance
 from components.linear.signal import Signal
 from components.linear.trajectory import (
+    Inputs,
     Trajectory,
     checked_times,
     finite_array,
@@ -29,6 +32,30 @@ from components.linear.trajectory import (
 
 _MOST_POLES_IN_A_SUMMARY = 600
 _MOST_DENSE_ENTRIES = 200_000_000
+
+
+@dataclass(frozen=True)
+class Realization:
+    """A model's sparse matrices and its signals."""
+
+    matrices: tuple[csr_array, csr_array, csr_array, csr_array]
+    inputs: tuple[Signal, ...]
+    outputs: tuple[Signal, ...]
+    states: tuple[Signal, ...]
+
+    @cached_property
+    def balanced(self) -> Balanced:
+        return balance(*self.matrices, np.array([state.nominal for state in self.states]))
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a model knows of where it came from."""
+
+    bounds: tuple[tuple[float, float], ...] = ()
+    """What the equipment allows each input, if the model is a network's."""
+    unreduced: "LinearModel | None" = None
+    reduction: Reduction | None = None
 
 
 class LinearModel(Summarized):
@@ -46,22 +73,15 @@ class LinearModel(Summarized):
     x0: Array
     notes: tuple[str, ...]
     """Warnings and remarks that travel with the model."""
-    reduction: Reduction | None = None
-    """The measured error, if `reduce` made this model."""
-    _unreduced: "LinearModel | None" = None
-    _bounds: tuple[tuple[float, float], ...] = ()
-    """What the equipment allows each input, if the model is a network's."""
-    _matrices: tuple[csr_array, csr_array, csr_array, csr_array]
-    _inputs: tuple[Signal, ...]
-    _outputs: tuple[Signal, ...]
-    _states: tuple[Signal, ...]
+    _realization: Realization
+    _provenance = Provenance()
 
     def __init__(
         self,
-        A: Any,
-        B: Any,
-        C: Any,
-        D: Any = None,
+        A: Matrix,
+        B: Matrix,
+        C: Matrix,
+        D: Matrix | None = None,
         *,
         inputs: Sequence[str | Signal] | None = None,
         outputs: Sequence[str | Signal] | None = None,
@@ -74,9 +94,10 @@ class LinearModel(Summarized):
     ) -> None:
         if not is_one_line(name):
             raise LinepackError(f"{name!r} cannot be a model's name. Give one line of text.")
-        matrices = _conforming(A, B, C, D)
+        matrices = conforming(A, B, C, D)
         outputs_count, inputs_count = matrices[3].shape
-        self.__dict__.update(name=name, notes=tuple(notes), _matrices=matrices)
+        self.__dict__.update(name=name, notes=tuple(notes))
+        by_role = {}
         for role, letter, given, values, count in (
             ("inputs", "u", inputs, u0, inputs_count),
             ("outputs", "y", outputs, y0, outputs_count),
@@ -87,13 +108,12 @@ class LinearModel(Summarized):
             )
             if len(point) != count:
                 raise LinepackError(f"{letter}0 has {len(point)} values for {count} {role}.")
-            signals = _signals(role, letter, given, point)
-            names = tuple(signal.name for signal in signals)
-            self.__dict__.update(
-                {role: names, f"_{role}": signals, f"{letter}0": frozen(point.copy())}
-            )
-        _require_unique(self.inputs + self.outputs, "inputs and outputs")
-        _require_unique(self.states, "states")
+            by_role[role] = named_signals(role, letter, given, point)
+            names = tuple(signal.name for signal in by_role[role])
+            self.__dict__.update({role: names, f"{letter}0": frozen(point.copy())})
+        self.__dict__["_realization"] = Realization(matrices, **by_role)
+        require_unique(self.inputs + self.outputs, "inputs and outputs")
+        require_unique(self.states, "states")
 
     @cached_property
     def A(self) -> Array:
@@ -112,13 +132,18 @@ class LinearModel(Summarized):
         return self._dense(3)
 
     @property
+    def reduction(self) -> Reduction | None:
+        """The measured error, if `reduce` made this model."""
+        return self._provenance.reduction
+
+    @property
     def signals(self) -> Mapping[str, Signal]:
         """The unit, description and nominal value of each state, input and output."""
         return MappingProxyType(self._by_name)
 
     def to_sparse(self) -> tuple[csr_array, ...]:
         """Copies of A, B, C and D as sparse arrays, which serve at any size."""
-        return tuple(matrix.copy() for matrix in self._matrices)
+        return tuple(matrix.copy() for matrix in self._realization.matrices)
 
     def poles(self) -> Array:
         """The eigenvalues of A, slowest first."""
@@ -145,8 +170,8 @@ class LinearModel(Summarized):
             )
         gain = (
             gain
-            * [s.nominal for s in self._inputs]
-            / np.array([s.nominal for s in self._outputs])[:, None]
+            * [s.nominal for s in self._realization.inputs]
+            / np.array([s.nominal for s in self._realization.outputs])[:, None]
         )
         if len(self.inputs) == len(self.outputs):
             # A square array does not depend on the scaling, so choose one that keeps the digits.
@@ -169,7 +194,7 @@ class LinearModel(Summarized):
     def simulate(
         self,
         time: ArrayLike,
-        inputs: Mapping[str, ArrayLike] | ArrayLike | None = None,
+        inputs: Inputs = None,
         *,
         ramp: bool = False,
         steady_start: bool = False,
@@ -182,7 +207,7 @@ class LinearModel(Summarized):
         """
         require_dense(len(self.states), "simulation")
         times = checked_times(time)
-        u = input_table(inputs, self._inputs, self.u0, len(times))
+        u = input_table(inputs, self._realization.inputs, self.u0, len(times))
         start = np.zeros(len(self.states))
         if steady_start:
             start = equilibrium(
@@ -195,8 +220,10 @@ class LinearModel(Summarized):
                 f"{self.name} is unstable, and its outputs overflow by "
                 f"{times[finite.all(axis=1).argmin()]:g} s. Simulate a shorter time."
             )
-        result = Trajectory(times, self._inputs, u, self._outputs, y + self.y0)
-        warn_if_out_of_range(result, (*self.u0, *self.y0), self._bounds)
+        result = Trajectory(
+            times, self._realization.inputs, u, self._realization.outputs, y + self.y0
+        )
+        warn_if_out_of_range(result, (*self.u0, *self.y0), self._provenance.bounds)
         return result
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -205,31 +232,17 @@ class LinearModel(Summarized):
     def __delattr__(self, name: str) -> None:
         raise AttributeError("A LinearModel cannot be changed. Make a new one.")
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         # Pickling makes arrays writeable again.
         for key, value in state.items():
             self.__dict__[key] = frozen(value.copy()) if isinstance(value, np.ndarray) else value
 
     def _summary(self) -> Summary:
-        title = f"LinearModel {self.name}: {self._size}"
-        remarks = list(self.notes)
-        if 0 < len(self.states) <= _MOST_POLES_IN_A_SUMMARY:
-            poles = self.poles()
-            margin = 1e-13 * abs(poles).max()
-            kind = (
-                "Unstable"
-                if poles.real.max() > margin
-                else "Stable"
-                if poles.real.max() < -margin
-                else "Marginally stable"
-            )
-            remarks.insert(
-                0, f"{kind}, with poles from {abs(poles[0]):.3g} to {abs(poles[-1]):.3g} rad/s."
-            )
-        summary = Summary(title, remarks)
+        title = f"LinearModel {self.name}: {size_text(self)}"
+        summary = Summary(title, [*filter(None, [stability_text(self)]), *self.notes])
         for role, signals, values in (
-            ("Input", self._inputs, self.u0),
-            ("Output", self._outputs, self.y0),
+            ("Input", self._realization.inputs, self.u0),
+            ("Output", self._realization.outputs, self.y0),
         ):
             rows = (
                 [s.name, readable(value, s.unit), s.description]
@@ -238,83 +251,58 @@ class LinearModel(Summarized):
             summary.add([role, "Operating point", "Description"], rows, len(signals))
         return summary
 
-    @property
-    def _size(self) -> str:
-        counts = {"state": self.states, "input": self.inputs, "output": self.outputs}
-        return ", ".join(f"{len(x):,} {word}{'s' * (len(x) != 1)}" for word, x in counts.items())
-
     @cached_property
     def _by_name(self) -> dict[str, Signal]:
-        return {signal.name: signal for signal in (*self._states, *self._inputs, *self._outputs)}
+        return {
+            signal.name: signal
+            for signal in (
+                *self._realization.states,
+                *self._realization.inputs,
+                *self._realization.outputs,
+            )
+        }
 
-    @cached_property
+    @property
     def _balanced(self) -> Balanced:
-        return balance(*self._matrices, np.array([state.nominal for state in self._states]))
+        return self._realization.balanced
 
     def _dense(self, position: int) -> Array:
-        rows, columns = self._matrices[position].shape
+        rows, columns = self._realization.matrices[position].shape
         if rows * columns > _MOST_DENSE_ENTRIES:
             raise LinepackError(
                 f"{'ABCD'[position]} is {rows:,} by {columns:,}, too large to hold dense. "
                 "Use to_sparse()."
             )
-        return frozen(self._matrices[position].toarray())
+        return frozen(self._realization.matrices[position].toarray())
 
 
-def _conforming(
-    A: Any, B: Any, C: Any, D: Any
-) -> tuple[csr_array, csr_array, csr_array, csr_array]:
-    a, b, c = _matrix("A", A), _matrix("B", B), _matrix("C", C)
-    d = csr_array((c.shape[0], b.shape[1])) if D is None else _matrix("D", D)
-    if 0 in a.shape and 0 in b.shape and 0 in c.shape:
-        # A static model, however its empty matrices were shaped.
-        return csr_array((0, 0)), csr_array((0, d.shape[1])), csr_array((d.shape[0], 0)), d
-    if np.ndim(D) == 0 and not issparse(D) and not d.nnz:
-        d = csr_array((c.shape[0], b.shape[1]))
-    n, m, p = a.shape[0], b.shape[1], c.shape[0]
-    for name, matrix, wanted in zip(
-        "ABCD", (a, b, c, d), ((n, n), (n, m), (p, n), (p, m)), strict=True
-    ):
-        if matrix.shape != wanted:
-            raise LinepackError(
-                f"{name} has the shape {matrix.shape}. With {n} states, {m} inputs and "
-                f"{p} outputs it must have the shape {wanted}."
-            )
-    return a, b, c, d
+def realization(model: LinearModel) -> Realization:
+    return model._realization
 
 
-def _matrix(name: str, given: Any) -> csr_array:
-    if issparse(given):
-        matrix = csr_array(given, copy=True)
-        matrix.data = finite_array(name, matrix.data)
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        return matrix
-    dense = np.atleast_2d(finite_array(name, given))
-    if dense.ndim > 2:
-        raise LinepackError(f"{name} has {dense.ndim} dimensions. Give a matrix.")
-    return csr_array(dense)
+def provenance(model: LinearModel) -> Provenance:
+    return model._provenance
 
 
-def _signals(
-    role: str, letter: str, given: Sequence[str | Signal] | None, point: Array
-) -> tuple[Signal, ...]:
-    if given is None:
-        given = [f"{letter}{number}" for number in range(1, len(point) + 1)]
-    if isinstance(given, str) or len(given) != len(point):
-        raise LinepackError(f"{role} must be a list of {len(point)} names, to match the matrices.")
-    return tuple(
-        entry if isinstance(entry, Signal) else Signal(entry, nominal=abs(value) or 1.0)
-        for entry, value in zip(given, point.tolist(), strict=True)
-    )
+def with_provenance(model: LinearModel, origin: Provenance) -> LinearModel:
+    marked = copy(model)
+    vars(marked)["_provenance"] = origin
+    return marked
 
 
-def _require_unique(names: tuple[str, ...], role: str) -> None:
-    seen: set[str] = set()
-    for name in names:
-        if name in seen:
-            raise LinepackError(f'"{name}" is among the {role} twice. Remove or rename one.')
-        seen.add(name)
+def size_text(model: LinearModel) -> str:
+    counts = {"state": model.states, "input": model.inputs, "output": model.outputs}
+    return ", ".join(f"{len(x):,} {word}{'s' * (len(x) != 1)}" for word, x in counts.items())
+
+
+def stability_text(model: LinearModel) -> str:
+    """Empty for a model with no poles, or too many to find at once."""
+    if not 0 < len(model.states) <= _MOST_POLES_IN_A_SUMMARY:
+        return ""
+    poles = model.poles()
+    growth, margin = poles.real.max(), 1e-13 * abs(poles).max()
+    kind = "Unstable" if growth > margin else "Stable" if growth < -margin else "Marginally stable"
+    return f"{kind}, with poles from {abs(poles[0]):.3g} to {abs(poles[-1]):.3g} rad/s."
 
 
 def require_model(model: object) -> None:

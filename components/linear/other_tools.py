@@ -1,13 +1,19 @@
 """Models to and from python-control and SciPy, in continuous or discrete time."""
 
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from components.core.arrays import Array
 from components.core.errors import LinepackError
 from components.core.parameters import Parameter, located_read
-from components.linear.arrays import Array
 from components.linear.limits import require_dense
-from components.linear.model import LinearModel, require_model
+from components.linear.model import LinearModel, realization, require_model
+from components.linear.signal import Signal
 from components.linear.simulation import Flow
+
+if TYPE_CHECKING:
+    import control
+    import scipy.signal
 
 
 class Discrete(NamedTuple):
@@ -24,7 +30,7 @@ def discretize(model: LinearModel, dt: float | str) -> Discrete:
     """Exact for inputs that are held over each sample of `dt` seconds."""
     require_model(model)
     step = located_read("dt", Parameter("s", above=0), dt)
-    size, balanced = len(model.states), model._balanced
+    size, balanced = len(model.states), realization(model).balanced
     require_dense(size, "discretisation")
     scale = balanced.scale[:, None]
     increment = (
@@ -35,7 +41,7 @@ def discretize(model: LinearModel, dt: float | str) -> Discrete:
     return Discrete(A, increment[:, size:], model.C, model.D, step)
 
 
-def to_scipy(model: LinearModel, dt: float | str | None = None) -> Any:
+def to_scipy(model: LinearModel, dt: float | str | None = None) -> "scipy.signal.StateSpace":
     """A scipy.signal.StateSpace, which is discrete if `dt` is given."""
     from scipy.signal import StateSpace  # slow to load
 
@@ -46,7 +52,7 @@ def to_scipy(model: LinearModel, dt: float | str | None = None) -> Any:
     return StateSpace(*matrices, dt=step)
 
 
-def to_control(model: LinearModel, dt: float | str | None = None) -> Any:
+def to_control(model: LinearModel, dt: float | str | None = None) -> "control.StateSpace":
     """A control.StateSpace. It allows no dot in a name, so `fill.p` becomes `fill_p`."""
     require_model(model)
     *matrices, step = (
@@ -68,21 +74,21 @@ def to_control(model: LinearModel, dt: float | str | None = None) -> Any:
     return system
 
 
-def from_control(system: Any, like: LinearModel | None = None) -> LinearModel:
+def from_control(system: "control.LTI", like: LinearModel | None = None) -> LinearModel:
     """A continuous python-control system as a LinearModel.
 
     A signal that `like` has, or that the system got from `to_control`, regains its name,
     unit and operating point.
     """
-    control = _control()
-    if not isinstance(system, control.LTI) or system.isdtime(strict=True):
+    library = _control()
+    if not isinstance(system, library.LTI) or system.isdtime(strict=True):
         raise LinepackError("a LinearModel is linear and continuous in time. Give such a system.")
     like = like or getattr(system, "_linepack_model", None)
-    realization = system if isinstance(system, control.StateSpace) else control.ss(system)
-    known: dict[str, tuple[Any, float]] = {}
+    state_space = system if isinstance(system, library.StateSpace) else library.ss(system)
+    known: dict[str, tuple[Signal | str, float]] = {}
     if like:
         signals, values = (
-            (*like._states, *like._inputs, *like._outputs),
+            (*realization(like).states, *realization(like).inputs, *realization(like).outputs),
             (*like.x0, *like.u0, *like.y0),
         )
         known = {
@@ -91,14 +97,14 @@ def from_control(system: Any, like: LinearModel | None = None) -> LinearModel:
         }
     arguments: dict[str, Any] = {}
     for role, point in (("input", "u0"), ("output", "y0"), ("state", "x0")):
-        found = [known.get(label, (label, 0.0)) for label in getattr(realization, f"{role}_labels")]
+        found = [known.get(label, (label, 0.0)) for label in getattr(state_space, f"{role}_labels")]
         arguments[f"{role}s"], arguments[point] = (
             [signal for signal, _ in found],
             [value for _, value in found],
         )
     name = like.name if like and _undotted(like.name) == system.name else system.name
     return LinearModel(
-        realization.A, realization.B, realization.C, realization.D, name=name, **arguments
+        state_space.A, state_space.B, state_space.C, state_space.D, name=name, **arguments
     )
 
 
@@ -106,7 +112,7 @@ def _undotted(name: str) -> str:
     return name.replace(".", "_")
 
 
-def _control() -> Any:
+def _control() -> ModuleType:
     try:
         import control
     except ImportError:

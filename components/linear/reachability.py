@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag, svd
 from scipy.sparse.csgraph import connected_components
 
-from components.linear.arrays import Array, row_sum_norm
+from components.core.arrays import Array, row_sum_norm
 from components.linear.block_diagonal import block_diagonalize
 
 _SAME_POLE = 1e-9

@@ -1,19 +1,26 @@
 """Reduce a model's order, and measure what that costs."""
 
+from dataclasses import replace
 from numbers import Integral, Real
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 from threadpoolctl import threadpool_limits
 
+from components.core.arrays import Array, row_sum_norm
 from components.core.errors import LinepackError, warn
 from components.core.progress import progress
 from components.linear import krylov, response
-from components.linear.arrays import Array, row_sum_norm
 from components.linear.balanced_reduction import Balancing, Matrices, split_by_stability
 from components.linear.block_diagonal import block_diagonalize
 from components.linear.limits import MOST_DENSE_STATES
-from components.linear.model import LinearModel, require_model
+from components.linear.model import (
+    LinearModel,
+    provenance,
+    realization,
+    require_model,
+    with_provenance,
+)
 from components.linear.reduction_record import Reduction, fingerprint
 from components.linear.scaling import Balanced
 from components.linear.signal import Signal
@@ -39,7 +46,7 @@ def reduce(
         return model
     # LAPACK's last bits depend on its number of threads, and an FMU's bytes must not.
     with threadpool_limits(1):
-        reduced = _reduced(model._unreduced or model, order, tolerance)
+        reduced = _reduced(provenance(model).unreduced or model, order, tolerance)
     if tolerance and reduced.reduction and reduced.reduction.error > tolerance:
         warn(f"the tolerance {tolerance:g} is out of reach at this size. {reduced.reduction}")
     return reduced
@@ -65,10 +72,10 @@ def _check(model: LinearModel, order: object, tolerance: object) -> None:
 
 
 def _reduced(model: LinearModel, order: int | None, tolerance: float | None) -> LinearModel:
-    fastest = row_sum_norm(model._balanced.A) or 1.0
-    band = (krylov.slowest_rate(model._balanced) / 10 or 1e-9, fastest)
+    fastest = row_sum_norm(realization(model).balanced.A) or 1.0
+    band = (krylov.slowest_rate(realization(model).balanced) / 10 or 1e-9, fastest)
     into, out = _signal_scales(model, np.geomspace(*band, 12))
-    A, B, C, D, scale = model._balanced
+    A, B, C, D, scale = realization(model).balanced
     B, C, D = (
         csr_array(m) for m in (B * into, diags_array(1 / out) @ C, diags_array(1 / out) @ D * into)
     )
@@ -115,22 +122,21 @@ def _reduced(model: LinearModel, order: int | None, tolerance: float | None) -> 
         len(model.states),
         len(small.A),
         *measured,
-        fingerprint(model._balanced, band),
+        fingerprint(realization(model).balanced, band),
     )
     reduced = LinearModel(
         small.A,
         small.B / into,
         out[:, None] * small.C,
         out[:, None] * small.D / into,
-        inputs=model._inputs,
-        outputs=model._outputs,
+        inputs=realization(model).inputs,
+        outputs=realization(model).outputs,
         u0=model.u0,
         y0=model.y0,
         name=model.name,
         notes=(*model.notes, str(record)),
     )
-    reduced.__dict__.update(reduction=record, _unreduced=model, _bounds=model._bounds)
-    return reduced
+    return with_provenance(reduced, replace(provenance(model), unreduced=model, reduction=record))
 
 
 def _signal_scales(model: LinearModel, frequencies: Array) -> tuple[Array, Array]:
@@ -140,8 +146,11 @@ def _signal_scales(model: LinearModel, frequencies: Array) -> tuple[Array, Array
         units = np.unique([signal.unit for signal in signals], return_inverse=True)[1]
         return np.array([signal.nominal for signal in signals]), units
 
-    (into, input_unit), (out, output_unit) = grouped(model._inputs), grouped(model._outputs)
-    A, B, C, D, scale = model._balanced
+    (into, input_unit), (out, output_unit) = (
+        grouped(realization(model).inputs),
+        grouped(realization(model).outputs),
+    )
+    A, B, C, D, scale = realization(model).balanced
     # One random mix of each unit's inputs stands for them all.
     mixes = csr_array(
         np.eye(input_unit.max() + 1)[input_unit]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from components.linear.arrays import Array
+from components.core.arrays import Array
 from components.linear.response import frequency_response
 from components.linear.scaling import Balanced
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array, hstack, vstack
 from scipy.sparse.linalg import SuperLU, splu
 
+from components.core.arrays import Array, row_sum_norm
 from components.core.errors import LinepackError
-from components.linear.arrays import Array, row_sum_norm
 from components.linear.integrators import regular_factors, split_integrators
 from components.linear.scaling import Balanced
 

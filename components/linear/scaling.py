@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from components.linear.arrays import Array
+from components.core.arrays import Array
 
 
 class Balanced(NamedTuple):

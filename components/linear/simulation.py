@@ -4,13 +4,12 @@ It uses no eigenvalues, so it shares nothing with the FMU that it checks.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
 
+from components.core.arrays import Array, row_sum_norm
 from components.core.progress import progress
-from components.linear.arrays import Array, row_sum_norm
 from components.linear.scaling import Balanced
 
 # The Taylor series is summed over a span with norm(A)·span at most 1/2, where this is exact.
@@ -31,7 +30,9 @@ class Flow:
         ]
         generator = block_array(rows, format="csr")
         self.size = generator.shape[0]
-        self._generator: Any = generator.toarray() if self.size < _DENSE_BELOW else generator
+        self._generator: Array | csr_array = (
+            generator.toarray() if self.size < _DENSE_BELOW else generator
+        )
         self._span = 2.0 ** math.floor(math.log2(0.5 / max(row_sum_norm(A), 1e-30)))
         self._doublings: list[Array] = []
 

@@ -1,14 +1,18 @@
 """Signals over time: what a simulation takes and what it gives."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TypeAlias, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from components.core.arrays import Array, frozen
 from components.core.errors import LinepackError, UnknownSignalError, unknown, warn
 from components.core.parameters import read_argument
-from components.linear.arrays import Array, frozen
 from components.linear.signal import Signal
+
+Inputs: TypeAlias = Mapping[str, ArrayLike] | ArrayLike | None
+"""Values by name, or a row for each time."""
 
 
 class Trajectory(Mapping[str, Array]):
@@ -41,7 +45,7 @@ class Trajectory(Mapping[str, Array]):
         return f"<Trajectory: {len(self)} signals at {len(self.time)} times>"
 
 
-def finite_array(name: str, values: Any) -> Array:
+def finite_array(name: str, values: object) -> Array:
     """A float copy of a user's array."""
     try:
         array = np.asarray(values)
@@ -55,7 +59,7 @@ def finite_array(name: str, values: Any) -> Array:
     return array
 
 
-def checked_times(time: Any) -> Array:
+def checked_times(time: ArrayLike) -> Array:
     times = finite_array("time", time)
     if times.ndim != 1 or not len(times):
         raise LinepackError("time must be a list of one instant or more, in seconds.")
@@ -65,15 +69,17 @@ def checked_times(time: Any) -> Array:
     return times
 
 
-def input_table(inputs: Any, signals: Sequence[Signal], resting: Array, count: int) -> Array:
+def input_table(inputs: Inputs, signals: Sequence[Signal], resting: Array, count: int) -> Array:
     """One row for each time, from an array of that shape or a mapping by name."""
     names = [signal.name for signal in signals]
     if inputs is None or hasattr(inputs, "keys"):
         table = np.tile(resting, (count, 1))
-        for name in () if inputs is None else inputs.keys():
+        # Not only a Mapping: a pandas DataFrame has keys too.
+        columns = cast(Mapping[str, object], {} if inputs is None else inputs)
+        for name in columns.keys():  # noqa: SIM118
             if name not in names:
                 raise LinepackError(unknown("input", name, names))
-            given = inputs[name]
+            given = columns[name]
             if isinstance(given, str):
                 given = read_argument(name, given, signals[names.index(name)].unit, None)
             values = finite_array(name, given)

@@ -1,1 +1,1 @@
-"""From connected components to an operating point and a linear model."""
+"""A plant as it is described: parts, wiring and subnetworks. It imports core and gases."""

@@ -1,12 +1,11 @@
 """Find a parameter by its full name, and make parts in which it is changed."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 from components.core.component import Component
 from components.core.errors import LinepackError, unknown
-from components.core.parameters import Input
-from components.core.subnetwork import Subnetwork
+from components.core.parameters import Input, settings_of
+from components.network.subnetwork import Subnetwork, with_parts
 
 
 def find_parameter(parts: Mapping[str, Component], name: str) -> tuple[Component, str]:
@@ -17,16 +16,16 @@ def find_parameter(parts: Mapping[str, Component], name: str) -> tuple[Component
         part = inner.get(piece)
         inner = part.parts if isinstance(part, Subnetwork) else {}
     if part is not None:
-        for setting in part._settings.values():
+        for setting in settings_of(part).values():
             if key in (setting.name, setting.signal if isinstance(setting, Input) else None):
                 return part, setting.name
     raise LinepackError(unknown("parameter", name, _parameter_names(parts, "")))
 
 
 def with_changes(
-    parts: Mapping[str, Component], changes: Mapping[str, Any]
+    parts: Mapping[str, Component], changes: Mapping[str, object]
 ) -> dict[str, Component]:
-    by_part: dict[str, dict[str, Any]] = {}
+    by_part: dict[str, dict[str, object]] = {}
     for name, value in changes.items():
         key = find_parameter(parts, name)[1]
         head, *between, _ = name.split(".")
@@ -35,7 +34,7 @@ def with_changes(
     for name, values in by_part.items():
         part = parts[name]
         if isinstance(part, Subnetwork):
-            changed[name] = part._with_parts(with_changes(part.parts, values))
+            changed[name] = with_parts(part, with_changes(part.parts, values))
         else:
             changed[name] = part.replace(**values)
     return changed
@@ -43,6 +42,6 @@ def with_changes(
 
 def _parameter_names(parts: Mapping[str, Component], prefix: str) -> Iterator[str]:
     for name, part in parts.items():
-        yield from (f"{prefix}{name}.{key}" for key in part._settings)
+        yield from (f"{prefix}{name}.{key}" for key in settings_of(part))
         if isinstance(part, Subnetwork):
             yield from _parameter_names(part.parts, f"{prefix}{name}.")

@@ -9,11 +9,14 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from components.core.component import Component
+from components.core.arrays import Indices
+from components.core.component import Component, ports_of, variant_of
 from components.core.errors import LinepackError, listing
 from components.core.ports import BoundPort
-from components.core.subnetwork import Subnetwork
-from components.linear.arrays import Indices
+from components.network.subnetwork import Subnetwork
+
+MOST_CELLS = 1_000_000
+"""The most parts and segments in one network."""
 
 
 class Wiring:
@@ -34,9 +37,9 @@ class Wiring:
         self.parts.append(component)
         self.paths.append(path)
         self.first_port.append(len(self._connected))
-        self._connected.extend(bytes(len(component._ports)))
+        self._connected.extend(bytes(len(ports_of(component))))
         if not isinstance(component, Subnetwork):
-            self.variants.setdefault(component._variant, []).append(part)
+            self.variants.setdefault(variant_of(component).key, []).append(part)
             return
         for inner in component.parts.values():
             self.add(inner, f"{path}.")
@@ -56,16 +59,18 @@ class Wiring:
 
     def port_number(self, port: BoundPort, prefix: str = "") -> int:
         first = self.first_port[self.part_at[prefix + port.component.name]]
-        return first + list(port.component._ports).index(port.name)
+        return first + list(ports_of(port.component)).index(port.name)
 
     def port_name(self, number: int) -> str:
         part = bisect_right(self.first_port, number) - 1
-        return f"{self.paths[part]}.{list(self.parts[part]._ports)[number - self.first_port[part]]}"
+        return (
+            f"{self.paths[part]}.{list(ports_of(self.parts[part]))[number - self.first_port[part]]}"
+        )
 
     def snapshot(self) -> Self:
         """A copy that later additions leave alone."""
         frozen = copy.copy(self)
-        frozen.__dict__.update({key: copy.copy(value) for key, value in vars(self).items()})
+        vars(frozen).update({key: copy.copy(value) for key, value in vars(self).items()})
         frozen.variants = {key: list(parts) for key, parts in self.variants.items()}
         return frozen
 

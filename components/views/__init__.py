@@ -1,1 +1,1 @@
-"""Plots, the schematic and the report."""
+"""Plots, the schematic and the report. It may import everything but importing."""

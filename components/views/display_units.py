@@ -1,12 +1,16 @@
 """Show values in the units that the plant file was written in."""
 
 from collections import Counter, defaultdict
-from typing import Any
+from typing import TypeVar
 
-from components.core.parameters import Parameter
+from components.core.arrays import Array
+from components.core.parameters import Parameter, settings_of
 from components.core.units import conversion, split_quantity
 from components.linear.signal import Signal
-from components.network.network import Network
+from components.network.description import contents
+from components.plant import Network
+
+Values = TypeVar("Values", float, Array)
 
 # The unit of a difference, for those that have an offset.
 _DIFFERENCES = {"°C": "K", "degC": "K", "C": "K", "°F": "Δ°F", "degF": "Δ°F", "F": "Δ°F"}
@@ -18,9 +22,10 @@ class DisplayUnits:
     def __init__(self, network: Network | None = None) -> None:
         used: dict[str, Counter[str]] = defaultdict(Counter)
         self._gas_constant = network.gas.gas_constant if network else 1.0
-        for owner in (*network._wiring.parts, network.gas, network.nominal) if network else ():
-            for key, given in owner.given.items() if owner else ():
-                declared = owner._settings[key]  # type: ignore[union-attr]
+        owners = [*contents(network).wiring.parts, network.gas, network.nominal] if network else []
+        for owner in filter(None, owners):
+            for key, given in owner.given.items():
+                declared = settings_of(owner)[key]
                 if (
                     isinstance(given, str)
                     and isinstance(declared, Parameter)
@@ -39,7 +44,9 @@ class DisplayUnits:
             return _DIFFERENCES.get(shown) or shown.rstrip("gG() _")
         return "" if shown == "1" else shown
 
-    def value(self, si_value: Any, unit: str, signal: str = "", *, difference: bool = False) -> Any:
+    def value(
+        self, si_value: Values, unit: str, signal: str = "", *, difference: bool = False
+    ) -> Values:
         found = conversion(self._shown(unit, signal), unit)
         scale = found.scale / (self._gas_constant if found.standard_volume else 1)
         return (si_value - (0 if difference else found.offset)) / scale

@@ -2,24 +2,25 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from components.analysis.comparison import Comparison
+from components.core.arrays import Array, row_sum_norm
 from components.core.errors import LinepackError, unknown
 from components.core.files import PathLike
-from components.linear.arrays import Array, row_sum_norm
 from components.linear.krylov import slowest_rate
 from components.linear.limits import require_dense
-from components.linear.model import LinearModel
+from components.linear.model import LinearModel, realization
 from components.linear.signal import Signal
 from components.linear.simulation import simulate
 from components.linear.trajectory import Trajectory
-from components.network.network import Network
+from components.plant import Network
 from components.views.display_units import DisplayUnits
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_INPUTS, MOST_OUTPUTS = 4, 6
@@ -36,7 +37,7 @@ def plot_bode(
 ) -> "Figure":
     """Gain and phase of each channel. By default, of the first 4 inputs and 6 outputs."""
     model, shown = _channels(model, inputs, outputs), DisplayUnits(units)
-    slowest, fastest = _rates(model)
+    slowest, fastest = rate_range(model)
     poles = model.poles() if len(model.states) <= 1000 else np.zeros(0)
     sharp = poles.imag[poles.imag > 20 * abs(poles.real)][:100]
     omega = np.unique([*np.geomspace(slowest / 30, fastest * 3, 500), *(sharp * (1 + 1e-9))])
@@ -66,10 +67,10 @@ def plot_bode(
         phase.set(ylim=(-200, 200), yticks=[-180, 0, 180])
     for panel in axes.flat:
         panel.minorticks_off()  # they would take most of the time to draw
-    for row, signal in enumerate(model._outputs):
+    for row, signal in enumerate(realization(model).outputs):
         axes[2 * row, 0].set_ylabel(_label(shown, signal, True), parse_math=False)
         axes[2 * row + 1, 0].set_ylabel("phase [°]")
-    for panel, signal in zip(axes[0], model._inputs, strict=True):
+    for panel, signal in zip(axes[0], realization(model).inputs, strict=True):
         panel.set_title(
             f"from {shown.label(signal.name, signal.unit, difference=True)}",
             parse_math=False,
@@ -92,20 +93,22 @@ def plot_steps(
     poles = model.poles()
     decays = abs(poles.real[abs(poles.real) > 1e-9 * abs(poles).max(initial=0)])
     duration = min(
-        5 / decays.min() if len(decays) else 100 / _rates(model)[1],
+        5 / decays.min() if len(decays) else 100 / rate_range(model)[1],
         5 / poles.real.max(initial=1e-12),
     )
     time = np.linspace(0, duration, 20_001)
     span, time_unit = _time_unit(duration)
     figure, axes = _grid(len(model.outputs), len(model.inputs), 1.45)
-    for column, source in enumerate(model._inputs):
+    for column, source in enumerate(realization(model).inputs):
         step = (
             np.outer(np.ones_like(time), np.eye(len(model.inputs))[column]) * source.nominal / 100
         )
-        y = simulate(model._balanced, time, step, np.zeros(len(model.states)), ramp=False)
+        y = simulate(
+            realization(model).balanced, time, step, np.zeros(len(model.states)), ramp=False
+        )
         title = f"{source.name} {shown.change(source, source.nominal / 100)}"
         axes[0, column].set_title(title, parse_math=False, size=9)
-        for row, signal in enumerate(model._outputs):
+        for row, signal in enumerate(realization(model).outputs):
             _line(
                 axes[row, column],
                 time / span,
@@ -228,7 +231,7 @@ def gain_factors(model: LinearModel, shown: DisplayUnits) -> Array:
     """What turns gains in SI into gains in the shown units."""
     into, out = (
         [shown.value(1.0, s.unit, s.name, difference=True) for s in group]
-        for group in (model._inputs, model._outputs)
+        for group in (realization(model).inputs, realization(model).outputs)
     )
     return np.divide.outer(out, into)
 
@@ -250,27 +253,31 @@ def _channels(
         raise LinepackError(
             f"a plot takes 1 to {_MOST_PANELS} inputs and as many outputs. Name those to show."
         )
-    A, B, C, D = model._matrices
+    A, B, C, D = realization(model).matrices
     return LinearModel(
         A,
         B[:, columns],
         C[rows],
         D[rows][:, columns],
-        states=model._states,
-        inputs=[model._inputs[at] for at in columns],
-        outputs=[model._outputs[at] for at in rows],
+        states=realization(model).states,
+        inputs=[realization(model).inputs[at] for at in columns],
+        outputs=[realization(model).outputs[at] for at in rows],
     )
 
 
-def _rates(model: LinearModel) -> tuple[float, float]:
+def rate_range(model: LinearModel) -> tuple[float, float]:
     """The slowest and the fastest pole, roughly."""
-    fastest = row_sum_norm(model._balanced.A)
-    return (max(slowest_rate(model._balanced), 1e-7 * fastest), fastest) if fastest else (1.0, 1.0)
+    fastest = row_sum_norm(realization(model).balanced.A)
+    return (
+        (max(slowest_rate(realization(model).balanced), 1e-7 * fastest), fastest)
+        if fastest
+        else (1.0, 1.0)
+    )
 
 
 def _grid(
-    rows: int, columns: int, row_height: float, width: float | None = None, **ratios: Any
-) -> tuple["Figure", Any]:
+    rows: int, columns: int, row_height: float, width: float | None = None, **ratios: list[int]
+) -> tuple["Figure", Array]:
     from matplotlib.figure import Figure  # slow to load
 
     figure = Figure(
@@ -289,7 +296,7 @@ def _grid(
     return figure, axes
 
 
-def _line(panel: Any, time: Array, values: Array, color: str) -> None:
+def _line(panel: "Axes", time: Array, values: Array, color: str) -> None:
     """Ringing that is too fast to draw is shown as a band, with its mean as the line."""
     if len(time) > 4000:
         from scipy.ndimage import gaussian_filter1d

@@ -3,25 +3,30 @@
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from components.analysis.linearity import linearity_by_input
-from components.core.component import Conduit
+from components.core.arrays import Array
+from components.core.component import Conduit, variables_of
 from components.core.errors import LinepackError, LinepackWarning, unknown, warn
 from components.core.files import PathLike, replacing
-from components.core.subnetwork import Subnetwork
-from components.linear.arrays import Array
-from components.linear.model import LinearModel
+from components.equations.operating_point import OperatingPoint, inner_point
+from components.linear.model import LinearModel, realization, stability_text
 from components.linear.reduction import reduce
-from components.network.network import Network
-from components.network.operating_point import OperatingPoint
+from components.linear.signal import Signal
+from components.network.description import contents
+from components.network.subnetwork import Subnetwork
+from components.plant import Network
 from components.views import plots
 from components.views.display_units import DisplayUnits
 from components.views.schematic import draw
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_ROWS, _MOST_COLUMNS = 2_000, 60
 _REDUCE_ABOVE, _REDUCED_ORDER = 1_500, 200
@@ -37,7 +42,7 @@ def write_report(network: Network, path: PathLike, *, show: Sequence[str] | None
         messages = list(
             dict.fromkeys(
                 [
-                    *network._notes,
+                    *contents(network).file_warnings,
                     *(str(w.message) for w in caught if w.category is LinepackWarning),
                 ]
             )
@@ -56,7 +61,7 @@ def write_report(network: Network, path: PathLike, *, show: Sequence[str] | None
         warn(message)
 
 
-def _content(network: Network, show: Sequence[str]) -> dict[str, Any]:
+def _content(network: Network, show: Sequence[str]) -> dict[str, object]:
     point, model, shown = network.operating_point(), network.linearize(), DisplayUnits(network)
     for name in show:
         if name not in model.inputs + model.outputs:
@@ -71,16 +76,18 @@ def _content(network: Network, show: Sequence[str]) -> dict[str, Any]:
     plotted.inputs, plotted.outputs = inputs, outputs
     is_large = len(model.states) > _REDUCE_ABOVE
     small = reduce(plotted.linearize(), _REDUCED_ORDER) if is_large else model
-    tabled = model if max(model._matrices[3].shape) <= _MOST_COLUMNS else plotted.linearize()
+    tabled = (
+        model if max(realization(model).matrices[3].shape) <= _MOST_COLUMNS else plotted.linearize()
+    )
 
-    def linearity() -> Any:
+    def linearity() -> object:
         if is_large:
             raise LinepackError(
                 "the model is large, so this would take long. Run linepack linearity."
             )
         return linearity_by_input(plotted, shown.change)
 
-    sections: dict[str, Callable[[], Any]] = {
+    sections: dict[str, Callable[[], object]] = {
         "schematic": lambda: draw(point, shown),
         "poles": lambda: {"plot": _svg(plots.plot_poles(small)), "rows": list(_poles(small))},
         "gains": lambda: _matrix(tabled, tabled.dc_gain(), shown),
@@ -89,17 +96,18 @@ def _content(network: Network, show: Sequence[str]) -> dict[str, Any]:
         "steps": lambda: _svg(plots.plot_steps(small, inputs, outputs, units=network)),
         "linearity": linearity,
     }
-    content: dict[str, Any] = {"missing": {}}
+    missing: dict[str, str] = {}
+    content: dict[str, object] = {"missing": missing}
     for key, build in sections.items():
         try:
             content[key] = build()
         except LinepackError as error:
-            content[key], content["missing"][key] = None, str(error)
+            content[key], missing[key] = None, str(error)
     signals = [
         (role, signal.name, shown.text(value, signal.unit, signal.name), signal.description)
         for role, group, values in (
-            ("Input", model._inputs, model.u0),
-            ("Output", model._outputs, model.y0),
+            ("Input", realization(model).inputs, model.u0),
+            ("Output", realization(model).outputs, model.y0),
         )
         for signal, value in zip(group[:_MOST_ROWS], values, strict=False)
     ]
@@ -113,23 +121,21 @@ def _content(network: Network, show: Sequence[str]) -> dict[str, Any]:
         "parts": list(_parts(point, shown)),
         "most_rows": _MOST_ROWS,
         "is_partial": (len(inputs), len(outputs)) != (len(model.inputs), len(model.outputs)),
-        "stability": model._summary().remarks[:1]
-        if len(model._summary().remarks) > len(model.notes)
-        else [],
+        "stability": stability_text(model),
     }
 
 
 def _parts(point: OperatingPoint, shown: DisplayUnits) -> Iterator[list[str]]:
-    layout = point._layout
+    layout = inner_point(point).system.layout
     for path, part in zip(layout.wiring.paths[:_MOST_ROWS], layout.wiring.parts, strict=False):
         if isinstance(part, Subnetwork):
             continue
 
-        def along(kind: str, unit: str, path: str = path, ports: Any = part._ports) -> str:
+        def along(kind: str, unit: str, path: str = path, ports: Iterable[str] = part.ports) -> str:
             texts = (shown.text(point[f"{path}.{port}.{kind}"], unit) for port in ports)
             return " → ".join(dict.fromkeys(texts))
 
-        names = [f"{path}.{name}" for name in part._variables if not isinstance(part, Conduit)]
+        names = [f"{path}.{name}" for name in variables_of(part) if not isinstance(part, Conduit)]
         others = [
             f"{name.rpartition('.')[2]} {shown.text(point[name], point.unit(name), name, 4)}"
             for name in names
@@ -162,16 +168,16 @@ def _poles(model: LinearModel) -> Iterator[list[str]]:
             ]
 
 
-def _matrix(model: LinearModel, values: Array, shown: DisplayUnits | None) -> dict[str, Any]:
-    def labels(signals: Any) -> list[str]:
+def _matrix(model: LinearModel, values: Array, shown: DisplayUnits | None) -> dict[str, object]:
+    def labels(signals: Iterable[Signal]) -> list[str]:
         return [shown.label(s.name, s.unit, difference=True) if shown else s.name for s in signals]
 
     weights = np.nan_to_num(abs(values), posinf=0)
     if shown:
         weights = (
             weights
-            * [s.nominal for s in model._inputs]
-            / np.array([s.nominal for s in model._outputs])[:, None]
+            * [s.nominal for s in realization(model).inputs]
+            / np.array([s.nominal for s in realization(model).outputs])[:, None]
         )
     # Zeros that rounding has blurred are shown as zeros.
     values = np.where(np.isinf(values) | (weights > 1e-11), values, 0) * (
@@ -179,16 +185,16 @@ def _matrix(model: LinearModel, values: Array, shown: DisplayUnits | None) -> di
     )
     rows = [[f"{value:.4g}".replace("inf", "∞") for value in row] for row in values + 0.0]
     return {
-        "columns": labels(model._inputs),
-        "rows": list(zip(labels(model._outputs), rows, strict=True)),
+        "columns": labels(realization(model).inputs),
+        "rows": list(zip(labels(realization(model).outputs), rows, strict=True)),
     }
 
 
-def _relative_gains(model: LinearModel) -> dict[str, Any]:
+def _relative_gains(model: LinearModel) -> dict[str, object]:
     if np.isfinite(model.dc_gain()).all():
         values, remark = model.relative_gain(), "At DC."
     else:
-        omega = plots._rates(model)[1] * 1e-3
+        omega = plots.rate_range(model)[1] * 1e-3
         values, remark = (
             model.relative_gain(omega).real,
             f"The real parts at {omega:.2g} rad/s, since the plant integrates.",
@@ -200,7 +206,7 @@ def _relative_gains(model: LinearModel) -> dict[str, Any]:
     return _matrix(model, values, None) | {"remark": remark}
 
 
-def _svg(figure: Any) -> str:
+def _svg(figure: "Figure") -> str:
     import matplotlib  # slow to load
 
     buffer = io.StringIO()

@@ -5,14 +5,17 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from components.core.component import Component, Conduit
+from components.core.component import Component, Conduit, ports_of
 from components.core.errors import LinepackError
-from components.core.subnetwork import Subnetwork
-from components.network.network import Network
-from components.network.operating_point import OperatingPoint
+from components.equations.operating_point import OperatingPoint, inner_point
+from components.network.subnetwork import Subnetwork
+from components.plant import Network
 from components.views.display_units import DisplayUnits
+
+if TYPE_CHECKING:
+    import pygraphviz
 
 MOST_PARTS = 1_500
 _IN_RANKS_UP_TO = 500
@@ -36,7 +39,8 @@ def schematic(network: Network) -> Svg:
 def draw(point: OperatingPoint, shown: DisplayUnits) -> Svg:
     import pygraphviz  # slow to load
 
-    layout, wiring = point._layout, point._layout.wiring
+    unknowns, layout = inner_point(point).unknowns, inner_point(point).system.layout
+    wiring = layout.wiring
     if len(wiring.parts) > MOST_PARTS:
         raise LinepackError(
             f"a schematic takes at most {MOST_PARTS:,} parts, and this has {len(wiring.parts):,}."
@@ -56,14 +60,14 @@ def draw(point: OperatingPoint, shown: DisplayUnits) -> Svg:
     )
     graph.edge_attr.update(color="#1f5fa8", fontcolor="#1f5fa8", arrowsize=0.7, **_FONT)
 
-    pressures = point._unknowns[: layout.joint_count]
+    pressures = unknowns[: layout.joint_count]
     notes: list[list[str]] = [[] for _ in pressures]
     sources = set()
     for at, (path, part) in enumerate(zip(wiring.paths, wiring.parts, strict=True)):
         if isinstance(part, Subnetwork):
             continue
-        nodes = layout.node_of_port[wiring.first_port[at] :][: len(part._ports)].tolist()
-        inflows = [point[f"{path}.{name}.q"] * port.inward for name, port in part._ports.items()]
+        nodes = layout.node_of_port[wiring.first_port[at] :][: len(ports_of(part))].tolist()
+        inflows = [point[f"{path}.{name}.q"] * port.inward for name, port in ports_of(part).items()]
         if len(nodes) == 1:
             flow = shown.text(abs(inflows[0]), "kg/s", digits=4)
             notes[nodes[0]].append(
@@ -80,7 +84,7 @@ def draw(point: OperatingPoint, shown: DisplayUnits) -> Svg:
     for node, (pressure, lines) in enumerate(zip(pressures.tolist(), notes, strict=True)):
         state = shown.text(pressure, "Pa", digits=digits)
         if layout.thermal:
-            state += f"\n{shown.text(point._unknowns[layout.node_count + node], 'K', digits=3)}"
+            state += f"\n{shown.text(unknowns[layout.node_count + node], 'K', digits=3)}"
         color = "#dcefdc" if node in sources else "#eef2f6" if lines else "white"
         graph.add_node(f"node{node}", label=_escaped("\n".join([state, *lines])), fillcolor=color)
 
@@ -98,7 +102,7 @@ def draw(point: OperatingPoint, shown: DisplayUnits) -> Svg:
 
 
 def _add_part(
-    graph: Any,
+    graph: "pygraphviz.AGraph",
     key: str,
     path: str,
     part: Component,

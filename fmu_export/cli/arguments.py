@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from components import Component, LinearModel, LinepackError, Network, load, reduce
-from components.core.errors import located
-from components.formats.text import read_bytes
+from components.backend import located, read_bytes
 
 
 def plant(options: Namespace) -> Network:

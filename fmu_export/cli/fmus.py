@@ -5,11 +5,11 @@ import math
 from argparse import Namespace
 from pathlib import Path
 
-from components.core.errors import LinepackError, located
-from components.core.files import replacing
+from components import LinepackError
+from components.backend import located, replacing, size_text
+from fmu_export.checking.verification import VerificationError, verify
 from fmu_export.cli import arguments
-from fmu_export.exporting import export, require_fmu_name
-from fmu_export.verification import VerificationError, verify
+from fmu_export.writing.exporting import export, require_fmu_name
 
 CHECK_FAILED = 1
 
@@ -35,7 +35,7 @@ def export_plant(options: Namespace) -> int:
     print(
         f"Wrote {target}: FMI {options.fmi}.0 "
         f"{options.interface.replace('both', 'co-simulation and model-exchange')}, "
-        f"{options.runtime} runtime, {exported._size}."
+        f"{options.runtime} runtime, {size_text(exported)}."
     )
     if report is not None:
         print(report)

@@ -7,8 +7,7 @@ from argparse import Namespace
 from contextlib import ExitStack
 
 from components import LinepackError, compare, plot_comparison, save_tuned
-from components.core.files import replacing
-from components.views.plots import figure_format, save_figure
+from components.backend import figure_format, replacing, save_figure
 from fmu_export.cli import arguments
 
 

@@ -4,8 +4,7 @@ import json
 from argparse import Namespace
 
 from components import save_model, write_report
-from components.core.errors import located, warn
-from components.formats.model_files import model_suffix
+from components.backend import located, model_suffix, size_text, warn
 from fmu_export.cli import arguments
 
 
@@ -33,7 +32,7 @@ def linearize(options: Namespace) -> None:
     model = arguments.linear_model(options, arguments.plant(options))
     model = arguments.reduced(options, model)
     save_model(model, options.output)
-    print(f"Wrote {options.output}: {model._size}.")
+    print(f"Wrote {options.output}: {size_text(model)}.")
     if model.reduction:
         print(model.reduction)
 

@@ -3,8 +3,7 @@
 from argparse import Namespace
 
 from components import LinepackError, import_network
-from components.core.errors import located
-from components.network.signals import Signals
+from components.backend import build_system, located, summary_of
 from fmu_export.cli import arguments
 
 _MANY_SIGNALS = 200
@@ -24,7 +23,7 @@ def import_file(options: Namespace) -> None:
     )
     network = imported.network
     if options.model_inputs or options.model_outputs:
-        signals = Signals(network._layout({})[0])
+        signals = build_system(network).signals
         for flag, names, find in (
             ("inputs", options.model_inputs, signals.input),
             ("outputs", options.model_outputs, signals.read),
@@ -34,7 +33,7 @@ def import_file(options: Namespace) -> None:
                     find(name)
             setattr(network, flag, list(dict.fromkeys(names)) or getattr(network, flag))
     imported.save(options.output)
-    print(f"Wrote {options.output}. {network._summary().title}.\n{imported}")
+    print(f"Wrote {options.output}. {summary_of(network).title}.\n{imported}")
     boundaries = sum(len(part.ports) == 1 for part in network.components.values())
     if boundaries > _MANY_SIGNALS and not (options.model_inputs and options.model_outputs):
         print(

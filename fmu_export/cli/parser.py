@@ -1,9 +1,7 @@
 """The commands, their flags and their help."""
 
-from typing import Any
-
 from fmu_export import options
-from fmu_export.cli.parsing import Parser, Version
+from fmu_export.cli.parsing import Commands, Parser, Version
 
 _EXIT_STATUS = "exit status: 0 for success, 1 for a check that failed, 2 for bad input"
 
@@ -32,7 +30,7 @@ def build_parser() -> Parser:
 
 
 def _command(
-    commands: Any, name: str, run: str, summary: str, details: str, example: str
+    commands: Commands, name: str, run: str, summary: str, details: str, example: str
 ) -> Parser:
     parser: Parser = commands.add_parser(
         name,
@@ -102,7 +100,7 @@ def _order(parser: Parser) -> None:
     )
 
 
-def _export(commands: Any) -> None:
+def _export(commands: Commands) -> None:
     parser = _command(
         commands,
         "export",
@@ -130,7 +128,7 @@ def _export(commands: Any) -> None:
     parser.add_switch("--no-verify", "skip the round trip")
 
 
-def _verify(commands: Any) -> None:
+def _verify(commands: Commands) -> None:
     parser = _command(
         commands,
         "verify",
@@ -148,7 +146,7 @@ def _verify(commands: Any) -> None:
     parser.add_switch("--json", "print passed, max_error, tolerance, errors and problems")
 
 
-def _steady(commands: Any) -> None:
+def _steady(commands: Commands) -> None:
     parser = _command(
         commands,
         "steady",
@@ -161,7 +159,7 @@ def _steady(commands: Any) -> None:
     parser.add_switch("--json", "print one object of signal name to SI value")
 
 
-def _linearize(commands: Any) -> None:
+def _linearize(commands: Commands) -> None:
     parser = _command(
         commands,
         "linearize",
@@ -178,7 +176,7 @@ def _linearize(commands: Any) -> None:
     _order(parser)
 
 
-def _simulate(commands: Any) -> None:
+def _simulate(commands: Commands) -> None:
     parser = _command(
         commands,
         "simulate",
@@ -197,7 +195,7 @@ def _simulate(commands: Any) -> None:
     _run_options(parser)
 
 
-def _linearity(commands: Any) -> None:
+def _linearity(commands: Commands) -> None:
     parser = _command(
         commands,
         "linearity",
@@ -214,7 +212,7 @@ def _linearity(commands: Any) -> None:
     _run_options(parser)
 
 
-def _report(commands: Any) -> None:
+def _report(commands: Commands) -> None:
     parser = _command(
         commands,
         "report",
@@ -233,7 +231,7 @@ def _report(commands: Any) -> None:
     )
 
 
-def _compare(commands: Any) -> None:
+def _compare(commands: Commands) -> None:
     parser = _command(
         commands,
         "compare",
@@ -273,7 +271,7 @@ def _compare(commands: Any) -> None:
     _table_options(parser)
 
 
-def _import(commands: Any) -> None:
+def _import(commands: Commands) -> None:
     parser = _command(
         commands,
         "import",

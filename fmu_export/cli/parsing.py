@@ -3,7 +3,7 @@
 import argparse
 import difflib
 import re
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias
 
 
 class Parser(argparse.ArgumentParser):
@@ -20,7 +20,7 @@ class Parser(argparse.ArgumentParser):
     def add_switch(self, flag: str, text: str) -> None:
         self.add_argument(flag, action="store_true", help=text)
 
-    def add_choice(self, flag: str, choices: tuple[Any, ...], text: str) -> None:
+    def add_choice(self, flag: str, choices: tuple[str | int, ...], text: str) -> None:
         """The first is the default."""
         self.add_argument(
             flag,
@@ -44,8 +44,11 @@ class Parser(argparse.ArgumentParser):
         self.exit(2, f"error: {message}\nSee {self.prog} --help.\n")
 
 
+Commands: TypeAlias = "argparse._SubParsersAction[Parser]"
+
+
 class Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
         from importlib.metadata import version
 
         print(f"linepack {version('linepack')}")

@@ -7,19 +7,32 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from components import LinearModel, LinepackError, Network, Parameter, Trajectory
-from components.analysis.linearity import (
+from components import (
     Linearity,
+    LinearModel,
+    LinepackError,
+    Network,
+    Parameter,
+    Trajectory,
     check_linearity,
-    linearity_by_input,
-    settling_times,
+    plot_trajectory,
 )
-from components.core.errors import listing, located, unknown, warn
-from components.core.files import replacing
-from components.core.parameters import read_argument
-from components.formats.signal_table import read_signal_table, trajectory_csv
-from components.linear.arrays import Array
-from components.views.plots import figure_format, plot_trajectory, save_figure
+from components.backend import (
+    Array,
+    figure_format,
+    linearity_by_input,
+    listing,
+    located,
+    read_argument,
+    read_signal_table,
+    realization,
+    replacing,
+    save_figure,
+    settling_times,
+    trajectory_csv,
+    unknown,
+    warn,
+)
 from fmu_export.cli import arguments
 
 _MOST_VALUES = 50_000_000
@@ -36,7 +49,13 @@ def simulate(options: Namespace) -> None:
     time, inputs, rows = _schedule(options, network, model, 100.0)
     with located(f"{options.plant}: "):
         result = (network if options.nonlinear else model).simulate(time, inputs, ramp=options.ramp)
-    result = Trajectory(time[rows], model._inputs, result.u[rows], model._outputs, result.y[rows])
+    result = Trajectory(
+        time[rows],
+        realization(model).inputs,
+        result.u[rows],
+        realization(model).outputs,
+        result.y[rows],
+    )
     with ExitStack() as files:
         if options.plot:
             save_figure(
@@ -104,7 +123,7 @@ def _schedule(
 def _inputs(
     options: Namespace, network: Network, model: LinearModel
 ) -> tuple[Array, dict[str, Array]]:
-    units = {signal.name: signal.unit for signal in model._inputs}
+    units = {signal.name: signal.unit for signal in realization(model).inputs}
     knots, inputs = np.zeros(1), {}
     if options.inputs:
         table = read_signal_table(

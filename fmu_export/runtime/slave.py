@@ -14,7 +14,7 @@ import math
 import os
 import sys
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 from pythonfmu import Fmi2Slave
@@ -45,7 +45,7 @@ def avoid_crash_at_exit(resources: Path) -> None:
                 ctypes.CDLL(None).dlclose(ctypes.c_void_p(library._handle))
 
 
-def block_gain(matrix: Any, step: float) -> Any:
+def block_gain(matrix: np.ndarray, step: float) -> np.ndarray:
     """The integral of exp(matrix·t) over one step, by a series and repeated doubling."""
     halvings = max(0, math.frexp(16 * step * np.abs(matrix).sum(axis=0).max())[1])
     span, identity = step / 2**halvings, np.eye(len(matrix))
@@ -65,7 +65,7 @@ def sealed(text: bytes) -> bytes:
 class LinearSlave(Fmi2Slave):  # type: ignore[misc]
     """The value references are the inputs, then the outputs, then steady_start."""
 
-    def __init__(self, **arguments: Any) -> None:
+    def __init__(self, **arguments: object) -> None:
         super().__init__(**arguments)
         avoid_crash_at_exit(Path(self.resources))
         path = Path(self.resources) / "model.json"
@@ -103,7 +103,7 @@ class LinearSlave(Fmi2Slave):  # type: ignore[misc]
         self.log(f"now {mode}.", category="logEvents")
 
     def setup_experiment(
-        self, start_time: float, stop_time: Any = None, tolerance: Any = None
+        self, start_time: float, stop_time: float | None = None, tolerance: float | None = None
     ) -> None:
         self.require("fmi2SetupExperiment", "instantiated")
         self.time = start_time
@@ -191,7 +191,7 @@ class LinearSlave(Fmi2Slave):  # type: ignore[misc]
             self.require("setting steady_start", "instantiated", "initializing")
             self.steady_start = values[-1]
 
-    def access_none(self, references: list[int], values: Any = None) -> list[Any]:
+    def access_none(self, references: list[int], values: object = None) -> list[object]:
         self.check_references(references, range(0))
         return []
 

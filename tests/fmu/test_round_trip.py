@@ -7,8 +7,8 @@ from scipy.signal import lsim
 from support import LOOP, advection, bare, closed_line, line, pipe, random_mesh, relative_gap
 
 from components import LinearModel, LinepackError, Signal, load
+from components.linear.modal import modal_form
 from fmu_export import VerificationError, export, verify
-from fmu_export.modal import modal_form
 
 RUNTIMES = ["native", "python"]
 MODELS = {

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 from support import optional, shared
 
+import components.importing.import_network as importing
 from components import import_network
-from components.importing import importer
 
 pytestmark = pytest.mark.filterwarnings("ignore::components.LinepackWarning")
 LAST_STORED_DIGIT = 1e-4
@@ -35,8 +35,8 @@ def junctions(path):
 
 def gauge_pressures(path, monkeypatch):
     """In bar at each junction, against the atmosphere at its height."""
-    made, assemble, rows = [], importer.assemble, junctions(path)
-    monkeypatch.setattr(importer, "assemble", lambda *a: made.append(assemble(*a)) or made[-1])
+    made, assemble, rows = [], importing.assemble, junctions(path)
+    monkeypatch.setattr(importing, "assemble", lambda *a: made.append(assemble(*a)) or made[-1])
     point, signals = import_network(path).network.steady_state(), made[-1].pressure_signals
     return np.array(
         [

@@ -26,7 +26,7 @@ PLANTS = [
 FMUS = ["line", "recycle_loop", "station"]
 # What later releases added to __all__. A name here is a promise, so add one deliberately.
 ADDED = {
-    "components": "",
+    "components": "Cautions Equation Expression GRAVITY Scalar slope",
     "fmu_export": "",
 }
 PROMISE = re.compile(r"(\S+)(?: (takes|can omit) (\w+)(?: at (\d+))?)?")
@@ -106,9 +106,9 @@ def test_a_released_plant_gives_its_stored_model(name):
         assert units == stored[f"{role[:-1]}_units"].tolist()
     for key in ("u0", "y0", "x0"):
         assert getattr(model, key) == pytest.approx(stored[key], rel=1e-9, abs=1e-9)
-    x, u, y = (
+    x, u = (
         np.array([model.signals[signal].nominal for signal in role])
-        for role in (model.states, model.inputs, model.outputs)
+        for role in (model.states, model.inputs)
     )
     scale = np.concatenate([x, u])
     for left, right in ("AB", "CD"):

@@ -1,4 +1,4 @@
-/* The model as data: model.bin, which fmu_export/model_file.py writes. */
+/* The model as data: model.bin, which fmu_export/writing/resource_file.py writes. */
 #ifndef LINEPACK_MODEL_H
 #define LINEPACK_MODEL_H
 

@@ -1,0 +1,194 @@
+"""The symbols that equations are written in.
+
+They wrap CasADi's, so that `==` makes an equation and so that `math.sqrt(p)` or `if q > 0`
+is an error instead of a silent NaN or a frozen branch.
+"""
+
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from contextvars import ContextVar
+from itertools import pairwise
+from typing import NoReturn, Protocol, TypeAlias, cast, overload
+
+import casadi
+import numpy as np
+
+from components.core.errors import LinepackError
+
+Operation: TypeAlias = Callable[..., casadi.SX]
+
+
+class SymbolMisuseError(LinepackError):
+    """Python asked for the value of a symbol, which has none."""
+
+
+def _refuse_branch(self: object) -> NoReturn:
+    raise SymbolMisuseError(
+        "`if`, `and`, `or`, `min` or `max` was applied to a signal, which would freeze one "
+        "branch. Use where, minimum or maximum from components."
+    )
+
+
+def raw(value: object) -> casadi.SX:
+    """The CasADi expression of a symbol or a number."""
+    return value.sx if isinstance(value, Expression) else casadi.SX(value)
+
+
+def _unary(operation: Operation) -> Callable[["Expression"], "Expression"]:
+    return lambda operand: Expression(operation(operand.sx))
+
+
+def _forward(operation: Operation) -> Callable[["Expression", "Scalar"], "Expression"]:
+    return lambda left, right: Expression(operation(left.sx, raw(right)))
+
+
+def _reflected(operation: Operation) -> Callable[["Expression", "Scalar"], "Expression"]:
+    return lambda right, left: Expression(operation(raw(left), raw(right)))
+
+
+class Equation:
+    """What `left == right` gives."""
+
+    def __init__(self, left: object, right: object) -> None:
+        self.left, self.right = raw(left), raw(right)
+
+    __bool__ = _refuse_branch
+
+
+class Expression:
+    """A signal, a parameter, or arithmetic on them."""
+
+    __slots__ = ("sx",)
+
+    def __init__(self, sx: casadi.SX) -> None:
+        self.sx = sx
+
+    __add__, __radd__ = _forward(operator.add), _reflected(operator.add)
+    __sub__, __rsub__ = _forward(operator.sub), _reflected(operator.sub)
+    __mul__, __rmul__ = _forward(operator.mul), _reflected(operator.mul)
+    __truediv__, __rtruediv__ = _forward(operator.truediv), _reflected(operator.truediv)
+    __pow__, __rpow__ = _forward(operator.pow), _reflected(operator.pow)
+    __lt__, __le__ = _forward(operator.lt), _forward(operator.le)
+    __gt__, __ge__ = _forward(operator.gt), _forward(operator.ge)
+    __and__, __rand__ = _forward(casadi.logic_and), _reflected(casadi.logic_and)
+    __or__, __ror__ = _forward(casadi.logic_or), _reflected(casadi.logic_or)
+    __neg__, __pos__ = _unary(operator.neg), _unary(operator.pos)
+    __bool__ = _refuse_branch
+
+    def __abs__(self) -> "Expression":
+        return Expression(casadi.fabs(self.sx))
+
+    def __eq__(self, other: object) -> Equation:  # type: ignore[override]
+        return Equation(self, other)
+
+    def __hash__(self) -> int:
+        return id(self)
+
+    def __float__(self) -> NoReturn:
+        raise SymbolMisuseError(
+            "a function of the math module, numpy.interp or float() was applied to a signal, which "
+            "would give NaN. Use sqrt, exp, interpolate and the like from components."
+        )
+
+    def __SX__(self) -> casadi.SX:
+        return self.sx
+
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *operands: object, **options: object
+    ) -> "Expression | Equation":
+        if ufunc.__name__ == "equal":
+            return Equation(*operands)
+        if method != "__call__" or ufunc.__name__ not in _NUMPY_FUNCTIONS:
+            raise SymbolMisuseError(
+                f"numpy.{ufunc.__name__} does not work on signals. "
+                "Use the functions that components offers."
+            )
+        return Expression(_NUMPY_FUNCTIONS[ufunc.__name__](*map(raw, operands)))
+
+
+Scalar: TypeAlias = Expression | float
+"""A symbol or a plain number."""
+Equations: TypeAlias = Mapping[str, Equation]
+"""A component's equations by name."""
+Cautions: TypeAlias = Mapping[str, Expression | bool]
+"""A component's warnings, each with the condition that raises it."""
+
+differentiate: ContextVar[Operation] = ContextVar("differentiate")
+
+
+def der(value: Scalar) -> Expression:
+    """The time derivative of a signal, or of an expression in signals."""
+    rule = differentiate.get(None)
+    if rule is None:
+        raise LinepackError("der() has a meaning only inside a component's equations().")
+    return Expression(rule(raw(value)))
+
+
+def slope(function: Callable[[Expression], Scalar], at: float) -> float:
+    """The exact derivative of a function of one symbol, at a number."""
+    x = casadi.SX.sym("x")
+    y = raw(function(Expression(x)))
+    return float(casadi.Function("slope", [x], [casadi.jacobian(y, x)])(at))
+
+
+class Function(Protocol):
+    """Gives a symbol if any argument is one, and otherwise a number."""
+
+    @overload
+    def __call__(self, *operands: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def __call__(self, *operands: Scalar) -> Expression: ...
+
+
+def _function(operation: Operation) -> Function:
+    def apply(*operands: Scalar) -> Scalar:
+        result = operation(*map(raw, operands))
+        symbolic = any(isinstance(operand, Expression | casadi.SX) for operand in operands)
+        return Expression(result) if symbolic else float(result)
+
+    apply.__doc__ = f"CasADi's `{operation.__name__}`, for signals and for plain numbers."
+    return cast(Function, apply)
+
+
+sqrt = _function(casadi.sqrt)
+exp = _function(casadi.exp)
+log = _function(casadi.log)
+log10 = _function(casadi.log10)
+sin = _function(casadi.sin)
+cos = _function(casadi.cos)
+tanh = _function(casadi.tanh)
+sign = _function(casadi.sign)
+minimum = _function(casadi.fmin)
+maximum = _function(casadi.fmax)
+where = _function(casadi.if_else)
+
+
+@overload
+def interpolate(x: float, points: Iterable[tuple[float, float]]) -> float: ...
+@overload
+def interpolate(x: Expression, points: Iterable[tuple[float, float]]) -> Expression: ...
+def interpolate(x: Scalar, points: Iterable[tuple[float, float]]) -> Scalar:
+    """Straight lines through a table's points, carried on past its ends."""
+    pieces = list(pairwise(points))
+    if not pieces or any(left[0] >= right[0] for left, right in pieces):
+        raise LinepackError("interpolate needs two points or more, in rising order of x.")
+    y, *lines = (y0 + (y1 - y0) / (x1 - x0) * (x - x0) for (x0, y0), (x1, y1) in pieces)
+    for ((x0, _), _), line in zip(pieces[1:], lines, strict=True):
+        y = where(x < x0, y, line)
+    return y
+
+
+_NUMPY_FUNCTIONS: dict[str, Operation] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "power": operator.pow,
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "greater": operator.gt,
+    "greater_equal": operator.ge,
+    "absolute": casadi.fabs,
+    "minimum": casadi.fmin,
+    "maximum": casadi.fmax,
+} | {name: getattr(casadi, name) for name in ("sqrt", "exp", "log", "log10", "sin", "cos", "tanh")}

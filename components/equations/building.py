@@ -1,0 +1,81 @@
+"""From a described plant to its System."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from components.core.component import Conduit
+from components.core.errors import LinepackError, listing, located
+from components.core.units import StandardFlow
+from components.equations.layout import Layout, Load
+from components.equations.levels import level_nodes
+from components.equations.system import Point, Stated, System
+from components.gases.gas import Gas
+from components.network.description import Description, contents
+from components.network.nominal import Nominal
+
+
+def build_system(
+    network: Description, *, solve: bool = False, loads: Mapping[int, Load] | None = None
+) -> System:
+    """`solve` ignores a stated point. `loads` are those of the pipes that size their segments."""
+    gas, nominal = network.gas, network.nominal
+    if not isinstance(gas, Gas) or not isinstance(nominal, Nominal | None):
+        raise LinepackError("gas must be a Gas(...), and nominal a Nominal(...) or None.")
+    wiring = contents(network).wiring.snapshot()
+    thermal = any(wiring.parts[parts[0]].is_thermal for parts in wiring.variants.values())
+    layout = Layout(wiring, gas, thermal, loads or {})
+    system = System(
+        network.name, layout, _levels(network, layout), None, network.inputs, network.outputs
+    )
+    if solve or nominal is None or nominal.flow is None:
+        return system
+    flow: float | StandardFlow = nominal.flow
+    if isinstance(flow, StandardFlow):
+        flow = flow.mass_flow(gas.gas_constant)
+    stated = Stated(nominal.pressure, flow)
+    return replace(system, stated=stated, notes=_move_boundaries(layout, stated))
+
+
+def segment_loads(point: Point) -> dict[int, Load]:
+    """The pressure and the flow of each pipe that sizes its own segments."""
+    wiring = point.system.layout.wiring
+    return {
+        part: Load(
+            min(point[f"{path}.inlet.p"], point[f"{path}.outlet.p"]), point[f"{path}.inlet.q"]
+        )
+        for parts in wiring.variants.values()
+        if isinstance(sample := wiring.parts[parts[0]], Conduit) and sample.adapts_segments
+        for part, path in ((part, wiring.paths[part]) for part in parts)
+    }
+
+
+def _levels(network: Description, layout: Layout) -> dict[int, float]:
+    nominal, levels = network.nominal, {}
+    for port, pressure in network.levels.items():
+        with located(f"levels: {port} = {pressure!r}: "):
+            levels[port] = Nominal.pressure.read(pressure)
+    nodes = level_nodes(layout, levels, nominal.pressure if nominal else None)
+    if nominal and nominal.flow is None and len(nodes) == len(levels):
+        raise LinepackError(
+            'nominal: "flow" is missing. Give it, or remove [nominal] to use the steady state.'
+        )
+    return nodes
+
+
+def _move_boundaries(layout: Layout, stated: Stated) -> tuple[str, ...]:
+    """Give each supply and demand the stated value, and warn of those that had another."""
+    moved: list[str] = []
+    for cells in layout.groups:
+        for signal, value in (("p", stated.pressure), ("q", stated.flow)):
+            if len(cells.trace.ports) == 1 and signal in cells.trace.inputs:
+                column = cells.parameters[:, cells.trace.inputs[signal]]
+                differs = ~np.isclose(column, value, rtol=1e-9, atol=0)
+                moved += [f"{layout.wiring.paths[part]}.{signal}" for part in cells.parts[differs]]
+                column[:] = value
+    note = (
+        f"{listing(moved)}: the model starts at the nominal pressure and flow, "
+        "not at the value that the component gives. Remove [nominal] to start from that."
+    )
+    return (note,) if moved else ()

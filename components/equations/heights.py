@@ -1,0 +1,56 @@
+"""Check that the pipes' rises add up to zero round every loop."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import breadth_first_order
+
+from components.core.errors import listing
+from components.equations.layout import Layout
+from components.network.wiring import connected_sets
+
+# In metres. Surveyed heights are often rounded.
+_NEGLIGIBLE = 0.5
+
+
+def open_loops(layout: Layout) -> list[str]:
+    """A warning for the worst loop that does not close, round which gravity would pump gas."""
+    edges = []
+    for cells in layout.groups:
+        names = [parameter.name for parameter in cells.trace.declared]
+        rise = np.zeros(len(cells.parts))
+        if cells.trace.is_conduit and "rise" in names:
+            rise = cells.parameters[:, names.index("rise")] / layout.place[cells.parts, 2]
+        edges += [(cells.nodes[:, 0], ends, rise, cells.parts) for ends in cells.nodes.T[1:]]
+    if not any(edge[2].any() for edge in edges):
+        return []
+    starts, ends, rises, parts = map(np.concatenate, zip(*edges, strict=True))
+
+    # One root above every island, so that a single search spans them all.
+    root = layout.node_count
+    tops = np.unique(connected_sets(root, starts, ends)[1], return_index=True)[1]
+    rows, columns = np.append(starts, [root] * len(tops)), np.append(ends, tops)
+    graph = coo_array((np.ones(len(rows)), (rows, columns)), shape=(root + 1, root + 1))
+    order, parent = breadth_first_order(graph.tocsr(), root, directed=False)
+    climb, via = np.zeros((2, root + 1))
+    for above, below, sign in ((starts, ends, 1), (ends, starts, -1)):
+        in_tree = parent[below] == above
+        climb[below[in_tree]], via[below[in_tree]] = sign * rises[in_tree], parts[in_tree]
+    heights, parents = climb.tolist(), parent.tolist()
+    for node in order[1:].tolist():
+        heights[node] += heights[parents[node]]
+
+    misses = abs(np.take(heights, starts) + rises - np.take(heights, ends))
+    if misses[worst := misses.argmax()] <= _NEGLIGIBLE:
+        return []
+    loop: set[int] = set()
+    for node in (starts[worst], ends[worst]):
+        while node != root:
+            loop ^= {node}
+            node = parents[node]
+    members = sorted({parts[worst], *(int(via[node]) for node in loop)})
+    return [
+        f"the rises round the loop of {listing(layout.wiring.paths[part] for part in members)} add "
+        "up to "
+        f"{misses[worst]:.4g} m, so gravity pumps gas round it. "
+        "A rise is the outlet's height above the inlet's: check the signs."
+    ]

@@ -1,0 +1,61 @@
+"""A traced function, evaluated for many instances in one call."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import casadi
+import numpy as np
+
+from components.core.arrays import Array, Indices
+from components.equations.tape import Tape
+
+_COLUMNS_FROM = 400
+
+
+class Kernel:
+    """Maps arrays with one row for each instance to an array with one row for each instance."""
+
+    def __init__(self, arguments: Sequence[casadi.SX], result: casadi.SX) -> None:
+        self.function = casadi.Function("kernel", list(arguments), [casadi.densify(result)])
+        self._width = result.numel()
+
+    @cached_property
+    def _tape(self) -> Tape:
+        return Tape(self.function)
+
+    def __call__(self, *arguments: Array) -> Array:
+        result = np.empty((len(arguments[0]), self._width))
+        if len(result) >= _COLUMNS_FROM and self._tape.is_runnable:
+            self._tape.run(arguments, result)
+        elif result.size:
+            # Buffers, because CasADi's conversion of arrays costs more than the evaluation.
+            buffer, evaluate = _mapped(self, len(result)).buffer()
+            held = [np.ascontiguousarray(argument, dtype=float) for argument in arguments]
+            for position, argument in enumerate(held):
+                if argument.size:
+                    buffer.set_arg(position, argument.reshape(-1).data)
+            buffer.set_res(0, result.reshape(-1).data)
+            evaluate()
+        return result
+
+
+class JacobianKernel(Kernel):
+    """Gives the structurally nonzero derivatives, which belong at `rows` and `columns`."""
+
+    def __init__(
+        self, arguments: Sequence[casadi.SX], residuals: casadi.SX, symbols: casadi.SX
+    ) -> None:
+        jacobian = casadi.jacobian(residuals, symbols)
+        rows, columns = jacobian.sparsity().get_triplet()
+        self.rows: Indices = np.array(rows, dtype=int)
+        self.columns: Indices = np.array(columns, dtype=int)
+        super().__init__(arguments, column(jacobian.nonzeros()))
+
+
+def column(entries: Sequence[casadi.SX]) -> casadi.SX:
+    return casadi.vertcat(casadi.SX(0, 1), *entries)
+
+
+@lru_cache(maxsize=64)
+def _mapped(kernel: Kernel, count: int) -> casadi.Function:
+    return kernel.function.map(count)

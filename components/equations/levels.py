@@ -1,0 +1,62 @@
+"""The pressure level of a part of the network that has no supply."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from components.core.arrays import Indices
+from components.core.errors import LinepackError, listing, located
+from components.equations.layout import Layout
+from components.equations.roles import steady_form
+from components.equations.signals import Signals
+from components.network.wiring import connected_sets
+
+
+def level_nodes(
+    layout: Layout, levels: Mapping[str, float], fallback: float | None
+) -> dict[int, float]:
+    """The node and the pressure that fix each island without a supply."""
+    count, island = _islands(layout)
+    supplied = np.zeros(count, bool)
+    for cells in layout.groups:
+        if steady_form(cells.trace).sets_pressure_level:
+            supplied[island[cells.nodes]] = True
+
+    fixed: dict[int, float] = {}
+    for port, pressure in levels.items():
+        with located("levels: "):
+            (node,) = Signals(layout).read(f"{port}.p").terms
+        if supplied[island[node]]:
+            raise LinepackError(
+                f"levels: {port} already has its pressure from a supply or another level. "
+                "Remove this one."
+            )
+        fixed[node], supplied[island[node]] = pressure, True
+
+    for unsupplied in np.flatnonzero(~supplied):
+        nodes = np.flatnonzero(island == unsupplied)
+        if fallback is None:
+            parts = np.concatenate(
+                [
+                    cells.parts[(island[cells.nodes] == unsupplied).any(axis=1)]
+                    for cells in layout.groups
+                ]
+            )
+            port = layout.describe(int(nodes[0]))[0].removesuffix(".p")
+            raise LinepackError(
+                "there is no pressure reference for "
+                f"{listing(layout.wiring.paths[p] for p in np.sort(parts))}. "
+                "Connect a Supply, or state the pressure level: "
+                f'"{port}" = "25 bar" under [levels].'
+            )
+        fixed[int(nodes[0])] = fallback
+    return fixed
+
+
+def _islands(layout: Layout) -> tuple[int, Indices]:
+    left = [
+        np.repeat(cells.nodes[:, :1], cells.nodes.shape[1], axis=1).ravel()
+        for cells in layout.groups
+    ]
+    right = [cells.nodes.ravel() for cells in layout.groups]
+    return connected_sets(layout.node_count, np.concatenate(left), np.concatenate(right))

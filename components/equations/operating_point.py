@@ -1,0 +1,71 @@
+"""The value of every signal at the point where a network is linearised."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
+
+from components.core.arrays import Array
+from components.core.component import Component, ports_of
+from components.core.summary import Summarized, Summary, readable
+from components.equations.system import Point, System
+from components.network.subnetwork import Subnetwork
+
+
+class OperatingPoint(Summarized, Mapping[str, float]):
+    """Maps signal names, such as `P3.outlet.p`, to SI values."""
+
+    def __init__(
+        self, layout: System, unknowns: Array, *, solved: bool, notes: Iterable[str] = ()
+    ) -> None:
+        self._point, self._notes = Point(layout, unknowns, solved), tuple(notes)
+
+    @property
+    def solved(self) -> bool:
+        """False for a point that was stated, which need be no equilibrium."""
+        return self._point.solved
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self._notes, *self._point.warnings)
+
+    def unit(self, name: str) -> str:
+        return self._point.system.signals.read(name).unit
+
+    def __getitem__(self, name: str) -> float:
+        return self._point[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def _summary(self) -> Summary:
+        summary = Summary(
+            f"Operating point, {'solved' if self.solved else 'stated'}", self.warnings
+        )
+        wiring = self._point.system.layout.wiring
+        leaves = [
+            (path, part)
+            for path, part in zip(wiring.paths, wiring.parts, strict=True)
+            if not isinstance(part, Subnetwork)
+        ]
+
+        def row(path: str, part: Component) -> list[str]:
+            ports = [f"{path}.{port}" for port in ports_of(part)]
+            pressures = " -> ".join(readable(self[f"{port}.p"], "Pa") for port in ports)
+            return [path, pressures, *(readable(self[f"{port}.q"], "kg/s") for port in ports[:1])]
+
+        summary.add(["Component", "Pressure", "Flow"], (row(*leaf) for leaf in leaves), len(leaves))
+        return summary
+
+    @cached_property
+    def _names(self) -> tuple[str, ...]:
+        return tuple(self._point.system.signals.names())
+
+
+def public_point(point: Point) -> OperatingPoint:
+    return OperatingPoint(point.system, point.unknowns, solved=point.solved)
+
+
+def inner_point(point: OperatingPoint) -> Point:
+    return point._point

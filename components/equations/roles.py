@@ -1,0 +1,97 @@
+"""What a component does to the network, read off its traced equations."""
+
+from functools import cached_property, lru_cache
+
+import casadi
+import numpy as np
+
+from components.equations.kernels import JacobianKernel, Kernel, column
+from components.equations.tracing import Trace
+
+
+class SteadyForm:
+    """A trace at rest, without the equations that merely say that two unknowns are equal.
+
+    That leaves a pipe with one flow and one equation, in place of three of each.
+    """
+
+    def __init__(self, trace: Trace) -> None:
+        count = len(trace.slots)
+        at_rest = casadi.substitute(trace.residuals, trace.rates, casadi.SX.zeros(count))
+        self.master = np.arange(count)
+        self.sign = np.ones(count)
+        self.equations = [
+            row for row in range(trace.own) if not self._absorb_alias(trace, at_rest[row])
+        ]
+        self.kept = np.flatnonzero(self.master == np.arange(count))
+        self.position = np.searchsorted(self.kept, self.master)
+
+        x = casadi.SX.sym("x", len(self.kept))
+        slots = column([s * x[at] for s, at in zip(self.sign.tolist(), self.position, strict=True)])
+        residuals = casadi.substitute(column([at_rest[r] for r in self.equations]), trace.x, slots)
+        self._trace, self._x, self._slots = trace, x, slots
+        self.residual = Kernel([x, trace.parameters], residuals)
+        self.jacobian = JacobianKernel([x, trace.parameters], residuals, x)
+
+        net_inflow = np.zeros(len(self.kept))
+        for port, slot in zip(trace.ports, trace.flow_slots, strict=True):
+            net_inflow[self.position[slot]] += port.inward * self.sign[slot]
+        flows = set(self.position[trace.flow_slots])
+        uses = [
+            set(self.jacobian.columns[self.jacobian.rows == r]) for r in range(len(self.equations))
+        ]
+        # A supply or a leak takes whatever flow the pressure calls for, unlike a demand.
+        self.sets_pressure_level = net_inflow.any() and not any(u and u <= flows for u in uses)
+
+    @cached_property
+    def inertia(self) -> JacobianKernel:
+        trace, rates = self._trace, casadi.SX.sym("rate", len(self.kept))
+        moving = casadi.substitute(trace.residuals[self.equations, 0], trace.x, self._slots)
+        moving = casadi.substitute(
+            moving, trace.rates, casadi.substitute(self._slots, self._x, rates)
+        )
+        slope = casadi.substitute(casadi.jacobian(moving, rates), rates, 0 * rates)
+        return JacobianKernel([self._x, trace.parameters], casadi.mtimes(slope, rates), rates)
+
+    def _absorb_alias(self, trace: Trace, residual: casadi.SX) -> bool:
+        used = sorted(trace.slots_in(residual))
+        if (
+            len(used) != 2
+            or used[0] < trace.shared
+            or casadi.depends_on(residual, trace.parameters)
+        ):
+            return False
+        gradient = casadi.jacobian(residual, trace.x[used])
+        offset = casadi.substitute(residual, trace.x, casadi.SX.zeros(len(trace.slots)))
+        if not (gradient.is_constant() and offset.is_zero()):
+            return False
+        first, second = casadi.DM(gradient).full().ravel() * self.sign[used]
+        keep, drop = sorted(self.master[used])
+        if keep == drop or abs(first) != abs(second):
+            return False
+        dropped = self.master == drop
+        self.master[dropped] = keep
+        self.sign[dropped] *= -first / second
+        return True
+
+
+class PressureRoles:
+    """The ports at which a component imposes a pressure, ties two, or stores gas."""
+
+    def __init__(self, trace: Trace) -> None:
+        pressures = set(range(len(trace.ports)))
+        states = trace.slots_in(trace.residuals, as_rates=True)
+        self.stores = [] if trace.is_conduit else sorted(states & pressures)
+        self.imposes: list[int] = []
+        self.ties: list[tuple[int, int]] = []
+        for residual in trace.residuals.nonzeros():
+            unknown = trace.slots_in(residual) - (states - pressures)
+            if unknown <= pressures and not trace.slots_in(residual, as_rates=True):
+                if len(unknown) == 1:
+                    self.imposes.extend(unknown)
+                elif len(unknown) == 2:
+                    self.ties.append((min(unknown), max(unknown)))
+
+
+steady_form = lru_cache(maxsize=256)(SteadyForm)
+pressure_roles = lru_cache(maxsize=256)(PressureRoles)

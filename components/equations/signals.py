@@ -1,0 +1,201 @@
+"""From a signal's name to the unknowns or the parameter that it stands for."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from components.core.arrays import Array
+from components.core.component import ports_of, variables_of
+from components.core.errors import LinepackError, UnknownSignalError, unknown
+from components.core.parameters import Parameter
+from components.core.ports import BoundPort
+from components.equations.layout import Layout
+from components.equations.tracing import Trace
+from components.network.subnetwork import Subnetwork
+
+_SEGMENT = re.compile(r"(.*)\[([1-9][0-9]{0,5})\]")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A signal as a signed sum of unknowns, or as a constant."""
+
+    unit: str
+    description: str
+    terms: dict[int, float]
+    constant: float = 0.0
+
+    def value(self, unknowns: Array) -> float:
+        return float(self.constant + sum(w * unknowns[at] for at, w in self.terms.items()))
+
+
+@dataclass(frozen=True)
+class InputPlace:
+    """The entries of a group's parameters that an input sets."""
+
+    group: int
+    rows: slice
+    column: int
+    value: float
+    nominal: float
+    declared: Parameter
+    description: str
+
+
+class Signals:
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._wiring = layout, layout.wiring
+        self._kinds = "pqT" if layout.thermal else "pq"
+
+    def names(self) -> Iterator[str]:
+        """Every signal but those inside a pipe's segments."""
+        for part, path in enumerate(self._wiring.paths):
+            yield from (f"{path}.{name}" for name in self._local_names(part))
+
+    def input_names(self) -> Iterator[str]:
+        for path, group in zip(self._wiring.paths, self._layout.place[:, 0].tolist(), strict=True):
+            if group >= 0:
+                yield from (
+                    f"{path}.{name}" for name in self._inputs_of(self._layout.groups[group].trace)
+                )
+
+    def defaults(self) -> tuple[list[str], list[str]]:
+        """The inputs and the outputs of a model for which the user names none."""
+        parts = list(zip(self._wiring.paths, self._wiring.parts, strict=True))
+        return (
+            [f"{path}.{name}" for path, part in parts for name in part.default_inputs],
+            [f"{path}.{name}" for path, part in parts for name in part.default_outputs],
+        )
+
+    def input(self, name: str) -> InputPlace:
+        part, local = self._split(name)
+        if part is not None and (place := self._input_place(part, local)):
+            return place
+        if part is not None and self._read(part, local):
+            raise LinepackError(
+                f'"{name}" is a result, and cannot be an input: '
+                f"{unknown('input', name, self.input_names())}"
+            )
+        self._require_thermal(str(name))
+        raise UnknownSignalError(unknown("input", name, self.input_names()))
+
+    def read(self, name: str) -> Reading:
+        part, local = self._split(name)
+        if part is not None and (reading := self._read(part, local)):
+            return reading
+        self._require_thermal(str(name))
+        near = self.names()
+        if part is not None:
+            near = (f"{self._wiring.paths[part]}.{known}" for known in self._local_names(part))
+        raise UnknownSignalError(unknown("signal", name, near))
+
+    def _split(self, name: str) -> tuple[int | None, str]:
+        pieces = name.split(".") if isinstance(name, str) else []
+        for cut in (1, 2):
+            if (part := self._wiring.part_at.get(".".join(pieces[:-cut]))) is not None:
+                return part, ".".join(pieces[-cut:])
+        return None, ""
+
+    def _local_names(self, part: int) -> list[str]:
+        component = self._wiring.parts[part]
+        if isinstance(component, Subnetwork):
+            names = [f"{port}.{kind}" for port in component.exposed for kind in self._kinds]
+            return [name for name in names if self._read(part, name)]
+        trace = self._layout.groups[self._layout.place[part, 0]].trace
+        names = [f"{port.name}.{kind}" for port in trace.ports for kind in self._kinds]
+        if len(trace.ports) == 1:
+            names = [*self._kinds, *names]
+        variables = (
+            [] if trace.is_conduit else [v for v in variables_of(component) if v in trace.slot_of]
+        )
+        return list(dict.fromkeys([*names, *variables, *self._inputs_of(trace)]))
+
+    def _inputs_of(self, trace: Trace) -> list[str]:
+        return [name for name in trace.inputs if name != "T" or self._layout.thermal]
+
+    def _require_thermal(self, name: str) -> None:
+        if name.endswith(".T") and not self._layout.thermal:
+            raise UnknownSignalError(
+                f'"{name}" is a temperature, but the network is isothermal. '
+                "Give a Supply a temperature, or use a ThermalPipe or a Cooler."
+            )
+
+    def _input_place(self, part: int, local: str) -> InputPlace | None:
+        group, first, count = self._layout.place[part].tolist()
+        cells = self._layout.groups[group]
+        if group < 0 or local not in self._inputs_of(cells.trace):
+            return None
+        column = cells.trace.inputs[local]
+        declared, value = cells.trace.declared[column], float(cells.parameters[first, column])
+        description = self._described(declared.description, part)
+        return InputPlace(
+            group,
+            slice(first, first + count),
+            column,
+            value,
+            declared.at_most or value,
+            declared,
+            description,
+        )
+
+    def _read(self, part: int, local: str) -> Reading | None:
+        component = self._wiring.parts[part]
+        if isinstance(component, Subnetwork):
+            return self._read_exposed(part, component, local)
+        group, first, count = self._layout.place[part].tolist()
+        cells = self._layout.groups[group]
+        slot_of, name = cells.trace.slot_of, local
+        row = first + count - 1 if local.startswith("outlet.") else first
+        if (indexed := _SEGMENT.fullmatch(local)) and int(indexed[2]) <= count:
+            name, row = indexed[1], first + int(indexed[2]) - 1
+        elif count > 1 and local in variables_of(component):
+            return None
+        if name not in slot_of and len(cells.trace.ports) == 1:
+            name = f"{cells.trace.ports[0].name}.{name}"
+        if name in slot_of:
+            slot, unknown_number = (
+                cells.trace.slots[slot_of[name]],
+                cells.unknowns[row, slot_of[name]],
+            )
+            port = local.rpartition(".")[0]
+            description = self._described(slot.description, part, port)
+            return Reading(slot.unit, description, {int(unknown_number): 1.0})
+        if place := self._input_place(part, local):
+            return Reading(place.declared.unit, place.description, {}, place.value)
+        return None
+
+    def _read_exposed(self, part: int, subnetwork: Subnetwork, local: str) -> Reading | None:
+        port, _, kind = local.partition(".")
+        if port not in subnetwork.exposed:
+            return None
+        inner = _inner_node(subnetwork, port) if kind == "q" else subnetwork.exposed[port][:1]
+        terms: dict[int, float] = {}
+        reading = None
+        for each in inner:
+            inner_part = self._wiring.part_at[f"{self._wiring.paths[part]}.{each.component.name}"]
+            if not (reading := self._read(inner_part, f"{each.name}.{kind}")):
+                return None
+            sign = ports_of(subnetwork)[port].inward * each.inward
+            terms |= {at: w * sign if kind == "q" else w for at, w in reading.terms.items()}
+        if reading is None:
+            return None
+        quantity = reading.description.partition(" at ")[0]
+        return Reading(reading.unit, self._described(quantity, part, port), terms)
+
+    def _described(self, quantity: str, part: int, port: str = "") -> str:
+        path, remark = self._wiring.paths[part], self._wiring.parts[part].description
+        place = f"at {path}.{port}" if port else f"of {path}"
+        return f"{quantity or 'Signal'} {place}" + (f" ({remark})" if remark else "")
+
+
+def _inner_node(subnetwork: Subnetwork, port: str) -> tuple[BoundPort, ...]:
+    """The inner ports whose flows add up to an exposed port's; none if another shares them."""
+    node, size = set(subnetwork.exposed[port]), 0
+    while len(node) > size:
+        size = len(node)
+        node.update(*(ports for ports in subnetwork.connections if not node.isdisjoint(ports)))
+    if any(
+        not node.isdisjoint(inner) for name, inner in subnetwork.exposed.items() if name != port
+    ):
+        return ()
+    return tuple(sorted(node, key=repr))

@@ -1,0 +1,140 @@
+"""A plant's equations, and a point in their unknowns. This is all that a solver is given."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from components.core.arrays import Array, Indices, assemble
+from components.core.errors import LinepackError, listing
+from components.equations.heights import open_loops
+from components.equations.interface import Interface
+from components.equations.layout import Layout
+from components.equations.signals import Signals
+
+
+class Stated(NamedTuple):
+    """The pressure and the flow at every port of a point that is not solved."""
+
+    pressure: float
+    flow: float
+
+
+class Jacobians(NamedTuple):
+    """The derivatives of all equations."""
+
+    by_value: csr_array
+    by_rate: csr_array
+    by_input: csr_array
+
+
+@dataclass(frozen=True)
+class System:
+    """residual(unknowns, their rates, parameters) = 0, with names for the signals."""
+
+    name: str
+    layout: Layout
+    levels: Mapping[int, float]
+    """The nodes whose pressure is given because no supply fixes it."""
+    stated: Stated | None
+    inputs: Sequence[str] | None
+    outputs: Sequence[str] | None
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def signals(self) -> Signals:
+        return Signals(self.layout)
+
+    def interface(
+        self, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None
+    ) -> Interface:
+        """Those that are not named here are the plant's own."""
+        return Interface.of(
+            self.signals,
+            self.inputs if inputs is None else inputs,
+            self.outputs if outputs is None else outputs,
+        )
+
+    def isothermal(self) -> "System":
+        """The same plant with all gas at one temperature."""
+        layout = self.layout
+        return replace(self, layout=Layout(layout.wiring, layout.gas, False, layout.loads))
+
+    def starting_values(self, pressure: float) -> Array:
+        """The unknowns with one pressure everywhere and no flow."""
+        x = np.zeros(self.layout.size)
+        usual = {"Pa": pressure, "K": self.layout.gas.temperature, "kg/s": 0.0}
+        for cells in self.layout.groups:
+            for position, slot in enumerate(cells.trace.slots):
+                start = usual.get(slot.unit, 1.0) if slot.start is None else slot.start
+                x[cells.unknowns[:, position]] = start
+        return x
+
+    def cautions(self, unknowns: Array) -> list[str]:
+        """The components' warnings at these values, each with the parts that raise it."""
+        parts: dict[str, list[int]] = defaultdict(list)
+        for cells in self.layout.groups:
+            raised = cells.trace.cautions(unknowns[cells.unknowns], cells.parameters) != 0
+            for text, flags in zip(cells.trace.caution_texts, raised.T, strict=True):
+                if flags.any():
+                    parts[text] += cells.parts[flags].tolist()
+        paths = self.layout.wiring.paths
+        return [
+            f"{listing(paths[p] for p in sorted(found))}: {text}" for text, found in parts.items()
+        ]
+
+    def jacobians(self, unknowns: Array, interface: Interface) -> Jacobians:
+        """At rest at these values."""
+        layout, size = self.layout, self.layout.size
+        balances = layout.balances.tocoo()
+        entries: list[tuple[Indices, Indices, Array]] = [
+            (balances.row, balances.col, balances.data)
+        ]
+        for cells, parameters, numbers in zip(
+            layout.groups,
+            layout.parameters_with_volumes(unknowns),
+            interface.input_numbers(layout),
+            strict=True,
+        ):
+            kernel, local = cells.trace.jacobian, unknowns[cells.unknowns]
+            inputs = numbers[:, list(cells.trace.inputs.values())]
+            targets = np.hstack(
+                [cells.unknowns, size + cells.unknowns, np.where(inputs < 0, -1, 2 * size + inputs)]
+            )
+            values, columns = (
+                kernel(local, np.zeros_like(local), parameters),
+                targets[:, kernel.columns],
+            )
+            used = (values != 0) & (columns >= 0)
+            rows = cells.own[:, kernel.rows][used]
+            if not (finite := np.isfinite(values[used])).all():
+                raise LinepackError(
+                    f"{listing(map(layout.equation_name, rows[~finite][:500]))} has no finite "
+                    "slope at the operating point. Round off its roots and divisions near zero, "
+                    "or move the point."
+                )
+            entries.append((rows, columns[used], values[used]))
+        whole = assemble(entries, (size, 2 * size + len(interface.inputs)))
+        whole.eliminate_zeros()
+        return Jacobians(whole[:, :size], whole[:, size : 2 * size], whole[:, 2 * size :])
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Values for a System's unknowns."""
+
+    system: System
+    unknowns: Array
+    solved: bool
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        system = self.system
+        return (*system.notes, *open_loops(system.layout), *system.cautions(self.unknowns))
+
+    def __getitem__(self, name: str) -> float:
+        return self.system.signals.read(name).value(self.unknowns)

@@ -1,0 +1,1 @@
+"""The gas and its properties. It imports core."""

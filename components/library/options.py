@@ -1,0 +1,11 @@
+"""Options that several parameters share."""
+
+from typing import Any
+
+from components import Plausible
+
+Options = dict[str, Any]
+
+TEMPERATURE: Options = {"above": 0, "plausible": Plausible.TEMPERATURE}
+OWN_TEMPERATURE: Options = TEMPERATURE | {"gas_default": "temperature"}
+SPEED: Options = {"default": None, "above": 0, "plausible": Plausible.SPEED}

@@ -1,0 +1,127 @@
+"""Components joined at their ports."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from copy import copy as shallow_copy
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Self
+
+from components.core.component import Component
+from components.core.errors import LinepackError, is_one_line
+from components.core.ports import BoundPort, checked_connection
+from components.core.summary import Summarized, Summary
+from components.gases.gas import Gas
+from components.network.editing import with_changes
+from components.network.nominal import Nominal
+from components.network.wiring import Wiring
+
+
+@dataclass
+class Contents:
+    """What has been added to a network."""
+
+    components: dict[str, Component] = field(default_factory=dict)
+    connections: list[tuple[BoundPort, ...]] = field(default_factory=list)
+    wiring: Wiring = field(default_factory=Wiring)
+    file_warnings: list[str] = field(default_factory=list)
+
+
+class Description(Summarized):
+    """All that is said about a plant. Network adds the means to solve it."""
+
+    def __init__(
+        self,
+        name: str = "plant",
+        *,
+        gas: Gas | None = None,
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
+        nominal: Nominal | None = None,
+        levels: Mapping[str, float | str] | None = None,
+        description: str = "",
+    ) -> None:
+        if not is_one_line(name):
+            raise LinepackError(f"{name!r} cannot be a network's name. Give one line of text.")
+        if not isinstance(description, str):
+            raise LinepackError("the description must be a text. Put it in quotes.")
+        self.name, self.description = name, description
+        self.gas = gas or Gas()
+        self.inputs, self.outputs = inputs, outputs
+        self.nominal = nominal
+        self.levels = dict(levels or {})
+        self._contents = Contents()
+
+    @property
+    def components(self) -> Mapping[str, Component]:
+        return MappingProxyType(self._contents.components)
+
+    @property
+    def connections(self) -> tuple[tuple[BoundPort, ...], ...]:
+        return tuple(self._contents.connections)
+
+    def add(self, *components: Component) -> None:
+        """Add components in a chosen order. `connect` adds those that it has not met."""
+        named: dict[str, Component] = {}
+        for component in components:
+            if not isinstance(component, Component):
+                raise LinepackError(f"{component!r} is not a component.")
+            name = component.name
+            if (
+                self._contents.components.get(name, named.setdefault(name, component))
+                is not component
+            ):
+                raise LinepackError(
+                    f'duplicate name: two components are called "{name}". Rename one.'
+                )
+        for name, component in named.items():
+            if name not in self._contents.components:
+                self._contents.components[name] = component
+                self._contents.wiring.add(component)
+
+    def connect(self, *ports: BoundPort) -> None:
+        """Join ports in one node: they share a pressure, and their flows balance."""
+        checked_connection(ports)
+        self.add(*(port.component for port in ports))
+        self._contents.connections.append(ports)
+        self._contents.wiring.connect(ports)
+
+    def replace(self, changes: Mapping[str, object]) -> Self:
+        """A copy with other parameters, named like `P1.friction`, `fill.p` or `gas.temperature`."""
+        of_gas = {
+            key[4:]: x
+            for key, x in changes.items()
+            if key.startswith("gas.") and "gas" not in self._contents.components
+        }
+        parts = with_changes(
+            self._contents.components,
+            {key: x for key, x in changes.items() if not (of_gas and key.startswith("gas."))},
+        )
+        copy = shallow_copy(self)
+        copy.gas = self.gas.replace(**of_gas) if of_gas else self.gas
+        copy.levels, copy._contents = dict(self.levels), Contents()
+        copy.add(*parts.values())
+        for ports in self._contents.connections:
+            copy.connect(*(BoundPort(parts[port.component.name], port.name) for port in ports))
+        return copy
+
+    def _summary(self) -> Summary:
+        kinds = Counter(type(part).__name__ for part in self._contents.wiring.parts)
+        counts = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items()) or "empty"
+        summary = Summary(
+            f"Network {self.name}: {counts}", [*filter(None, [self.description]), repr(self.gas)]
+        )
+        rows = (
+            [
+                name,
+                type(part).__name__,
+                ", ".join(f"{key} = {value}" for key, value in part.given.items())[:90],
+            ]
+            for name, part in self._contents.components.items()
+        )
+        summary.add(["Component", "Type", "Parameters"], rows, len(self._contents.components))
+        return summary
+
+
+def contents(description: Description) -> Contents:
+    return description._contents

@@ -1,0 +1,79 @@
+"""From the equations at an operating point to A, B, C and D."""
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, eye_array, hstack
+
+from components.core.errors import LinepackError, listing
+from components.core.parameters import limits
+from components.equations.interface import Interface
+from components.equations.layout import Layout
+from components.equations.system import Point
+from components.linear.diagnosis import singular_part
+from components.linear.elimination import solve_sparse
+from components.linear.model import LinearModel, Provenance, with_provenance
+from components.linear.signal import Signal
+
+
+def linearize(point: Point, interface: Interface) -> LinearModel:
+    layout, x = point.system.layout, point.unknowns
+    by_value, by_rate, by_input = point.system.jacobians(x, interface)
+    is_state = np.bincount(by_rate.indices, minlength=layout.size) > 0
+    states = np.flatnonzero(is_state)
+
+    # Each unknown that is a state is known, and its rate takes its place.
+    unsolved = csr_array(by_rate + by_value @ diags_array(1.0 * ~is_state))
+    unsolved.eliminate_zeros()
+    solution = solve_sparse(unsolved, -csr_array(hstack([by_value[:, states], by_input])))
+    if solution is None:
+        raise _no_state_space(layout, unsolved)
+    dynamics, count = solution[states], len(states)
+    picked = interface.output_matrix(layout.size)
+    readout = picked @ diags_array(1.0 * ~is_state) @ solution
+    readout = csr_array(readout + picked[:, states] @ eye_array(count, solution.shape[1]))
+
+    largest_flow = abs(x[layout.has_unit("kg/s")]).max()
+
+    def signal(label: str, unit: str, description: str, value: float) -> Signal:
+        # A flow that is nearly zero is no measure of how far it will move.
+        is_idle = unit == "kg/s" and abs(value) < 1e-3 * largest_flow
+        size = float(largest_flow if is_idle else abs(value))
+        return Signal(label, unit, description, size if size > 1e-9 else 1.0)
+
+    described = [layout.describe(state) for state in states.tolist()]
+    y0 = [reading.value(x) for reading in interface.outputs.values()]
+    model = LinearModel(
+        dynamics[:, :count],
+        dynamics[:, count:],
+        readout[:, :count],
+        readout[:, count:],
+        inputs=[
+            signal(key, p.declared.unit, p.description, p.nominal)
+            for key, p in interface.inputs.items()
+        ],
+        outputs=[
+            signal(key, reading.unit, reading.description, value)
+            for (key, reading), value in zip(interface.outputs.items(), y0, strict=True)
+        ],
+        states=[
+            signal(key, slot.unit, slot.description, value)
+            for (key, slot), value in zip(described, x[states].tolist(), strict=True)
+        ],
+        u0=[place.value for place in interface.inputs.values()],
+        y0=y0,
+        x0=x[states],
+        name=point.system.name,
+        notes=point.warnings,
+    )
+    bounds = tuple(limits(place.declared) for place in interface.inputs.values())
+    return with_provenance(model, Provenance(bounds=bounds))
+
+
+def _no_state_space(layout: Layout, unsolved: csr_array) -> LinepackError:
+    rows, columns = singular_part(unsolved)
+    return LinepackError(
+        f"there is no state-space model: {listing(map(layout.equation_name, rows[:500]))} tie "
+        "states to each other or to inputs, while nothing gives "
+        f"{listing(layout.describe(at)[0] for at in columns[:500])}. "
+        "Put a pipe or a volume between these parts. If one has a law with no slope here, as q·|q| "
+        "has at zero flow, give it a small linear term."
+    )

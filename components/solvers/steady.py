@@ -1,0 +1,234 @@
+"""Find the steady state with no guess from the user, or say why there is none."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from components.core.arrays import Array
+from components.core.errors import LinepackError, listing
+from components.core.ports import STILL_FLOW
+from components.equations.layout import Layout
+from components.equations.system import Point, System
+from components.linear.diagnosis import singular_part
+from components.solvers.newton import (
+    Attempt,
+    SingularError,
+    factorize,
+    newton,
+    positive_fraction,
+    relax,
+)
+from components.solvers.steady_equations import SteadyEquations
+
+_CONDENSE_FROM = 400
+_RELAX_UP_TO = 20_000
+_MOST_SHARPENINGS = 100
+_SMOOTH_FLOW = 3.0
+_FALLBACK_PRESSURE = 1e6
+
+
+def solve_steady(system: System) -> Point:
+    layout, levels, equations = system.layout, system.levels, SteadyEquations(system)
+    pressure = max([*levels.values(), *_inputs(layout, "Pa")], default=_FALLBACK_PRESSURE)
+    with np.errstate(all="ignore"):
+        attempt = _from_isothermal(equations, pressure) if layout.thermal else None
+        attempt = attempt or _search(equations, pressure)
+        if not attempt.converged:
+            attempt = _raise_demands_gradually(equations, pressure) or attempt
+        if not attempt.converged:
+            relaxed = relax(equations, _first_guess(equations, pressure, condense=False))
+            attempt = relaxed if relaxed.converged else attempt
+        if not attempt.converged:
+            raise _failure(equations, attempt.x)
+    unknowns = equations.expand(attempt.x)
+    _check_balanced(layout, levels, unknowns)
+    return Point(system, unknowns, solved=True)
+
+
+def _check_balanced(layout: Layout, nodes: Mapping[int, float], unknowns: Array) -> None:
+    """A level stands in for its node's flow balance, which must hold all the same."""
+    if not nodes:
+        return
+    outflow = layout.balances @ unknowns
+    tolerance = 1e-9 * max(abs(unknowns[layout.has_unit("kg/s")]).max(), 1e-6)
+    for node in nodes:
+        if abs(outflow[node]) > tolerance:
+            raise LinepackError(
+                f"the network around {layout.part_name(node)} has no supply, and its demands add "
+                f"up to {outflow[node]:.6g} kg/s, so its pressure never settles. "
+                "Make them add up to zero, or connect a Supply."
+            )
+
+
+def _from_isothermal(equations: SteadyEquations, pressure: float) -> Attempt | None:
+    """Temperatures hinge on the directions of the flows, so those are found first."""
+    simple = SteadyEquations(equations.system.isothermal())
+    simple.adjust(still_flow=_SMOOTH_FLOW)
+    found = _search(simple, pressure)
+    if not found.converged:
+        found = relax(simple, _first_guess(simple, pressure, condense=False))
+    if not found.converged:
+        return None
+    known = simple.expand(found.x)
+    x = equations.system.starting_values(pressure)
+    for cells, simpler in zip(equations.layout.groups, simple.layout.groups, strict=True):
+        slots = [cells.trace.slot_of[slot.name] for slot in simpler.trace.slots]
+        x[cells.unknowns[:, slots]] = known[simpler.unknowns]
+    start = x[equations.layout_unknown]
+    if (attempt := newton(equations, start, damped=True, condense=False)).converged:
+        return attempt
+    return _sharpen_gradually(equations, start)
+
+
+def _sharpen_gradually(equations: SteadyEquations, x: Array) -> Attempt | None:
+    """Let gas mix strongly against its flow, and then less and less.
+
+    On hills, buoyancy can hold a flow at the narrow point where its direction turns.
+    """
+    still, factor = _SMOOTH_FLOW, 4.0
+    reached = None
+    for _ in range(_MOST_SHARPENINGS):
+        equations.adjust(still_flow=still)
+        attempt = newton(equations, x, damped=True, condense=False)
+        if not attempt.converged and (factor < 1.5 or reached is None):
+            attempt = relax(equations, x)
+            if not attempt.converged:
+                break
+        if not attempt.converged:
+            factor **= 0.5
+        elif still == STILL_FLOW:
+            return attempt
+        else:
+            x, reached, factor = attempt.x, still, min(factor**1.5, 30)
+        still = max(STILL_FLOW, (reached or still) / factor)
+    equations.adjust()
+    return None
+
+
+def _search(equations: SteadyEquations, pressure: float) -> Attempt:
+    if equations.size > _CONDENSE_FROM:
+        start = _first_guess(equations, pressure, condense=True)
+        if (attempt := newton(equations, start, damped=True, condense=True)).converged:
+            return attempt
+    start = _first_guess(equations, pressure, condense=False)
+    attempt = newton(equations, start, damped=True, condense=False)
+    if attempt.converged:
+        return attempt
+    bolder = newton(equations, start, damped=False, condense=False)
+    return bolder if bolder.converged else attempt
+
+
+def _first_guess(equations: SteadyEquations, pressure: float, *, condense: bool) -> Array:
+    """Solve the network with every part as a linear resistance.
+
+    That balances the flows and finds their directions, whichever way the pipes were drawn.
+    """
+    x = equations.system.starting_values(pressure)[equations.layout_unknown]
+    demands = abs(_inputs(equations.layout, "kg/s"))
+    flow = float(demands[demands > 0].mean()) if demands.any() else 1.0
+    scale = np.where(equations.is_flow, flow, equations.scale(x))
+    try:
+        pivots = equations.local_pivots if condense else None
+        solve = factorize(equations.jacobian(x, trial_flow=flow), scale, pivots)
+    except SingularError:
+        return x
+    step = -solve(np.nan_to_num(equations.residual(x), posinf=0, neginf=0))
+    if not np.isfinite(step).all():
+        return x
+    return x + np.where(equations.is_flow, 1, positive_fraction(equations, x, step)) * step
+
+
+def _raise_demands_gradually(equations: SteadyEquations, pressure: float) -> Attempt | None:
+    """Follow the solution from small demands to the full ones, or to the most that flows."""
+    if not _inputs(equations.layout, "kg/s").any():
+        return None
+    for load in (0.1, 1e-3, 1e-6, 1e-12):
+        equations.adjust(load=load)
+        if (reached := _search(equations, pressure)).converged:
+            break
+    else:
+        equations.adjust()
+        return None
+    increase, at_ease = 2 * load, reached.x
+    while load < 1 and increase > 2e-3 * load:
+        target = min(1.0, load + increase)
+        equations.adjust(load=target)
+        attempt = newton(
+            equations, reached.x, damped=True, condense=equations.size > _CONDENSE_FROM
+        )
+        if attempt.converged:
+            reached, load, increase = attempt, target, 2 * increase
+        else:
+            increase = (target - load) / 4
+    if load == 1:
+        return reached
+    # The branch may merely fold over here, with another equilibrium beyond it.
+    equations.adjust()
+    if equations.size < _RELAX_UP_TO and (beyond := relax(equations, reached.x)).converged:
+        return beyond
+    if (reached.x / at_ease)[: equations.layout.node_count].min() > 0.9:
+        return None
+    raise _undeliverable(equations, reached.x, load)
+
+
+def _inputs(layout: Layout, unit: str) -> Array:
+    values = [cells.parameters[:, cells.trace.input_columns(unit)] for cells in layout.groups]
+    return np.concatenate([value.ravel() for value in values])
+
+
+def _undeliverable(equations: SteadyEquations, x: Array, load: float) -> LinepackError:
+    layout = equations.layout
+    weakest = int(x[: layout.node_count].argmin())
+    demands = [
+        (x[cells.nodes[row]].min(), layout.wiring.paths[cells.parts[row]])
+        for cells in layout.groups
+        for row in np.flatnonzero(
+            cells.parameters[:, cells.trace.input_columns("kg/s")].any(axis=1)
+        )
+    ]
+    return LinepackError(
+        "the network cannot deliver the demand of "
+        f"{listing((n for _, n in sorted(demands)), most=4)}: "
+        f"at about {100 * load:.3g}% of the flows given, "
+        f"{layout.describe(weakest)[0]} is down to {x[weakest] / 1e5:.3g} bar and no more gets "
+        "through. "
+        "Lower the flow, raise the supply pressure, or widen what leads there."
+    )
+
+
+def _failure(equations: SteadyEquations, x: Array) -> LinepackError:
+    layout, scale = equations.layout, equations.scale(x)
+    residual, jacobian = equations.residual(x), equations.jacobian(x)
+    weight = abs(jacobian) @ scale
+
+    def named(rows: np.ndarray) -> str:
+        return listing(layout.equation_name(row) for row in equations.layout_equation[rows[:500]])
+
+    if not (finite := np.isfinite(residual + weight)).all():
+        return LinepackError(
+            f"no steady state was found: {named(np.flatnonzero(~finite))} has no finite value or "
+            "slope there. Guard its roots, logarithms and divisions against zero and negative "
+            "values."
+        )
+    try:
+        factorize(jacobian, scale)
+    except SingularError:
+        rows, columns = singular_part(csr_array(jacobian * scale))
+        free = listing(layout.describe(at)[0] for at in equations.layout_unknown[columns[:500]])
+        return LinepackError(
+            f"the steady state is not determined: nothing fixes {free}, while {named(rows)} "
+            "repeat or contradict each other. Give each part one pressure reference, and put a "
+            "pipe between parts that set the same pressure or flow."
+        )
+    error = abs(residual) / weight
+    worst = np.argsort(-error)[:4]
+    return LinepackError(
+        "no steady state was found: "
+        f"{named(worst[error[worst] >= error.max() / 10])} cannot be met, "
+        f"and the search ended with {layout.describe(int(x[: layout.node_count].argmin()))[0]} "
+        "lowest. "
+        "Check the pressures, ratios and flows given to these parts."
+        + layout.thermal
+        * " On hills, buoyancy can keep a slow flow from ever settling."
+    )

@@ -1,0 +1,173 @@
+"""Load an FMU in fmpy and run it, as any other simulator would."""
+
+import ctypes
+import re
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import fmpy
+import numpy as np
+from fmpy import fmi2
+from fmpy.validation import validate_fmu
+
+from components import LinearModel, LinepackError, Signal
+from components.backend import Array, Excitation, PathLike, located, opened
+
+_MOST_UNPACKED_BYTES = 2**30
+
+
+class FmuFailureError(Exception):
+    """The FMU did not load, or failed a call."""
+
+
+class ImportedFmu:
+    def __init__(self, folder: Path, names: list[str]) -> None:
+        self.folder = folder
+        self.problems: list[str] = [
+            f'the archive has the path "{n}"' for n in names if "\\" in n or "./" in n
+        ]
+        self.problems += validate_fmu(str(folder))
+        if self.problems:
+            return
+        self.description = fmpy.read_model_description(str(folder), validate=False)
+        self.is_fmi3 = self.description.fmiVersion.startswith("3")
+        self.variables = {variable.name: variable for variable in self.description.modelVariables}
+        annotation = ElementTree.parse(folder / "modelDescription.xml").find(".//Export")
+        self.annotation = {} if annotation is None else annotation.attrib
+        self.problems += self._unseen_by_fmpy()
+
+    def names(self, causality: str) -> list[str]:
+        return [name for name, v in self.variables.items() if v.causality == causality]
+
+    def co_simulate(self, model: LinearModel, excitation: Excitation, u0: Array) -> Array:
+        """The outputs at the start and at the end of each step."""
+        inputs, outputs = self._references(model.inputs), self._references(model.outputs)
+        rows = []
+        with self._initialized("CoSimulation") as instance:
+            write, read = self._accessors(instance)
+            for k, (time, step) in enumerate(
+                zip(excitation.time, np.diff(excitation.time), strict=False)
+            ):
+                write(inputs, (u0 + excitation.du[k]).tolist())
+                if excitation.slope.any():
+                    instance.setRealInputDerivatives(
+                        inputs, [1] * len(inputs), excitation.slope[k].tolist()
+                    )
+                rows.append(read(outputs))
+                instance.doStep(float(time), float(step))
+                rows.append(read(outputs))
+        return np.array(rows)
+
+    def identify(self, model: LinearModel, u0: Array) -> LinearModel:
+        """The matrices of a model-exchange FMU, read off its derivatives and outputs.
+
+        Simulating those exactly checks it far more sharply than an ODE solver could.
+        """
+        inputs, outputs = self._references(model.inputs), self._references(model.outputs)
+        states = [unknown.variable.derivative for unknown in self.description.derivatives]
+        size = len(states)
+        with self._initialized("ModelExchange") as instance:
+            write, read = self._accessors(instance)
+            get_rates = (
+                instance.getContinuousStateDerivatives if self.is_fmi3 else instance.getDerivatives
+            )
+
+            def evaluate(point: Array) -> Array:
+                rates = (ctypes.c_double * size)()
+                instance.setContinuousStates((ctypes.c_double * size)(*point[:size]), size)
+                write(inputs, point[size:].tolist())
+                get_rates(rates, size)
+                return np.concatenate([rates, read(outputs)])
+
+            (instance.updateDiscreteStates if self.is_fmi3 else instance.newDiscreteStates)()
+            instance.enterContinuousTimeMode()
+            origin = np.concatenate([np.zeros(size), u0])
+            # So large a probe that the operating point's rounding is lost in it.
+            probe, rest = 2.0**80, evaluate(origin)
+            columns = [
+                (evaluate(origin + probe * unit) - rest) / probe for unit in np.eye(len(origin))
+            ]
+        if rest[:size].any():
+            raise FmuFailureError("its states do not rest at their start values")
+        whole = np.array(columns).T
+        return LinearModel(
+            whole[:size, :size],
+            whole[:size, size:],
+            whole[size:, :size],
+            whole[size:, size:],
+            y0=rest[size:],
+            states=[Signal(state.name, nominal=float(state.nominal or 1)) for state in states],
+        )
+
+    def _references(self, names: tuple[str, ...]) -> list[int]:
+        return [self.variables[name].valueReference for name in names]
+
+    def _accessors(self, instance: Any) -> tuple[Any, Any]:
+        if self.is_fmi3:
+            return instance.setFloat64, instance.getFloat64
+        return instance.setReal, instance.getReal
+
+    @contextmanager
+    def _initialized(self, interface: str) -> Iterator[Any]:
+        messages: list[str] = []
+
+        def logger(*arguments: Any) -> None:
+            status, text = arguments[-3], (arguments[-1] or b"").decode(errors="replace")
+            if status >= fmi2.fmi2Warning:
+                messages.append(text.replace(str(self.folder), ""))
+
+        search_path, instance = list(sys.path), None
+        try:
+            instance = fmpy.instantiate_fmu(
+                str(self.folder), self.description, interface, debug_logging=True, logger=logger
+            )
+            if not self.is_fmi3:
+                instance.setupExperiment(startTime=0.0)
+            instance.enterInitializationMode()
+            instance.exitInitializationMode()
+            yield instance
+            instance.terminate()
+        except Exception as error:  # fmpy raises the plain class
+            raise FmuFailureError(" ".join([*messages, str(error)])) from None
+        finally:
+            if instance is not None:
+                instance.freeInstance()
+            sys.path[:] = search_path  # pythonfmu adds the resources to it
+
+    def _unseen_by_fmpy(self) -> Iterator[str]:
+        interfaces = [
+            i for i in (self.description.coSimulation, self.description.modelExchange) if i
+        ]
+        if self.description.fmiVersion.startswith("1") or not interfaces:
+            yield "it is not an FMI 2.0 or 3.0 FMU for co-simulation or model exchange"
+        for interface in interfaces:
+            if not re.fullmatch(r"[A-Za-z_]\w*", interface.modelIdentifier, re.ASCII):
+                yield f'the model identifier "{interface.modelIdentifier}" is not a C name'
+
+
+@contextmanager
+def imported(path: PathLike) -> Iterator[ImportedFmu]:
+    with tempfile.TemporaryDirectory(prefix="linepack-", ignore_cleanup_errors=True) as folder:
+        with located(f"{path}: "), opened(path) as file:
+            try:
+                with zipfile.ZipFile(file) as zipped:
+                    zipped.getinfo("modelDescription.xml")
+                    if sum(entry.file_size for entry in zipped.infolist()) > _MOST_UNPACKED_BYTES:
+                        raise LinepackError(
+                            "it unpacks to more than the limit of 1 GiB. Export a smaller model."
+                        )
+                    zipped.extractall(folder)
+                    names = [entry.orig_filename for entry in zipped.infolist()]
+            except (zipfile.BadZipFile, KeyError, EOFError, RuntimeError, zlib.error):
+                raise LinepackError(
+                    "it is not an FMU, or it is cut off or damaged. Give the FMU first and the "
+                    "plant file second, or export it again."
+                ) from None
+        yield ImportedFmu(Path(folder), names)

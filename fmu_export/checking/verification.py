@@ -1,0 +1,154 @@
+"""The round trip: an FMU in fmpy against the native simulation."""
+
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from components import LinearModel, LinepackError
+from components.backend import PathLike, excitations, listing, realization, require_model
+from fmu_export.checking.loaded_fmu import FmuFailureError, ImportedFmu, imported
+from fmu_export.options import TOLERANCE
+from fmu_export.reduced_model import RECORD, read_record
+
+_MOST_ROWS_SHOWN = 12
+# fmpy changes the working folder while it loads a library.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class RoundTrip:
+    """How far an FMU is from its model."""
+
+    tolerance: float
+    errors: Mapping[str, float] = field(default_factory=dict)
+    """Each output's largest error, relative to how far that output moved."""
+    problems: tuple[str, ...] = ()
+    """What else is wrong with the FMU."""
+    reduction: str = ""
+    """For a reduced FMU, its distance from the full model. `errors` are then from the reduced."""
+
+    @property
+    def max_error(self) -> float:
+        """Infinite if the FMU could not be run."""
+        return max(self.errors.values(), default=np.inf)
+
+    @property
+    def passed(self) -> bool:
+        return not self.problems and self.max_error <= self.tolerance
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        lines = [self.reduction] * bool(self.reduction) + [f"Problem: {p}" for p in self.problems]
+        if self.errors:
+            worst = sorted(self.errors, key=lambda name: -self.errors[name])[:_MOST_ROWS_SHOWN]
+            width = max(map(len, worst))
+            lines.append("fmpy against the native simulation, relative to each output's movement:")
+            lines += [f"  {name:<{width}}  {self.errors[name]:.1e}" for name in worst]
+            if hidden := len(self.errors) - len(worst):
+                lines.append(f"  and {hidden} outputs with smaller errors")
+        measured = (
+            f"the largest error is {self.max_error:.1e}, and the tolerance {self.tolerance:g}"
+        )
+        if self.passed:
+            lines.append(f"Round trip passed: the FMU is valid, {measured}.")
+        else:
+            cause = f": {measured}" if self.errors and self.max_error > self.tolerance else ""
+            lines.append(f"Round trip FAILED{cause}.")
+        return "\n".join(lines)
+
+
+class VerificationError(AssertionError):
+    """The FMU is invalid or differs from its model. `report` has the figures."""
+
+    def __init__(self, report: RoundTrip) -> None:
+        super().__init__(report)
+        self.report = report
+
+
+def verify(fmu: PathLike, model: LinearModel, *, tolerance: float = TOLERANCE) -> RoundTrip:
+    """Validate an FMU and run it in fmpy against `model`. Raises VerificationError if it fails.
+
+    This runs the FMU's own code, so give it only an FMU that you trust.
+    """
+    __tracebackhide__ = True  # pytest then shows the user's line and the report
+    require_model(model)
+    if not 0 < tolerance < np.inf:
+        raise LinepackError(f"the tolerance {tolerance} must be a positive number, such as 1e-9.")
+    with _ONE_AT_A_TIME, imported(fmu) as loaded:
+        report = _checked(loaded, model, tolerance)
+    if not report:
+        raise VerificationError(report)
+    return report
+
+
+def _checked(fmu: ImportedFmu, model: LinearModel, tolerance: float) -> RoundTrip:
+    if problems := fmu.problems or list(_signal_mismatches(fmu, model)):
+        return RoundTrip(tolerance, problems=tuple(problems))
+    if model.reduction or not (fmu.folder / RECORD).exists():
+        return replace(_round_trip(fmu, model, tolerance), reduction=str(model.reduction or ""))
+    try:
+        reduced, remark, differences = read_record(fmu.folder / RECORD, model, tolerance)
+    except (ValueError, KeyError, TypeError, IndexError):
+        return RoundTrip(tolerance, problems=(f"{RECORD} is damaged.",))
+    report = _round_trip(fmu, reduced, tolerance)
+    return replace(report, problems=(*differences, *report.problems), reduction=remark)
+
+
+def _round_trip(fmu: ImportedFmu, model: LinearModel, tolerance: float) -> RoundTrip:
+    problems = []
+    absolute = fmu.annotation.get("signals") != "deviation"
+    u0, y0 = absolute * model.u0, absolute * model.y0
+    for signal, wanted in zip(realization(model).inputs, u0, strict=True):
+        start = float(fmu.variables[signal.name].start)
+        if not abs(start - wanted) <= tolerance * signal.nominal:
+            problems.append(
+                f"{signal.name} starts at {start:.10g} in the FMU, but at {wanted:.10g} in the "
+                "model."
+            )
+
+    stepping = fmu.description.coSimulation
+    runs = excitations(model, ramped=bool(stepping and stepping.canInterpolateInputs))
+    natives, movements = zip(*(run.response(model) for run in runs), strict=True)
+    # An output that answers late has hardly moved by the end of the first run.
+    still = [1e-6 * signal.nominal for signal in realization(model).outputs]
+    first = np.maximum(movements[0], movements[-1] / 100)
+    first, last = (np.where(movement > 0, movement, still) for movement in (first, movements[-1]))
+    try:
+        identified = fmu.identify(model, u0) if fmu.description.modelExchange else None
+        gaps = []
+        for run, native in zip(runs, natives, strict=True):
+            results = [fmu.co_simulate(model, run, u0) - y0] if stepping else []
+            results += [run.response(identified)[0] + (identified.y0 - y0)] if identified else []
+            gaps.append(
+                np.nan_to_num(abs(np.array(results) - native), nan=np.inf, posinf=np.inf).max(
+                    axis=(0, 1)
+                )
+            )
+    except FmuFailureError as failure:
+        return RoundTrip(tolerance, problems=(*problems, f"it failed in fmpy: {failure}"))
+
+    # The long run counts for an output only where it exceeds what rounding explains.
+    errors, late = gaps[0] / first, gaps[-1] / np.maximum(first, last)
+    errors = np.where(late > tolerance * runs[-1].allowance, np.maximum(errors, late), errors)
+    return RoundTrip(
+        tolerance, dict(zip(model.outputs, errors.tolist(), strict=True)), tuple(problems)
+    )
+
+
+def _signal_mismatches(fmu: ImportedFmu, model: LinearModel) -> Iterator[str]:
+    for causality, signals in (
+        ("input", realization(model).inputs),
+        ("output", realization(model).outputs),
+    ):
+        theirs, ours = fmu.names(causality), {signal.name: signal for signal in signals}
+        if missing := [name for name in ours if name not in theirs]:
+            yield f"the FMU lacks the {causality} {listing(missing)}."
+        if extra := [name for name in theirs if name not in ours]:
+            yield f"the model lacks the {causality} {listing(extra)}."
+        for name in theirs:
+            if name in ours and (unit := fmu.variables[name].unit or "") != ours[name].unit:
+                yield f'{name} is in "{unit}" in the FMU, but in "{ours[name].unit}" in the model.'

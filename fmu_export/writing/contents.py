@@ -1,0 +1,116 @@
+"""The files inside an FMU, and the archive that holds them."""
+
+import hashlib
+import uuid
+import zipfile
+from importlib.metadata import distribution
+from io import BytesIO
+from pathlib import Path
+
+from components import LinepackError
+from fmu_export.reduced_model import RECORD, record_of
+from fmu_export.writing.blueprint import Blueprint
+from fmu_export.writing.description import build_description, model_description
+from fmu_export.writing.documentation import documentation_page
+from fmu_export.writing.resource_file import binary_model, json_model
+
+_RUNTIME = Path(__file__).parents[1] / "runtime"
+
+# For each version of FMI, the folders that importers look in, and the library for each.
+_PLATFORMS = {
+    2: {
+        "linux64": "x86_64-linux.so",
+        "aarch64-linux": "aarch64-linux.so",
+        "win64": "x86_64-windows.dll",
+        "darwin64": "universal-darwin.dylib",  # fmpy looks here on Apple Silicon too
+        "aarch64-darwin": "aarch64-darwin.dylib",
+    },
+    3: {
+        "x86_64-linux": "x86_64-linux.so",
+        "aarch64-linux": "aarch64-linux.so",
+        "x86_64-windows": "x86_64-windows.dll",
+        "x86_64-darwin": "universal-darwin.dylib",
+        "aarch64-darwin": "aarch64-darwin.dylib",
+    },
+}
+
+
+def archive(blueprint: Blueprint) -> bytes:
+    """The FMU. Nothing in it tells when or where it was made."""
+    digest = hashlib.sha256()
+    for name, content in _files(blueprint, uuid.UUID(int=0)).items():
+        digest.update(f"{name}:{len(content)}:".encode() + content)
+    guid = uuid.UUID(bytes=digest.digest()[:16], version=5)
+
+    buffer = BytesIO()
+    with zipfile.ZipFile(buffer, "w", allowZip64=False) as zipped:
+        for name, content in _files(blueprint, guid).items():
+            entry = zipfile.ZipInfo(name)
+            entry.create_system = 3
+            entry.external_attr = (0o100755 if name.startswith("binaries/") else 0o100644) << 16
+            zipped.writestr(entry, content, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def _files(blueprint: Blueprint, guid: uuid.UUID) -> dict[str, bytes]:
+    token = f"{{{guid}}}"
+    files = {
+        "modelDescription.xml": model_description(blueprint, token),
+        "documentation/index.html": documentation_page(blueprint, token),
+        "documentation/licenses/license.txt": b"The runtime in this FMU, not the model, is under "
+        b"this licence.\n\n" + _licence("linepack"),
+    }
+    if blueprint.model.reduction:
+        files[RECORD] = record_of(blueprint.model)
+    if blueprint.plant_text:
+        files["documentation/plant.toml"] = blueprint.plant_text.encode(errors="replace")
+    if blueprint.runtime == "python":
+        return files | _python_runtime(blueprint, f"linepack_{guid.hex}")
+    return files | _native_runtime(blueprint, token)
+
+
+def _native_runtime(blueprint: Blueprint, guid: str) -> dict[str, bytes]:
+    files = {"resources/model.bin": binary_model(blueprint, guid)}
+    for platform, name in _PLATFORMS[blueprint.fmi].items():
+        library = _RUNTIME / "binaries" / f"fmi{blueprint.fmi}" / name
+        if not library.exists():
+            raise LinepackError(
+                "the native runtime has not been built. Run pip install . in linepack's folder."
+            )
+        files[f"binaries/{platform}/{blueprint.identifier}{library.suffix}"] = library.read_bytes()
+    for source in [_RUNTIME / "c" / f"fmi{blueprint.fmi}.c", *sorted(_RUNTIME.glob("c/*.h"))]:
+        files[f"sources/{source.name}"] = source.read_text().encode()
+    if blueprint.fmi == 3:
+        files["sources/buildDescription.xml"] = build_description(blueprint)
+    return files
+
+
+def _python_runtime(blueprint: Blueprint, module: str) -> dict[str, bytes]:
+    """pythonfmu's layout. Two FMUs with one module name would run the same code."""
+    data = json_model(blueprint)
+    slave = (_RUNTIME / "slave.py").read_text()
+    files = {
+        "resources/model.json": data,
+        "resources/slavemodule.txt": module.encode(),
+        f"resources/{module}.py": slave.replace(
+            "<set at export>", hashlib.sha256(data).hexdigest()
+        ).encode(),
+        "documentation/externalDependencies.txt": b"Python 3 with NumPy, in the importing "
+        b"process.\n",
+        "documentation/licenses/pythonfmu.txt": _licence("pythonfmu"),
+    }
+    package = Path(str(distribution("pythonfmu").locate_file("pythonfmu")))
+    for source in sorted(package.glob("*.py")):
+        files[f"resources/pythonfmu/{source.name}"] = source.read_bytes()
+    for library in sorted(package.glob("resources/binaries/*/*")):
+        files[f"binaries/{library.parent.name}/{blueprint.identifier}{library.suffix}"] = (
+            library.read_bytes()
+        )
+    return files
+
+
+def _licence(package: str) -> bytes:
+    installed = distribution(package)
+    return (
+        installed.read_text("licenses/LICENSE") or installed.read_text("LICENSE") or "MIT\n"
+    ).encode()

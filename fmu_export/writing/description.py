@@ -1,0 +1,253 @@
+"""modelDescription.xml, for FMI 2.0 and 3.0 and for both runtimes."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from components import Signal
+from components.backend import Array, realization, si_exponents
+from fmu_export.writing.blueprint import STEADY_START, TOOL, Blueprint
+
+ANNOTATION = "org.linepack"
+_LOG_CATEGORIES = {
+    "logStatusError": "Why a call was refused",
+    "logEvents": "Changes of mode",
+    "logSteps": "Every step, if chosen by name",
+    "logAll": "All of these",
+}
+_DISPLAY_UNITS = {"Pa": {"name": "bar", "factor": 1e-5}, "K": {"name": "degC", "offset": -273.15}}
+_BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
+_NOT_IN_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+
+@dataclass(frozen=True)
+class _Variable:
+    """Its place in the list is its value reference."""
+
+    signal: Signal
+    causality: str
+    start: float | bool | None = None
+    relative: bool = False
+    derivative_of: int | None = None
+    depends_on: list[int] = field(default_factory=list)
+    starts_from: list[int] | None = None
+    """What it depends on during initialization, if it is calculated then."""
+
+
+def model_description(blueprint: Blueprint, guid: str) -> bytes:
+    variables, is_fmi3 = list(_variables(blueprint)), blueprint.fmi == 3
+    root = _element(
+        None,
+        "fmiModelDescription",
+        fmiVersion=f"{blueprint.fmi}.0",
+        modelName=blueprint.model.name,
+        **{"instantiationToken" if is_fmi3 else "guid": guid},
+        description=f"Linear model in {blueprint.signals} values. See documentation/index.html.",
+        generationTool=TOOL,
+        variableNamingConvention="flat",
+        numberOfEventIndicators=None if is_fmi3 else 0,
+    )
+    _interfaces(root, blueprint)
+    _units(root, [variable.signal.unit for variable in variables])
+    categories = SubElement(root, "LogCategories")
+    for name, description in _LOG_CATEGORIES.items():
+        if blueprint.runtime == "native" or name == "logEvents":
+            _element(categories, "Category", name=name, description=description)
+    _default_experiment(root, blueprint)
+    if not is_fmi3:
+        _annotate(
+            _element(SubElement(root, "VendorAnnotations"), "Tool", name=ANNOTATION), blueprint
+        )
+    listed = SubElement(root, "ModelVariables")
+    for reference, variable in enumerate(variables):
+        _variable(listed, reference, variable, is_fmi3)
+    _structure(SubElement(root, "ModelStructure"), variables, is_fmi3)
+    if is_fmi3:
+        _annotate(
+            _element(SubElement(root, "Annotations"), "Annotation", type=ANNOTATION), blueprint
+        )
+    return _serialized(root)
+
+
+def build_description(blueprint: Blueprint) -> bytes:
+    root = _element(None, "fmiBuildDescription", fmiVersion="3.0")
+    configuration = _element(root, "BuildConfiguration", modelIdentifier=blueprint.identifier)
+    _element(_element(configuration, "SourceFileSet", language="C99"), "SourceFile", name="fmi3.c")
+    return _serialized(root)
+
+
+def _variables(blueprint: Blueprint) -> Iterator[_Variable]:
+    model, modal, relative = blueprint.model, blueprint.modal, blueprint.signals == "deviation"
+    A, B, C, D = model.to_sparse()
+    switch = len(model.inputs) + len(model.outputs)
+    first_state, listed = switch + 1, len(blueprint.states)
+
+    def used(matrix: csr_array, row: int, first: int = 0) -> list[int]:
+        return sorted(
+            (first + matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]).tolist()
+        )
+
+    def at_start(direct: list[int], weights: Array) -> list[int]:
+        """With steady_start, an input also acts through the start state."""
+        settled = np.flatnonzero(modal.equilibrium[:, weights != 0].any(axis=1)).tolist()
+        return sorted({*direct, *settled, *([switch] if settled else [])})
+
+    for signal, start in zip(realization(model).inputs, blueprint.u0.tolist(), strict=True):
+        yield _Variable(signal, "input", start, relative)
+    for row, signal in enumerate(realization(model).outputs):
+        now = used(D, row) + (used(C, row, first_state) if listed else [])
+        yield _Variable(
+            signal, "output", None, relative, None, now, at_start(used(D, row), modal.readout[row])
+        )
+    purpose = "Start at the equilibrium of the inputs given during initialization"
+    yield _Variable(Signal(STEADY_START, "", purpose), "parameter", False)
+    for row, state in enumerate(blueprint.states):
+        yield _Variable(state, "local", relative=True, starts_from=at_start([], modal.basis[row]))
+    for row, state in enumerate(blueprint.states):
+        unit = (
+            f"({state.unit})/s"
+            if re.search(r"\W", state.unit)
+            else state.unit and f"{state.unit}/s"
+        )
+        yield _Variable(
+            Signal(f"der({state.name})", unit, "", state.nominal),
+            "local",
+            derivative_of=first_state + row,
+            depends_on=used(B, row) + used(A, row, first_state),
+            starts_from=at_start(used(B, row), abs(modal.basis[used(A, row)]).sum(axis=0)),
+        )
+    if blueprint.fmi == 3:
+        yield _Variable(Signal("time", "s", "Time"), "independent")
+
+
+def _interfaces(root: Element, blueprint: Blueprint) -> None:
+    native, is_fmi3 = blueprint.runtime == "native", blueprint.fmi == 3
+    state = "FMUState" if is_fmi3 else "FMUstate"
+    common: dict[str, object] = {
+        "modelIdentifier": blueprint.identifier,
+        "needsExecutionTool": not native,
+        "canNotUseMemoryManagementFunctions": None if is_fmi3 else True,
+        f"canGetAndSet{state}": True,
+        f"canSerialize{state}": True,
+        "providesDirectionalDerivative" + "s" * is_fmi3: native,
+    }
+    elements = []
+    if blueprint.model_exchange:
+        no_steps = (
+            {"needsCompletedIntegratorStep": False}
+            if is_fmi3
+            else {"completedIntegratorStepNotNeeded": True}
+        )
+        elements.append(_element(root, "ModelExchange", **common, **no_steps))
+    if blueprint.co_simulation:
+        stepping = {
+            "canHandleVariableCommunicationStepSize": True,
+            "canInterpolateInputs": None if is_fmi3 else native,
+            "maxOutputDerivativeOrder": int(native),
+        }
+        elements.append(_element(root, "CoSimulation", **common, **stepping))
+    for element in elements if native and not is_fmi3 else ():
+        _element(SubElement(element, "SourceFiles"), "File", name="fmi2.c")
+
+
+def _units(root: Element, units: list[str]) -> None:
+    if not any(units):
+        return
+    definitions = SubElement(root, "UnitDefinitions")
+    for name in sorted(set(units) - {""}):
+        unit = _element(definitions, "Unit", name=name)
+        factor, powers = si_exponents(name) or (None, {})
+        if factor and all(
+            base in _BASE_UNITS and power == int(power) for base, power in powers.items()
+        ):
+            exponents = {base: int(powers[base]) for base in _BASE_UNITS if base in powers}
+            _element(unit, "BaseUnit", **exponents, factor=None if factor == 1 else factor)
+        if name in _DISPLAY_UNITS:
+            _element(unit, "DisplayUnit", **_DISPLAY_UNITS[name])
+
+
+def _default_experiment(root: Element, blueprint: Blueprint) -> None:
+    """Long enough to see the slowest mode, up to a day, in round numbers."""
+    poles = np.concatenate([blueprint.modal.poles.real, *map(np.diag, blueprint.modal.blocks)])
+    rates = abs(poles[abs(poles) > 1e-9])
+    duration = min(5 / rates.min(), 86_400, 10 / max(poles.max(), 1e-9)) if len(rates) else 10
+    stop = 10.0 ** round(math.log10(duration))
+    _element(root, "DefaultExperiment", startTime=0.0, stopTime=stop, stepSize=stop / 1000)
+
+
+def _annotate(parent: Element, blueprint: Blueprint) -> None:
+    _element(parent, "Export", signals=blueprint.signals)
+
+
+def _variable(parent: Element, reference: int, variable: _Variable, is_fmi3: bool) -> None:
+    signal, is_switch = variable.signal, variable.causality == "parameter"
+    identity = {
+        "name": signal.name,
+        "valueReference": reference,
+        "description": signal.description or None,
+        "causality": variable.causality,
+        "variability": "fixed" if is_switch else "continuous",
+        "initial": "exact" if is_switch else None if variable.starts_from is None else "calculated",
+    }
+    value = {
+        "unit": signal.unit or None,
+        "relativeQuantity": variable.relative or None,
+        "nominal": None
+        if is_switch or variable.causality == "independent"
+        else float(signal.nominal),
+        "start": variable.start,
+        "derivative": None
+        if variable.derivative_of is None
+        else variable.derivative_of + (not is_fmi3),
+    }
+    if is_fmi3:
+        _element(parent, "Boolean" if is_switch else "Float64", **identity, **value)
+    else:
+        _element(
+            _element(parent, "ScalarVariable", **identity),
+            "Boolean" if is_switch else "Real",
+            **value,
+        )
+
+
+def _structure(parent: Element, variables: list[_Variable], is_fmi3: bool) -> None:
+    numbered = list(enumerate(variables))
+    groups = {
+        ("Outputs", "Output"): [
+            (at, v.depends_on) for at, v in numbered if v.causality == "output"
+        ],
+        ("Derivatives", "ContinuousStateDerivative"): [
+            (at, v.depends_on) for at, v in numbered if v.derivative_of is not None
+        ],
+        ("InitialUnknowns", "InitialUnknown"): [
+            (at, v.starts_from) for at, v in numbered if v.starts_from is not None
+        ],
+    }
+    for (group, fmi3_tag), unknowns in groups.items():
+        holder = SubElement(parent, group) if unknowns and not is_fmi3 else parent
+        for reference, dependencies in unknowns:
+            # FMI 3 counts by value reference, and FMI 2 by position from one.
+            listed = " ".join(str(other + (not is_fmi3)) for other in dependencies)
+            if is_fmi3:
+                _element(holder, fmi3_tag, valueReference=reference, dependencies=listed)
+            else:
+                _element(holder, "Unknown", index=reference + 1, dependencies=listed)
+
+
+def _element(parent: Element | None, tag: str, /, **attributes: object) -> Element:
+    texts = {
+        key: str(value).lower() if isinstance(value, bool) else _NOT_IN_XML.sub(" ", str(value))
+        for key, value in attributes.items()
+        if value is not None
+    }
+    return Element(tag, texts) if parent is None else SubElement(parent, tag, texts)
+
+
+def _serialized(root: Element) -> bytes:
+    indent(root)
+    return b'<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, "unicode").encode() + b"\n"
