@@ -16,7 +16,7 @@ from components.formats.text import opened, read_bytes, read_text
 from components.linear.excitation import Excitation, excitations
 from components.linear.limits import require_dense
 from components.linear.modal import ModalForm, modal_form
-from components.linear.model import realization, require_model, size_text
+from components.linear.model import provenance, realization, require_model, size_text
 from components.linear.reduction_record import Fingerprint
 from components.views.plots import figure_format, save_figure
 
@@ -38,6 +38,7 @@ __all__ = [
     "model_suffix",
     "opened",
     "plant_text",
+    "provenance",
     "read_argument",
     "read_bytes",
     "read_signal_table",

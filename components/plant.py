@@ -1,17 +1,33 @@
 """The way through: from a described plant to its System, and on to the solvers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from components.core.arrays import Array
 from components.core.errors import warn
 from components.equations.building import build_system, segment_loads
+from components.equations.interface import Interface
 from components.equations.operating_point import OperatingPoint, public_point
-from components.equations.system import Point, System
-from components.linear.model import LinearModel
+from components.equations.slopes import slopes_at
+from components.equations.system import Jacobians, Point, System
+from components.library.thermal_pipe import ThermalPipe
+from components.linear.accuracy import Accuracy, Origin
+from components.linear.model import (
+    LinearModel,
+    Realization,
+    provenance,
+    realization,
+    with_provenance,
+)
 from components.linear.trajectory import Inputs, Trajectory
 from components.network.description import Description
+from components.solvers.linear_range import linear_run_doubts
 from components.solvers.linearization import linearize
+from components.solvers.segment_range import segment_accuracy
 from components.solvers.stated_point import stated_point
 from components.solvers.steady import solve_steady
 from components.solvers.time_stepping import TOLERANCE, Simulator
@@ -38,8 +54,9 @@ class Network(Description):
     ) -> LinearModel:
         """The linear model at the operating point, in deviations from it."""
         point = find_point(self)
-        model = linearize(point, point.system.interface(inputs, outputs))
-        _with_warnings_given(point)
+        model = linear_model(point, point.system.interface(inputs, outputs))
+        for message in model.notes:
+            warn(message)
         return model
 
     def simulate(
@@ -64,6 +81,70 @@ def find_point(network: Description, *, solve: bool = False) -> Point:
         # Pipes that size their own segments do so again, now that their flows are known.
         return _point_of(build_system(network, solve=solve, loads=loads))
     return point
+
+
+def linear_model(point: Point, interface: Interface) -> LinearModel:
+    model = linearize(point, interface)
+    origin = _PlantOrigin(point, interface, realization(model))
+    return with_provenance(
+        model, replace(provenance(model), origin=origin, corrections=_corrections(point.system))
+    )
+
+
+def _corrections(system: System) -> tuple[str, ...]:
+    wiring = system.layout.wiring
+    balanced = [
+        part
+        for parts in wiring.variants.values()
+        if isinstance(first := wiring.parts[parts[0]], ThermalPipe) and first.energy == "balance"
+        for part in parts
+    ]
+    if balanced:
+        return (
+            f"its ThermalPipe ({system.part_names(balanced)}) did not conserve energy. Export the "
+            'FMU again, or give those pipes energy = "paper" to keep the old equation.',
+        )
+    if system.layout.thermal:
+        return (
+            "it mixed temperatures wrongly at shut valves and in still gas. Export the FMU again.",
+        )
+    return ()
+
+
+class _PlantOrigin(Origin):
+    """It works out each answer when it is first asked, since most models never are."""
+
+    def __init__(self, point: Point, interface: Interface, signals: Realization) -> None:
+        self._point, self._interface, self._signals = point, interface, signals
+
+    def accuracy(self) -> Accuracy | None:
+        return self._segments
+
+    def doubts(
+        self, time: Array, u: Array, y: Array, *, ramp: bool, steady_start: bool
+    ) -> list[str]:
+        inputs, outputs = (
+            np.array([signal.nominal for signal in role])
+            for role in (self._signals.inputs, self._signals.outputs)
+        )
+        with np.errstate(all="ignore"):
+            return linear_run_doubts(
+                self._point,
+                self._interface,
+                self._slopes,
+                (inputs, outputs),
+                (time, u, y),
+                ramp=ramp,
+                steady_start=steady_start,
+            )
+
+    @cached_property
+    def _segments(self) -> Accuracy | None:
+        return segment_accuracy(self._point)
+
+    @cached_property
+    def _slopes(self) -> Jacobians:
+        return slopes_at(self._point, self._interface)[0]
 
 
 def simulator(network: Description, tolerance: float = TOLERANCE) -> Simulator:

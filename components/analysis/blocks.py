@@ -14,8 +14,7 @@ from components.gases.gas import Gas
 from components.linear.model import LinearModel
 from components.network.nominal import Nominal
 from components.network.subnetwork import Subnetwork
-from components.plant import Network, find_point
-from components.solvers.linearization import linearize
+from components.plant import Network, find_point, linear_model
 
 
 class _GivenPressure(Component):
@@ -87,7 +86,7 @@ def block(
         description = point.system.signals.read(name).description
         interface.inputs[boundary] = replace(interface.inputs[boundary], description=description)
     named = {ends.get(key, key): place for key, place in interface.inputs.items()}
-    return linearize(point, replace(interface, inputs=named))
+    return linear_model(point, replace(interface, inputs=named))
 
 
 def _holds_pressure(component: Component, port: str, gas: Gas) -> bool:

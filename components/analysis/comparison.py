@@ -14,6 +14,7 @@ from components.core.files import PathLike
 from components.core.summary import Summarized, Summary
 from components.formats.signal_table import SignalTable, read_signal_table
 from components.linear.trajectory import Trajectory
+from components.network.editing import as_text
 from components.plant import Network, find_point
 
 
@@ -69,7 +70,9 @@ def compare(
     point = find_point(network)
     system = point.system
     units = {name: system.signals.read(name).unit for name in system.signals.names()}
-    table = read_signal_table(log, units, network.gas, tags=tags, decimal=decimal, dates=dates)
+    table = read_signal_table(
+        log, units, network.gas, tags=tags, decimal=decimal, dates=dates, usual=point.__getitem__
+    )
     declared = system.interface(None, []).inputs
     possible = set(system.signals.input_names())
 
@@ -165,7 +168,9 @@ class _Replay:
             for name, values in inputs.items()
         }
         plant = network.replace(
-            {} if self._keeps_point else {name: float(x) for name, x in point.items()}
+            {}
+            if self._keeps_point
+            else {name: as_text(x, self._table.units[name]) for name, x in point.items()}
         )
         plant.inputs, plant.outputs = self._inputs, self._outputs
         with located("with the log's inputs, which are in SI units where no unit is given: "):

@@ -12,7 +12,7 @@ from components.core.arrays import Array
 from components.core.errors import LinepackError, listing
 from components.core.parameters import Parameter, read_argument, settings_of
 from components.core.progress import progress
-from components.network.editing import find_parameter
+from components.network.editing import as_text, find_parameter, find_setting
 from components.plant import Network
 
 # A faint pull towards the plant file's values, so that what the data leaves open stays put.
@@ -107,7 +107,7 @@ def fit_parameters(
     def tuned(positions: Array) -> Network:
         return network.replace(
             {
-                k.name: f"{k.value(x)!r} {k.declared.unit}".removesuffix(" 1")
+                k.name: as_text(k.value(x), k.declared.unit)
                 for k, x in zip(knobs, positions.tolist(), strict=True)
             }
         )
@@ -166,7 +166,7 @@ def fit_parameters(
 
 
 def _knob(network: Network, name: str, logged_inputs: list[str]) -> _Knob:
-    part, key = find_parameter(network.components, name)
+    part, key = find_setting(network.components, network.gas, name)
     declared, gas = settings_of(part)[key], network.gas
     if not isinstance(declared, Parameter):
         raise LinepackError(f"{name} is not a quantity, so it cannot be fitted. Leave it out.")

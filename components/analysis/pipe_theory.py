@@ -126,7 +126,7 @@ def estimate_heat_transfer(
     ends = {"inlet_temperature": inlet_temperature, "outlet_temperature": outlet_temperature}
     ambient, cp = (
         pipe.ambient_temperature or gas.temperature,
-        gas.cv + pressure_over_density(pipe, gas, 1.0),
+        gas.cv + pressure_over_density(pipe, gas, 1.0) if pipe.energy == "paper" else gas.cp,
     )
     excess = [read_argument(*item, "K", gas.gas_constant) - ambient for item in ends.items()]
     upstream, downstream = excess if q > 0 else excess[::-1]

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from components.core.errors import LinepackError, warn
+from components.core.errors import LinepackError, listing, warn
 from components.core.progress import progress
 from components.linear.model import LinearModel
 from components.linear.reduction import reduce
-from components.plant import Network, find_point
-from components.solvers.linearization import linearize
+from components.plant import Network, find_point, linear_model
 
 Changes = Mapping[str, object]
 
@@ -24,6 +23,7 @@ class SweepPoint:
     model: LinearModel | None = None
     fmu: Path | None = None
     error: str | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def sweep(
@@ -35,15 +35,17 @@ def sweep(
 ) -> list[SweepPoint]:
     """Linearise at each point, given as for `Network.replace`, and reduce if `order` is given.
 
-    A point that fails gives a warning and loses no other. Each model's warnings are its `notes`.
+    A point that fails gives a warning and loses no other. So does each point that is in doubt.
     """
     return run_points(partial(linear_point, network, order), points, executor)
 
 
 def linear_point(network: Network, order: int | None, number: int, changes: Changes) -> SweepPoint:
     point = find_point(network.replace(changes))
-    model = linearize(point, point.system.interface())
-    return SweepPoint(changes, model if order is None else reduce(model, order))
+    model = linear_model(point, point.system.interface())
+    return SweepPoint(
+        changes, model if order is None else reduce(model, order), warnings=model.notes
+    )
 
 
 def run_points(
@@ -66,6 +68,12 @@ def run_points(
             except Exception as error:  # a worker may fail in any way
                 results.append(SweepPoint(changes, error=f"{type(error).__name__}: {error}"))
             advance(1)
+    doubted: dict[str, list[str]] = {}
+    for point in results:
+        for message in point.warnings:
+            doubted.setdefault(message, []).append(str(dict(point.changes)))
+    for message, places in doubted.items():
+        warn(f"at {listing(places, most=3)}: {message}")
     if failed := [point for point in results if point.error]:
         warn(
             f"{len(failed)} of {len(results)} points failed. The first, {dict(failed[0].changes)}: "

@@ -3,10 +3,13 @@
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, overload
 
+import numpy as np
+
 from components.core.errors import LinepackError, is_one_line, shown, unknown
-from components.core.parameters import Count, Parameter, Parametrized, declarations
+from components.core.parameters import Choice, Count, Parameter, Parametrized, declarations
 from components.core.ports import BoundPort, Port
 from components.core.symbols import Cautions, Equations, Expression
+from components.core.transmission import fewest_segments, propagation
 from components.core.units import StandardFlow
 
 if TYPE_CHECKING:
@@ -122,15 +125,19 @@ class Component(Parametrized):
 
 
 class Conduit(Component):
-    """A long part, which the network cuts into equal segments in series.
+    """A long part, which the network cuts into segments in series.
 
-    `equations` describes one segment. It keeps the `volume_share` of its gas at each port;
-    the network chooses the shares so that no volume lies on an imposed pressure.
+    `equations` describes one segment, whose size is the whole's over `segments`. It keeps the
+    `volume_share` of its gas at each port. The network chooses the shares so that no volume lies
+    on an imposed pressure.
     """
 
     inlet = Port()
     outlet = Port()
-    segments = Count("Number of equal segments", at_most=MOST_SEGMENTS)
+    segments = Count("Number of segments", at_most=MOST_SEGMENTS)
+    scheme = Choice(
+        ("paper", "symmetric"), "Whether a segment keeps its gas at its outlet, or half at each end"
+    )
 
     follows_flow: ClassVar[bool] = False
     """Whether it keeps its volume downstream, whichever way it was drawn."""
@@ -142,6 +149,24 @@ class Conduit(Component):
 
     def segment_count(self, gas: "Gas", pressure: float | None = None, flow: float = 0.0) -> int:
         return int(self.segments)
+
+    def segments_for(
+        self, bandwidth: float, resistance: float, inertia: float, capacity: float
+    ) -> int:
+        """The fewest segments that pass and reflect waves within 2%, up to `bandwidth` in Hz.
+
+        The other three are the whole pipe's, for small changes in pressure and mass flow.
+        """
+        omega = 2 * np.pi * bandwidth * np.linspace(0.025, 1, 40)
+        gamma = propagation(omega, resistance, inertia, capacity)
+        count = fewest_segments(gamma, self.scheme == "symmetric", MOST_SEGMENTS)
+        if count > MOST_SEGMENTS:
+            remedy = "" if self.scheme == "symmetric" else ', or use scheme = "symmetric"'
+            raise LinepackError(
+                f"a bandwidth of {bandwidth:g} Hz needs more segments than the limit of "
+                f"{MOST_SEGMENTS:,}. Lower it{remedy}."
+            )
+        return count
 
 
 def ports_of(part: Component | type[Component]) -> Mapping[str, Port]:

@@ -1,16 +1,35 @@
 """Ports: as a class declares them, as an instance offers them, and as equations see them."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, Self, overload
+from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, Self, TypeVar, overload
 
 from components.core.errors import LinepackError, unknown
-from components.core.symbols import Expression, Scalar, where
+from components.core.symbols import Expression, Scalar, maximum, where
 
 if TYPE_CHECKING:
     from components.core.component import Component
 
 STILL_FLOW = 1e-6
-"""In kg/s. A smaller flow has no direction."""
+"""In kg/s. Gas that moves more slowly counts as still."""
+
+Number = TypeVar("Number", float, Expression)
+
+
+class Stillness(NamedTuple, Generic[Number]):
+    """How the equations treat gas that hardly moves. docs/physics.md gives the reasons."""
+
+    width: Number
+    """The flow, in kg/s, within which gas has no direction."""
+    exchange: Number
+    """The flow by which still gas mixes with its neighbours, so that it has a temperature."""
+    anchor: Number
+    """The share of its own temperature that a part adds to gas that it merely passes on."""
+    holdup: Number
+    """The gas, in kg, that a junction holds for each of its ports."""
+
+
+AT_REST = Stillness(1e-11, STILL_FLOW / 4, 0.0, 0.0)
+IN_MOTION = Stillness(1e-11, 0.0, 1e-9, 1e-6)
 
 
 class Port:
@@ -72,29 +91,40 @@ class PortSignals(BoundPort):
     inflow: Expression
     """The mass flow into the component."""
     T_in: Scalar
-    """The temperature at the node, which gas has when it enters here."""
+    """The temperature of gas that enters here: the mix of what the node's other ports send."""
     T_out: Expression
     """The temperature of gas that leaves here. With no equation for it, gas passes unchanged."""
+    h_in: Scalar
+    """The specific enthalpy that goes with T_in."""
+    h_out: Scalar
+    """The specific enthalpy that goes with T_out. An equation may give either."""
     volume_share: Scalar
     """In a Conduit, the part of the segment's volume that is kept at this port."""
+    stillness: Stillness[Expression]
 
-    still_flow: Expression
-    """STILL_FLOW, or more while the search for the steady state smooths the equations."""
+    @property
+    def still_flow(self) -> Expression:
+        """STILL_FLOW, or more while the search for the steady state smooths the equations."""
+        return maximum(self.stillness.width, STILL_FLOW)
 
     @property
     def entering(self) -> Expression:
         """The flow that comes in here, and zero if it goes out."""
-        return _positive_part(self.inflow, self.still_flow)
+        return forward_part(self.inflow, self.stillness.width, self.stillness.exchange)
 
     @property
     def leaving(self) -> Expression:
-        return _positive_part(-self.inflow, self.still_flow)
+        return forward_part(-self.inflow, self.stillness.width, self.stillness.exchange)
 
 
-def _positive_part(flow: Expression, still: Expression) -> Expression:
-    """Rounded off near zero, so that still gas mixes a little and has a temperature."""
-    rounded = (flow + still) ** 2 / (4 * still)
-    return where(flow >= still, flow, where(flow > -still, rounded, 0))
+def forward_part(flow: Expression, width: Scalar, exchange: Scalar) -> Expression:
+    """A flow if it is positive, and else zero.
+
+    Still gas gets the exchange on top. Even a shut valve's leak decides which way that goes, so
+    the gas behind the valve is the gas that opening it would bring.
+    """
+    rounded = where(flow >= width, flow, (flow + width) ** 2 / (4 * width))
+    return where(flow > -width, rounded + where(flow < STILL_FLOW, exchange, 0), 0)
 
 
 def checked_connection(ports: tuple[object, ...]) -> tuple[BoundPort, ...]:

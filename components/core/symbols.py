@@ -79,7 +79,8 @@ class Expression:
         return Expression(casadi.fabs(self.sx))
 
     def __eq__(self, other: object) -> Equation:  # type: ignore[override]
-        return Equation(self, other)
+        # A subclass may have a signal of the name that its base later gave to a Choice.
+        return NotImplemented if isinstance(other, str) else Equation(self, other)
 
     def __hash__(self) -> int:
         return id(self)

@@ -12,7 +12,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from components.core.arrays import Array, Flags, Indices
 from components.core.errors import LinepackError, listing
 from components.equations.roles import pressure_roles
-from components.equations.tracing import Trace
+from components.equations.trace import Trace
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def assign_causality(families: list[Family], node_count: int, paths: list[str]) 
     for family in families:
         roles = pressure_roles(family.trace)
         has_pipe[family.nodes] |= family.trace.is_conduit
-        if family.trace.is_conduit and not family.trace.follows_flow:
+        if family.trace.is_conduit and not (family.trace.follows_flow or family.trace.is_symmetric):
             outlets += np.bincount(family.nodes[:, 1], minlength=node_count)
         if roles.imposes or roles.stores or roles.ties:
             for part, nodes in zip(family.parts, family.nodes.tolist(), strict=True):
@@ -72,13 +72,16 @@ def assign_causality(families: list[Family], node_count: int, paths: list[str]) 
     return Causality(imposed, has_vessel, conflicts)
 
 
-def outlet_shares(ends: Indices, imposed: Flags, has_vessel: Flags, turned: Flags) -> Array:
+def outlet_shares(
+    ends: Indices, imposed: Flags, has_vessel: Flags, turned: Flags, symmetric: Flags
+) -> Array:
     """For segments between the nodes `ends`, the share of each one's volume at its outlet."""
     inlet, outlet = ends.T
     at_outlet = np.where(turned, imposed[inlet], ~imposed[outlet])
     served = imposed | has_vessel
-    served[np.where(at_outlet, outlet, inlet)] = True
-    return np.where(served[inlet] & served[outlet], at_outlet, 0.5)
+    served[np.where(at_outlet, outlet, inlet)] = served[ends[symmetric]] = True
+    halved = symmetric & ~imposed[inlet] & ~imposed[outlet]
+    return np.where(served[inlet] & served[outlet] & ~halved, at_outlet, 0.5)
 
 
 def _tied_groups(

@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from components.core.errors import listing
 from components.equations.layout import Layout
+from components.equations.trace import SEGMENTS
 from components.network.wiring import connected_sets
 
 # In metres. Surveyed heights are often rounded.
@@ -19,7 +20,7 @@ def open_loops(layout: Layout) -> list[str]:
         names = [parameter.name for parameter in cells.trace.declared]
         rise = np.zeros(len(cells.parts))
         if cells.trace.is_conduit and "rise" in names:
-            rise = cells.parameters[:, names.index("rise")] / layout.place[cells.parts, 2]
+            rise = cells.parameters[:, names.index("rise")] / cells.parameters[:, SEGMENTS]
         edges += [(cells.nodes[:, 0], ends, rise, cells.parts) for ends in cells.nodes.T[1:]]
     if not any(edge[2].any() for edge in edges):
         return []

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from components.core.arrays import Indices, assemble
+from components.core.arrays import Array, Indices, assemble
 from components.core.errors import LinepackError, located
 from components.equations.layout import Layout
 from components.equations.signals import InputPlace, Reading, Signals
@@ -38,6 +38,13 @@ class Interface:
         return assemble(
             [(rows.astype(int), columns.astype(int), weights)], (len(self.outputs), size)
         )
+
+    def with_inputs(self, parameters: Sequence[Array], values: Array) -> list[Array]:
+        """A copy of the groups' parameters, with the inputs at these values."""
+        changed = [group.copy() for group in parameters]
+        for place, value in zip(self.inputs.values(), values, strict=True):
+            changed[place.group][place.rows, place.column] = value
+        return changed
 
     def input_numbers(self, layout: Layout) -> list[Indices]:
         """For each entry of each group's parameters, the input that sets it, or -1."""

@@ -1,13 +1,11 @@
 """A network as numbered unknowns and equations.
 
-The unknowns are the nodes' pressures, in a thermal network their temperatures, and then each
-cell's own. The equations are the nodes' balances, then each cell's own, in the same numbering.
-A cell is a part, or a segment of one.
+The unknowns are the nodes' pressures, and then each cell's own. The equations are the nodes'
+balances of flow, then each cell's own, in the same numbering.
 """
 
 from bisect import bisect_right
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -17,9 +15,12 @@ from scipy.sparse import csr_array
 from components.core.arrays import Array, Flags, Indices, assemble
 from components.core.component import Conduit, variant_of
 from components.core.errors import LinepackError
-from components.core.ports import STILL_FLOW
+from components.core.ports import AT_REST, Stillness
 from components.equations.causality import Family, assign_causality, outlet_shares
-from components.equations.tracing import INLET_SHARE, OUTLET_SHARE, Slot, Trace, trace_variant
+from components.equations.cells import Cells
+from components.equations.junctions import join_streams
+from components.equations.trace import INLET_SHARE, OUTLET_SHARE, Slot
+from components.equations.tracing import trace_variant
 from components.gases.gas import Gas
 from components.network.wiring import MOST_CELLS, Wiring
 
@@ -29,31 +30,6 @@ class Load(NamedTuple):
 
     pressure: float
     flow: float
-
-
-@dataclass(frozen=True)
-class Cells:
-    """The cells that share a trace. Each array has one row for each cell."""
-
-    trace: Trace
-    parts: Indices
-    parameters: Array
-    unknowns: Indices
-    """The unknown in each slot."""
-
-    @property
-    def nodes(self) -> Indices:
-        return self.unknowns[:, : len(self.trace.ports)]
-
-    @property
-    def own(self) -> Indices:
-        """The numbers of each cell's own unknowns, which are also those of its equations."""
-        return self.unknowns[:, self.trace.shared :]
-
-    def turned(self, unknowns: Array) -> Flags:
-        """The segments that follow a flow from their outlet to their inlet."""
-        flow = unknowns[self.unknowns[:, self.trace.flow_slots[0]]]
-        return (flow < -STILL_FLOW) & self.trace.follows_flow
 
 
 class Layout:
@@ -71,7 +47,7 @@ class Layout:
                 "Use fewer segments."
             )
         self.node_count = self.joint_count + total - sum(len(count) for count in counts)
-        self.shared_count = self.size = self.node_count * (1 + thermal)
+        self.size = self.node_count
 
         # Where each part's cells are: the group, the first row in it, and the number of rows.
         self.place = np.full((len(wiring.parts), 3), -1)
@@ -81,31 +57,39 @@ class Layout:
         for family, count in zip(families, counts, strict=True):
             self._add_group(family, count, next_node)
             next_node += int(count.sum()) - len(count)
+        for junctions in join_streams(self.groups, self.size) if thermal else ():
+            self._append(junctions)
 
     @cached_property
     def balances(self) -> csr_array:
-        """The flow that leaves each node, and then the warming of each, as a matrix."""
+        """The flow that leaves each node, as a matrix."""
         entries = []
         for cells in self.groups:
-            trace = cells.trace
-            terms = [(f"{port.name}.q", port.inward) for port in trace.ports]
-            terms += [(f"{port.name}.warming", 1) for port in trace.ports] * self.thermal
-            for shared, (name, sign) in enumerate(terms):
-                own = cells.unknowns[:, trace.slot_of[name]]
-                entries.append((cells.unknowns[:, shared], own, np.full(len(own), sign)))
-        return assemble(entries, (self.shared_count, self.size))
+            for at, port in enumerate(cells.trace.ports):
+                flows = cells.unknowns[:, cells.trace.flow_slots[at]]
+                entries.append((cells.nodes[:, at], flows, np.full(len(flows), port.inward)))
+        return assemble(entries, (self.node_count, self.size))
 
     def has_unit(self, unit: str) -> Flags:
         found = np.zeros(self.size, bool)
         for cells in self.groups:
-            found[cells.unknowns[:, [slot.unit == unit for slot in cells.trace.slots]]] = True
+            own = cells.trace.slots[cells.trace.borrowed :]
+            found[cells.own[:, [slot.unit == unit for slot in own]]] = True
+        found[: self.node_count] = unit == "Pa"
         return found
 
-    def parameters_with_volumes(self, unknowns: Array) -> list[Array]:
+    def parameters(self, stillness: Stillness[float]) -> list[Array]:
+        """A copy of each group's parameters."""
+        copies = [cells.parameters.copy() for cells in self.groups]
+        for cells, parameters in zip(self.groups, copies, strict=True):
+            parameters[:, cells.trace.stillness] = stillness
+        return copies
+
+    def parameters_with_volumes(self, unknowns: Array, stillness: Stillness[float]) -> list[Array]:
         """Each group's parameters, with the segments' volumes placed for a dynamic model."""
         if self.causality.conflicts:
             raise LinepackError(self.causality.conflicts[0])
-        parameters = [cells.parameters.copy() for cells in self.groups]
+        parameters = self.parameters(stillness)
         conduits = [at for at, cells in enumerate(self.groups) if cells.trace.is_conduit]
         if conduits:
             inner = (0, self.node_count - self.joint_count)
@@ -115,6 +99,10 @@ class Layout:
                 np.pad(self.causality.imposed, inner),
                 np.pad(self.causality.has_vessel, inner),
                 np.concatenate([self.groups[at].turned(unknowns) for at in conduits]),
+                np.repeat(
+                    [self.groups[at].trace.is_symmetric for at in conduits],
+                    [len(parameters[at]) for at in conduits],
+                ),
             )
             for at in conduits:
                 share, shares = np.split(shares, [len(parameters[at])])
@@ -123,17 +111,20 @@ class Layout:
 
     def owner(self, unknown: int) -> tuple[Cells, int, int]:
         """The group, the row and the slot that an unknown is named after."""
-        if unknown < self.shared_count:
+        if unknown < self.node_count:
             group, row, slot = self._node_owners[unknown].tolist()
             return self.groups[group], row, slot
         group = bisect_right(self._starts, unknown) - 1
         trace = self.groups[group].trace
         row, position = divmod(unknown - self._starts[group], trace.own)
-        return self.groups[group], row, trace.shared + position
+        return self.groups[group], row, trace.borrowed + position
 
     def describe(self, unknown: int) -> tuple[str, Slot]:
         """An unknown's name. Inside a segmented pipe, `P1.q[2]` is the second segment's."""
         cells, row, position = self.owner(unknown)
+        if cells.trace.is_junction:  # named after the port that it feeds
+            name = self.describe(cells.unknowns[row, position - cells.trace.borrowed])[0]
+            return name.replace(".q", ".h_in"), cells.trace.slots[position]
         part, slot = cells.parts[row], cells.trace.slots[position]
         _, first, count = self.place[part].tolist()
         at_an_end = (slot.name.startswith("inlet.") and row == first) or (
@@ -147,17 +138,18 @@ class Layout:
         return self.wiring.paths[cells.parts[row]]
 
     def equation_name(self, equation: int) -> str:
-        if equation < self.shared_count:
-            kind = "flow" if equation < self.node_count else "heat"
-            return f"the {kind} balance at {self.describe(equation)[0].rpartition('.')[0]}"
+        if equation < self.node_count:
+            return f"the flow balance at {self.describe(equation)[0].rpartition('.')[0]}"
         cells, _, slot = self.owner(equation)
-        name = cells.trace.equation_names[slot - cells.trace.shared]
+        if cells.trace.is_junction:
+            return f"the mixing at {self.describe(equation)[0].rpartition('.')[0]}"
+        name = cells.trace.equation_names[slot - cells.trace.borrowed]
         return f'"{name}" of {self.part_name(equation)}'
 
     @cached_property
     def _node_owners(self) -> Indices:
         """A node is named after a pipe's outlet if it has one, as in the paper."""
-        found = np.zeros((self.shared_count, 3), int)
+        found = np.zeros((self.node_count, 3), int)
         slots = [
             (
                 cells.trace.is_conduit and cells.trace.slots[slot].name.startswith("outlet"),
@@ -165,7 +157,7 @@ class Layout:
                 slot,
             )
             for at, cells in enumerate(self.groups)
-            for slot in range(cells.trace.shared)
+            for slot in range(len(cells.trace.ports))
         ]
         for _, negated, slot in sorted(slots):
             rows = np.arange(len(self.groups[-negated].parts))[::-1]
@@ -201,21 +193,39 @@ class Layout:
         trace, first = family.trace, np.cumsum(count) - count
         member = np.repeat(np.arange(len(count)), count)
         numbers = [variant_of(self.wiring.parts[part]).numbers for part in family.parts.tolist()]
-        parameters = np.column_stack([trace.values(numbers), [STILL_FLOW] * len(count)])[member]
+        parameters = np.hstack([trace.values(numbers), np.tile(AT_REST, (len(count), 1))])[member]
         nodes = family.nodes[member]
         if trace.is_conduit:
-            extra = [count[member], np.zeros(len(member)), np.ones(len(member))]
+            extra = [self._divisions(family, count), np.zeros(len(member)), np.ones(len(member))]
             parameters = np.column_stack([parameters, *extra])
             followed = np.flatnonzero(member[1:] == member[:-1])
             nodes[followed, 1] = nodes[followed + 1, 0] = first_inner_node + np.arange(
                 len(followed)
             )
-        if self.thermal:
-            nodes = np.hstack([nodes, self.node_count + nodes])
         own = self.size + np.arange(len(member) * trace.own).reshape(len(member), trace.own)
+        streams = np.zeros((len(member), trace.borrowed - len(trace.ports)), int)
         self.place[family.parts] = np.column_stack(
             [np.full_like(first, len(self.groups)), first, count]
         )
-        self.groups.append(Cells(trace, family.parts[member], parameters, np.hstack([nodes, own])))
+        self._append(
+            Cells(trace, family.parts[member], parameters, np.hstack([nodes, streams, own]))
+        )
+
+    def _append(self, cells: Cells) -> None:
+        self.groups.append(cells)
         self._starts.append(self.size)
-        self.size += own.size
+        self.size += cells.own.size
+
+    def _divisions(self, family: Family, count: Indices) -> Array:
+        """For each segment, the whole pipe's length over its own.
+
+        At an imposed pressure a symmetric pipe ends in half a segment, whose gas is kept at its
+        inner end. Each volume then still lies midway between two flows.
+        """
+        if not family.trace.is_symmetric:
+            return np.repeat(count, count)
+        is_short, last = self.causality.imposed[family.nodes[:, :2]], np.cumsum(count) - 1
+        divisions = np.repeat(count - is_short.sum(axis=1) / 2, count)
+        divisions[(last - count + 1)[is_short[:, 0]]] *= 2
+        divisions[last[is_short[:, 1]]] *= 2
+        return divisions

@@ -1,10 +1,10 @@
 """The pressure level of a part of the network that has no supply."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from components.core.arrays import Indices
+from components.core.arrays import Flags, Indices
 from components.core.errors import LinepackError, listing, located
 from components.equations.layout import Layout
 from components.equations.roles import steady_form
@@ -16,11 +16,7 @@ def level_nodes(
     layout: Layout, levels: Mapping[str, float], fallback: float | None
 ) -> dict[int, float]:
     """The node and the pressure that fix each island without a supply."""
-    count, island = _islands(layout)
-    supplied = np.zeros(count, bool)
-    for cells in layout.groups:
-        if steady_form(cells.trace).sets_pressure_level:
-            supplied[island[cells.nodes]] = True
+    island, supplied = islands(layout)
 
     fixed: dict[int, float] = {}
     for port, pressure in levels.items():
@@ -53,10 +49,14 @@ def level_nodes(
     return fixed
 
 
-def _islands(layout: Layout) -> tuple[int, Indices]:
-    left = [
-        np.repeat(cells.nodes[:, :1], cells.nodes.shape[1], axis=1).ravel()
-        for cells in layout.groups
-    ]
-    right = [cells.nodes.ravel() for cells in layout.groups]
-    return connected_sets(layout.node_count, np.concatenate(left), np.concatenate(right))
+def islands(layout: Layout, cut_at: Collection[int] = ()) -> tuple[Indices, Flags]:
+    """Each node's island once these parts are cut, and whether each island has a supply."""
+    links = [cells.nodes[~np.isin(cells.parts, list(cut_at))] for cells in layout.groups]
+    left = [np.repeat(nodes[:, :1], nodes.shape[1], axis=1).ravel() for nodes in links]
+    right = [nodes.ravel() for nodes in links]
+    count, island = connected_sets(layout.node_count, np.concatenate(left), np.concatenate(right))
+    supplied = np.zeros(count, bool)
+    for cells in layout.groups:
+        if steady_form(cells.trace).sets_pressure_level:
+            supplied[island[cells.nodes]] = True
+    return island, supplied

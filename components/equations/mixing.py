@@ -1,33 +1,106 @@
-"""The equations that carry temperature through ports, which no component has to write."""
+"""Stream connectors: the equations that carry enthalpy through ports, which no component writes.
 
-from collections.abc import Mapping
+Each port says what its gas would be if it flowed out, and sees the mix of what the node's other
+ports would send. So nothing jumps when a flow reverses, and two ports need no mixing at all.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from itertools import accumulate
 
 import casadi
 
-from components.core.ports import STILL_FLOW, PortSignals
+from components.core.ports import PortSignals, Stillness, forward_part
 from components.core.symbols import Cautions, Equation, Expression, Scalar, raw, where
+from components.equations.kernels import column
+from components.equations.trace import Slot, Trace
 from components.gases.gas import Gas
 
-# In kg/s. It decides a node's temperature only while a vessel alone feeds the node.
+# In kg/s. It keeps a mix defined where no other port sends anything.
 _LAST_RESORT = 1e-20
+# An isothermal vessel gives back the gas that passes it. Its own gas counts by this share of its
+# outflow, which decides the mix only while the vessel alone feeds the node.
+_HELD_SHARE = 1e-7
+_TYPICAL_STEP = 1e-3
 
 
-def mixing_equations(
-    ports: Mapping[str, PortSignals], unset: list[str], symbols: Mapping[str, Expression], gas: Gas
+def stream_equations(
+    ports: Mapping[str, PortSignals],
+    mentioned: set[str],
+    symbols: Mapping[str, Expression],
+    gas: Gas,
+    own_temperature: Scalar,
 ) -> dict[str, Equation]:
-    """The ports' warmings add up to zero at a node, which mixes temperatures by mass flow."""
+    """What a component leaves unsaid of its ports' temperatures and enthalpies."""
     equations = {}
     for name, port in ports.items():
-        others = [other for other in ports.values() if other is not port]
-        if name in unset:
-            equations[f"gas at the {name}"] = port.T_out == _passed_through(port, others)
-        passing = where(port.inflow > STILL_FLOW, port.T_in, port.T_out)
-        equations[f"temperature at the {name}"] = symbols[f"{name}.T"] == passing
-        warming = port.leaving * (port.T_out - port.T_in)
-        if not others:
-            warming += _LAST_RESORT * (gas.temperature - port.T_in)
-        equations[f"mixing at the {name}"] = symbols[f"{name}.warming"] == warming
+        h_out, held = symbols[f"{name}.h_out"], gas.enthalpy(port.p, own_temperature)
+        # Where gas is still, a part with a temperature of its own reports that.
+        least_inflow = port.still_flow
+        if not {f"{name}.T_out", f"{name}.h_out"} & mentioned:
+            least_inflow = port.stillness.width
+            passed = _passed_through(port, [other for other in ports.values() if other is not port])
+            # Gas that circles through such parts would otherwise have no temperature at all.
+            equations[f"gas passing the {name}"] = h_out == passed + port.stillness.anchor * (
+                held - passed
+            )
+            if len(ports) == 1:
+                equations[f"gas held at the {name}"] = symbols[f"{name}.h_held"] == held
+        passing = where(port.inflow > least_inflow, port.h_in, h_out)
+        equations |= {
+            f"gas entering the {name}": symbols[f"{name}.h_in"] == gas.enthalpy(port.p, port.T_in),
+            f"gas leaving the {name}": h_out == gas.enthalpy(port.p, port.T_out),
+            f"temperature at the {name}": passing == gas.enthalpy(port.p, symbols[f"{name}.T"]),
+        }
     return equations
+
+
+@lru_cache(maxsize=64)
+def junction_trace(ports: int, vessels: int) -> Trace:
+    """A node that mixes. The first of its ports are those of isothermal `vessels`.
+
+    It borrows each port's flow, then each one's h_out, then the vessels' h_held, and gives each
+    port its h_in. Its parameters are the Stillness, and the sign that makes each flow an outflow.
+    """
+    counts = {"q": ports, "h_out": ports, "h_held": vessels, "h_in": ports}
+    symbols = {
+        kind: [Expression(casadi.SX.sym(kind)) for _ in range(n)] for kind, n in counts.items()
+    }
+    first_sign = len(Stillness._fields)
+    parameters = casadi.SX.sym("parameter", first_sign + ports)
+    stillness = Stillness(*(Expression(parameters[at]) for at in range(first_sign)))
+    weights = [
+        forward_part(q * Expression(parameters[first_sign + at]), stillness.width, 0) + _LAST_RESORT
+        for at, q in enumerate(symbols["q"])
+    ]
+    totals = _sums_of_the_others(weights)
+    carried = _sums_of_the_others([w * h for w, h in zip(weights, symbols["h_out"], strict=True)])
+    for at, held in enumerate(symbols["h_held"]):
+        totals[at] += _HELD_SHARE * weights[at]
+        carried[at] += _HELD_SHARE * weights[at] * held
+    slots = [
+        Slot(f"{kind}{at}", "kg/s" if kind == "q" else "J/kg", "")
+        for kind, count in counts.items()
+        for at in range(count)
+    ]
+    rates = casadi.SX.sym("rate", len(slots))
+    borrowed = len(slots) - ports
+    equations = {}
+    for at, h in enumerate(symbols["h_in"]):
+        balance = stillness.holdup * Expression(rates[borrowed + at]) + totals[at] * h - carried[at]
+        # A solver that reuses its Jacobian needs a slope that stays put when the flow stops.
+        size = where(stillness.holdup > 0, totals[at] + stillness.holdup / _TYPICAL_STEP, 1)
+        equations[f"mixing {at}"] = balance / size
+    x = column([symbol.sx for group in symbols.values() for symbol in group])
+    return Trace(
+        slots,
+        borrowed,
+        x,
+        rates,
+        parameters,
+        {name: e.sx for name, e in equations.items()},
+        is_junction=True,
+    )
 
 
 def without_idle_temperatures(
@@ -50,6 +123,13 @@ def without_idle_temperatures(
 
 def _passed_through(port: PortSignals, others: list[PortSignals]) -> Scalar:
     if len(others) < 2:
-        return (others or [port])[0].T_in
+        return (others or [port])[0].h_in
     weights = [other.entering + _LAST_RESORT for other in others]
-    return sum(w * other.T_in for w, other in zip(weights, others, strict=True)) / sum(weights)
+    return sum(w * other.h_in for w, other in zip(weights, others, strict=True)) / sum(weights)
+
+
+def _sums_of_the_others(terms: Sequence[Scalar]) -> list[Scalar]:
+    """For each term, the sum of those before and after it. Subtracting it would lose digits."""
+    before = accumulate(terms[:-1], initial=0.0)
+    after = list(accumulate(reversed(terms[1:]), initial=0.0))[::-1]
+    return [left + right for left, right in zip(before, after, strict=True)]

@@ -16,7 +16,7 @@ class OperatingPoint(Summarized, Mapping[str, float]):
     def __init__(
         self, layout: System, unknowns: Array, *, solved: bool, notes: Iterable[str] = ()
     ) -> None:
-        self._point, self._notes = Point(layout, unknowns, solved), tuple(notes)
+        self._point = Point(layout, unknowns, solved, notes=tuple(notes))
 
     @property
     def solved(self) -> bool:
@@ -25,7 +25,7 @@ class OperatingPoint(Summarized, Mapping[str, float]):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self._notes, *self._point.warnings)
+        return self._point.warnings
 
     def unit(self, name: str) -> str:
         return self._point.system.signals.read(name).unit
@@ -64,7 +64,7 @@ class OperatingPoint(Summarized, Mapping[str, float]):
 
 
 def public_point(point: Point) -> OperatingPoint:
-    return OperatingPoint(point.system, point.unknowns, solved=point.solved)
+    return OperatingPoint(point.system, point.unknowns, solved=point.solved, notes=point.notes)
 
 
 def inner_point(point: OperatingPoint) -> Point:

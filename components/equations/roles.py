@@ -6,7 +6,7 @@ import casadi
 import numpy as np
 
 from components.equations.kernels import JacobianKernel, Kernel, column
-from components.equations.tracing import Trace
+from components.equations.trace import Trace
 
 
 class SteadyForm:
@@ -57,7 +57,7 @@ class SteadyForm:
         used = sorted(trace.slots_in(residual))
         if (
             len(used) != 2
-            or used[0] < trace.shared
+            or used[0] < trace.borrowed
             or casadi.depends_on(residual, trace.parameters)
         ):
             return False

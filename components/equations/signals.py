@@ -10,7 +10,7 @@ from components.core.errors import LinepackError, UnknownSignalError, unknown
 from components.core.parameters import Parameter
 from components.core.ports import BoundPort
 from components.equations.layout import Layout
-from components.equations.tracing import Trace
+from components.equations.trace import Trace
 from components.network.subnetwork import Subnetwork
 
 _SEGMENT = re.compile(r"(.*)\[([1-9][0-9]{0,5})\]")

@@ -1,7 +1,7 @@
 """A plant's equations, and a point in their unknowns. This is all that a solver is given."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from components.core.arrays import Array, Indices, assemble
 from components.core.errors import LinepackError, listing
+from components.core.ports import AT_REST, Stillness
 from components.equations.heights import open_loops
 from components.equations.interface import Interface
 from components.equations.layout import Layout
@@ -67,36 +68,49 @@ class System:
     def starting_values(self, pressure: float) -> Array:
         """The unknowns with one pressure everywhere and no flow."""
         x = np.zeros(self.layout.size)
-        usual = {"Pa": pressure, "K": self.layout.gas.temperature, "kg/s": 0.0}
+        gas = self.layout.gas
+        usual = {"Pa": pressure, "K": gas.temperature, "kg/s": 0.0}
+        stream = gas.enthalpy(pressure, gas.temperature)
         for cells in self.layout.groups:
             for position, slot in enumerate(cells.trace.slots):
-                start = usual.get(slot.unit, 1.0) if slot.start is None else slot.start
+                start = usual.get(slot.unit, stream if slot.unit == "J/kg" else 1.0)
+                start = start if slot.start is None else slot.start
                 x[cells.unknowns[:, position]] = start
         return x
 
-    def cautions(self, unknowns: Array) -> list[str]:
-        """The components' warnings at these values, each with the parts that raise it."""
-        parts: dict[str, list[int]] = defaultdict(list)
-        for cells in self.layout.groups:
-            raised = cells.trace.cautions(unknowns[cells.unknowns], cells.parameters) != 0
-            for text, flags in zip(cells.trace.caution_texts, raised.T, strict=True):
-                if flags.any():
-                    parts[text] += cells.parts[flags].tolist()
-        paths = self.layout.wiring.paths
-        return [
-            f"{listing(paths[p] for p in sorted(found))}: {text}" for text, found in parts.items()
-        ]
+    def raised(self, unknowns: Array, parameters: Sequence[Array]) -> dict[str, set[int]]:
+        """Each caution that these values raise, with the parts that raise it."""
+        parts: dict[str, set[int]] = defaultdict(set)
+        for cells, values in zip(self.layout.groups, parameters, strict=True):
+            if cells.trace.conditions:
+                flags = cells.trace.cautions(unknowns[cells.unknowns], values) != 0
+                for text, raised in zip(cells.trace.conditions, flags.T, strict=True):
+                    if raised.any():
+                        parts[text].update(cells.parts[raised].tolist())
+        return parts
 
-    def jacobians(self, unknowns: Array, interface: Interface) -> Jacobians:
+    def part_names(self, parts: Iterable[int]) -> str:
+        return listing(self.layout.wiring.paths[part] for part in sorted(parts))
+
+    def residual(self, unknowns: Array, rates: Array, parameters: Sequence[Array]) -> Array:
+        own = (
+            cells.trace.residual(unknowns[cells.unknowns], rates[cells.unknowns], values).ravel()
+            for cells, values in zip(self.layout.groups, parameters, strict=True)
+        )
+        return np.concatenate([self.layout.balances @ unknowns, *own])
+
+    def jacobians(
+        self, unknowns: Array, parameters: Sequence[Array], interface: Interface
+    ) -> Jacobians:
         """At rest at these values."""
         layout, size = self.layout, self.layout.size
         balances = layout.balances.tocoo()
         entries: list[tuple[Indices, Indices, Array]] = [
             (balances.row, balances.col, balances.data)
         ]
-        for cells, parameters, numbers in zip(
+        for cells, settings, numbers in zip(
             layout.groups,
-            layout.parameters_with_volumes(unknowns),
+            parameters,
             interface.input_numbers(layout),
             strict=True,
         ):
@@ -106,7 +120,7 @@ class System:
                 [cells.unknowns, size + cells.unknowns, np.where(inputs < 0, -1, 2 * size + inputs)]
             )
             values, columns = (
-                kernel(local, np.zeros_like(local), parameters),
+                kernel(local, np.zeros_like(local), settings),
                 targets[:, kernel.columns],
             )
             used = (values != 0) & (columns >= 0)
@@ -130,11 +144,22 @@ class Point:
     system: System
     unknowns: Array
     solved: bool
+    stillness: Stillness[float] = AT_REST
+    """That of the equations which these values meet."""
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         system = self.system
-        return (*system.notes, *open_loops(system.layout), *system.cautions(self.unknowns))
+        raised = system.raised(self.unknowns, [cells.parameters for cells in system.layout.groups])
+        cautions = (f"{system.part_names(parts)}: {text}" for text, parts in raised.items())
+        return (*system.notes, *self.notes, *open_loops(system.layout), *cautions)
+
+    def parameters(self, stillness: Stillness[float] | None = None) -> list[Array]:
+        """Each group's, for a dynamic model around this point."""
+        return self.system.layout.parameters_with_volumes(
+            self.unknowns, stillness or self.stillness
+        )
 
     def __getitem__(self, name: str) -> float:
         return self.system.signals.read(name).value(self.unknowns)

@@ -1,15 +1,11 @@
 """Run a component's equations on symbols, once for each class and variant."""
 
 import math
-from collections.abc import Hashable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Hashable, Mapping
 
 import casadi
 import numpy as np
-from numpy.typing import ArrayLike
 
-from components.core.arrays import Array
 from components.core.component import (
     Component,
     Conduit,
@@ -20,157 +16,138 @@ from components.core.component import (
 )
 from components.core.errors import LinepackError, located
 from components.core.parameters import Input, Parameter, settings_of
-from components.core.ports import PortSignals
+from components.core.ports import PortSignals, Stillness
 from components.core.symbols import (
-    Cautions,
     Equation,
     Expression,
+    Scalar,
     SymbolMisuseError,
     differentiate,
     raw,
 )
 from components.core.units import StandardFlow
-from components.equations.kernels import JacobianKernel, Kernel, column
-from components.equations.mixing import mixing_equations, without_idle_temperatures
+from components.equations.kernels import column
+from components.equations.mixing import stream_equations, without_idle_temperatures
+from components.equations.trace import INLET_SHARE, OUTLET_SHARE, SEGMENTS, Slot, Trace, symbols_in
 from components.gases.gas import Gas
 
-# After the declared parameters comes the still flow. A Conduit's then end with its number of
-# segments and its two volume shares.
-SEGMENTS, INLET_SHARE, OUTLET_SHARE = -3, -2, -1
 
+class _Tracer:
+    """Runs one component's equations, on a copy whose parameters and signals are symbols."""
 
-@dataclass(frozen=True)
-class Slot:
-    """One unknown of a component."""
-
-    name: str
-    unit: str
-    description: str
-    start: float | None = None
-
-
-class Trace:
-    """The equations of one variant, as residuals in its slots, their rates and its parameters.
-
-    The first `shared` slots belong to the nodes at its ports; the rest are its own.
-    """
-
-    def __init__(
-        self, sample: Component, gas: Gas, thermal: bool, *, fixed_parameters: bool = False
-    ) -> None:
-        self.is_conduit = isinstance(sample, Conduit)
-        self.follows_flow = isinstance(sample, Conduit) and sample.follows_flow
-        self.ports = list(ports_of(sample).values())
-        self.shared = len(self.ports) * (1 + thermal)
+    def __init__(self, sample: Component, gas: Gas, thermal: bool) -> None:
+        self.sample, self.gas, self.thermal = sample, gas, thermal
         self.declared = [
             setting
             for name, setting in settings_of(sample).items()
             if isinstance(setting, Parameter)
             and (getattr(sample, name) is not None or setting.gas_default)
         ]
-        self.inputs = {p.signal: at for at, p in enumerate(self.declared) if isinstance(p, Input)}
-        standard = [isinstance(getattr(sample, p.name), StandardFlow) for p in self.declared]
-        self._divisors = np.where(standard, gas.gas_constant, 1.0)
-        from_gas = [
-            p.gas_default if getattr(sample, p.name) is None else None for p in self.declared
-        ]
-        self._gas_values = np.array([getattr(gas, key) if key else 0.0 for key in from_gas])
-        self.parameters = casadi.SX.sym("parameter", len(self.declared) + 1 + 3 * self.is_conduit)
-        self.input_symbols = column([self.parameters[at] for at in self.inputs.values()])
+        given = [getattr(sample, parameter.name) for parameter in self.declared]
+        self.divisors = np.where([isinstance(x, StandardFlow) for x in given], gas.gas_constant, 1)
+        self.gas_values = np.array(
+            [
+                getattr(gas, p.gas_default) if p.gas_default and value is None else 0.0
+                for p, value in zip(self.declared, given, strict=True)
+            ]
+        )
+        extra = len(Stillness._fields) + 3 * isinstance(sample, Conduit)
+        self.parameters = casadi.SX.sym("parameter", len(self.declared) + extra)
+        self.borrowed, own = _slots(sample, thermal)
+        self.slots = self.borrowed + own
+        self.symbols = {slot.name: Expression(casadi.SX.sym(slot.name)) for slot in self.slots}
+        self.x = column([symbol.sx for symbol in self.symbols.values()])
+        self.rates = casadi.SX.sym("rate", len(self.slots))
 
-        slots = _slots(sample, thermal)
-        symbols = {slot.name: Expression(casadi.SX.sym(slot.name)) for slot in slots}
-        self.x = column([symbol.sx for symbol in symbols.values()])
-        self.rates = casadi.SX.sym("rate", len(slots))
-        stand_in = self._stand_in(sample, symbols, gas, fixed_parameters)
-        equations, cautions = self._run(stand_in, gas)
-        ports = {port.name: getattr(stand_in, port.name) for port in self.ports}
-        if not thermal:
+    def trace(self, *, fixed_parameters: bool = False) -> Trace:
+        sample, ports = self.sample, self._ports()
+        stand_in = copy_with(sample, self._settings(fixed_parameters) | ports)
+        equations, cautions = self._run(stand_in)
+        if not self.thermal:
             equations = without_idle_temperatures(equations, ports, cautions)
-        written = column([_residual(*item) for item in equations.items()])
-        unset = [
-            name for name, port in ports.items() if not casadi.depends_on(written, port.T_out.sx)
-        ]
-        if thermal:
-            equations |= mixing_equations(ports, unset, symbols, gas)
-        # A variable that this variant never mentions is no unknown of it.
-        used = self.slots_in(written) | self.slots_in(written, as_rates=True)
-        idle = set(variables_of(sample)) | {f"{name}.T_out" for name in unset if not thermal}
-        kept = [at for at, slot in enumerate(slots) if at in used or slot.name not in idle]
+        residuals = {str(name): _residual(name, equation) for name, equation in equations.items()}
+        written = column(list(residuals.values()))
+        used = symbols_in(written, self.x) | symbols_in(written, self.rates)
+        mentioned = {self.slots[at].name for at in used}
 
-        self.slots = [slots[at] for at in kept]
-        self.x, self.rates = self.x[kept], self.rates[kept]
-        self.slot_of = {slot.name: position for position, slot in enumerate(self.slots)}
-        self.flow_slots = [self.slot_of[f"{port.name}.q"] for port in self.ports]
-        self.equation_names = [str(name) for name in equations]
-        self.residuals = column([_residual(*item) for item in equations.items()])
-        self.caution_texts = list(cautions)
-        self.cautions = Kernel([self.x, self.parameters], column([*map(raw, cautions.values())]))
-        self._check(len(equations) - written.numel())
-
-    @property
-    def own(self) -> int:
-        """How many slots, and so how many equations, are the component's own."""
-        return len(self.slots) - self.shared
-
-    @cached_property
-    def residual(self) -> Kernel:
-        return Kernel([self.x, self.rates, self.parameters], self.residuals)
-
-    @cached_property
-    def jacobian(self) -> JacobianKernel:
-        """With respect to the slots, then their rates, then the inputs."""
-        symbols = column([self.x, self.rates, self.input_symbols])
-        return JacobianKernel([self.x, self.rates, self.parameters], self.residuals, symbols)
-
-    def values(self, numbers: ArrayLike) -> Array:
-        """The parameters in SI, from the numbers of one component or of several."""
-        return np.array(numbers, float) / self._divisors + self._gas_values
-
-    def input_columns(self, unit: str) -> list[int]:
-        return [at for at in self.inputs.values() if self.declared[at].unit == unit]
-
-    def slots_in(self, expression: casadi.SX, *, as_rates: bool = False) -> set[int]:
-        used = casadi.which_depends(expression, self.rates if as_rates else self.x, 1, False)
-        return {slot for slot, is_used in enumerate(used) if is_used}
-
-    def _stand_in(
-        self, sample: Component, symbols: dict[str, Expression], gas: Gas, fixed_parameters: bool
-    ) -> Component:
-        """A copy of the component whose parameters, ports and variables are symbols."""
-        attributes: dict[str, object] = {}
-        for position, parameter in enumerate(self.declared):
-            if fixed_parameters and not isinstance(parameter, Input):
-                attributes[parameter.name] = float(
-                    self.values(variant_of(sample).numbers)[position]
-                )
-            else:
-                attributes[parameter.name] = Expression(self.parameters[position])
-        shares = {}
-        if self.is_conduit:
-            attributes["segments"] = Expression(self.parameters[SEGMENTS])
-            shares["inlet"] = Expression(self.parameters[INLET_SHARE])
-            shares["outlet"] = Expression(self.parameters[OUTLET_SHARE])
-        for port in self.ports:
-            p, q = symbols[f"{port.name}.p"], symbols[f"{port.name}.q"]
-            attributes[port.name] = PortSignals(
-                sample,
-                port.name,
-                p,
-                q,
-                port.inward * q,
-                symbols.get(f"{port.name}.T_in", gas.temperature),
-                symbols[f"{port.name}.T_out"],
-                shares.get(port.name, 0.0),
-                Expression(self.parameters[len(self.declared)]),
+        # What this variant never mentions is no unknown of it.
+        optional = set(variables_of(sample))
+        if self.thermal:
+            automatic = stream_equations(
+                ports, mentioned, self.symbols, self.gas, self._own_temperature(stand_in)
             )
-        attributes.update({name: symbols[name] for name in variables_of(sample)})
-        return copy_with(sample, attributes)
+            residuals |= {name: _residual(name, equation) for name, equation in automatic.items()}
+            optional |= {
+                f"{name}.h_held" for name in ports if f"gas held at the {name}" not in automatic
+            }
+        else:
+            optional |= {f"{name}.T_out" for name in ports}
+        kept = [
+            at for at, s in enumerate(self.slots) if s.name in mentioned or s.name not in optional
+        ]
+        _check(residuals, written.numel(), len(kept) - len(self.borrowed))
+        return Trace(
+            [self.slots[at] for at in kept],
+            len(self.borrowed),
+            self.x[kept, 0],
+            self.rates[kept, 0],
+            self.parameters,
+            residuals,
+            {text: raw(condition) for text, condition in cautions.items()},
+            list(ports_of(sample).values()),
+            self.declared,
+            self.divisors,
+            self.gas_values,
+            is_conduit=isinstance(sample, Conduit),
+            is_symmetric=isinstance(sample, Conduit) and sample.scheme == "symmetric",
+            follows_flow=isinstance(sample, Conduit) and sample.follows_flow,
+        )
 
-    def _run(self, stand_in: Component, gas: Gas) -> tuple[dict[str, Equation], Cautions]:
+    def _parameter(self, position: int) -> Expression:
+        return Expression(self.parameters[position])
+
+    def _settings(self, fixed_parameters: bool) -> dict[str, object]:
+        numbers = np.array(variant_of(self.sample).numbers) / self.divisors + self.gas_values
+        found: dict[str, object] = {
+            p.name: number if fixed_parameters and not isinstance(p, Input) else self._parameter(at)
+            for at, (p, number) in enumerate(zip(self.declared, numbers.tolist(), strict=True))
+        }
+        if isinstance(self.sample, Conduit):
+            found["segments"] = self._parameter(SEGMENTS)
+        return found | {name: self.symbols[name] for name in variables_of(self.sample)}
+
+    def _ports(self) -> dict[str, PortSignals]:
+        gas, symbols, first = self.gas, self.symbols, len(self.declared)
+        stillness = Stillness(*map(self._parameter, range(first, first + len(Stillness._fields))))
+        shares = {"inlet": INLET_SHARE, "outlet": OUTLET_SHARE}
+        found = {}
+        for name, port in ports_of(self.sample).items():
+            p, q, T_out = (symbols[f"{name}.{kind}"] for kind in ("p", "q", "T_out"))
+            has_share = isinstance(self.sample, Conduit) and name in shares
+            found[name] = PortSignals(
+                self.sample,
+                name,
+                p=p,
+                q=q,
+                inflow=port.inward * q,
+                T_in=symbols.get(f"{name}.T_in", gas.temperature),
+                T_out=T_out,
+                h_in=symbols.get(f"{name}.h_in", gas.enthalpy(p, gas.temperature)),
+                h_out=symbols.get(f"{name}.h_out", gas.enthalpy(p, T_out)),
+                volume_share=self._parameter(shares[name]) if has_share else 0.0,
+                stillness=stillness,
+            )
+        return found
+
+    def _own_temperature(self, stand_in: Component) -> Scalar:
+        """The gas's, unless the part declares one in its place."""
+        own = [p.name for p in self.declared if p.gas_default == "temperature"]
+        return getattr(stand_in, own[0]) if own else self.gas.temperature
+
+    def _run(self, stand_in: Component) -> tuple[dict[str, Equation], dict[str, Expression | bool]]:
         token = differentiate.set(self._derivative)
         try:
-            equations, cautions = stand_in.equations(gas), stand_in.cautions(gas)
+            equations, cautions = stand_in.equations(self.gas), stand_in.cautions(self.gas)
         except LinepackError:
             raise
         except Exception as error:
@@ -184,27 +161,28 @@ class Trace:
         return dict(equations), dict(cautions)
 
     def _derivative(self, expression: casadi.SX) -> casadi.SX:
-        if self.inputs and casadi.depends_on(expression, self.input_symbols):
+        inputs = {at for at, p in enumerate(self.declared) if isinstance(p, Input)}
+        if inputs and inputs & symbols_in(expression, self.parameters):
             raise LinepackError(
                 "der() was applied to an input, whose rate of change is not known. "
                 "Pass the input through a lag, and differentiate that."
             )
         return casadi.jtimes(expression, self.x, self.rates)
 
-    def _check(self, automatic: int) -> None:
-        if len(self.equation_names) != self.own:
-            raise LinepackError(
-                f"it has {len(self.equation_names) - automatic} equations for "
-                f"{self.own - automatic} unknowns. "
-                "Write one for each port, one for each Variable, and one for each T_out that it "
-                "uses."
+
+def _check(residuals: Mapping[str, casadi.SX], written: int, unknowns: int) -> None:
+    if len(residuals) != unknowns:
+        raise LinepackError(
+            f"it has {written} equations for {unknowns - len(residuals) + written} unknowns. "
+            "Write one for each port, one for each Variable, and one for each T_out or h_out that "
+            "it uses."
+        )
+    for name, residual in residuals.items():
+        if _holds_nan(residual):
+            raise SymbolMisuseError(
+                f'the equation "{name}" holds a NaN, which is what a function of the math '
+                "module makes of a symbol. Use sqrt, exp, log and the like from components."
             )
-        for name, residual in zip(self.equation_names, self.residuals.nonzeros(), strict=True):
-            if _holds_nan(residual):
-                raise SymbolMisuseError(
-                    f'the equation "{name}" holds a NaN, which is what a function of the math '
-                    "module makes of a symbol. Use sqrt, exp, log and the like from components."
-                )
 
 
 _library_traces: dict[Hashable, Trace] = {}
@@ -221,14 +199,14 @@ def trace_variant(
         return [(_library_traces[key], list(range(len(samples))))]
     with located(f"{first.name} ({type(first).__name__}): "):
         try:
-            trace = Trace(first, gas, thermal)
+            trace = _Tracer(first, gas, thermal).trace()
         except SymbolMisuseError:
             # `if` or math.sqrt on a mere parameter is sound once that is a plain number.
             alike: dict[tuple[float, ...], list[int]] = {}
             for position, sample in enumerate(samples):
                 alike.setdefault(variant_of(sample).numbers, []).append(position)
             return [
-                (Trace(samples[p[0]], gas, thermal, fixed_parameters=True), p)
+                (_Tracer(samples[p[0]], gas, thermal).trace(fixed_parameters=True), p)
                 for p in alike.values()
             ]
     # A user's equations may read globals that change, so only the library's are kept.
@@ -239,19 +217,27 @@ def trace_variant(
     return [(trace, list(range(len(samples))))]
 
 
-def _slots(sample: Component, thermal: bool) -> list[Slot]:
-    def at_ports(kind: str, unit: str, description: str, start: float | None = None) -> list[Slot]:
-        return [Slot(f"{port}.{kind}", unit, description, start) for port in ports_of(sample)]
+def _slots(sample: Component, thermal: bool) -> tuple[list[Slot], list[Slot]]:
+    """Those that it borrows from the nodes at its ports, and its own."""
 
-    return [
-        *at_ports("p", "Pa", "Pressure"),
-        *(at_ports("T_in", "K", "Temperature of the node") if thermal else ()),
+    def at_ports(kind: str, unit: str, description: str) -> list[Slot]:
+        return [Slot(f"{port}.{kind}", unit, description) for port in ports_of(sample)]
+
+    borrowed = at_ports("p", "Pa", "Pressure")
+    own = [
         *at_ports("q", "kg/s", "Mass flow"),
         *(Slot(name, v.unit, v.description, v.start) for name, v in variables_of(sample).items()),
         *at_ports("T_out", "K", "Temperature of leaving gas"),
-        *(at_ports("T", "K", "Temperature") if thermal else ()),
-        *(at_ports("warming", "kg K/s", "Warming of the node", 0.0) if thermal else ()),
     ]
+    if thermal:
+        borrowed += at_ports("h_in", "J/kg", "Enthalpy of entering gas")
+        own += [
+            *at_ports("T_in", "K", "Temperature of entering gas"),
+            *at_ports("T", "K", "Temperature"),
+            *at_ports("h_out", "J/kg", "Enthalpy of leaving gas"),
+            *at_ports("h_held", "J/kg", "Enthalpy of stored gas"),
+        ]
+    return borrowed, own
 
 
 def _residual(name: str, equation: object) -> casadi.SX:

@@ -4,7 +4,7 @@ import csv
 import difflib
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +31,7 @@ class SignalTable:
 
     time: Array
     columns: dict[str, Array]
+    units: Mapping[str, str]
 
     def filled(self, name: str, *, ramp: bool) -> Array:
         """A column whose gaps hold the last value, or with `ramp` are bridged by a line."""
@@ -60,8 +61,12 @@ def read_signal_table(
     tags: Mapping[str, str] | None = None,
     decimal: str | None = None,
     dates: str | None = None,
+    usual: Callable[[str], float] | None = None,
 ) -> SignalTable:
-    """Read the signals that `units` lists, in its SI units. `tags` maps headings to signals."""
+    """Read the signals that `units` lists, in its SI units. `tags` maps headings to signals.
+
+    `usual` gives a signal's value in the plant, by which a bare number's unit is judged.
+    """
     for kind, choice, choices in (
         ("decimal mark", decimal, DECIMAL_MARKS),
         ("date order", dates, DATE_ORDERS),
@@ -80,7 +85,7 @@ def read_signal_table(
         if not candidates:
             raise LinepackError("it is empty. Give a time column and a column for each signal.")
         grid, header_at = max(candidates, key=lambda found: names.score(found[0].rows[found[1]][1]))
-        reader = _Reader(grid, header_at, names)
+        reader = _Reader(grid, header_at, names, usual)
         table = reader.table(gas, decimal, dates)
     if others := [shown(other.sheet) for other in grids if other is not grid and other.rows]:
         reader.notes.append(f"read the sheet {shown(grid.sheet)}, and not {listing(others)}.")
@@ -99,8 +104,11 @@ def trajectory_csv(trajectory: Trajectory) -> str:
 
 
 class _Reader:
-    def __init__(self, grid: Grid, header_at: int, names: SignalNames) -> None:
+    def __init__(
+        self, grid: Grid, header_at: int, names: SignalNames, usual: Callable[[str], float] | None
+    ) -> None:
         self.notes: list[str] = []
+        self._usual = usual
         self._delimiter, self._units = grid.delimiter, names.units
         (self._header_row, self._header), *self._rows = grid.rows[header_at:]
         names.check_tags(self._header)
@@ -125,7 +133,9 @@ class _Reader:
         )
         numbers = NumberReader(cells, self._delimiter, decimal)
         time = self._times(time_column, stamps, numbers, dates)
-        return SignalTable(time, {name: self._values(name, numbers, gas) for name in self._columns})
+        return SignalTable(
+            time, {name: self._values(name, numbers, gas) for name in self._columns}, self._units
+        )
 
     def _place(self, column: _Column, at: int | None = None) -> str:
         return cell_name(
@@ -323,6 +333,8 @@ class _Reader:
             gas.gas_constant if found.standard_volume else 1
         )
 
+        if not column.unit and self._usual:
+            self._check_bare(name, float(np.nanmax(values)), self._usual(name))
         if (usual := PLAUSIBLE_BY_UNIT.get(unit)) and re.search(r"\.[pT]$", name):
             at = int(np.nanargmin(values))
             if not column.unit and values[at] < usual.low:
@@ -338,6 +350,19 @@ class _Reader:
                     "Check the unit, or empty the cell if it marks a gap."
                 )
         return values
+
+    def _check_bare(self, name: str, largest: float, usual: float) -> None:
+        """Historians give speeds in rpm and openings in per cent, often without saying so."""
+        unit = self._units[name]
+        is_rpm = unit == "rad/s" and largest > 3 * usual > 0
+        is_percent = unit == "1" and name.endswith((".opening", ".position")) and largest > 1.5
+        if is_rpm or is_percent:
+            meaning, other = ("in rad/s", "rpm") if is_rpm else ("a share of one", "%")
+            raise LinepackError(
+                f"{self._place(self._columns[name])}: a bare number is {meaning}. "
+                f"Did you mean {largest:g} {other}? "
+                f'Put the unit in the heading, like "{name} [{other}]".'
+            )
 
 
 def _fits(given: str, unit: str) -> bool:

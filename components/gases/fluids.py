@@ -55,9 +55,10 @@ def look_up(
             f"CoolProp has no state for {place} ({error}). Give the properties yourself."
         ) from None
     # CoolProp calls any dense mixture a liquid, so for mixtures the compressibility decides.
-    is_liquid = state.phase() == coolprop.iphase_liquid and (
-        len(names) == 1 or state.compressibility_factor() < 0.4
-    )
+    is_liquid = state.phase() in (
+        coolprop.iphase_liquid,
+        coolprop.iphase_supercritical_liquid,
+    ) and (len(names) == 1 or state.compressibility_factor() < 0.4)
     if is_liquid or state.phase() == coolprop.iphase_twophase:
         raise LinepackError(
             f"{place} is liquid, at least in part. Check the pressure and the temperature."

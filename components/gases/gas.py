@@ -6,6 +6,7 @@ from components.core.parameters import (
     Parametrized,
     Plausible,
 )
+from components.core.symbols import Scalar
 from components.gases.fluids import LOOKED_UP, Composition, FluidName, look_up
 
 
@@ -65,6 +66,14 @@ class Gas(Parametrized):
     def sound_speed_squared(self) -> float:
         """The isothermal c² = z·Rs·T, which is also pressure over density."""
         return float(self.compressibility * self.gas_constant * self.temperature)
+
+    def density(self, p: Scalar, T: Scalar) -> Scalar:
+        """In kg/m³, for symbols or for numbers."""
+        return p / (self.compressibility * self.gas_constant * T)
+
+    def enthalpy(self, p: Scalar, T: Scalar) -> Scalar:
+        """In J/kg. Only its differences have a meaning."""
+        return self.cp * T
 
     def _values(self) -> tuple[float, ...]:
         return tuple(getattr(self, key) for key in self._settings)

@@ -89,11 +89,11 @@ def import_network(
     law, origin = (friction_law, "as asked") if friction_law else (law, origin)
     for element in sketch.elements:
         if element.kind is Pipe:
-            element.parameters |= {"density_at": "mean"} | (
+            element.parameters |= {"scheme": "symmetric"} | (
                 {} if "friction" in element.parameters else {"friction_law": law}
             )
     sketch.assumed.append(
-        "Pipes are isothermal, take their mean density, and have segments of at most "
+        "Pipes are isothermal, use the symmetric scheme, and have segments of at most "
         f"{longest / 1e3:g} km "
         f'unless the file says otherwise. The friction law is "{law}", {origin}.'
     )

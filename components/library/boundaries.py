@@ -36,7 +36,7 @@ class Demand(Component):
     default_outputs = ("p",)
 
     def equations(self, gas: Gas) -> Equations:
-        injects = self.port.q < -self.port.still_flow
+        injects = self.flow < 0
         return {
             "flow": self.port.q == self.flow,
             "temperature": self.port.T_out == where(injects, self.temperature, self.port.T_in),

@@ -2,7 +2,13 @@
 
 from components import GRAVITY, Cautions, Equations, Gas, Parameter, der
 from components.library.options import OWN_TEMPERATURE
-from components.library.pipe_base import PipeBase, area, friction_loss, pressure_over_density
+from components.library.pipe_base import (
+    PipeBase,
+    area,
+    friction_loss,
+    pressure_over_density,
+    takes_inlet_density,
+)
 
 
 class Pipe(PipeBase):
@@ -14,7 +20,7 @@ class Pipe(PipeBase):
         inlet, outlet, q = self.inlet, self.outlet, self.q
         length, c2 = self.length / self.segments, pressure_over_density(self, gas, self.temperature)
         capacity = area(self) * length / c2
-        density = (inlet.p if self.density_at == "inlet" else (inlet.p + outlet.p) / 2) / c2
+        density = (inlet.p if takes_inlet_density(self) else (inlet.p + outlet.p) / 2) / c2
         loss = (
             friction_loss(self, gas, q, density) + density * GRAVITY * self.rise
         ) / self.segments

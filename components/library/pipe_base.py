@@ -20,7 +20,6 @@ from components import (
     slope,
 )
 from components.library.friction import FRICTION_LAWS
-from components.library.transmission import segments_for
 
 Number = TypeVar("Number", float, Expression)
 
@@ -52,7 +51,10 @@ class PipeBase(Conduit):
     )
     friction_law = Choice(tuple(FRICTION_LAWS), "How roughness sets the Darcy factor")
     minor_loss = Parameter("1", "Sum of the fittings' loss coefficients K", default=0.0, at_least=0)
-    density_at = Choice(("inlet", "mean"), "The pressure at which friction and gravity act")
+    density_at = Choice(
+        ("inlet", "mean"),
+        "The pressure at which friction and gravity act; a symmetric pipe always takes the mean",
+    )
     bandwidth = Parameter(
         "Hz", "Adds segments until the pipe is accurate up to here", default=None, above=0
     )
@@ -88,7 +90,7 @@ class PipeBase(Conduit):
         if pressure is not None:
             resistance = slope(lambda q: friction_loss(self, gas, q, pressure / c2), flow)
         inertia, capacity = self.length / area(self), area(self) * self.length / c2
-        return max(self.segments, segments_for(self.bandwidth, resistance, inertia, capacity))
+        return max(self.segments, self.segments_for(self.bandwidth, resistance, inertia, capacity))
 
     def _resting_temperature(self, gas: Gas) -> float:
         return gas.temperature
@@ -102,12 +104,16 @@ class PipeBase(Conduit):
         lopsided = (lift**2 > 1e-6) & (self.inlet.p * lift**2 / 2 > 0.05 * friction)
         return {
             'it rises or falls too much for density_at = "inlet", which can drive a false flow '
-            'round a loop. Use "mean".': lopsided & (self.density_at == "inlet"),
+            'round a loop. Use "mean".': lopsided & takes_inlet_density(self),
             "the gas moves faster than Mach 0.3, where the equations lose accuracy. "
             "Check the flow and the diameter.": mach > 0.3,
             'a segment loses more than 1% of its pressure, too much for density_at = "inlet". '
-            'Use "mean", or more segments.': (loss > 0.01) & (self.density_at == "inlet"),
+            'Use "mean", or more segments.': (loss > 0.01) & takes_inlet_density(self),
         }
+
+
+def takes_inlet_density(pipe: PipeBase) -> bool:
+    return pipe.density_at == "inlet" and pipe.scheme != "symmetric"
 
 
 def area(pipe: PipeBase) -> float:

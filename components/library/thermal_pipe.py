@@ -1,10 +1,12 @@
-"""The paper's three-state pipe."""
+"""The paper's three-state pipe, with a balance of energy."""
 
 import math
 
 from components import (
     GRAVITY,
     Cautions,
+    Choice,
+    Equation,
     Equations,
     Expression,
     Gas,
@@ -19,7 +21,13 @@ from components import (
     where,
 )
 from components.library.options import OWN_TEMPERATURE
-from components.library.pipe_base import PipeBase, area, friction_loss, pressure_over_density
+from components.library.pipe_base import (
+    PipeBase,
+    area,
+    friction_loss,
+    pressure_over_density,
+    takes_inlet_density,
+)
 
 
 class ThermalPipe(PipeBase):
@@ -37,45 +45,39 @@ class ThermalPipe(PipeBase):
         "W/(m2 K)", "Heat transfer coefficient on the outer wall", default=0.0, at_least=0
     )
     ambient_temperature = Input("K", "Ambient temperature", **OWN_TEMPERATURE)
+    energy = Choice(
+        ("balance", "paper"), "The first law, or the paper's printed equation for the temperature"
+    )
     T = Variable("K", "Temperature in the segment")
 
     follows_flow = True
 
     def equations(self, gas: Gas) -> Equations:
         inlet, outlet, q, T = self.inlet, self.outlet, self.q, self.T
-        length, zR = self.length / self.segments, pressure_over_density(self, gas, 1.0)
-        volume, cp = area(self) * length, gas.cv + zR
-        mass_in, mass_out = (
-            end.volume_share * volume * end.p / (zR * T) for end in (inlet, outlet)
-        )
-        pressure = inlet.volume_share * inlet.p + outlet.volume_share * outlet.p
-
-        mean_p = (inlet.p + outlet.p) / 2
-        density = mean_p / (zR * T)
-        if self.density_at == "inlet":
-            forward, backward = (
-                _direction_weight(q / inlet.still_flow),
-                _direction_weight(-q / inlet.still_flow),
-            )
-            upstream_T = T + forward * (inlet.T_in - T) + backward * (outlet.T_in - T)
-            density = (mean_p + (forward - backward) * (inlet.p - outlet.p) / 2) / (zR * upstream_T)
+        length, c2 = self.length / self.segments, pressure_over_density(self, gas, T)
+        volume_in, volume_out = (end.volume_share * area(self) * length for end in (inlet, outlet))
+        mass_in, mass_out = volume_in * inlet.p / c2, volume_out * outlet.p / c2
+        density = self._density(gas)
         loss = (
             friction_loss(self, gas, q, density) + density * GRAVITY * self.rise
         ) / self.segments
 
-        # As in the paper, the energy terms take the flow and the density downstream.
-        through = outlet.leaving - inlet.leaving
-        last_density = where(through >= 0, outlet.p, inlet.p) / (zR * T)
-        friction = friction_loss(self, gas, through, last_density) / self.segments
-        work = (outlet.p - inlet.p + friction) * through / last_density
-        carried = cp * (outlet.leaving * (inlet.T_in - T) + inlet.leaving * (outlet.T_in - T))
+        h_in, h_out = gas.enthalpy(inlet.p, T), gas.enthalpy(outlet.p, T)
+        compression = volume_in * der(inlet.p) + volume_out * der(outlet.p)
         wall = self.heat_transfer * wall_area(self) / self.segments * (self.ambient_temperature - T)
+        carried = inlet.entering * (inlet.h_in - h_in) + outlet.entering * (outlet.h_in - h_out)
+        lift = GRAVITY * self.rise / self.segments
+        energy = (
+            mass_in * der(h_in) + mass_out * der(h_out) - compression
+            == carried + q * (h_in - h_out - lift) + wall
+        )
+        if self.energy == "paper":
+            energy = self._printed_energy(gas, mass_in + mass_out, compression + wall)
         return {
             "mass at the inlet": der(mass_in) == inlet.q - q,
             "mass at the outlet": der(mass_out) == q - outlet.q,
             "momentum": length / area(self) * der(q) == inlet.p - outlet.p - loss,
-            "energy": (mass_in + mass_out) * cp * der(T) - volume * der(pressure)
-            == carried + wall + work,
+            "energy": energy,
             "gas at the inlet": inlet.T_out == T,
             "gas at the outlet": outlet.T_out == T,
         }
@@ -91,6 +93,26 @@ class ThermalPipe(PipeBase):
     @property
     def is_thermal(self) -> bool:
         return True
+
+    def _density(self, gas: Gas) -> Expression:
+        """Where friction and gravity act: upstream, or between the ends."""
+        inlet, outlet, p, T = self.inlet, self.outlet, (self.inlet.p + self.outlet.p) / 2, self.T
+        if takes_inlet_density(self):
+            forward, backward = (_direction_weight(q / inlet.still_flow) for q in (self.q, -self.q))
+            p += (forward - backward) * (inlet.p - outlet.p) / 2
+            T += forward * (inlet.T_in - T) + backward * (outlet.T_in - T)
+        return p / pressure_over_density(self, gas, T)
+
+    def _printed_energy(self, gas: Gas, mass: Expression, heating: Expression) -> Equation:
+        """The paper takes the flow and the density downstream, so it conserves no energy."""
+        inlet, outlet, T = self.inlet, self.outlet, self.T
+        zR = pressure_over_density(self, gas, 1.0)
+        through, cp = outlet.leaving - inlet.leaving, gas.cv + zR
+        density = where(through >= 0, outlet.p, inlet.p) / (zR * T)
+        friction = friction_loss(self, gas, through, density) / self.segments
+        work = (outlet.p - inlet.p + friction) * through / density
+        carried = cp * (outlet.leaving * (inlet.T_in - T) + inlet.leaving * (outlet.T_in - T))
+        return mass * cp * der(T) == carried + heating + work
 
 
 def wall_area(pipe: ThermalPipe) -> float:

@@ -63,12 +63,19 @@ class Valve(Component):
             / sqrt(gas.compressibility * gas.gas_constant * temperature)
         )
         area = _AREA_PER_KV * (self.Cv / _CV_PER_KV if self.Kv is None else self.Kv)
-        share = self.leakage + (1 - self.leakage) * self._characteristic()
+        # A solver may take the stem a hair past its seat.
+        share = maximum(
+            self.leakage + (1 - self.leakage) * self._characteristic(), self.leakage / 2
+        )
         return {
             "actuator": self.lag * der(self.position) == self.opening - self.position,
             "flow": inlet.q == share * area * expansion * flux,
             "mass": outlet.q == inlet.q,
         }
+
+    @property
+    def is_shut(self) -> bool:
+        return self.opening == 0
 
     def _characteristic(self) -> Expression:
         if self.trim == "linear":

@@ -5,7 +5,7 @@ from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 from scipy.sparse.linalg import splu
 
-from components.core.arrays import Indices, row_maxima
+from components.core.arrays import Array, Indices, row_maxima
 
 
 def singular_part(matrix: csr_array) -> tuple[Indices, Indices]:
@@ -15,14 +15,29 @@ def singular_part(matrix: csr_array) -> tuple[Indices, Indices]:
     if (maximum_bipartite_matching(matrix) < 0).any():
         return _surplus_rows(matrix), _surplus_rows(csr_array(matrix.T))
 
-    # The pattern is sound, so the values cancel. Inverse iteration finds the null vectors.
-    scaled = diags_array(1 / row_maxima(matrix)) @ matrix
-    factors = splu((scaled + 1e-13 * eye_array(matrix.shape[0])).tocsc())
-    left = right = np.random.default_rng(0).standard_normal(matrix.shape[0])
-    for _ in range(2):
-        left, right = factors.solve(left, "T"), factors.solve(right)
-    rows, columns = (np.flatnonzero(abs(v) > 1e-3 * abs(v).max()) for v in (left, right))
+    # The pattern is sound, so the values cancel.
+    rows, columns = (np.flatnonzero(abs(v) > 1e-3) for v in _null_vectors(matrix))
     return rows, columns
+
+
+def nearest_to_singular(matrix: csr_array) -> tuple[Indices, Array]:
+    """The rows that nearly repeat each other, the surest first, and the direction left open."""
+    broken = np.flatnonzero(~np.isfinite(abs(matrix).sum(axis=1)))
+    if broken.size:
+        return broken, np.zeros(matrix.shape[1])
+    left, right = _null_vectors(matrix)
+    return np.argsort(-abs(left))[: min(int((abs(left) > 0.01).sum()), 50)], right
+
+
+def _null_vectors(matrix: csr_array) -> tuple[Array, Array]:
+    """The left and the right one, by inverse iteration. Each one's largest entry has size one."""
+    scaled = diags_array(1 / np.maximum(row_maxima(matrix), 1e-300)) @ matrix
+    factors = splu((scaled + 1e-13 * eye_array(matrix.shape[0])).tocsc())
+    left = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    for _ in range(3):
+        right = factors.solve(left / abs(left).max())
+        left = factors.solve(right / abs(right).max(), "T")
+    return left / abs(left).max(), right / abs(right).max()
 
 
 def _surplus_rows(matrix: csr_array) -> Indices:

@@ -21,17 +21,23 @@ class Part(NamedTuple):
     right: Array
 
 
-def regular_factors(A: csr_array) -> SuperLU | None:
-    """The LU factors of a balanced A, or None if it has a pole at zero."""
+def regular_factors(A: csr_array, *, by_rows: bool = False) -> SuperLU | None:
+    """The LU factors of a balanced A, or None if it has a pole at zero.
+
+    `by_rows` judges a slow pole against its own states' rates, and not the fastest in the model.
+    A solve is that accurate, though eigenvalues are not.
+    """
     try:
         factors = splu(A.tocsc())
     except RuntimeError:
         return None
     probe = np.random.default_rng(0).standard_normal(A.shape[0])
+    size = row_sum_norm(A)
+    rates = np.maximum(abs(A).sum(axis=1), 1e-6 * size) if by_rows else size
     with np.errstate(all="ignore"):
-        for side in ("N", "T", "N"):
-            probe = factors.solve(probe / np.linalg.norm(probe), side)
-        return factors if np.linalg.norm(probe) * row_sum_norm(A) * _ZERO < 1 else None
+        probe = rates * factors.solve(factors.solve(rates * probe), "T")
+        probe = factors.solve(rates * probe / np.linalg.norm(probe))
+        return factors if np.linalg.norm(probe) * (_ZERO / 20 if by_rows else _ZERO) < 1 else None
 
 
 def split_integrators(A: Array) -> tuple[Part, Part]:

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.sparse import block_diag, csr_array, eye_array, hstack
 
 from components.core.errors import LinepackError, listing, unknown
+from components.linear.accuracy import Origin, narrowest
 from components.linear.diagnosis import singular_part
 from components.linear.elimination import solve_sparse
-from components.linear.model import LinearModel, realization
+from components.linear.model import LinearModel, Provenance, realization, with_provenance
 from components.linear.signal import Signal
 from components.linear.trajectory import finite_array
 
@@ -71,7 +72,7 @@ def interconnect(
     twin = dict(
         zip(driven.col[alone][::-1].tolist(), driven.row[alone][::-1].tolist(), strict=True)
     )
-    return LinearModel(
+    joined = LinearModel(
         dynamics[:, :size],
         dynamics[:, size:],
         readout[chosen][:, :size],
@@ -87,6 +88,8 @@ def interconnect(
         name=name,
         notes=dict.fromkeys(note for block in blocks for note in block.notes),
     )
+    accuracy = narrowest([block.accuracy for block in blocks if block.accuracy])
+    return with_provenance(joined, Provenance(origin=Origin(accuracy)))
 
 
 def _numbered(names: list[str], role: str) -> dict[str, int]:

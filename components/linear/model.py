@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
 
@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from components.core.arrays import Array, frozen
-from components.core.errors import LinepackError, is_one_line
+from components.core.errors import LinepackError, is_one_line, warn
 from components.core.summary import Summarized, Summary, readable
 from components.linear import response, simulation
+from components.linear.accuracy import Accuracy, Origin
 from components.linear.arguments import Matrix, conforming, named_signals, require_unique
 from components.linear.integrators import equilibrium
 from components.linear.limits import require_dense
@@ -25,9 +26,9 @@ from components.linear.trajectory import (
     Inputs,
     Trajectory,
     checked_times,
+    far_out_of_range,
     finite_array,
     input_table,
-    warn_if_out_of_range,
 )
 
 _MOST_POLES_IN_A_SUMMARY = 600
@@ -56,6 +57,9 @@ class Provenance:
     """What the equipment allows each input, if the model is a network's."""
     unreduced: "LinearModel | None" = None
     reduction: Reduction | None = None
+    corrections: tuple[str, ...] = ()
+    """Why linepack 0.1.0 may have given another model for the same plant."""
+    origin: Origin = field(default_factory=Origin)
 
 
 class LinearModel(Summarized):
@@ -137,6 +141,11 @@ class LinearModel(Summarized):
         return self._provenance.reduction
 
     @property
+    def accuracy(self) -> Accuracy | None:
+        """The frequency up to which its pipes' segments are accurate, if it has any."""
+        return self._provenance.origin.accuracy()
+
+    @property
     def signals(self) -> Mapping[str, Signal]:
         """The unit, description and nominal value of each state, input and output."""
         return MappingProxyType(self._by_name)
@@ -204,6 +213,7 @@ class LinearModel(Summarized):
         `inputs` maps names to values, or has a row for each time. Each value holds until the
         next time, or with `ramp` moves straight to the next value. With `steady_start`, it
         starts at the equilibrium of the first inputs, and integrators at their operating point.
+        It warns if the run leaves the range in which it agrees with its plant's equations.
         """
         require_dense(len(self.states), "simulation")
         times = checked_times(time)
@@ -223,7 +233,12 @@ class LinearModel(Summarized):
         result = Trajectory(
             times, self._realization.inputs, u, self._realization.outputs, y + self.y0
         )
-        warn_if_out_of_range(result, (*self.u0, *self.y0), self._provenance.bounds)
+        origin, bounds = self._provenance.origin, self._provenance.bounds
+        doubts = far_out_of_range(result, (*self.u0, *self.y0), bounds)
+        for doubt in doubts or origin.doubts(
+            times, u, result.y, ramp=ramp, steady_start=steady_start
+        ):
+            warn(doubt)
         return result
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -239,7 +254,9 @@ class LinearModel(Summarized):
 
     def _summary(self) -> Summary:
         title = f"LinearModel {self.name}: {size_text(self)}"
-        summary = Summary(title, [*filter(None, [stability_text(self)]), *self.notes])
+        summary = Summary(
+            title, [*filter(None, [stability_text(self), str(self.accuracy or "")]), *self.notes]
+        )
         for role, signals, values in (
             ("Input", self._realization.inputs, self.u0),
             ("Output", self._realization.outputs, self.y0),

@@ -6,8 +6,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from components.core.arrays import Array
 from components.core.errors import LinepackError
 from components.core.parameters import Parameter, located_read
+from components.linear.accuracy import Origin
 from components.linear.limits import require_dense
-from components.linear.model import LinearModel, realization, require_model
+from components.linear.model import (
+    LinearModel,
+    Provenance,
+    realization,
+    require_model,
+    with_provenance,
+)
 from components.linear.signal import Signal
 from components.linear.simulation import Flow
 
@@ -103,9 +110,10 @@ def from_control(system: "control.LTI", like: LinearModel | None = None) -> Line
             [value for _, value in found],
         )
     name = like.name if like and _undotted(like.name) == system.name else system.name
-    return LinearModel(
+    model = LinearModel(
         state_space.A, state_space.B, state_space.C, state_space.D, name=name, **arguments
     )
+    return with_provenance(model, Provenance(origin=Origin(like.accuracy if like else None)))
 
 
 def _undotted(name: str) -> str:

@@ -17,7 +17,7 @@ _MOST_INTEGRATORS = 16
 def dc_gain(model: Balanced) -> Array:
     if not model.A.shape[0]:
         return model.D.toarray()
-    if factors := regular_factors(model.A):
+    if factors := regular_factors(model.A, by_rows=True):
         return model.D.toarray() - through(factors, model, float)
     if model.A.shape[0] > _DENSE_UP_TO:
         return _integrating_dc_gain(model)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from components.core.arrays import Array, frozen
-from components.core.errors import LinepackError, UnknownSignalError, unknown, warn
+from components.core.errors import LinepackError, UnknownSignalError, unknown
 from components.core.parameters import read_argument
 from components.linear.signal import Signal
 
@@ -98,25 +98,23 @@ def input_table(inputs: Inputs, signals: Sequence[Signal], resting: Array, count
     return table
 
 
-def warn_if_out_of_range(
+def far_out_of_range(
     run: Trajectory, resting: Sequence[float], bounds: Sequence[tuple[float, float]]
-) -> None:
+) -> list[str]:
+    """A warning for the first signal whose values suggest a slip in a unit."""
     for name, (low, high) in zip(run.inputs, bounds, strict=False):
         if beyond := [x for x in (run[name].min(), run[name].max()) if not low <= x <= high]:
-            warn(
+            return [
                 f"{name} = {beyond[0]:g} is outside its bounds of {low:g} to {high:g}, which a "
-                "linear model "
-                "does not feel. Check the value and its unit."
-            )
-            return
+                "linear model does not feel. Check the value and its unit."
+            ]
     for (name, values), rest in zip(run.items(), resting, strict=True):
         if (unit := run.signals[name].unit) in ("Pa", "K", "rad/s") and rest > 0:
             low, high = values.min(), values.max()
             if low < 0.05 * rest or high > 3 * rest:
                 move, end = ("falls", low) if low < 0.05 * rest else ("rises", high)
-                warn(
+                return [
                     f"{name} {move} from {rest:g} to {end:g} {unit}, far outside the range of a "
-                    "linear model. "
-                    "Check the inputs and their units."
-                )
-                return
+                    "linear model. Check the inputs and their units."
+                ]
+    return []

@@ -12,7 +12,7 @@ from components.core.errors import LinepackError, is_one_line
 from components.core.ports import BoundPort, checked_connection
 from components.core.summary import Summarized, Summary
 from components.gases.gas import Gas
-from components.network.editing import with_changes
+from components.network.editing import is_of_the_gas, with_changes
 from components.network.nominal import Nominal
 from components.network.wiring import Wiring
 
@@ -88,14 +88,10 @@ class Description(Summarized):
 
     def replace(self, changes: Mapping[str, object]) -> Self:
         """A copy with other parameters, named like `P1.friction`, `fill.p` or `gas.temperature`."""
-        of_gas = {
-            key[4:]: x
-            for key, x in changes.items()
-            if key.startswith("gas.") and "gas" not in self._contents.components
-        }
+        parts = self._contents.components
+        of_gas = {k.removeprefix("gas."): x for k, x in changes.items() if is_of_the_gas(parts, k)}
         parts = with_changes(
-            self._contents.components,
-            {key: x for key, x in changes.items() if not (of_gas and key.startswith("gas."))},
+            parts, {k: x for k, x in changes.items() if not is_of_the_gas(parts, k)}
         )
         copy = shallow_copy(self)
         copy.gas = self.gas.replace(**of_gas) if of_gas else self.gas

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 
 from components.core.component import Component
 from components.core.errors import LinepackError, unknown
-from components.core.parameters import Input, settings_of
+from components.core.parameters import Input, Parametrized, settings_of
+from components.gases.gas import Gas
 from components.network.subnetwork import Subnetwork, with_parts
 
 
@@ -20,6 +21,24 @@ def find_parameter(parts: Mapping[str, Component], name: str) -> tuple[Component
             if key in (setting.name, setting.signal if isinstance(setting, Input) else None):
                 return part, setting.name
     raise LinepackError(unknown("parameter", name, _parameter_names(parts, "")))
+
+
+def find_setting(parts: Mapping[str, Component], gas: Gas, name: str) -> tuple[Parametrized, str]:
+    """As `find_parameter`, and also for the gas's, such as `gas.compressibility`."""
+    if not is_of_the_gas(parts, name):
+        return find_parameter(parts, name)
+    if (key := name.removeprefix("gas.")) not in settings_of(gas):
+        raise LinepackError(unknown("parameter", name, (f"gas.{k}" for k in settings_of(gas))))
+    return gas, key
+
+
+def is_of_the_gas(parts: Mapping[str, Component], name: str) -> bool:
+    return str(name).startswith("gas.") and "gas" not in parts
+
+
+def as_text(value: float, unit: str) -> str:
+    """An SI value with its unit, so that nothing asks which unit was meant."""
+    return f"{float(value)!r} {unit}".removesuffix(" 1")
 
 
 def with_changes(

@@ -7,6 +7,7 @@ from components.core.errors import LinepackError, listing
 from components.core.parameters import limits
 from components.equations.interface import Interface
 from components.equations.layout import Layout
+from components.equations.slopes import slopes_at
 from components.equations.system import Point
 from components.linear.diagnosis import singular_part
 from components.linear.elimination import solve_sparse
@@ -16,7 +17,7 @@ from components.linear.signal import Signal
 
 def linearize(point: Point, interface: Interface) -> LinearModel:
     layout, x = point.system.layout, point.unknowns
-    by_value, by_rate, by_input = point.system.jacobians(x, interface)
+    (by_value, by_rate, by_input), doubts = slopes_at(point, interface)
     is_state = np.bincount(by_rate.indices, minlength=layout.size) > 0
     states = np.flatnonzero(is_state)
 
@@ -62,7 +63,7 @@ def linearize(point: Point, interface: Interface) -> LinearModel:
         y0=y0,
         x0=x[states],
         name=point.system.name,
-        notes=point.warnings,
+        notes=(*point.warnings, *doubts),
     )
     bounds = tuple(limits(place.declared) for place in interface.inputs.values())
     return with_provenance(model, Provenance(bounds=bounds))

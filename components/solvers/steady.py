@@ -1,16 +1,15 @@
 """Find the steady state with no guess from the user, or say why there is none."""
 
-from collections.abc import Mapping
-
 import numpy as np
 from scipy.sparse import csr_array
 
 from components.core.arrays import Array
 from components.core.errors import LinepackError, listing
-from components.core.ports import STILL_FLOW
+from components.core.ports import AT_REST, IN_MOTION, STILL_FLOW, Stillness
 from components.equations.layout import Layout
 from components.equations.system import Point, System
 from components.linear.diagnosis import singular_part
+from components.solvers.false_equilibria import check_equilibrium, check_leaks
 from components.solvers.newton import (
     Attempt,
     SingularError,
@@ -25,6 +24,7 @@ _CONDENSE_FROM = 400
 _RELAX_UP_TO = 20_000
 _MOST_SHARPENINGS = 100
 _SMOOTH_FLOW = 3.0
+_WIDEST_STILL_FLOW = 1e-4
 _FALLBACK_PRESSURE = 1e6
 
 
@@ -40,31 +40,17 @@ def solve_steady(system: System) -> Point:
             relaxed = relax(equations, _first_guess(equations, pressure, condense=False))
             attempt = relaxed if relaxed.converged else attempt
         if not attempt.converged:
+            check_leaks(system, equations.expand(attempt.x), solved=False)
             raise _failure(equations, attempt.x)
     unknowns = equations.expand(attempt.x)
-    _check_balanced(layout, levels, unknowns)
-    return Point(system, unknowns, solved=True)
-
-
-def _check_balanced(layout: Layout, nodes: Mapping[int, float], unknowns: Array) -> None:
-    """A level stands in for its node's flow balance, which must hold all the same."""
-    if not nodes:
-        return
-    outflow = layout.balances @ unknowns
-    tolerance = 1e-9 * max(abs(unknowns[layout.has_unit("kg/s")]).max(), 1e-6)
-    for node in nodes:
-        if abs(outflow[node]) > tolerance:
-            raise LinepackError(
-                f"the network around {layout.part_name(node)} has no supply, and its demands add "
-                f"up to {outflow[node]:.6g} kg/s, so its pressure never settles. "
-                "Make them add up to zero, or connect a Supply."
-            )
+    check_equilibrium(system, unknowns)
+    return Point(system, unknowns, solved=True, stillness=equations.stillness)
 
 
 def _from_isothermal(equations: SteadyEquations, pressure: float) -> Attempt | None:
     """Temperatures hinge on the directions of the flows, so those are found first."""
     simple = SteadyEquations(equations.system.isothermal())
-    simple.adjust(still_flow=_SMOOTH_FLOW)
+    simple.adjust(stillness=_smoothed(_SMOOTH_FLOW))
     found = _search(simple, pressure)
     if not found.converged:
         found = relax(simple, _first_guess(simple, pressure, condense=False))
@@ -72,7 +58,8 @@ def _from_isothermal(equations: SteadyEquations, pressure: float) -> Attempt | N
         return None
     known = simple.expand(found.x)
     x = equations.system.starting_values(pressure)
-    for cells, simpler in zip(equations.layout.groups, simple.layout.groups, strict=True):
+    # The junctions come last, and only in the thermal layout.
+    for cells, simpler in zip(equations.layout.groups, simple.layout.groups, strict=False):
         slots = [cells.trace.slot_of[slot.name] for slot in simpler.trace.slots]
         x[cells.unknowns[:, slots]] = known[simpler.unknowns]
     start = x[equations.layout_unknown]
@@ -87,23 +74,33 @@ def _sharpen_gradually(equations: SteadyEquations, x: Array) -> Attempt | None:
     On hills, buoyancy can hold a flow at the narrow point where its direction turns.
     """
     still, factor = _SMOOTH_FLOW, 4.0
-    reached = None
+    reached = np.inf
     for _ in range(_MOST_SHARPENINGS):
-        equations.adjust(still_flow=still)
+        equations.adjust(stillness=_smoothed(still))
         attempt = newton(equations, x, damped=True, condense=False)
-        if not attempt.converged and (factor < 1.5 or reached is None):
-            attempt = relax(equations, x)
+        if not attempt.converged and (factor < 1.5 or reached == np.inf):
+            attempt = relax(equations, x) if reached > _WIDEST_STILL_FLOW else attempt
             if not attempt.converged:
                 break
-        if not attempt.converged:
-            factor **= 0.5
-        elif still == STILL_FLOW:
-            return attempt
-        else:
+        if attempt.converged:
             x, reached, factor = attempt.x, still, min(factor**1.5, 30)
-        still = max(STILL_FLOW, (reached or still) / factor)
+        else:
+            factor **= 0.5
+        if reached == STILL_FLOW:
+            break
+        still = max(STILL_FLOW, reached / factor)
     equations.adjust()
-    return None
+    if reached > _WIDEST_STILL_FLOW:
+        return None
+    if (sharp := newton(equations, x, damped=True, condense=False, most=20)).converged:
+        return sharp
+    # Rounding or buoyancy leaves the direction of some tiny flow open, so it stays without one.
+    equations.adjust(stillness=_smoothed(reached))
+    return Attempt(x, True)
+
+
+def _smoothed(width: float) -> Stillness[float]:
+    return AT_REST._replace(width=width, exchange=0.0, anchor=IN_MOTION.anchor)
 
 
 def _search(equations: SteadyEquations, pressure: float) -> Attempt:
@@ -169,6 +166,7 @@ def _raise_demands_gradually(equations: SteadyEquations, pressure: float) -> Att
         return beyond
     if (reached.x / at_ease)[: equations.layout.node_count].min() > 0.9:
         return None
+    check_leaks(equations.system, equations.expand(reached.x), solved=False)
     raise _undeliverable(equations, reached.x, load)
 
 

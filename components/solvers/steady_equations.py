@@ -7,8 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from components.core.arrays import Array, Indices, assemble
-from components.core.ports import STILL_FLOW
-from components.equations.layout import Cells
+from components.core.ports import AT_REST, Stillness
+from components.equations.cells import Cells
+from components.equations.kernels import JacobianKernel
 from components.equations.roles import SteadyForm, steady_form
 from components.equations.system import System
 
@@ -17,40 +18,48 @@ _TRIAL_LOSS = 0.01
 
 
 @dataclass(frozen=True)
-class _Group:
+class Group:
     cells: Cells
     form: SteadyForm
     unknowns: Indices
+    signs: Array | None
+    """A borrowed flow may be the opposite of the unknown that stands for it."""
     rows: Indices
+
+    def local(self, x: Array) -> Array:
+        return x[self.unknowns] if self.signs is None else x[self.unknowns] * self.signs
+
+    def entries(self, kernel: JacobianKernel, local: Array, parameters: Array) -> tuple[Array, ...]:
+        values = kernel(local, parameters)
+        if self.signs is not None:
+            values *= self.signs[:, kernel.columns]
+        return self.rows[:, kernel.rows], self.unknowns[:, kernel.columns], values
 
 
 class SteadyEquations:
     """Works on fewer unknowns than the layout: those that equal another are left out.
 
-    At each node in `levels`, the given pressure takes the place of the flow balance.
+    At each node in the system's levels, the given pressure takes the place of the flow balance.
     """
 
     def __init__(self, system: System) -> None:
         layout = system.layout
-        self.system, self.layout, self.size = system, layout, layout.shared_count
-        shared = np.arange(layout.shared_count)
-        self._groups: list[_Group] = []
+        self.system, self.layout, self.size = system, layout, layout.node_count
+        nodes = np.arange(layout.node_count)
         self._source, self._sign = np.arange(layout.size), np.ones(layout.size)
-        unknowns, equations, pivots = [shared], [shared], [shared[:0]]
+        unknowns, equations, pivots, all_rows = [nodes], [nodes], [nodes[:0]], []
         for cells in layout.groups:
-            form, count = steady_form(cells.trace), len(cells.parts)
+            form, count, borrowed = steady_form(cells.trace), len(cells.parts), cells.trace.borrowed
             rows = self.size + np.arange(count * len(form.equations)).reshape(count, -1)
-            group = _Group(
-                cells, form, np.hstack([cells.unknowns[:, : cells.trace.shared], rows]), rows
-            )
-            self._groups.append(group)
-            self._source[cells.unknowns] = group.unknowns[:, form.position]
-            self._sign[cells.unknowns] = form.sign
-            unknowns.append(cells.unknowns[:, form.kept[cells.trace.shared :]].ravel())
+            self._source[cells.own] = rows[:, form.position[borrowed:] - borrowed]
+            self._sign[cells.own] = form.sign[borrowed:]
+            unknowns.append(cells.unknowns[:, form.kept[borrowed:]].ravel())
             equations.append(cells.own[:, form.equations].ravel())
-            if len(form.equations) == 1 and cells.trace.shared in form.jacobian.columns:
+            if len(form.equations) == 1 and borrowed in form.jacobian.columns:
                 pivots.append(rows.ravel())
+            all_rows.append(rows)
             self.size += rows.size
+        self.groups = [self._group(*pair) for pair in zip(layout.groups, all_rows, strict=True)]
         self.layout_unknown, self.layout_equation = (
             np.concatenate(unknowns),
             np.concatenate(equations),
@@ -59,24 +68,25 @@ class SteadyEquations:
         """Flows that one equation of their own gives from the pressures."""
 
         self.is_flow = layout.has_unit("kg/s")[self.layout_unknown]
-        self.is_positive = np.arange(self.size) < layout.shared_count
-        self.parameters = [cells.parameters for cells in layout.groups]
+        self.is_positive = np.arange(self.size) < layout.node_count
+        for cells in layout.groups if layout.thermal else ():
+            entering = [cells.trace.slot_of[f"{port.name}.T_in"] for port in cells.trace.ports]
+            self.is_positive[self._source[cells.unknowns[:, entering]]] = True
+        self.stillness, self.parameters = AT_REST, [cells.parameters for cells in layout.groups]
         self._set_balances(system.levels)
 
-    def adjust(self, *, load: float = 1.0, still_flow: float = STILL_FLOW) -> None:
+    def adjust(self, *, load: float = 1.0, stillness: Stillness[float] = AT_REST) -> None:
         """Make the problem easier, with a share of the demands or with more mixing."""
-        self.parameters = [cells.parameters.copy() for cells in self.layout.groups]
+        self.stillness, self.parameters = stillness, self.layout.parameters(stillness)
         for cells, parameters in zip(self.layout.groups, self.parameters, strict=True):
             parameters[:, cells.trace.input_columns("kg/s")] *= load
-            parameters[:, len(cells.trace.declared)] = still_flow
 
     def inertia(self, x: Array) -> csr_array:
         """The derivative of the residual by the rates of the unknowns."""
-        entries = []
-        for group, parameters in zip(self._groups, self.parameters, strict=True):
-            kernel = group.form.inertia
-            rows, columns = group.rows[:, kernel.rows], group.unknowns[:, kernel.columns]
-            entries.append((rows, columns, kernel(x[group.unknowns], parameters)))
+        entries = (
+            group.entries(group.form.inertia, group.local(x), parameters)
+            for group, parameters in zip(self.groups, self.parameters, strict=True)
+        )
         return assemble(entries, (self.size, self.size))
 
     def expand(self, x: Array) -> Array:
@@ -85,29 +95,34 @@ class SteadyEquations:
 
     def residual(self, x: Array) -> Array:
         own = (
-            group.form.residual(x[group.unknowns], parameters).ravel()
-            for group, parameters in zip(self._groups, self.parameters, strict=True)
+            group.form.residual(group.local(x), parameters).ravel()
+            for group, parameters in zip(self.groups, self.parameters, strict=True)
         )
         return np.concatenate([self._balances @ x - self._levels, *own])
 
     def jacobian(self, x: Array, trial_flow: float | None = None) -> csr_array:
         """With `trial_flow`, each part is taken as if that flow went through it."""
-        entries = [self._balance_entries]
-        for group, parameters in zip(self._groups, self.parameters, strict=True):
-            local, kernel = x[group.unknowns], group.form.jacobian
+        entries: list[tuple[Array, ...]] = [self._balance_entries]
+        for group, parameters in zip(self.groups, self.parameters, strict=True):
+            local = group.local(x)
             if trial_flow is not None:
                 trace = group.cells.trace
                 for at, port in enumerate(trace.ports):
                     local[:, at] *= 1 + port.inward * _TRIAL_LOSS / 2
                     local[:, group.form.position[trace.flow_slots[at]]] = trial_flow
-            rows, columns = group.rows[:, kernel.rows], group.unknowns[:, kernel.columns]
-            entries.append((rows, columns, kernel(local, parameters)))
+            entries.append(group.entries(group.form.jacobian, local, parameters))
         return assemble(entries, (self.size, self.size))
 
     def scale(self, x: Array) -> Array:
         """The size against which a change in each unknown is judged."""
         flows = max(abs(x[self.is_flow]).max(initial=0.0), 1e-6)
         return np.where(self.is_flow, flows, np.maximum(abs(x), np.where(self.is_positive, 0, 1)))
+
+    def _group(self, cells: Cells, rows: Indices) -> Group:
+        form = steady_form(cells.trace)
+        kept = cells.unknowns[:, form.kept]
+        signs = self._sign[kept]
+        return Group(cells, form, self._source[kept], signs if (signs < 0).any() else None, rows)
 
     def _set_balances(self, levels: Mapping[int, float]) -> None:
         balances = self.layout.balances.tocoo()
@@ -119,6 +134,6 @@ class SteadyEquations:
             np.concatenate([self._source[columns], nodes]),
             np.concatenate([balances.data[keep] * self._sign[columns], np.ones(len(nodes))]),
         )
-        self._balances = assemble([self._balance_entries], (self.layout.shared_count, self.size))
-        self._levels = np.zeros(self.layout.shared_count)
+        self._balances = assemble([self._balance_entries], (self.layout.node_count, self.size))
+        self._levels = np.zeros(self.layout.node_count)
         self._levels[nodes] = list(levels.values())

@@ -1,29 +1,32 @@
-"""Nonlinear simulation with IDAS."""
+"""Nonlinear simulation: lead IDAS from each change of the inputs to the next."""
 
-import io
-from collections.abc import Iterator
-from contextlib import redirect_stderr
+from collections.abc import Callable, Iterator
 
-import casadi
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse.linalg import splu
+from scipy.sparse import csr_array
 
-from components.core.arrays import Array
+from components.core.arrays import Array, Flags
 from components.core.errors import LinepackError, warn
 from components.core.parameters import Parameter
 from components.core.progress import progress
 from components.equations.interface import Interface
 from components.equations.system import Point
+from components.linear.diagnosis import nearest_to_singular
 from components.linear.model import LinearModel, realization
 from components.linear.trajectory import Inputs, Trajectory, checked_times, input_table
 from components.solvers.dae import Dae
+from components.solvers.idas import Idas, Leg
+from components.solvers.implicit_step import ImplicitStep, Moment
+from components.solvers.run_messages import caution_messages, failure
 
 # So tight because errors add up over the many steps that barely damped modes need.
 TOLERANCE = 1e-10
-_STEPS_IN_ONE_CALL = 40_000
-_STRETCH = 20
+_LEGS = 20
 _SMALLEST_MOVEMENT = 1e-4
+# In seconds. Where IDAS cannot take a step this long, the backward Euler method takes it.
+_SHORTEST_SPAN = 1e-6
+_MOST_RESCUES_IN_A_ROW = 30
 
 
 class Simulator:
@@ -34,11 +37,15 @@ class Simulator:
     ) -> None:
         if not 1e-12 <= tolerance <= 1e-2:
             raise LinepackError(f"the tolerance {tolerance} is out of bounds. Give 1e-12 to 1e-2.")
-        self.model = model
-        self._point, self._interface, self._tolerance = point, interface, tolerance
+        self.model, self._point, self._interface, self._tolerance = (
+            model,
+            point,
+            interface,
+            tolerance,
+        )
         self._dae = Dae(point, interface)
-        self._jacobian = self._dae.residual.factory("slope", ["i0", "i1", "i2"], ["jac:o0:i1"])
-        self._integrators: dict[tuple[float, int], casadi.Function] = {}
+        self._implicit = ImplicitStep(self._dae)
+        self._solvers: dict[float, Idas] = {}
         if not point.solved:
             warn(
                 "the [nominal] point is no equilibrium, so constant sources hold the nonlinear "
@@ -46,60 +53,23 @@ class Simulator:
             )
 
     def run(self, time: ArrayLike, inputs: Inputs, *, ramp: bool) -> Trajectory:
-        model, times = self.model, checked_times(time)
-        u = input_table(inputs, realization(model).inputs, model.u0, len(times))
+        model, signals, times = self.model, realization(self.model), checked_times(time)
+        u = input_table(inputs, signals.inputs, model.u0, len(times))
         self._check_bounds(u)
-        du = u - model.u0
-        movement = (abs(du) / [signal.nominal for signal in realization(model).inputs]).max(
-            initial=0
-        )
-        self._movement = 10.0 ** np.floor(np.log10(np.clip(movement, _SMALLEST_MOVEMENT, 1)))
-        self._span = np.inf
-        picked, origin = self._interface.output_matrix(len(self._dae.origin)), self._dae.origin
-        with np.errstate(all="ignore"):
-            y = [
-                picked @ (self._dae.unknowns(*s) - origin) for s in self._solutions(times, du, ramp)
-            ]
-        return Trajectory(
-            times, realization(model).inputs, u, realization(model).outputs, model.y0 + np.array(y)
-        )
-
-    def _solutions(self, times: Array, du: Array, ramp: bool) -> Iterator[tuple[Array, Array]]:
-        x, w = np.zeros(len(self._dae.states)), np.zeros(len(self._dae.origin))
-        k, held = 0, np.zeros(du.shape[1])
-        with progress("Simulating", times[-1] - times[0]) as self._advance:
-            while True:
-                w, held = self._after_jump(x, w, held, du[k], times[k]), du[k]
-                yield x, w
-                if k + 1 == len(times):
-                    return
-                if stretch := self._stretch(
-                    x, w, times[k : k + _STRETCH + 1], du[k : k + _STRETCH + 1], ramp
-                ):
-                    yield from stretch[:-1]
-                    (x, w), k = stretch[-1], k + _STRETCH
-                    held = du[k]
-                    continue
-                if times[k + 1] > times[k]:
-                    held = du[k + 1] if ramp else du[k]
-                    x, w = self._integrate(x, w, (times[k], times[k + 1]), (du[k], held))
-                k += 1
-
-    def _stretch(
-        self, x: Array, w: Array, times: Array, du: Array, ramp: bool
-    ) -> list[tuple[Array, Array]]:
-        """Many even steps under one straight input in a single call, since a restart is dear."""
-        span = times[-1] - times[0]
-        if len(times) <= _STRETCH or not len(x) or not 0 < span <= self._span:
-            return []
-        share = np.linspace(0, 1, len(times))
-        straight = du[0] + ramp * np.outer(share, du[-1] - du[0])
-        if (
-            abs(times - times[0] - share * span).max() > 1e-11 * span
-            or (abs(du - straight) > 1e-11 * abs(du).max(axis=0)).any()
-        ):
-            return []
-        return self._solve(x, w, span, (du[0], du[-1]), _STRETCH)
+        du, dae = u - model.u0, self._dae
+        movement = (abs(du) / [signal.nominal for signal in signals.inputs]).max(initial=0)
+        picked = self._interface.output_matrix(len(dae.origin))
+        with np.errstate(all="ignore"), progress("Simulating", times[-1] - times[0]) as advance:
+            run = _Run(self._point, dae, self._idas(movement), self._implicit, advance)
+            try:
+                y = [
+                    picked @ (dae.unknowns(m.x, m.w) - dae.origin)
+                    for m in run.through(times, du, ramp)
+                ]
+            finally:
+                for message in caution_messages(self._point.system, run.first_times):
+                    warn(message)
+        return Trajectory(times, signals.inputs, u, signals.outputs, model.y0 + np.array(y))
 
     def declaration(self, name: str) -> Parameter:
         return self._interface.inputs[name].declared
@@ -113,121 +83,146 @@ class Simulator:
                         f"{name} = {value:g} is out of bounds. It must be {declared.bounds()}."
                     )
 
-    def _integrator(self, points: int) -> casadi.Function:
-        """Time is span·t² for t from 0 to 1, so that one integrator serves every step.
-
-        The square makes all derivatives start at zero, which spares IDAS a search for them.
-        """
-        if (self._movement, points) not in self._integrators:
-            residual = self._dae.residual
-            symbol = (casadi.SX if residual.is_a("SXFunction") else casadi.MX).sym
-            x, w, first, last = (symbol("v", residual.numel_in(at)) for at in (0, 1, 2, 2))
-            t, span = symbol("t"), symbol("span")
-            dae = {
-                "t": t,
-                "x": x,
-                "z": w,
-                "p": casadi.vertcat(span, first, last),
-                "ode": 2 * t * span * w[self._dae.rates, 0],
-                "alg": residual(x, w, first + t**2 * (last - first)),
-            }
-            options = {
-                "reltol": self._tolerance,
-                "abstolv": np.maximum(
-                    self._tolerance * self._movement * self._weights(), 1e-14
-                ).tolist(),
-                "calc_ic": False,
-                "max_num_steps": _STEPS_IN_ONE_CALL // points,
-                "suppress_algebraic": True,
-                "linear_solver": "csparse",
-                "disable_internal_warnings": True,
-                "show_eval_warnings": False,
-            }
-            grid = np.sqrt(np.arange(1, points + 1) / points).tolist()
-            self._integrators[self._movement, points] = casadi.integrator(
-                "plant", "idas", dae, 0, grid, options
+    def _idas(self, movement: float) -> Idas:
+        decade = 10.0 ** np.floor(np.log10(np.clip(movement, _SMALLEST_MOVEMENT, 1)))
+        if decade not in self._solvers:
+            # A flow that moves by 1% moves the pressure by far less, so that needs more digits.
+            dae = self._dae
+            relative = (
+                realization(self.model).balanced.scale / dae.scale[dae.states[~dae.is_holdup]]
             )
-        return self._integrators[self._movement, points]
+            weights = np.ones(len(dae.states))
+            weights[~dae.is_holdup] = np.maximum(relative / relative.max(initial=1e-300), 1e-5)
+            self._solvers[decade] = Idas(
+                self._dae, self._tolerance, self._tolerance * decade * weights
+            )
+        return self._solvers[decade]
 
-    def _solve(
-        self, x: Array, w: Array, span: float, inputs: tuple[Array, Array], points: int
-    ) -> list[tuple[Array, Array]]:
-        """The solution at evenly spaced points. A failure gives none, and shortens later spans."""
-        try:
-            with redirect_stderr(io.StringIO()):
-                result = self._integrator(points)(x0=x, z0=w, p=np.concatenate([[span], *inputs]))
-        except RuntimeError as error:
-            if "KeyboardInterrupt" in str(error):
-                raise KeyboardInterrupt from None
-            self._span = span / 4
+
+class _Run:
+    def __init__(
+        self,
+        point: Point,
+        dae: Dae,
+        idas: Idas,
+        implicit: ImplicitStep,
+        advance: Callable[[float], object],
+    ) -> None:
+        self._system, self._dae, self._idas, self._implicit = point.system, dae, idas, implicit
+        self._advance, self._span = advance, np.inf
+        self._at = Moment(*(np.zeros(dae.residual.numel_in(at)) for at in range(3)))
+        # The operating point has warned of its own.
+        self._known = self._raised(self._at)
+        self.first_times: dict[tuple[int, str], float] = {}
+
+    def through(self, times: Array, du: Array, ramp: bool) -> Iterator[Moment]:
+        k = 0
+        while True:
+            yield self._settle(du[k], times[k])
+            if k + 1 == len(times):
+                return
+            if legs := self._stretch(times[k : k + _LEGS + 1], du[k : k + _LEGS + 1], ramp):
+                for leg in legs:
+                    self._arrive(leg, times[k], times[k + 1])
+                    k += 1
+                    if leg is not legs[-1]:
+                        yield self._settle(du[k], times[k])
+                continue
+            if times[k + 1] > times[k]:
+                self._integrate(times[k], times[k + 1], du[k + 1] if ramp else du[k])
+            k += 1
+
+    def _stretch(self, times: Array, du: Array, ramp: bool) -> list[Leg]:
+        """Many even steps under one straight input in a single call, since a restart is dear."""
+        span = times[-1] - times[0]
+        if len(times) <= _LEGS or not len(self._at.x) or not 0 < span <= self._span:
             return []
-        self._span *= 1.1
-        self._advance(span)
-        return list(zip(result["xf"].full().T, result["zf"].full().T, strict=True))
+        share = np.linspace(0, 1, len(times))
+        straight = du[0] + ramp * np.outer(share, du[-1] - du[0])
+        if (
+            abs(times - times[0] - share * span).max() > 1e-11 * span
+            or (abs(du - straight) > 1e-11 * abs(du).max(axis=0)).any()
+        ):
+            return []
+        return self._attempt(du[-1], span, _LEGS)
 
-    def _weights(self) -> Array:
-        """A flow that moves by 1% moves the pressure by far less, so that needs more digits."""
-        relative = realization(self.model).balanced.scale / self._dae.scale[self._dae.states]
-        weights = np.maximum(relative / relative.max(initial=1e-300), 1e-5)
-        return np.concatenate([weights, np.ones(len(self._dae.origin))])
+    def _attempt(self, u: Array, span: float, count: int) -> list[Leg]:
+        """A failure shortens later spans, which pins down where it happens."""
+        legs = self._idas.advance(self._at, u, span, count)
+        self._span = 2 * self._span if legs else span / 4
+        return legs
 
-    def _integrate(
-        self, x: Array, w: Array, times: tuple[float, float], inputs: tuple[Array, Array]
-    ) -> tuple[Array, Array]:
-        """In spans that shrink on a failure, which pins down when it happens."""
-        (start, end), done = times, 0.0
-        if not len(x):
-            return x, self._after_jump(x, w, *inputs, end)
-        while done < 1:
-            goal = done + self._span / (end - start)
-            goal = 1.0 if goal > 1 - 1e-6 else goal
-            first, last = (inputs[0] + share * (inputs[1] - inputs[0]) for share in (done, goal))
-            if solved := self._solve(x, w, (goal - done) * (end - start), (first, last), 1):
-                (x, w), done = solved[0], goal
-            elif self._span < 1e-5 * min(1.0, end - start):
-                raise self._failure(x, w, start + done * (end - start))
-        return x, w
+    def _integrate(self, start: float, end: float, last: Array) -> None:
+        now, first, rescues = start, self._at.u, 0
+        while now < end:
+            span = self._span if len(self._at.x) else (end - start) / _LEGS
+            goal = end if now + span * (1 + 1e-6) > end else now + span
+            u = last + (end - goal) / (end - start) * (first - last)
+            if len(self._at.x) and goal - now > _SHORTEST_SPAN:
+                if not (legs := self._attempt(u, goal - now, 1)):
+                    continue
+                leg = legs[0]
+                rescues *= goal - now < 100 * _SHORTEST_SPAN
+            else:
+                reached, rescues = self._implicit.take(self._at, u, goal - now), rescues + 1
+                if reached is None or rescues > _MOST_RESCUES_IN_A_ROW:
+                    raise self._failure(now)
+                leg, self._span = (
+                    Leg(reached, self._raised(reached)),
+                    8 * max(self._span, _SHORTEST_SPAN),
+                )
+            self._arrive(leg, now, goal)
+            self._settle(u, goal)
+            now = goal
 
-    def _after_jump(self, x: Array, w: Array, before: Array, after: Array, now: float) -> Array:
-        """The rates and the algebraic unknowns, once the inputs have jumped."""
-        if np.array_equal(before, after):
-            return w
+    def _settle(self, u: Array, now: float) -> Moment:
+        """Solve the rates and the algebraic unknowns sharply, for inputs that may have jumped."""
+        has_jumped = not np.allclose(u, self._at.u, rtol=1e-10, atol=0)
+        if (settled := self._implicit.take(self._at, u)) is None:
+            if has_jumped:
+                raise self._failure(now)
+            return self._at
+        if has_jumped and self._dae.is_holdup.any():
+            # The little gas in the junctions is replaced at once.
+            for _ in range(3):
+                settled = self._implicit.take(settled, u, 0.01 * self._dae.is_holdup) or settled
+        self._at = settled
+        self._note(self._raised(settled), now)
+        return settled
 
-        def residual(at: Array) -> Array:
-            return self._dae.residual(x, at, after).full().ravel()
+    def _arrive(self, leg: Leg, start: float, end: float) -> None:
+        self._locate(self._at, leg, start, end, depth=3)
+        self._at = leg.end
+        self._advance(end - start)
 
-        for _ in range(60):
-            try:
-                solve = splu(self._jacobian(x, w, after).sparse()).solve
-            except RuntimeError:
-                break
-            step, fraction = -solve(residual(w)), 1.0
-            size = np.linalg.norm(step / np.maximum(abs(w), 1))
-            if size < 1e-9:
-                return w + step
-            while (
-                fraction > 1e-6
-                and not np.linalg.norm(solve(residual(w + fraction * step)) / np.maximum(abs(w), 1))
-                < size
-            ):
-                fraction /= 2
-            w = w + fraction * step
-        raise self._failure(x, w, now)
+    def _locate(self, first: Moment, leg: Leg, start: float, end: float, depth: int) -> None:
+        """Go over a leg again in shorter ones, to find when its new cautions were raised."""
+        if not (leg.raised & ~self._known).any():
+            return
+        is_vague = depth and len(first.x) and end - start > _SHORTEST_SPAN
+        pieces = self._idas.advance(first, leg.end.u, end - start, _LEGS) if is_vague else []
+        times = np.linspace(start, end, _LEGS + 1)
+        for piece, left, right in zip(pieces, times, times[1:], strict=False):
+            self._locate(first, piece, left, right, depth - 1)
+            first = piece.end
+        if not pieces:
+            self._note(leg.raised, end)
 
-    def _failure(self, x: Array, w: Array, now: float) -> LinepackError:
-        layout, dae = self._point.system.layout, self._dae
-        values = np.nan_to_num(dae.unknowns(x, w))
-        left = (values / dae.origin)[: layout.node_count]
-        if left.min() < 0.5:
-            worst, remedy = (
-                int(left.argmin()),
-                "The network cannot deliver these flows. Lower them.",
-            )
-        else:
-            worst = int((abs(values - dae.origin) / dae.scale).argmax())
-            remedy = "Check the inputs and that part's equations, or put a volume beside it."
-        name, slot = layout.describe(worst)
-        return LinepackError(
-            f"the simulation failed at t = {now:.6g} s, where {name} had gone from "
-            f"{dae.origin[worst]:.6g} to {values[worst]:.6g} {slot.unit}. {remedy}"
+    def _raised(self, moment: Moment) -> Flags:
+        return self._dae.raised(*moment).full().ravel() != 0
+
+    def _note(self, raised: Flags, now: float) -> None:
+        for caution in np.flatnonzero(raised & ~self._known):
+            self.first_times[self._dae.cautions[caution]] = now
+        self._known = self._known | raised
+
+    def _failure(self, now: float) -> LinepackError:
+        """The equations are nearly singular here. Their null vectors show which, and which way."""
+        dae, at = self._dae, self._at
+        rows, direction = nearest_to_singular(csr_array(self._implicit.jacobian(at)))
+        near = [self._raised(at._replace(w=at.w + size * direction)) for size in (0, 0.01, -0.01)]
+        cautions = [dae.cautions[number] for number in np.flatnonzero(np.any(near, axis=0))]
+        reached = dae.unknowns(at.x, at.w)
+        return failure(
+            self._system, now, dae.origin, reached, dae.equations[rows].tolist(), cautions
         )

@@ -10,9 +10,10 @@ from components.analysis.comparison import Comparison
 from components.core.arrays import Array, row_sum_norm
 from components.core.errors import LinepackError, unknown
 from components.core.files import PathLike
+from components.linear.accuracy import Accuracy
 from components.linear.krylov import slowest_rate
 from components.linear.limits import require_dense
-from components.linear.model import LinearModel, realization
+from components.linear.model import LinearModel, Realization, realization
 from components.linear.signal import Signal
 from components.linear.simulation import simulate
 from components.linear.trajectory import Trajectory
@@ -35,7 +36,11 @@ def plot_bode(
     *,
     units: Network | None = None,
 ) -> "Figure":
-    """Gain and phase of each channel. By default, of the first 4 inputs and 6 outputs."""
+    """Gain and phase of each channel. By default, of the first 4 inputs and 6 outputs.
+
+    Frequencies at which the pipes' segments are no longer accurate are shaded.
+    """
+    accuracy = model.accuracy
     model, shown = _channels(model, inputs, outputs), DisplayUnits(units)
     slowest, fastest = rate_range(model)
     poles = model.poles() if len(model.states) <= 1000 else np.zeros(0)
@@ -65,6 +70,10 @@ def plot_bode(
             linewidth=0.8,
         )
         phase.set(ylim=(-200, 200), yticks=[-180, 0, 180])
+    label = "frequency [rad/s]"
+    if accuracy:
+        _shade_inaccurate(axes, accuracy, realization(model), omega)
+        label += f"\nShaded: the segments of {accuracy.pipe} are too coarse"
     for panel in axes.flat:
         panel.minorticks_off()  # they would take most of the time to draw
     for row, signal in enumerate(realization(model).outputs):
@@ -76,8 +85,17 @@ def plot_bode(
             parse_math=False,
             size=9,
         )
-    figure.supxlabel("frequency [rad/s]", size=9)
+    figure.supxlabel(label, size=9, parse_math=False, wrap=True)
     return figure
+
+
+def _shade_inaccurate(axes: Array, accuracy: Accuracy, signals: Realization, omega: Array) -> None:
+    for (row, column), panel in np.ndenumerate(axes):
+        limit = accuracy.frequency
+        if "K" in (signals.outputs[row // 2].unit, signals.inputs[column].unit):
+            limit = min(limit, accuracy.temperature_frequency)
+        if limit < omega[-1]:
+            panel.axvspan(max(limit, omega[0]), omega[-1], color=_GREY, alpha=0.25, linewidth=0)
 
 
 def plot_steps(

@@ -63,11 +63,15 @@ def draw(point: OperatingPoint, shown: DisplayUnits) -> Svg:
     pressures = unknowns[: layout.joint_count]
     notes: list[list[str]] = [[] for _ in pressures]
     sources = set()
+    # The mixed gas is what enters the parts at a node.
+    arriving: list[list[tuple[float, float]]] = [[] for _ in pressures]
     for at, (path, part) in enumerate(zip(wiring.paths, wiring.parts, strict=True)):
         if isinstance(part, Subnetwork):
             continue
         nodes = layout.node_of_port[wiring.first_port[at] :][: len(ports_of(part))].tolist()
         inflows = [point[f"{path}.{name}.q"] * port.inward for name, port in ports_of(part).items()]
+        for node, inflow, name in zip(nodes, inflows, part.ports, strict=True):
+            arriving[node].append((inflow, point[f"{path}.{name}.T"] if layout.thermal else 0.0))
         if len(nodes) == 1:
             flow = shown.text(abs(inflows[0]), "kg/s", digits=4)
             notes[nodes[0]].append(
@@ -84,7 +88,7 @@ def draw(point: OperatingPoint, shown: DisplayUnits) -> Svg:
     for node, (pressure, lines) in enumerate(zip(pressures.tolist(), notes, strict=True)):
         state = shown.text(pressure, "Pa", digits=digits)
         if layout.thermal:
-            state += f"\n{shown.text(unknowns[layout.node_count + node], 'K', digits=3)}"
+            state += f"\n{shown.text(max(arriving[node])[1], 'K', digits=3)}"
         color = "#dcefdc" if node in sources else "#eef2f6" if lines else "white"
         graph.add_node(f"node{node}", label=_escaped("\n".join([state, *lines])), fillcolor=color)
 

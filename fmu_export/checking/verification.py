@@ -7,7 +7,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from components import LinearModel, LinepackError
-from components.backend import PathLike, excitations, listing, realization, require_model
+from components.backend import (
+    PathLike,
+    excitations,
+    listing,
+    provenance,
+    realization,
+    require_model,
+)
 from fmu_export.checking.loaded_fmu import FmuFailureError, ImportedFmu, imported
 from fmu_export.options import TOLERANCE
 from fmu_export.reduced_model import RECORD, read_record
@@ -80,6 +87,11 @@ def verify(fmu: PathLike, model: LinearModel, *, tolerance: float = TOLERANCE) -
         raise LinepackError(f"the tolerance {tolerance} must be a positive number, such as 1e-9.")
     with _ONE_AT_A_TIME, imported(fmu) as loaded:
         report = _checked(loaded, model, tolerance)
+        if not report and report.errors and loaded.description.generationTool == "linepack 0.1.0":
+            causes = (
+                f"linepack 0.1.0 made this FMU, and {c}" for c in provenance(model).corrections
+            )
+            report = replace(report, problems=(*causes, *report.problems))
     if not report:
         raise VerificationError(report)
     return report

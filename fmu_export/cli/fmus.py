@@ -37,6 +37,8 @@ def export_plant(options: Namespace) -> int:
         f"{options.interface.replace('both', 'co-simulation and model-exchange')}, "
         f"{options.runtime} runtime, {size_text(exported)}."
     )
+    if exported.accuracy:
+        print(exported.accuracy)
     if report is not None:
         print(report)
     elif exported.reduction:

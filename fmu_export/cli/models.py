@@ -33,8 +33,8 @@ def linearize(options: Namespace) -> None:
     model = arguments.reduced(options, model)
     save_model(model, options.output)
     print(f"Wrote {options.output}: {size_text(model)}.")
-    if model.reduction:
-        print(model.reduction)
+    for remark in filter(None, [model.accuracy, model.reduction]):
+        print(remark)
 
 
 def report(options: Namespace) -> None:

@@ -127,7 +127,11 @@ def _inputs(
     knots, inputs = np.zeros(1), {}
     if options.inputs:
         table = read_signal_table(
-            options.inputs, units, network.gas, **arguments.table_options(options)
+            options.inputs,
+            units,
+            network.gas,
+            usual=dict(zip(units, model.u0, strict=True)).__getitem__,
+            **arguments.table_options(options),
         )
         knots, inputs = (
             table.time,

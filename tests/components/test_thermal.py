@@ -23,7 +23,7 @@ WARM = {"kind": ThermalPipe, "heat_transfer": 4, "ambient_temperature": 280}
 
 
 def test_the_papers_facility_pipe():
-    model = load(shared("plants/thermal_pipe.toml")).linearize()
+    model = load(shared("plants/thermal_pipe.toml")).replace({"line.energy": "paper"}).linearize()
     assert model.y0[0] == pytest.approx(1_880_754.6, abs=0.05)
     assert model.y0[2] == pytest.approx(300.73076, abs=5e-6)
     assert model.poles() == pytest.approx(
@@ -143,11 +143,17 @@ def imbalances(network):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_mesh_conserves_mass_exactly_and_energy_as_segments_grow(seed):
-    (coarse_mass, coarse), (fine_mass, fine) = (
-        imbalances(random_mesh(seed, segments=n, **WARM)) for n in (2, 16)
+def test_a_mesh_conserves_mass_and_energy(seed):
+    mass, energy = imbalances(random_mesh(seed, hilly=True, **WARM))
+    assert abs(mass) < 1e-11
+    assert energy < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_printed_form_conserves_energy_only_as_segments_grow(seed):
+    coarse, fine = (
+        imbalances(random_mesh(seed, segments=n, energy="paper", **WARM))[1] for n in (2, 16)
     )
-    assert max(abs(coarse_mass), abs(fine_mass)) < 1e-11
     assert fine < coarse / 3
     assert fine < 1e-3
 

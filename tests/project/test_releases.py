@@ -10,7 +10,7 @@ import pytest
 from support import shared
 
 import components
-from components import Component, Parameter, Port, load
+from components import Component, Parameter, Port, ThermalPipe, load
 from fmu_export import export, verify
 from fmu_export.cli.parser import build_parser
 
@@ -98,7 +98,10 @@ def test_the_public_names_are_the_released_ones_and_those_added_on_purpose(packa
 
 @pytest.mark.parametrize("name", PLANTS)
 def test_a_released_plant_gives_its_stored_model(name):
-    model = load(shared(f"{FIRST}/{name}.toml")).linearize()
+    plant = load(shared(f"{FIRST}/{name}.toml"))
+    # The first release had only the printed energy equation.
+    thermal = [key for key, part in plant.components.items() if isinstance(part, ThermalPipe)]
+    model = plant.replace({f"{key}.energy": "paper" for key in thermal}).linearize()
     stored = np.load(shared(f"{FIRST}/{name}.npz"))
     for role in ("inputs", "outputs", "states"):
         assert list(getattr(model, role)) == stored[role].tolist()

@@ -23,7 +23,14 @@ MAY_IMPORT = {
     "analysis": BASE | {"library", "equations", "solvers", "linear", "formats", "plant"},
     "views": BASE | {"library", "equations", "linear", "analysis", "plant"},
 }
-SOLVERS = {"steady", "stated_point", "linearization", "time_stepping"}
+SOLVERS = {
+    "steady",
+    "stated_point",
+    "linearization",
+    "time_stepping",
+    "linear_range",
+    "segment_range",
+}
 
 
 def trees(folder):

@@ -1,0 +1,39 @@
+"""The sections of a plant that shut parts cut off from every supply."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from components.core.arrays import Indices
+from components.equations.levels import islands
+from components.equations.system import System
+
+
+@dataclass(frozen=True)
+class Section:
+    nodes: Indices
+    shut_parts: dict[int, Indices]
+    """Those around it, each with its own nodes."""
+
+
+def blocked_in(system: System) -> list[Section]:
+    layout, wiring = system.layout, system.layout.wiring
+    shut = [
+        part
+        for parts in wiring.variants.values()
+        if hasattr(type(wiring.parts[parts[0]]), "is_shut")
+        for part in parts
+        if getattr(wiring.parts[part], "is_shut", False) is True
+    ]
+    if not shut:
+        return []
+    island, supplied = islands(layout, shut)
+    supplied[island[list(system.levels)]] = True
+    around: dict[int, dict[int, Indices]] = defaultdict(dict)
+    for part in shut:
+        group, row, _ = layout.place[part]
+        nodes = layout.groups[group].nodes[row]
+        for number in island[nodes][~supplied[island[nodes]]]:
+            around[number][part] = nodes
+    return [Section(np.flatnonzero(island == number), parts) for number, parts in around.items()]

@@ -1,0 +1,93 @@
+"""The equations of one kind of cell, as residuals in symbols."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import casadi
+import numpy as np
+from numpy.typing import ArrayLike
+
+from components.core.arrays import Array
+from components.core.parameters import Input, Parameter
+from components.core.ports import Port, Stillness
+from components.equations.kernels import JacobianKernel, Kernel, column
+
+# After the declared parameters come the fields of Stillness. A Conduit's parameters then end
+# with the number of such segments that make the whole, and the two volume shares.
+SEGMENTS, INLET_SHARE, OUTLET_SHARE = -3, -2, -1
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One unknown of a cell."""
+
+    name: str
+    unit: str
+    description: str
+    start: float | None = None
+
+
+@dataclass(eq=False)
+class Trace:
+    """Residuals in a cell's slots, their rates and its parameters.
+
+    The first `borrowed` slots are unknowns of others, starting with the pressures at its ports.
+    The rest are its own, and it has one equation for each.
+    """
+
+    slots: Sequence[Slot]
+    borrowed: int
+    x: casadi.SX
+    rates: casadi.SX
+    parameters: casadi.SX
+    equations: Mapping[str, casadi.SX]
+    conditions: Mapping[str, casadi.SX] = field(default_factory=dict)
+    """Each caution, with what raises it."""
+    ports: Sequence[Port] = ()
+    declared: Sequence[Parameter] = ()
+    divisors: Array | float = 1.0
+    gas_values: Array | float = 0.0
+    is_conduit: bool = False
+    is_symmetric: bool = False
+    follows_flow: bool = False
+    is_junction: bool = False
+
+    def __post_init__(self) -> None:
+        self.own = len(self.slots) - self.borrowed
+        self.slot_of = {slot.name: position for position, slot in enumerate(self.slots)}
+        self.flow_slots = [self.slot_of[f"{port.name}.q"] for port in self.ports]
+        self.inputs = {p.signal: at for at, p in enumerate(self.declared) if isinstance(p, Input)}
+        self.stillness = slice(len(self.declared), len(self.declared) + len(Stillness._fields))
+        self.equation_names = list(self.equations)
+        self.residuals = column(list(self.equations.values()))
+
+    @cached_property
+    def residual(self) -> Kernel:
+        return Kernel([self.x, self.rates, self.parameters], self.residuals)
+
+    @cached_property
+    def jacobian(self) -> JacobianKernel:
+        """With respect to the slots, then their rates, then the inputs."""
+        inputs = [self.parameters[at] for at in self.inputs.values()]
+        symbols = column([self.x, self.rates, *inputs])
+        return JacobianKernel([self.x, self.rates, self.parameters], self.residuals, symbols)
+
+    @cached_property
+    def cautions(self) -> Kernel:
+        return Kernel([self.x, self.parameters], column(list(self.conditions.values())))
+
+    def values(self, numbers: ArrayLike) -> Array:
+        """The declared parameters in SI, from the numbers of one component or of several."""
+        return np.array(numbers, float) / self.divisors + self.gas_values
+
+    def input_columns(self, unit: str) -> list[int]:
+        return [at for at in self.inputs.values() if self.declared[at].unit == unit]
+
+    def slots_in(self, expression: casadi.SX, *, as_rates: bool = False) -> set[int]:
+        return symbols_in(expression, self.rates if as_rates else self.x)
+
+
+def symbols_in(expression: casadi.SX, symbols: casadi.SX) -> set[int]:
+    used = casadi.which_depends(expression, symbols, 1, False)
+    return {position for position, is_used in enumerate(used) if is_used}

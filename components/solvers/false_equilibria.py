@@ -1,0 +1,88 @@
+"""Refuse solutions of the steady equations that no plant would settle at."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from components.core.arrays import Array
+from components.core.errors import LinepackError, listing
+from components.equations.layout import Layout
+from components.equations.sections import blocked_in
+from components.equations.system import System
+
+_HIGHEST_PRESSURE = 1e9
+_HIGHEST_TEMPERATURE = 5e3
+
+
+def check_equilibrium(system: System, unknowns: Array) -> None:
+    _check_balanced(system.layout, system.levels, unknowns)
+    check_leaks(system, unknowns, solved=True)
+    _check_extremes(system.layout, unknowns)
+
+
+def check_leaks(system: System, unknowns: Array, *, solved: bool) -> None:
+    """Refuse demands that only the leaks of shut parts connect to a supply.
+
+    A leak that the user has stated may carry them, as long as that takes an ordinary drop.
+    """
+    layout = system.layout
+    for section in blocked_in(system):
+        flows = {
+            int(part): flow * cells.trace.ports[0].inward
+            for cells in layout.groups
+            if len(cells.trace.ports) == 1 and (columns := cells.trace.input_columns("kg/s"))
+            for inside in [np.isin(cells.nodes[:, 0], section.nodes)]
+            for part, flow in zip(
+                cells.parts[inside], cells.parameters[inside, columns[0]], strict=True
+            )
+            if flow
+        }
+        drawn, around = sum(flows.values()), section.shut_parts
+        if abs(drawn) <= 1e-12 * sum(map(abs, flows.values())):
+            continue
+        if solved and all(unknowns[n].max() < 2 * unknowns[n].min() for n in around.values()):
+            continue
+        way = "in" if drawn > 0 else "out"
+        raise LinepackError(
+            f"there is no steady state: the {abs(drawn):.4g} kg/s of "
+            f"{system.part_names(flows)} has no way {way} but through "
+            f"{system.part_names(around)}, which {'is' if len(around) == 1 else 'are'} shut. "
+            "Open a valve, or set the flow to zero and change it during a run."
+        )
+
+
+def _check_extremes(layout: Layout, unknowns: Array) -> None:
+    if (highest := unknowns[: layout.node_count].max()) > _HIGHEST_PRESSURE:
+        steps = [
+            (np.ptp(pressures, axis=1).max(), cells.parts[np.ptp(pressures, axis=1).argmax()])
+            for cells in layout.groups
+            if (pressures := unknowns[cells.nodes]).size
+        ]
+        drop, part = max(steps)
+        if drop > _HIGHEST_PRESSURE / 2:
+            raise LinepackError(
+                f"there is no steady state: it would take {highest / 1e5:.2g} bar to force the gas "
+                f"through {layout.wiring.paths[part]}. Give the gas a way out, or lower the flow."
+            )
+    hot = np.flatnonzero(layout.has_unit("K") & (unknowns > _HIGHEST_TEMPERATURE))
+    if layout.thermal and hot.size:
+        raise LinepackError(
+            f"there is no steady state: the gas in {listing(map(layout.part_name, hot[:500]))} "
+            f"would reach {unknowns[hot].max():.2g} K, since its heat has no way out. "
+            "Add a cooler or a wall's heat_transfer, or let gas flow through."
+        )
+
+
+def _check_balanced(layout: Layout, nodes: Mapping[int, float], unknowns: Array) -> None:
+    """A level stands in for its node's flow balance, which must hold all the same."""
+    if not nodes:
+        return
+    outflow = layout.balances @ unknowns
+    tolerance = 1e-9 * max(abs(unknowns[layout.has_unit("kg/s")]).max(), 1e-6)
+    for node in nodes:
+        if abs(outflow[node]) > tolerance:
+            raise LinepackError(
+                f"the network around {layout.part_name(node)} has no supply, and its demands add "
+                f"up to {outflow[node]:.6g} kg/s, so its pressure never settles. "
+                "Make them add up to zero, or connect a Supply."
+            )

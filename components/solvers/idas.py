@@ -1,0 +1,86 @@
+"""Integrate a Dae with IDAS, over a span in which the inputs move in a straight line."""
+
+import io
+from contextlib import redirect_stderr
+from typing import NamedTuple
+
+import casadi
+import numpy as np
+
+from components.core.arrays import Array, Flags
+from components.solvers.dae import Dae
+from components.solvers.implicit_step import Moment
+
+_STEPS_IN_ONE_CALL = 40_000
+_ALGEBRAIC_TOLERANCE = 1e-7
+_ANYTHING = 1e3
+
+
+class Leg(NamedTuple):
+    end: Moment
+    raised: Flags
+    """The cautions that held at some step on the way."""
+
+
+class Idas:
+    """`tolerances` are the states', which are absolute."""
+
+    def __init__(self, dae: Dae, relative: float, tolerances: Array) -> None:
+        self._dae, self._relative = dae, relative
+        # The others are solved again for output, so IDAS need only keep them near. A rate counts by
+        # what it does to its state, and what nothing reads does not count at all.
+        others = np.full(len(dae.origin), _ALGEBRAIC_TOLERANCE)
+        others[np.diff(dae.residual.jac_sparsity(0, 1).colind()) == 1] = _ANYTHING
+        others[dae.place[dae.states]] = _ANYTHING
+        self._tolerances = np.concatenate([np.maximum(tolerances, 1e-14), others])
+        self._integrators: dict[int, casadi.Function] = {}
+
+    def advance(self, start: Moment, u: Array, span: float, legs: int = 1) -> list[Leg]:
+        """In legs of equal length. A failure gives none."""
+        try:
+            with redirect_stderr(io.StringIO()):
+                result = self._integrator(legs)(
+                    x0=start.x, z0=start.w, p=np.concatenate([[span], start.u, u])
+                )
+        except RuntimeError as error:
+            if "KeyboardInterrupt" in str(error):
+                raise KeyboardInterrupt from None
+            return []
+        x, w, raised_for = (result[key].full().T for key in ("xf", "zf", "qf"))
+        inputs = u + np.outer(1 - np.arange(1, legs + 1) / legs, start.u - u)
+        raised = abs(np.diff(raised_for.reshape(legs, -1), axis=0, prepend=0)) > 1e-13
+        return [Leg(Moment(*end), flags) for *end, flags in zip(x, w, inputs, raised, strict=True)]
+
+    def _integrator(self, legs: int) -> casadi.Function:
+        """Time is span·t² for t from 0 to 1, so that one integrator serves every step.
+
+        The square makes all derivatives start at zero, which spares IDAS a search for them.
+        """
+        if legs not in self._integrators:
+            dae = self._dae
+            symbol = (casadi.SX if dae.residual.is_a("SXFunction") else casadi.MX).sym
+            x, w, first, last = (symbol("v", dae.residual.numel_in(at)) for at in (0, 1, 2, 2))
+            t, span = symbol("t"), symbol("span")
+            u = first + t**2 * (last - first)
+            problem = {
+                "t": t,
+                "x": x,
+                "z": w,
+                "p": casadi.vertcat(span, first, last),
+                "ode": 2 * t * span * w[dae.place[dae.states].tolist(), 0],
+                "alg": dae.residual(x, w, u),
+                "quad": 2 * t * dae.raised(x, w, u),
+            }
+            options = {
+                "reltol": self._relative,
+                "abstolv": self._tolerances.tolist(),
+                "calc_ic": False,
+                "max_num_steps": _STEPS_IN_ONE_CALL // legs,
+                "suppress_algebraic": True,
+                "linear_solver": "csparse",
+                "disable_internal_warnings": True,
+                "show_eval_warnings": False,
+            }
+            grid = np.sqrt(np.arange(1, legs + 1) / legs).tolist()
+            self._integrators[legs] = casadi.integrator("plant", "idas", problem, 0, grid, options)
+        return self._integrators[legs]

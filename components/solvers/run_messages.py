@@ -1,0 +1,54 @@
+"""What a nonlinear run says when a part leaves its range, and when it cannot go on."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from components.core.arrays import Array
+from components.core.errors import LinepackError, listing
+from components.core.summary import readable
+from components.equations.system import System
+
+FirstTimes = Mapping[tuple[int, str], float]
+"""When each part first raised each of its cautions."""
+
+
+def caution_messages(system: System, first_times: FirstTimes) -> list[str]:
+    """One for each caution, in the order in which they were raised."""
+    by_text: dict[str, list[str]] = defaultdict(list)
+    for (part, text), time in sorted(first_times.items(), key=lambda item: item[1]):
+        by_text[text].append(f"{system.layout.wiring.paths[part]} from t = {time:.4g} s")
+    return [f"{listing(parts)}: {text}" for text, parts in by_text.items()]
+
+
+def failure(
+    system: System,
+    now: float,
+    start: Array,
+    reached: Array,
+    suspects: list[int],
+    cautions: list[tuple[int, str]],
+) -> LinepackError:
+    """`suspects` are the equations that could not be met, the likeliest first."""
+    layout, head = system.layout, f"the simulation failed at t = {now:.6g} s"
+    left = (np.nan_to_num(reached) / start)[: layout.node_count]
+    suspects = [row for row in suspects if row >= layout.node_count] or suspects
+    parts = [int(layout.owner(row)[0].parts[layout.owner(row)[1]]) for row in suspects]
+    for part, row in zip(parts, suspects, strict=True):
+        if left.min() > 0.02 and (texts := [text for owner, text in cautions if owner == part]):
+            return LinepackError(
+                f"{head}, where {layout.equation_name(row)} could no longer be met. "
+                f"{layout.wiring.paths[part]}: {texts[0]}"
+            )
+    if left.min() < 0.5:
+        lowest = int(left.argmin())
+        return LinepackError(
+            f"{head}, where {layout.describe(lowest)[0]} had gone from "
+            f"{readable(start[lowest], 'Pa')} to {readable(round(reached[lowest]), 'Pa')}. "
+            "The network cannot deliver these flows. Lower them."
+        )
+    return LinepackError(
+        f"{head}, where {listing(map(layout.equation_name, suspects), most=3)} could no longer be "
+        "met. Check the inputs and that part's equations, or put a volume beside it."
+    )
