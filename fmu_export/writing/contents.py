@@ -78,11 +78,26 @@ def _native_runtime(blueprint: Blueprint, guid: str) -> dict[str, bytes]:
                 "the native runtime has not been built. Run pip install . in linepack's folder."
             )
         files[f"binaries/{platform}/{blueprint.identifier}{library.suffix}"] = library.read_bytes()
-    for source in [_RUNTIME / "c" / f"fmi{blueprint.fmi}.c", *sorted(_RUNTIME.glob("c/*.h"))]:
-        files[f"sources/{source.name}"] = source.read_text().encode()
+    main = _RUNTIME / "c" / f"fmi{blueprint.fmi}.c"
+    files[f"sources/{main.name}"] = (_prefix_lines(blueprint) + main.read_text()).encode()
+    for header in sorted(_RUNTIME.glob("c/*.h")):
+        files[f"sources/{header.name}"] = header.read_text().encode()
     if blueprint.fmi == 3:
         files["sources/buildDescription.xml"] = build_description(blueprint)
     return files
+
+
+def _prefix_lines(blueprint: Blueprint) -> str:
+    """The functions take the model's name as a prefix, except in a shared library."""
+    name = blueprint.identifier
+    if blueprint.fmi == 2:
+        return f"#ifndef FMI2_FUNCTION_PREFIX\n#define FMI2_FUNCTION_PREFIX {name}_\n#endif\n"
+    return (
+        "/* buildDescription.xml declares a prefix, which a shared library must not have.\n"
+        "   fmpy compile passes it on all the same, to CMake, which then defines this name. */\n"
+        f"#if defined({name}_EXPORTS) && !defined(FMI3_OVERRIDE_FUNCTION_PREFIX)\n"
+        "#define FMI3_OVERRIDE_FUNCTION_PREFIX\n#endif\n"
+    )
 
 
 def _python_runtime(blueprint: Blueprint, module: str) -> dict[str, bytes]:

@@ -20,6 +20,9 @@ _LOG_CATEGORIES = {
     "logSteps": "Every step, if chosen by name",
     "logAll": "All of these",
 }
+# Looser, CVODE is percents off on the acoustic modes. Tighter, it runs into importers' limit of
+# 500 steps for each output. docs/fmus.md has the figures.
+_SOLVER_TOLERANCE = 1e-6
 _DISPLAY_UNITS = {"Pa": {"name": "bar", "factor": 1e-5}, "K": {"name": "degC", "offset": -273.15}}
 _BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
 _NOT_IN_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -77,7 +80,15 @@ def model_description(blueprint: Blueprint, guid: str) -> bytes:
 def build_description(blueprint: Blueprint) -> bytes:
     root = _element(None, "fmiBuildDescription", fmiVersion="3.0")
     configuration = _element(root, "BuildConfiguration", modelIdentifier=blueprint.identifier)
-    _element(_element(configuration, "SourceFileSet", language="C99"), "SourceFile", name="fmi3.c")
+    sources = _element(configuration, "SourceFileSet", language="C99")
+    _element(sources, "SourceFile", name="fmi3.c")
+    _element(
+        sources,
+        "PreprocessorDefinition",
+        name="FMI3_FUNCTION_PREFIX",
+        value=f"{blueprint.identifier}_",
+        description="Keeps the functions apart from those of other FMUs in one program",
+    )
     return _serialized(root)
 
 
@@ -177,7 +188,14 @@ def _default_experiment(root: Element, blueprint: Blueprint) -> None:
     rates = abs(poles[abs(poles) > 1e-9])
     duration = min(5 / rates.min(), 86_400, 10 / max(poles.max(), 1e-9)) if len(rates) else 10
     stop = 10.0 ** round(math.log10(duration))
-    _element(root, "DefaultExperiment", startTime=0.0, stopTime=stop, stepSize=stop / 1000)
+    _element(
+        root,
+        "DefaultExperiment",
+        startTime=0.0,
+        stopTime=stop,
+        tolerance=_SOLVER_TOLERANCE if blueprint.model_exchange else None,
+        stepSize=stop / 1000,
+    )
 
 
 def _annotate(parent: Element, blueprint: Blueprint) -> None:

@@ -162,6 +162,12 @@ def test_output_derivatives(tmp_path):
     )
 
 
+def test_a_higher_output_derivative_is_zero(tmp_path):
+    slave = Slave(unpacked(LinearModel(-1, 1, 1, 0), tmp_path)).start([3])
+    assert slave.getRealOutputDerivatives([1, 1, 1], [2, 1, 3]) == [0, 3, 0]
+    slave.doStep(0, 1)
+
+
 @pytest.mark.parametrize("interface", ["co-simulation", "both"])
 def test_directional_derivatives(tmp_path, interface):
     slave, seed = Slave(unpacked(MIXED, tmp_path, interface=interface)), [2.0, -1.0]

@@ -3,6 +3,8 @@
 import fmpy
 import numpy as np
 import pytest
+from fmpy.fmi1 import FMICallException
+from fmu_importers import Instance
 from fmu_support import Slave, unpacked
 from support import LOOP, advection, bare, closed_line, relative_gap
 
@@ -103,3 +105,71 @@ def test_fmi_3_saves_states_and_gives_time_and_output_derivatives(tmp_path):
         == pytest.approx([MODEL.simulate([0, 1.5], {"u1": 6}).y[1, 0], 3.5])
     )
     instance.freeInstance()
+
+
+def test_fmi_3_gives_zero_for_higher_output_derivatives(tmp_path):
+    fmu = Instance(unpacked(MODEL, tmp_path, fmi=3))
+    fmu.begin_initialization()
+    fmu.exitInitializationMode()
+    fmu.write({"u1": 6.0})
+    first = MODEL.C[0] @ MODEL.B[:, 0]
+    assert fmu.getOutputDerivatives([2, 2, 3], [2, 1, 3]) == [0, pytest.approx(first), 0]
+    fmu.doStep(0.0, 1.0)
+
+
+@pytest.mark.parametrize(
+    ("at_first", "later", "logs"),
+    [
+        (False, None, False),
+        (True, None, True),
+        (True, (False, []), False),
+        (True, (False, ["logStatusError"]), False),
+        (False, (True, ["logEvents"]), False),
+        (False, (True, ["logStatusError"]), True),
+    ],
+)
+def test_fmi_3_logs_an_error_only_if_its_category_is_on(tmp_path, at_first, later, logs):
+    log = []
+    fmu = Instance(
+        unpacked(MODEL, tmp_path, fmi=3),
+        debug_logging=at_first,
+        logger=lambda environment, status, category, text: log.append(category),
+    )
+    if later:
+        fmu.setDebugLogging(*later)
+    log.clear()
+    with pytest.raises(FMICallException):
+        fmu.doStep(0.0, 1.0)
+    assert log == [b"logStatusError"] * logs
+
+
+@pytest.mark.parametrize("logging", [False, True])
+def test_fmi_3_explains_a_failed_instantiation_only_if_logging_is_on(tmp_path, logging):
+    log = []
+    (unpacked(MODEL, tmp_path, fmi=3) / "resources" / "model.bin").unlink()
+    with pytest.raises(Exception, match="Failed to instantiate"):
+        Instance(tmp_path, debug_logging=logging, logger=lambda *entry: log.append(entry))
+    assert len(log) == logging
+
+
+@pytest.mark.parametrize("fmi", [2, 3])
+def test_an_event_asks_for_a_restart_once_after_a_change_of_input(tmp_path, fmi):
+    fmu = Instance(unpacked(MODEL, tmp_path, fmi=fmi, interface="model-exchange"))
+    fmu.begin_initialization()
+    fmu.write({"u1": 6.0})
+    fmu.exitInitializationMode()
+    assert not fmu.settle_event()
+    for before, during, restart in [(6, 6, False), (6, 7, True), (8, 8, True), (9, 8, True)]:
+        fmu.enterContinuousTimeMode()
+        fmu.write({"u1": before})
+        fmu.enterEventMode()
+        fmu.write({"u1": during})
+        assert [fmu.settle_event(), fmu.settle_event()] == [restart, False]
+
+
+@pytest.mark.parametrize("fmi", [2, 3])
+def test_the_default_tolerance_keeps_cvode_within_half_a_percent(tmp_path, loop, fmi):
+    path = str(export(loop, tmp_path / "m.fmu", fmi=fmi, interface="model-exchange"))
+    result = fmpy.simulate_fmu(path, output_interval=1, start_values={"vent.q": 22})
+    y = np.column_stack([result[name] for name in loop.outputs])
+    assert relative_gap(y, loop.simulate(result["time"], {"vent.q": 22}).y) < 5e-3

@@ -47,6 +47,11 @@ NATIVE_WRONG_CALLS = {
     "past the stop time": (lambda s: s.start(stop=1).doStep(0, 2), "past the stop time"),
     "a NaN slope": (lambda s: s.setRealInputDerivatives([0], [1], [math.nan]), "NaN"),
     "a curved input": (lambda s: s.setRealInputDerivatives([0], [2], [1.0]), "not order 2"),
+    "a derivative of order 0": (lambda s: s.start().getRealOutputDerivatives([1], [0]), "order 0"),
+    "an output as a known": (
+        lambda s: s.start().getDirectionalDerivative([1], [1], [1.0]),
+        "value reference 1",
+    ),
     "an unknown category": (lambda s: s.setDebugLogging(True, ["%s#"]), '"%%s##"'),
 }
 

@@ -2,7 +2,10 @@
 #ifndef LINEPACK_BASE_H
 #define LINEPACK_BASE_H
 
-#define _CRT_SECURE_NO_WARNINGS
+#ifdef _MSC_VER
+#pragma warning(disable : 4996) /* it calls fopen deprecated */
+#endif
+
 #include <float.h>
 #include <math.h>
 #include <stdarg.h>

@@ -66,6 +66,16 @@ static bool get_nominals(Instance *self, const char *function, double nominals[]
     return true;
 }
 
+/* A solver that has run ahead with the old inputs must restart. Some importers restart it only if
+   the states are said to have changed, so that is said once after a change of input. */
+static bool finish_event(Instance *self, const char *function, bool *states_changed) {
+    if (!allowed(self, function, AT_EVENT))
+        return false;
+    *states_changed = self->state->inputs_changed && self->model.states;
+    self->state->inputs_changed = false;
+    return true;
+}
+
 static bool get_no_indicators(Instance *self, const char *function, size_t count) {
     return exchange_allowed(self, function, ANY_MODE) &&
            (!count || refuse(self, function, "the model has no event indicators."));

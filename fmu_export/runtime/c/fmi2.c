@@ -1,9 +1,10 @@
 /* The FMI 2.0 functions. This is the one file to compile. */
+#include "fmi2Functions.h"
+
 #define LISTS_TIME false
+#define ALWAYS_LOGS_ERRORS true /* in FMI 2.0, fmi2Error means that the logger was called */
 #include "exchange.h"
 #include "snapshot.h"
-
-#include "fmi2Functions.h"
 
 #define STATUS(succeeded) ((succeeded) ? fmi2OK : fmi2Error)
 
@@ -225,9 +226,10 @@ fmi2Status fmi2EnterEventMode(fmi2Component c) {
 }
 
 fmi2Status fmi2NewDiscreteStates(fmi2Component c, fmi2EventInfo *info) {
-    if (!allowed(c, __func__, AT_EVENT) || !given(c, __func__, info))
+    bool states_changed;
+    if (!finish_event(c, __func__, &states_changed) || !given(c, __func__, info))
         return fmi2Error;
-    memset(info, 0, sizeof *info);
+    *info = (fmi2EventInfo){.valuesOfContinuousStatesChanged = states_changed};
     return fmi2OK;
 }
 

@@ -1,9 +1,10 @@
 /* The FMI 3.0 functions. This is the one file to compile. */
+#include "fmi3Functions.h"
+
 #define LISTS_TIME true
+#define ALWAYS_LOGS_ERRORS false /* FMI 3.0 forbids any message while logging is off */
 #include "exchange.h"
 #include "snapshot.h"
-
-#include "fmi3Functions.h"
 
 /* The standard's signatures have many arguments that this model has no use for. */
 #ifdef __GNUC__
@@ -249,10 +250,12 @@ fmi3Status fmi3EnterEventMode(fmi3Instance c) {
 fmi3Status fmi3UpdateDiscreteStates(fmi3Instance c, fmi3Boolean *again, fmi3Boolean *terminate,
                                     fmi3Boolean *nominals_changed, fmi3Boolean *states_changed,
                                     fmi3Boolean *next_given, fmi3Float64 *next) {
-    if (!allowed(c, __func__, AT_EVENT) ||
+    bool changed;
+    if (!finish_event(c, __func__, &changed) ||
         !given(c, __func__, again && terminate && nominals_changed && states_changed && next_given))
         return fmi3Error;
-    *again = *terminate = *nominals_changed = *states_changed = *next_given = false;
+    *again = *terminate = *nominals_changed = *next_given = false;
+    *states_changed = changed;
     return fmi3OK;
 }
 

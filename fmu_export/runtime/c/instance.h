@@ -24,7 +24,9 @@ typedef struct {
     double time, stop;
     double step; /* the prepared size, which later steps may miss by rounding */
     uint32_t mode, repeats;
-    uint32_t steady_start, ramping, time_given, unused[5];
+    uint32_t steady_start, ramping, time_given;
+    uint32_t inputs_changed; /* in model exchange, since the last event */
+    uint32_t unused[4];
 } State;
 
 typedef void (*Callback)(void);
@@ -82,12 +84,13 @@ static COLD PRINTS(4, 5) void note(const Instance *self, unsigned category, cons
     va_end(arguments);
 }
 
-/* Logs the reason even with logging off, and stops the instance until a reset or a restore. */
+/* Logs the reason, and stops the instance until a reset or a restore. */
 static COLD PRINTS(3, 4) bool refuse(Instance *self, const char *function, const char *format,
                                      ...) {
     va_list arguments;
     va_start(arguments, format);
-    write_log(self, LOG_ERRORS, function, format, arguments);
+    if (ALWAYS_LOGS_ERRORS || self->logging & LOG_ERRORS)
+        write_log(self, LOG_ERRORS, function, format, arguments);
     va_end(arguments);
     if (self->state)
         self->state->mode = FAILED;

@@ -118,9 +118,12 @@ static bool output_derivatives(Instance *self, const char *function, const uint3
         size_t output = references[at] - model->inputs;
         if (output >= model->outputs)
             return refuse_reference(self, function, references[at], "output");
-        if (orders[at] != 1)
-            return refuse(self, function, "only the first derivative is given, not order %d.",
-                          orders[at]);
+        if (orders[at] < 1)
+            return refuse(self, function, "there is no derivative of order %d.", orders[at]);
+        if (orders[at] > 1) { /* FMI has zero stand for an order above the declared one */
+            values[at] = 0;
+            continue;
+        }
         values[at] = self->kernels.dot(model->readout + output * model->width, rate, model->width) +
                      sparse_row(&model->D, output, self->slope);
         if (!is_finite(values[at]))

@@ -134,11 +134,20 @@ static COLD bool set_state(Instance *self, const char *function, uint32_t refere
     return true;
 }
 
+static COLD void note_input_changes(Instance *self, const uint32_t references[], size_t count,
+                                    const double values[]) {
+    for (size_t at = 0; at < count; at++)
+        if (references[at] < self->model.inputs && values[at] != self->u[references[at]])
+            self->state->inputs_changed = true;
+}
+
 static HOT bool set_reals(Instance *self, const char *function, const uint32_t references[],
                           size_t count, const double values[]) {
     if (!allowed(self, function, STARTING | RUNNING) ||
         !given(self, function, !count || (references && values)))
         return false;
+    if (self->state->mode & (AT_EVENT | INTEGRATING))
+        note_input_changes(self, references, count, values);
     const size_t inputs = self->model.inputs;
     const bool ramping = self->state->ramping;
     for (size_t at = 0; at < count; at++) {
@@ -182,6 +191,11 @@ static bool access_none(Instance *self, const char *function, const uint32_t ref
                        refuse_reference(self, function, references[0], "variable of that type")));
 }
 
+/* Importers pass all that an unknown is declared to depend on, or every known of the FMU. */
+static bool has_no_slope(const Model *model, uint32_t known) {
+    return known == steady_start_reference(model) || (LISTS_TIME && known == time_reference(model));
+}
+
 static bool directional_derivative(Instance *self, const char *function, const uint32_t unknowns[],
                                    size_t unknown_count, const uint32_t knowns[],
                                    size_t known_count, const double seed[], double result[]) {
@@ -194,6 +208,8 @@ static bool directional_derivative(Instance *self, const char *function, const u
     double *dz = self->scratch, *dx = dz + model->width, *du = dx + padded(model->states);
     memset(dz, 0, (size_t)(du + model->inputs - dz) * sizeof *dz);
     for (size_t at = 0; at < known_count; at++) {
+        if (has_no_slope(model, knowns[at]))
+            continue;
         if (!is_finite(seed[at]))
             return refuse_value(self, function, knowns[at]);
         if (knowns[at] < model->inputs)
@@ -208,7 +224,7 @@ static bool directional_derivative(Instance *self, const char *function, const u
         expand_states(self, dz, dx);
     }
     for (size_t at = 0; at < known_count; at++)
-        if (knowns[at] >= model->inputs)
+        if (knowns[at] >= model->inputs && !has_no_slope(model, knowns[at]))
             dx[knowns[at] - first_state] += seed[at];
 
     for (size_t at = 0; at < unknown_count; at++) {

@@ -32,10 +32,10 @@ static void logger(void *environment, const char *name, fmi2Status status, const
     CHECK(name && category && strlen(text) > 10);
     errors_logged += status == fmi2Error;
 }
-static void *instantiate(bool exchange) {
+static void *instantiate(bool exchange, bool logging) {
     fmi2CallbackFunctions callbacks = {logger, NULL, NULL, NULL, NULL};
     return fmi2Instantiate("a%s#", exchange ? fmi2ModelExchange : fmi2CoSimulation, token, folder,
-                           &callbacks, 0, (int)below(2));
+                           &callbacks, 0, logging);
 }
 #define EITHER(two, three) two
 #define BOTH(name) fmi2##name
@@ -45,9 +45,9 @@ static void logger(void *environment, fmi3Status status, const char *category, c
     CHECK(category && strlen(text) > 10);
     errors_logged += status == fmi3Error;
 }
-static void *instantiate(bool exchange) {
-    return exchange ? fmi3InstantiateModelExchange("a", token, folder, 0, below(2), NULL, logger)
-                    : fmi3InstantiateCoSimulation("a", token, folder, 0, below(2), 0, 0, NULL, 0,
+static void *instantiate(bool exchange, bool logging) {
+    return exchange ? fmi3InstantiateModelExchange("a", token, folder, 0, logging, NULL, logger)
+                    : fmi3InstantiateCoSimulation("a", token, folder, 0, logging, 0, 0, NULL, 0,
                                                   NULL, logger, NULL);
 }
 #define EITHER(two, three) three
@@ -185,13 +185,15 @@ static int random_call(Instance *c, void **saved) {
 
 static bool exercise(int calls) {
     unsigned long logged = errors_logged;
-    Instance *c = instantiate(below(3) == 0);
+    bool logging = below(2);
+    Instance *c = instantiate(below(3) == 0, logging);
     void *saved = NULL;
-    CHECK(!c == (errors_logged > logged));
+    CHECK((!c && EITHER(true, logging)) == (errors_logged > logged));
     for (int call = 0; c && call < calls; call++) {
         logged = errors_logged;
+        logging = c->logging & LOG_ERRORS;
         int status = random_call(c, &saved);
-        CHECK(!!status == (errors_logged > logged));
+        CHECK((status && EITHER(true, logging)) == (errors_logged > logged));
         refusals += !!status;
     }
     if (c)

@@ -1,0 +1,116 @@
+"""The calls that OMSimulator 2.1.3 and fmusim 0.0.39 make, in their order, on a real FMU."""
+
+from itertools import pairwise
+from types import SimpleNamespace
+
+import fmpy
+import numpy as np
+from fmpy.sundials import CVodeSolver
+
+
+class Instance:
+    """An instance of either version of FMI, with one name for each call."""
+
+    def __init__(self, folder, interface=None, **options):
+        self.description = fmpy.read_model_description(folder)
+        self.fmu = fmpy.instantiate_fmu(str(folder), self.description, interface, **options)
+        self.variables = {variable.name: variable for variable in self.description.modelVariables}
+        self.is_fmi3 = self.description.fmiVersion == "3.0"
+
+    def __getattr__(self, name):
+        return getattr(self.fmu, name)
+
+    def references(self, names):
+        return [self.variables[name].valueReference for name in names]
+
+    def write(self, values):
+        setter = self.setFloat64 if self.is_fmi3 else self.setReal
+        setter(self.references(values), list(values.values()))
+
+    def read(self, names):
+        return (self.getFloat64 if self.is_fmi3 else self.getReal)(self.references(names))
+
+    def begin_initialization(self, tolerance=None):
+        if self.is_fmi3:
+            self.enterInitializationMode(tolerance=tolerance)
+        else:
+            self.setupExperiment(tolerance=tolerance)
+            self.enterInitializationMode()
+
+    def settle_event(self):
+        """Whether the FMU says that its states changed."""
+        update = self.updateDiscreteStates if self.is_fmi3 else self.newDiscreteStates
+        again, terminate, nominals_changed, states_changed, *_ = update()
+        assert not (again or terminate or nominals_changed)
+        return bool(states_changed)
+
+    def rates(self, vector, count):
+        getter = self.getContinuousStateDerivatives if self.is_fmi3 else self.getDerivatives
+        getter(vector, count)
+
+
+def fmusim_model_exchange(fmu, time, changes, outputs, tolerance):
+    """The outputs just before each time. `changes` holds the inputs that jump, by their time.
+
+    CVODE runs ahead of the output times, and is restarted only if the FMU asks for it.
+    """
+    fmu.begin_initialization(tolerance)
+    fmu.exitInitializationMode()
+    fmu.settle_event()
+    fmu.enterContinuousTimeMode()
+    solver = CVodeSolver(
+        nx=len(fmu.description.derivatives),
+        nz=0,
+        get_x=fmu.getContinuousStates,
+        set_x=fmu.setContinuousStates,
+        get_dx=fmu.rates,
+        get_z=fmu.getEventIndicators,
+        get_nominals=fmu.getNominalsOfContinuousStates,
+        set_time=fmu.setTime,
+        input=SimpleNamespace(apply=lambda time: None),
+        startTime=time[0],
+        relativeTolerance=tolerance,
+    )
+    rows = [fmu.read(outputs)]
+    for before, now in pairwise(time):
+        solver.step(before, now)
+        fmu.setTime(now)
+        rows.append(fmu.read(outputs))
+        if now in changes:
+            fmu.enterEventMode()
+            fmu.write(changes[now])
+            restart = fmu.settle_event()
+            fmu.enterContinuousTimeMode()
+            if restart:
+                solver.reset(now)
+    fmu.terminate()
+    fmu.freeInstance()
+    return np.array(rows)
+
+
+def omsimulator_slope(fmu, unknowns, output, known=None):
+    """It passes every declared dependency, and seeds `known`, or all of them if none is named."""
+    (unknown,) = (each for each in unknowns if each.variable.name == output)
+    names = [variable.name for variable in unknown.dependencies]
+    seed = [float(known in (None, name)) for name in names]
+    return fmu.getDirectionalDerivative(fmu.references([output]), fmu.references(names), seed)[0]
+
+
+def omsimulator_solve_loop(wires, *, initializing):
+    """Newton's method on wires (source, output, target, input) that form an algebraic loop."""
+
+    def slope(source, output, target, known):
+        if source is not target:
+            return 0
+        structure = source.description
+        unknowns = structure.initialUnknowns if initializing else structure.outputs
+        return omsimulator_slope(source, unknowns, output, known)
+
+    u = np.array([target.read([name])[0] for *_, target, name in wires])
+    for _ in range(2):
+        residual = [source.read([name])[0] for source, name, *_ in wires] - u
+        jacobian = [[slope(*row[:2], *column[2:]) for column in wires] for row in wires]
+        u = u - np.linalg.solve(jacobian - np.eye(len(u)), residual)
+        for (*_, target, name), value in zip(wires, u, strict=True):
+            target.write({name: value})
+    return u
