@@ -15,7 +15,6 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 RUNTIME = Path(__file__).resolve().parent / "fmu_export" / "runtime"
-VERSIONS = ("fmi2", "fmi3")
 # The oldest systems that the libraries load on.
 TARGETS = {
     "x86_64-linux.so": "x86_64-linux-gnu.2.17",
@@ -23,6 +22,12 @@ TARGETS = {
     "x86_64-darwin.dylib": "x86_64-macos.11.0",
     "aarch64-darwin.dylib": "aarch64-macos.11.0",
     "x86_64-windows.dll": "x86_64-windows-gnu",
+}
+# Each library's main file and platforms.
+LIBRARIES = {
+    "fmi2": ("c/fmi2.c", tuple(TARGETS)),
+    "fmi3": ("c/fmi3.c", tuple(TARGETS)),
+    "pythonfmu": ("front/pythonfmu.c", ("x86_64-linux.so", "x86_64-windows.dll")),
 }
 # No fused multiply-add, so that every platform gives the same bits.
 FLAGS = (
@@ -35,15 +40,16 @@ FLAGS = (
     "-fvisibility=hidden",
     "-ffp-contract=off",
 )
-UCRT_FUNCTIONS = (
-    "calloc free fopen _wfopen fclose fread fseek ftell memcpy memset memcmp memchr "
-    "strlen strcmp strchr __stdio_common_vsprintf"
-)
+WINDOWS_IMPORTS = {
+    "ucrtbase": "calloc free fopen _wfopen fclose fread fseek ftell memcpy memset memcmp memchr "
+    "strlen strcmp strchr __stdio_common_vsprintf",
+    "kernel32": "LoadLibraryA GetProcAddress",
+}
 
 
 class RuntimeBuildHook(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        sources = [Path(__file__), RUNTIME / "windows_start.c", *sorted(RUNTIME.glob("c/*"))]
+        sources = [Path(__file__), *sorted(RUNTIME.rglob("*.[ch]"))]
         digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
         binaries = RUNTIME / "binaries"
         stamp = binaries / "sources.sha256"
@@ -55,19 +61,21 @@ class RuntimeBuildHook(BuildHookInterface):
 
 def build_all(binaries: Path) -> None:
     def build_target(name: str) -> None:
-        for version in VERSIONS:
-            with tempfile.TemporaryDirectory() as scratch:
-                build = build_windows if "windows" in name else build_unix
-                built = build(RUNTIME / "c" / f"{version}.c", TARGETS[name], Path(scratch))
-                shutil.copyfile(built, binaries / version / name)
+        build = build_windows if "windows" in name else build_unix
+        for library, (source, platforms) in LIBRARIES.items():
+            if name in platforms:
+                with tempfile.TemporaryDirectory() as scratch:
+                    built = build(RUNTIME / source, TARGETS[name], Path(scratch))
+                    shutil.copyfile(built, binaries / library / name)
 
-    for version in VERSIONS:
-        (binaries / version).mkdir(parents=True)
+    for library in LIBRARIES:
+        (binaries / library).mkdir(parents=True)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         list(pool.map(build_target, TARGETS))
-    for version in VERSIONS:
-        thin = [(binaries / version / name).read_bytes() for name in TARGETS if "darwin" in name]
-        (binaries / version / "universal-darwin.dylib").write_bytes(universal(thin))
+    for library, (_, platforms) in LIBRARIES.items():
+        folder = binaries / library
+        if thin := [(folder / name).read_bytes() for name in platforms if "darwin" in name]:
+            (folder / "universal-darwin.dylib").write_bytes(universal(thin))
 
 
 def build_unix(source: Path, target: str, scratch: Path) -> Path:
@@ -80,11 +88,19 @@ def build_windows(source: Path, target: str, scratch: Path) -> Path:
     options = ("-c", "-fno-stack-protector", "-D__USE_MINGW_ANSI_STDIO=0")
     zig(scratch, *compiler(target), *options, source, "-o", "runtime.obj")
     zig(scratch, *compiler(target), *options, RUNTIME / "windows_start.c", "-o", "start.obj")
-    exports = "\n".join(UCRT_FUNCTIONS.split())
-    (scratch / "ucrt.def").write_text(f"LIBRARY ucrtbase.dll\nEXPORTS\n{exports}\n")
-    zig(scratch, "dlltool", "-m", "i386:x86-64", "-d", "ucrt.def", "-l", "ucrt.lib")
+    for name, functions in WINDOWS_IMPORTS.items():
+        exports = "\n".join(functions.split())
+        (scratch / f"{name}.def").write_text(f"LIBRARY {name}.dll\nEXPORTS\n{exports}\n")
+        zig(scratch, "dlltool", "-m", "i386:x86-64", "-d", f"{name}.def", "-l", f"{name}.lib")
     link = ("-dll", "-nodefaultlib", "-Brepro", "-out:linepack.dll")
-    zig(scratch, "lld-link", *link, "runtime.obj", "start.obj", "ucrt.lib")
+    zig(
+        scratch,
+        "lld-link",
+        *link,
+        "runtime.obj",
+        "start.obj",
+        *(f"{name}.lib" for name in WINDOWS_IMPORTS),
+    )
     return scratch / "linepack.dll"
 
 
@@ -104,7 +120,8 @@ def universal(libraries: list[bytes]) -> bytes:
 def compiler(target: str) -> tuple[str | Path, ...]:
     fmpy = importlib.util.find_spec("fmpy")
     assert fmpy and fmpy.origin, "fmpy, a build requirement, supplies the FMI headers"
-    return ("cc", "-target", target, *FLAGS, "-isystem", Path(fmpy.origin).parent / "c-code")
+    includes = ("-I", RUNTIME / "c", "-isystem", Path(fmpy.origin).parent / "c-code")
+    return ("cc", "-target", target, *FLAGS, *includes)
 
 
 def zig(folder: Path, *arguments: str | Path) -> None:

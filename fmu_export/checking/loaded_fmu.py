@@ -2,12 +2,13 @@
 
 import ctypes
 import re
+import shutil
 import sys
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -19,6 +20,7 @@ from fmpy.validation import validate_fmu
 
 from components import LinearModel, LinepackError, Signal
 from components.backend import Array, Excitation, PathLike, located, opened
+from fmu_export.runtime.launcher import make_plain_folder
 
 _MOST_UNPACKED_BYTES = 2**30
 
@@ -154,7 +156,7 @@ class ImportedFmu:
 
 @contextmanager
 def imported(path: PathLike) -> Iterator[ImportedFmu]:
-    with tempfile.TemporaryDirectory(prefix="linepack-", ignore_cleanup_errors=True) as folder:
+    with ExitStack() as cleanup:
         with located(f"{path}: "), opened(path) as file:
             try:
                 with zipfile.ZipFile(file) as zipped:
@@ -163,11 +165,28 @@ def imported(path: PathLike) -> Iterator[ImportedFmu]:
                         raise LinepackError(
                             "it unpacks to more than the limit of 1 GiB. Export a smaller model."
                         )
-                    zipped.extractall(folder)
                     names = [entry.orig_filename for entry in zipped.infolist()]
+                    folder = _folder_for(names)
+                    cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
+                    zipped.extractall(folder)
             except (zipfile.BadZipFile, KeyError, EOFError, RuntimeError, zlib.error):
                 raise LinepackError(
                     "it is not an FMU, or it is cut off or damaged. Give the FMU first and the "
                     "plant file second, or export it again."
                 ) from None
-        yield ImportedFmu(Path(folder), names)
+        yield ImportedFmu(folder, names)
+
+
+def _folder_for(names: list[str]) -> Path:
+    """Under TMPDIR, unless that folder's name would stop this FMU from loading."""
+    # With nothing in front of it, as in linepack 0.1.0, pythonfmu crashes on an escape in a URI.
+    bare_pythonfmu = (
+        "resources/slavemodule.txt" in names and "resources/linepack_launcher.py" not in names
+    )
+    # fmpy needs a path that is UTF-8, in which Python marks any other byte with a surrogate.
+    if bare_pythonfmu or re.search("[\ud800-\udfff]", tempfile.gettempdir()):
+        try:
+            return make_plain_folder()
+        except OSError as error:
+            raise LinepackError(str(error)) from None
+    return Path(tempfile.mkdtemp(prefix="linepack-"))

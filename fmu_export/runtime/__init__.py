@@ -1,1 +1,1 @@
-"""What runs inside an FMU: the C runtime in `c/`, and the pythonfmu slave."""
+"""What runs inside an FMU: the C runtime in `c/`, or the pythonfmu slave behind `front/`."""

@@ -6,13 +6,10 @@ the states of each block of clustered poles. Every step is exact for inputs that
 
 from __future__ import annotations
 
-import contextlib
 import ctypes
 import hashlib
 import json
 import math
-import os
-import sys
 from pathlib import Path
 from typing import NoReturn
 
@@ -30,19 +27,6 @@ def keep_alive(*objects: object) -> None:
 
 # It runs this file again for each instance, and releases the globals each time.
 keep_alive(globals())
-
-
-def avoid_crash_at_exit(resources: Path) -> None:
-    """On Linux, pythonfmu's library frees its hold on the interpreter twice when it unloads.
-
-    An importer that is itself Python has no use for that hold, so it is given up early.
-    """
-    if sys.platform == "linux" and getattr(sys, "orig_argv", None):
-        for path in (resources.parent / "binaries" / "linux64").glob("*.so"):
-            with contextlib.suppress(OSError, AttributeError):
-                library = ctypes.PyDLL(str(path), mode=os.RTLD_NOLOAD)
-                library.finalizePythonInterpreter()
-                ctypes.CDLL(None).dlclose(ctypes.c_void_p(library._handle))
 
 
 def block_gain(matrix: np.ndarray, step: float) -> np.ndarray:
@@ -67,7 +51,6 @@ class LinearSlave(Fmi2Slave):  # type: ignore[misc]
 
     def __init__(self, **arguments: object) -> None:
         super().__init__(**arguments)
-        avoid_crash_at_exit(Path(self.resources))
         path = Path(self.resources) / "model.json"
         content = path.read_bytes() if path.is_file() else b""
         if hashlib.sha256(content).hexdigest() != MODEL_SHA256:

@@ -3,6 +3,7 @@
 import hashlib
 import uuid
 import zipfile
+from collections.abc import Iterable
 from importlib.metadata import distribution
 from io import BytesIO
 from pathlib import Path
@@ -33,6 +34,8 @@ _PLATFORMS = {
         "aarch64-darwin": "aarch64-darwin.dylib",
     },
 }
+# The platforms that pythonfmu has a library for.
+_PYTHON_PLATFORMS = {"linux64": "libpythonfmu-export.so", "win64": "pythonfmu-export.dll"}
 
 
 def archive(blueprint: Blueprint) -> bytes:
@@ -69,19 +72,25 @@ def _files(blueprint: Blueprint, guid: uuid.UUID) -> dict[str, bytes]:
     return files | _native_runtime(blueprint, token)
 
 
-def _native_runtime(blueprint: Blueprint, guid: str) -> dict[str, bytes]:
-    files = {"resources/model.bin": binary_model(blueprint, guid)}
-    for platform, name in _PLATFORMS[blueprint.fmi].items():
-        library = _RUNTIME / "binaries" / f"fmi{blueprint.fmi}" / name
+def _libraries(blueprint: Blueprint, kind: str, platforms: Iterable[str]) -> dict[str, bytes]:
+    files = {}
+    for platform in platforms:
+        library = _RUNTIME / "binaries" / kind / _PLATFORMS[blueprint.fmi][platform]
         if not library.exists():
             raise LinepackError(
-                "the native runtime has not been built. Run pip install . in linepack's folder."
+                "the FMU runtime has not been built. Run pip install . in linepack's folder."
             )
         files[f"binaries/{platform}/{blueprint.identifier}{library.suffix}"] = library.read_bytes()
+    return files
+
+
+def _native_runtime(blueprint: Blueprint, guid: str) -> dict[str, bytes]:
+    files = {"resources/model.bin": binary_model(blueprint, guid)}
+    files |= _libraries(blueprint, f"fmi{blueprint.fmi}", _PLATFORMS[blueprint.fmi])
     main = _RUNTIME / "c" / f"fmi{blueprint.fmi}.c"
-    files[f"sources/{main.name}"] = (_prefix_lines(blueprint) + main.read_text()).encode()
+    files[f"sources/{main.name}"] = (_prefix_lines(blueprint) + main.read_text("utf-8")).encode()
     for header in sorted(_RUNTIME.glob("c/*.h")):
-        files[f"sources/{header.name}"] = header.read_text().encode()
+        files[f"sources/{header.name}"] = header.read_text("utf-8").encode()
     if blueprint.fmi == 3:
         files["sources/buildDescription.xml"] = build_description(blueprint)
     return files
@@ -101,11 +110,15 @@ def _prefix_lines(blueprint: Blueprint) -> str:
 
 
 def _python_runtime(blueprint: Blueprint, module: str) -> dict[str, bytes]:
-    """pythonfmu's layout. Two FMUs with one module name would run the same code."""
+    """pythonfmu's layout, with our library in front of its own.
+
+    Two FMUs with one module name would run the same code.
+    """
     data = json_model(blueprint)
-    slave = (_RUNTIME / "slave.py").read_text()
+    slave = (_RUNTIME / "slave.py").read_text("utf-8")
     files = {
         "resources/model.json": data,
+        "resources/linepack_launcher.py": (_RUNTIME / "launcher.py").read_text("utf-8").encode(),
         "resources/slavemodule.txt": module.encode(),
         f"resources/{module}.py": slave.replace(
             "<set at export>", hashlib.sha256(data).hexdigest()
@@ -117,11 +130,12 @@ def _python_runtime(blueprint: Blueprint, module: str) -> dict[str, bytes]:
     package = Path(str(distribution("pythonfmu").locate_file("pythonfmu")))
     for source in sorted(package.glob("*.py")):
         files[f"resources/pythonfmu/{source.name}"] = source.read_bytes()
-    for library in sorted(package.glob("resources/binaries/*/*")):
-        files[f"binaries/{library.parent.name}/{blueprint.identifier}{library.suffix}"] = (
-            library.read_bytes()
-        )
-    return files
+    platforms = []
+    for platform, name in _PYTHON_PLATFORMS.items():
+        if (library := package / "resources" / "binaries" / platform / name).exists():
+            files[f"resources/pythonfmu/{name}"] = library.read_bytes()
+            platforms.append(platform)
+    return files | _libraries(blueprint, "pythonfmu", platforms)
 
 
 def _licence(package: str) -> bytes:

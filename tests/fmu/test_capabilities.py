@@ -162,9 +162,10 @@ def test_output_derivatives(tmp_path):
     )
 
 
-def test_a_higher_output_derivative_is_zero(tmp_path):
-    slave = Slave(unpacked(LinearModel(-1, 1, 1, 0), tmp_path)).start([3])
-    assert slave.getRealOutputDerivatives([1, 1, 1], [2, 1, 3]) == [0, 3, 0]
+@pytest.mark.parametrize(("runtime", "first"), [("native", 3), ("python", 0)])
+def test_an_output_derivative_above_the_declared_order_is_zero(tmp_path, runtime, first):
+    slave = Slave(unpacked(LinearModel(-1, 1, 1, 0), tmp_path, runtime=runtime)).start([3])
+    assert slave.getRealOutputDerivatives([1, 1, 1], [2, 1, 3]) == [0, first, 0]
     slave.doStep(0, 1)
 
 

@@ -61,6 +61,12 @@ def native(tmp_path_factory):
     return unpacked(LAG, tmp_path_factory.mktemp("native") / "50% für Müller")
 
 
+@pytest.fixture(scope="module", params=["native", "python"])
+def either(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("either") / "50% für Müller"
+    return unpacked(LAG, folder, runtime=request.param)
+
+
 @pytest.mark.parametrize("case", WRONG_CALLS | NATIVE_WRONG_CALLS)
 def test_a_wrong_call_is_an_error_until_a_reset(native, case):
     call, reason = (WRONG_CALLS | NATIVE_WRONG_CALLS)[case]
@@ -118,11 +124,13 @@ def test_a_state_of_another_model_is_refused(native, tmp_path):
     ["file:", "file://", "file:///", "file://localhost", "file://some-host", "FILE://", ""],
 )
 @pytest.mark.parametrize("escaped", [False, True])
-def test_every_spelling_of_the_resource_location(native, prefix, ending, escaped):
+def test_every_spelling_of_the_resource_location(either, prefix, ending, escaped):
     path = (
-        (native / "resources").as_uri().removeprefix("file://") if escaped else native / "resources"
+        (either / "resources").as_uri().removeprefix("file://") if escaped else either / "resources"
     )
-    assert Slave(native, location=f"{prefix}{path}{ending}").start().read() == [20]
+    slave = Slave(either, location=f"{prefix}{path}{ending}")
+    assert slave.start().read() == [20]
+    slave.freeInstance()
 
 
 @pytest.mark.parametrize("runtime", ["native", "python"])

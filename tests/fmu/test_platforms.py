@@ -21,7 +21,7 @@ from fmu_export import export, verify
 
 WINDOWS_IMPORTS = {
     "ucrtbase": "fopen fread fwrite fputc fflush",
-    "kernel32": "MultiByteToWideChar LoadLibraryW GetProcAddress ExitProcess",
+    "kernel32": "MultiByteToWideChar LoadLibraryW GetProcAddress FreeLibrary ExitProcess",
 }
 AWKWARD = "Köln 50% café 压缩机 😀"
 
@@ -163,6 +163,25 @@ def test_windows_logs_its_reasons(hosts, wine, job):
         env=wine[1],
     )
     assert log.startswith('fmi2Instantiate: model.bin in "file:///C:/nowhere" cannot be opened')
+
+
+def test_the_python_runtime_says_on_windows_that_python_is_missing(hosts, wine, tmp_path, loop):
+    """Wine has no Python, so this is as far as it gets: the resources are found."""
+    folder = unpacked(loop, tmp_path / AWKWARD, runtime="python")
+    texts = (
+        f"Z:{folder}/binaries/win64/recycle_loop.dll",
+        f"file:///Z:{quote(str(folder))}/resources",
+        "",
+    )
+    (tmp_path / "job.bin").write_bytes(
+        b"".join(text.encode().ljust(1024, b"\0") for text in texts) + bytes(24)
+    )
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    run = subprocess.run(
+        [wine[0], hosts / "host.exe"], cwd=tmp_path, env=wine[1], timeout=200, **quiet
+    )
+    assert run.returncode == 4
+    assert "has no Python" in (tmp_path / "log.txt").read_text()
 
 
 @pytest.mark.parametrize("fmi", [2, 3])

@@ -51,8 +51,16 @@ static void release(void *block) {
         free((unsigned char *)block - ((unsigned char *)block)[-1]);
 }
 
+/* Copies the text with each special character twice, which is how a log message escapes it. */
+static void double_characters(char *out, const char *text, const char *special) {
+    for (; *text; *out++ = *text++)
+        if (strchr(special, *text))
+            *out++ = *text;
+    *out = 0;
+}
+
 /* The CRC-32 of zlib. */
-static uint32_t checksum(const void *data, size_t size) {
+static inline uint32_t checksum(const void *data, size_t size) {
     uint32_t table[256], crc = 0xFFFFFFFFu;
     for (uint32_t byte = 0; byte < 256; byte++) {
         uint32_t entry = byte;

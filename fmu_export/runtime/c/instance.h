@@ -58,17 +58,14 @@ static void write_log(const Instance *self, unsigned category, const char *funct
                       const char *format, va_list arguments) PRINTS(4, 0);
 static void write_log(const Instance *self, unsigned category, const char *function,
                       const char *format, va_list arguments) {
-    char text[640], escaped[2 * sizeof text], *out = escaped;
+    char text[640], escaped[2 * sizeof text];
     if (!self->logger)
         return;
     size_t length = strlen(function);
     memcpy(text, function, length);
     memcpy(text + length, ": ", 2);
     vsnprintf(text + length + 2, sizeof text - length - 2, format, arguments);
-    for (const char *in = text; *in; *out++ = *in++)
-        if (strchr(special_characters(), *in))
-            *out++ = *in;
-    *out = 0;
+    double_characters(escaped, text, special_characters());
     const char *name = category == LOG_ERRORS   ? "logStatusError"
                        : category == LOG_EVENTS ? "logEvents"
                                                 : "logSteps";

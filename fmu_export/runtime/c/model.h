@@ -118,20 +118,11 @@ static bool parse_model(Model *model, size_t size) {
 /* Returns NULL, or why the model could not be loaded. */
 static const char *load_model(Model *model, const char *location) {
     static const char damaged[] = "is cut off or altered. Unpack the FMU again, or export it again";
-    FILE *file = open_resource(location);
-    if (!file)
-        return "cannot be opened. Unpack the whole FMU, and pass the location of its resources";
-    long length = fseek(file, 0, SEEK_END) == 0 ? ftell(file) : -1;
-    bool whole =
-        length >= (long)sizeof(Header) && length < 0x7FFFFFFF && fseek(file, 0, SEEK_SET) == 0;
-    size_t size = whole ? (size_t)length : 0;
-    Header *header = model->header = allocate(size);
-    whole = whole && header && fread(header, 1, size, file) == size;
-    fclose(file);
-
+    size_t size = 0;
+    Header *header = model->header = read_resource(location, "model.bin", &size);
     if (!header)
-        return "does not fit in memory";
-    if (!whole || memcmp(header->magic, "LINEPACK", 8) != 0)
+        return "cannot be opened. Unpack the whole FMU, and pass the location of its resources";
+    if (size < sizeof *header || memcmp(header->magic, "LINEPACK", 8) != 0)
         return damaged;
     if (header->format != MODEL_FORMAT)
         return "is altered, or from another version of linepack. Export the FMU again";

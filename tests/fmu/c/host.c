@@ -11,6 +11,7 @@ __declspec(dllimport) int MultiByteToWideChar(unsigned, unsigned long, const cha
                                               int);
 __declspec(dllimport) void *LoadLibraryW(const wchar_t *);
 __declspec(dllimport) void *GetProcAddress(void *, const char *);
+__declspec(dllimport) int FreeLibrary(void *);
 __declspec(dllimport) void ExitProcess(unsigned);
 int _fltused;
 static void *load(const char *path) {
@@ -19,12 +20,14 @@ static void *load(const char *path) {
     return LoadLibraryW(wide);
 }
 #define FIND GetProcAddress
+#define UNLOAD FreeLibrary
 #else
 #include <dlfcn.h>
 static void *load(const char *path) {
     return dlopen(path, RTLD_NOW);
 }
 #define FIND dlsym
+#define UNLOAD dlclose
 #endif
 #define CALL(name) ((name##TYPE *)FIND(library, #name))
 
@@ -72,6 +75,7 @@ int main(void) {
     fflush(result);
     failed = failed || CALL(fmi2Terminate)(fmu);
     CALL(fmi2FreeInstance)(fmu);
+    UNLOAD(library);
     return failed ? 5 : 0;
 }
 
