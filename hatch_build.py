@@ -42,7 +42,7 @@ FLAGS = (
 )
 WINDOWS_IMPORTS = {
     "ucrtbase": "calloc free fopen _wfopen fclose fread fseek ftell memcpy memset memcmp memchr "
-    "strlen strcmp strchr __stdio_common_vsprintf",
+    "strlen strcmp strchr __stdio_common_vsprintf __acrt_iob_func _lock_file _unlock_file",
     "kernel32": "LoadLibraryA GetProcAddress",
 }
 

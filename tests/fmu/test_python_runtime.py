@@ -30,7 +30,8 @@ def host(tmp_path_factory):
     require(".so" in libpython.suffixes and libpython.exists(), "a shared libpython")
     program = tmp_path_factory.mktemp("host") / "host"
     source = C_PROGRAMS / "reloading_host.c"
-    subprocess.run([tool("gcc"), f"-I{FMI_HEADERS}", source, "-o", program, "-ldl"], check=True)
+    command = [tool("gcc"), f"-I{FMI_HEADERS}", source, "-o", program, "-ldl", "-pthread"]
+    subprocess.run(command, check=True)
 
     def run(folders, *spellings, guid="", **changes):
         arguments = [
@@ -70,12 +71,25 @@ def test_a_c_host_runs_it_from_any_folder(host, tmp_path, runtime):
     assert list(scratch.iterdir()) == []
 
 
-@pytest.mark.parametrize("poles", [[1], [1, 2, 1]])
-def test_a_c_host_unloads_it_loads_it_again_and_exits(host, tmp_path, poles):
-    folders = {
-        pole: unpacked(LinearModel(-pole, pole, 1, 0), tmp_path / str(pole), runtime="python")
-        for pole in set(poles)
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    """Two lags, by their poles."""
+    return {
+        pole: unpacked(
+            LinearModel(-pole, pole, 1, 0), tmp_path_factory.mktemp("lag"), runtime="python"
+        )
+        for pole in (1, 2)
     }
+
+
+def test_two_fmus_start_on_threads_at_once(host, folders):
+    for _ in range(3):
+        run = host([*folders.values()] * 3, THREADS="1")
+        assert sorted(outputs(run)) == pytest.approx([ONE_STEP] * 3 + [1 - math.exp(-2)] * 3)
+
+
+@pytest.mark.parametrize("poles", [[1], [1, 2, 1]])
+def test_a_c_host_unloads_it_loads_it_again_and_exits(host, folders, poles):
     # Whether a write to freed memory aborts the host depends on how the heap lies.
     for cached in (1, 3, 7, 20):
         tuning = f"glibc.malloc.tcache_count={cached}:glibc.malloc.mxfast=0"

@@ -10,6 +10,8 @@ __declspec(dllimport) void *GetProcAddress(void *library, const char *name);
 #define PYTHON_LIBRARY LoadLibraryA("python3.dll")
 #define NO_PYTHON_REMEDY "Put the folder of python3.dll on PATH"
 #define find_function GetProcAddress
+#define flockfile _lock_file
+#define funlockfile _unlock_file
 #else
 #include <dlfcn.h>
 #define PYTHON_LIBRARY dlopen(NULL, RTLD_NOW)
@@ -53,14 +55,13 @@ static bool find_python(Python *python) {
 
 /* It is never finalized: other FMUs may be using it, and NumPy cannot be loaded a second time. */
 static void start_python(const Python *python) {
-    static bool starting;
-    while (__atomic_test_and_set(&starting, __ATOMIC_ACQUIRE)) {
-    }
+    /* Two FMUs on two threads must not both start it, and this is a lock that they share. */
+    flockfile(stderr);
     if (!python->Py_IsInitialized()) {
         python->Py_InitializeEx(0); /* the importer keeps its signal handlers */
         python->PyEval_SaveThread();
     }
-    __atomic_clear(&starting, __ATOMIC_RELEASE);
+    funlockfile(stderr);
 }
 
 #endif

@@ -1,6 +1,7 @@
 /* The library of an FMU with the Python runtime. It hands the calls on to pythonfmu's library,
    and keeps from it what would crash the importer: a location that it cannot read, the end of
    the interpreter, and a message that printf would take for a format. */
+#define _POSIX_C_SOURCE 200809L
 #include "fmi2Functions.h"
 
 #include "interpreter.h"
