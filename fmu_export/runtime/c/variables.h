@@ -134,20 +134,24 @@ static COLD bool set_state(Instance *self, const char *function, uint32_t refere
     return true;
 }
 
-static COLD void note_input_changes(Instance *self, const uint32_t references[], size_t count,
-                                    const double values[]) {
+/* Model exchange notes a change of input, for its next event. Other modes are refused. */
+static COLD bool watch_inputs(Instance *self, const char *function, const uint32_t references[],
+                              size_t count, const double values[]) {
+    if (!allowed(self, function, AT_EVENT | INTEGRATING))
+        return false;
     for (size_t at = 0; at < count; at++)
         if (references[at] < self->model.inputs && values[at] != self->u[references[at]])
             self->state->inputs_changed = true;
+    return true;
 }
 
 static HOT bool set_reals(Instance *self, const char *function, const uint32_t references[],
                           size_t count, const double values[]) {
-    if (!allowed(self, function, STARTING | RUNNING) ||
-        !given(self, function, !count || (references && values)))
+    if (!self || !given(self, function, !count || (references && values)))
         return false;
-    if (self->state->mode & (AT_EVENT | INTEGRATING))
-        note_input_changes(self, references, count, values);
+    if (!(self->state->mode & (STARTING | STEPPING)) &&
+        !watch_inputs(self, function, references, count, values))
+        return false;
     const size_t inputs = self->model.inputs;
     const bool ramping = self->state->ramping;
     for (size_t at = 0; at < count; at++) {
