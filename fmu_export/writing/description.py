@@ -23,6 +23,7 @@ _LOG_CATEGORIES = {
 # Looser, CVODE is percents off on the acoustic modes. Tighter, it runs into importers' limit of
 # 500 steps for each output. docs/fmus.md has the figures.
 _SOLVER_TOLERANCE = 1e-6
+_MOST_RADIANS_PER_OUTPUT = 100  # what those 500 steps can follow
 _DISPLAY_UNITS = {"Pa": {"name": "bar", "factor": 1e-5}, "K": {"name": "degC", "offset": -273.15}}
 _BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
 _NOT_IN_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -183,11 +184,18 @@ def _units(root: Element, units: list[str]) -> None:
 
 
 def _default_experiment(root: Element, blueprint: Blueprint) -> None:
-    """Long enough to see the slowest mode, up to a day, in round numbers."""
+    """Long enough to see the slowest mode, up to a day, in round numbers.
+
+    Model exchange stops sooner if a thousand outputs would be too far apart for the solver.
+    """
     poles = np.concatenate([blueprint.modal.poles.real, *map(np.diag, blueprint.modal.blocks)])
     rates = abs(poles[abs(poles) > 1e-9])
     duration = min(5 / rates.min(), 86_400, 10 / max(poles.max(), 1e-9)) if len(rates) else 10
     stop = 10.0 ** round(math.log10(duration))
+    if blueprint.model_exchange:
+        fastest = abs(blueprint.modal.poles.imag).max(initial=0)
+        while fastest * stop / 1000 > _MOST_RADIANS_PER_OUTPUT:
+            stop /= 10
     _element(
         root,
         "DefaultExperiment",

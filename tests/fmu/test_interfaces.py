@@ -6,8 +6,9 @@ import pytest
 from fmpy.fmi1 import FMICallException
 from fmu_importers import Instance
 from fmu_support import Slave, unpacked
-from support import LOOP, advection, bare, closed_line, relative_gap
+from support import LOOP, advection, bare, closed_line, relative_gap, shared
 
+from components import load
 from fmu_export import export, verify
 
 MODEL = bare(advection(4), rotate=True, u0=[5, 7], y0=[1, 2, 3])
@@ -173,3 +174,10 @@ def test_the_default_tolerance_keeps_cvode_within_half_a_percent(tmp_path, loop,
     result = fmpy.simulate_fmu(path, output_interval=1, start_values={"vent.q": 22})
     y = np.column_stack([result[name] for name in loop.outputs])
     assert relative_gap(y, loop.simulate(result["time"], {"vent.q": 22}).y) < 5e-3
+
+
+def test_cvode_gets_through_the_default_experiment_of_a_slow_plant_that_rings(tmp_path):
+    model = load(shared("faults/two_trains.toml")).linearize()
+    path = str(export(model, tmp_path / "m.fmu", interface="model-exchange"))
+    result = fmpy.simulate_fmu(path, start_values={model.inputs[0]: 1.05 * model.u0[0]})
+    assert result["time"][-1] >= 1000
