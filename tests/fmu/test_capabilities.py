@@ -162,6 +162,13 @@ def test_output_derivatives(tmp_path):
     )
 
 
+@pytest.mark.parametrize(("runtime", "first"), [("native", 3), ("python", 0)])
+def test_an_output_derivative_above_the_declared_order_is_zero(tmp_path, runtime, first):
+    slave = Slave(unpacked(LinearModel(-1, 1, 1, 0), tmp_path, runtime=runtime)).start([3])
+    assert slave.getRealOutputDerivatives([1, 1, 1], [2, 1, 3]) == [0, first, 0]
+    slave.doStep(0, 1)
+
+
 @pytest.mark.parametrize("interface", ["co-simulation", "both"])
 def test_directional_derivatives(tmp_path, interface):
     slave, seed = Slave(unpacked(MIXED, tmp_path, interface=interface)), [2.0, -1.0]

@@ -47,6 +47,11 @@ NATIVE_WRONG_CALLS = {
     "past the stop time": (lambda s: s.start(stop=1).doStep(0, 2), "past the stop time"),
     "a NaN slope": (lambda s: s.setRealInputDerivatives([0], [1], [math.nan]), "NaN"),
     "a curved input": (lambda s: s.setRealInputDerivatives([0], [2], [1.0]), "not order 2"),
+    "a derivative of order 0": (lambda s: s.start().getRealOutputDerivatives([1], [0]), "order 0"),
+    "an output as a known": (
+        lambda s: s.start().getDirectionalDerivative([1], [1], [1.0]),
+        "value reference 1",
+    ),
     "an unknown category": (lambda s: s.setDebugLogging(True, ["%s#"]), '"%%s##"'),
 }
 
@@ -54,6 +59,12 @@ NATIVE_WRONG_CALLS = {
 @pytest.fixture(scope="module")
 def native(tmp_path_factory):
     return unpacked(LAG, tmp_path_factory.mktemp("native") / "50% für Müller")
+
+
+@pytest.fixture(scope="module", params=["native", "python"])
+def either(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("either") / "50% für Müller"
+    return unpacked(LAG, folder, runtime=request.param)
 
 
 @pytest.mark.parametrize("case", WRONG_CALLS | NATIVE_WRONG_CALLS)
@@ -113,11 +124,13 @@ def test_a_state_of_another_model_is_refused(native, tmp_path):
     ["file:", "file://", "file:///", "file://localhost", "file://some-host", "FILE://", ""],
 )
 @pytest.mark.parametrize("escaped", [False, True])
-def test_every_spelling_of_the_resource_location(native, prefix, ending, escaped):
+def test_every_spelling_of_the_resource_location(either, prefix, ending, escaped):
     path = (
-        (native / "resources").as_uri().removeprefix("file://") if escaped else native / "resources"
+        (either / "resources").as_uri().removeprefix("file://") if escaped else either / "resources"
     )
-    assert Slave(native, location=f"{prefix}{path}{ending}").start().read() == [20]
+    slave = Slave(either, location=f"{prefix}{path}{ending}")
+    assert slave.start().read() == [20]
+    slave.freeInstance()
 
 
 @pytest.mark.parametrize("runtime", ["native", "python"])

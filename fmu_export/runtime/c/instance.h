@@ -24,7 +24,9 @@ typedef struct {
     double time, stop;
     double step; /* the prepared size, which later steps may miss by rounding */
     uint32_t mode, repeats;
-    uint32_t steady_start, ramping, time_given, unused[5];
+    uint32_t steady_start, ramping, time_given;
+    uint32_t inputs_changed; /* in model exchange, since the last event */
+    uint32_t unused[4];
 } State;
 
 typedef void (*Callback)(void);
@@ -56,17 +58,14 @@ static void write_log(const Instance *self, unsigned category, const char *funct
                       const char *format, va_list arguments) PRINTS(4, 0);
 static void write_log(const Instance *self, unsigned category, const char *function,
                       const char *format, va_list arguments) {
-    char text[640], escaped[2 * sizeof text], *out = escaped;
+    char text[640], escaped[2 * sizeof text];
     if (!self->logger)
         return;
     size_t length = strlen(function);
     memcpy(text, function, length);
     memcpy(text + length, ": ", 2);
     vsnprintf(text + length + 2, sizeof text - length - 2, format, arguments);
-    for (const char *in = text; *in; *out++ = *in++)
-        if (strchr(special_characters(), *in))
-            *out++ = *in;
-    *out = 0;
+    double_characters(escaped, text, special_characters());
     const char *name = category == LOG_ERRORS   ? "logStatusError"
                        : category == LOG_EVENTS ? "logEvents"
                                                 : "logSteps";
@@ -82,12 +81,13 @@ static COLD PRINTS(4, 5) void note(const Instance *self, unsigned category, cons
     va_end(arguments);
 }
 
-/* Logs the reason even with logging off, and stops the instance until a reset or a restore. */
+/* Logs the reason, and stops the instance until a reset or a restore. */
 static COLD PRINTS(3, 4) bool refuse(Instance *self, const char *function, const char *format,
                                      ...) {
     va_list arguments;
     va_start(arguments, format);
-    write_log(self, LOG_ERRORS, function, format, arguments);
+    if (ALWAYS_LOGS_ERRORS || self->logging & LOG_ERRORS)
+        write_log(self, LOG_ERRORS, function, format, arguments);
     va_end(arguments);
     if (self->state)
         self->state->mode = FAILED;
