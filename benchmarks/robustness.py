@@ -32,6 +32,5 @@ if __name__ == "__main__":
     print(f"{len(finished)} of {count} runs finished, in {time.perf_counter() - start:.0f} s.")
     for at, what in enumerate(("mass", "energy")):
         gaps = [found[at] for found in finished]
-        print(
-            f"The worst imbalance of {what} is {max(gaps):.1e}; {sum(gap > 1e-6 for gap in gaps)} pass 1e-6."
-        )
+        over = sum(gap > 1e-6 for gap in gaps)
+        print(f"The worst imbalance of {what} is {max(gaps):.1e}; {over} exceed 1e-6.")

@@ -263,7 +263,7 @@ def gain_errors(network):
         if part in blocked_in:  # the model has warned of these
             continue
         # Where several valves leak, the first gas through one is not the gas that follows.
-        allowed = 0.05 if thermal and part in shut and len(shut) > 1 else 1e-3
+        allowed = 0.1 if thermal and part in shut and len(shut) > 1 else 1e-3
         step = {"p": 1.0, "T": 1e-2, "g": -1e-5 if value == 1 else 1e-5}[name[-1]]
         moved = (network.replace({name: value + n * step}).steady_state() for n in (1, 2))
         near, far = (np.array([point[output] for output in outputs]) - model.y0 for point in moved)

@@ -11,16 +11,16 @@ from itertools import accumulate
 import casadi
 
 from components.core.ports import PortSignals, Stillness, forward_part
-from components.core.symbols import Cautions, Equation, Expression, Scalar, raw, where
+from components.core.symbols import Cautions, Equation, Expression, Scalar, maximum, raw, where
 from components.equations.kernels import column
 from components.equations.trace import Slot, Trace
 from components.gases.gas import Gas
 
 # In kg/s. It keeps a mix defined where no other port sends anything.
 _LAST_RESORT = 1e-20
-# An isothermal vessel gives back the gas that passes it. Its own gas counts by this share of its
-# outflow, which decides the mix only while the vessel alone feeds the node.
-_HELD_SHARE = 1e-7
+# An isothermal vessel gives back the gas that passes it. It gives its own once the node's other
+# ports bring less than this share of its outflow.
+_ALONE = 1e-3
 _TYPICAL_STEP = 1e-3
 
 
@@ -76,8 +76,8 @@ def junction_trace(ports: int, vessels: int) -> Trace:
     totals = _sums_of_the_others(weights)
     carried = _sums_of_the_others([w * h for w, h in zip(weights, symbols["h_out"], strict=True)])
     for at, held in enumerate(symbols["h_held"]):
-        totals[at] += _HELD_SHARE * weights[at]
-        carried[at] += _HELD_SHARE * weights[at] * held
+        own = maximum(_ALONE * weights[at] - totals[at], 0) + _LAST_RESORT
+        totals[at], carried[at] = totals[at] + own, carried[at] + own * held
     slots = [
         Slot(f"{kind}{at}", "kg/s" if kind == "q" else "J/kg", "")
         for kind, count in counts.items()

@@ -95,8 +95,8 @@ class Compressor(Component):
         curve, position = HeadCurve(self.curve), self.curve_position
         return found | {
             "the operating point lies left of the curve's peak, where the compressor would surge. "
-            "Raise the flow, or open a recycle valve. To simulate surge, give it an inertia.": position
-            < curve.peak,
+            "Raise the flow, or open a recycle valve. "
+            "Simulating surge needs an inertia.": position < curve.peak,
             "the operating point lies beyond the curve's ends, where its head is extrapolated. "
             "Add points to the curve.": (position < curve.first) | (position > 1),
         }

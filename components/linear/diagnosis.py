@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from components.core.arrays import Array, Indices, row_maxima
 
@@ -15,29 +15,30 @@ def singular_part(matrix: csr_array) -> tuple[Indices, Indices]:
     if (maximum_bipartite_matching(matrix) < 0).any():
         return _surplus_rows(matrix), _surplus_rows(csr_array(matrix.T))
 
-    # The pattern is sound, so the values cancel.
-    rows, columns = (np.flatnonzero(abs(v) > 1e-3) for v in _null_vectors(matrix))
+    # The pattern is sound, so the values cancel. Inverse iteration finds the null vectors.
+    factors = _nearly_singular_factors(matrix)
+    left = right = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    for _ in range(2):
+        left, right = factors.solve(left, "T"), factors.solve(right)
+    rows, columns = (np.flatnonzero(abs(v) > 1e-3 * abs(v).max()) for v in (left, right))
     return rows, columns
 
 
-def nearest_to_singular(matrix: csr_array) -> tuple[Indices, Array]:
-    """The rows that nearly repeat each other, the surest first, and the direction left open."""
-    broken = np.flatnonzero(~np.isfinite(abs(matrix).sum(axis=1)))
-    if broken.size:
-        return broken, np.zeros(matrix.shape[1])
-    left, right = _null_vectors(matrix)
-    return np.argsort(-abs(left))[: min(int((abs(left) > 0.01).sum()), 50)], right
+def turning_singular(before: csr_array, now: csr_array) -> tuple[Indices, Array]:
+    """The rows whose errors a matrix has come to amplify most, and the direction that they open."""
+    if (broken := np.flatnonzero(~np.isfinite(abs(now).sum(axis=1)))).size:
+        return broken, np.zeros(now.shape[1])
+    probes = np.random.default_rng(0).standard_normal((now.shape[0], 8))
+    factors = [_nearly_singular_factors(matrix) for matrix in (before, now)]
+    was, has_become = (np.linalg.norm(each.solve(probes, "T"), axis=1) for each in factors)
+    growth = np.nan_to_num(has_become / was)
+    rows = np.argsort(-growth)[: min(int((growth >= growth.max() / 3).sum()), 50)]
+    return rows, factors[1].solve(1.0 * (np.arange(len(growth)) == rows[0]))
 
 
-def _null_vectors(matrix: csr_array) -> tuple[Array, Array]:
-    """The left and the right one, by inverse iteration. Each one's largest entry has size one."""
+def _nearly_singular_factors(matrix: csr_array) -> SuperLU:
     scaled = diags_array(1 / np.maximum(row_maxima(matrix), 1e-300)) @ matrix
-    factors = splu((scaled + 1e-13 * eye_array(matrix.shape[0])).tocsc())
-    left = np.random.default_rng(0).standard_normal(matrix.shape[0])
-    for _ in range(3):
-        right = factors.solve(left / abs(left).max())
-        left = factors.solve(right / abs(right).max(), "T")
-    return left / abs(left).max(), right / abs(right).max()
+    return splu((scaled + 1e-13 * eye_array(matrix.shape[0])).tocsc())
 
 
 def _surplus_rows(matrix: csr_array) -> Indices:

@@ -76,7 +76,7 @@ class ImplicitStep:
                 return None
             step, fraction, scale = -solve(left), 1.0, np.maximum(abs(w), 1)
             scale[self._rates] += _FAST_RATE
-            if not np.isfinite(size := np.linalg.norm(step / scale)):
+            if not np.isfinite(size := float(np.linalg.norm(step / scale))):
                 return None
             if size < 1e-8 or previous / 2 < size < 1e-5:  # rounding can stall it
                 return w + step

@@ -12,7 +12,7 @@ from components.core.parameters import Parameter
 from components.core.progress import progress
 from components.equations.interface import Interface
 from components.equations.system import Point
-from components.linear.diagnosis import nearest_to_singular
+from components.linear.diagnosis import turning_singular
 from components.linear.model import LinearModel, realization
 from components.linear.trajectory import Inputs, Trajectory, checked_times, input_table
 from components.solvers.dae import Dae
@@ -110,7 +110,7 @@ class _Run:
     ) -> None:
         self._system, self._dae, self._idas, self._implicit = point.system, dae, idas, implicit
         self._advance, self._span = advance, np.inf
-        self._at = Moment(*(np.zeros(dae.residual.numel_in(at)) for at in range(3)))
+        self._at = self._earlier = Moment(*(np.zeros(dae.residual.numel_in(at)) for at in range(3)))
         # The operating point has warned of its own.
         self._known = self._raised(self._at)
         self.first_times: dict[tuple[int, str], float] = {}
@@ -153,7 +153,7 @@ class _Run:
         return legs
 
     def _integrate(self, start: float, end: float, last: Array) -> None:
-        now, first, rescues = start, self._at.u, 0
+        now, first, rescues, self._earlier = start, self._at.u, 0, self._at
         while now < end:
             span = self._span if len(self._at.x) else (end - start) / _LEGS
             goal = end if now + span * (1 + 1e-6) > end else now + span
@@ -219,7 +219,10 @@ class _Run:
     def _failure(self, now: float) -> LinepackError:
         """The equations are nearly singular here. Their null vectors show which, and which way."""
         dae, at = self._dae, self._at
-        rows, direction = nearest_to_singular(csr_array(self._implicit.jacobian(at)))
+        rows, direction = turning_singular(
+            *(csr_array(self._implicit.jacobian(m)) for m in (self._earlier, at))
+        )
+        direction /= max(abs(direction[dae.place[~dae.is_state]]).max(initial=0), 1e-300)
         near = [self._raised(at._replace(w=at.w + size * direction)) for size in (0, 0.01, -0.01)]
         cautions = [dae.cautions[number] for number in np.flatnonzero(np.any(near, axis=0))]
         reached = dae.unknowns(at.x, at.w)

@@ -85,7 +85,7 @@ def plot_bode(
             parse_math=False,
             size=9,
         )
-    figure.supxlabel(label, size=9, parse_math=False, wrap=True)
+    figure.supxlabel(label, size=9, parse_math=False)
     return figure
 
 

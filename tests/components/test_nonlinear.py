@@ -125,6 +125,7 @@ def test_halving_a_step_quarters_the_gap(case):
     assert whole / half == pytest.approx(4, rel=0.04)
 
 
+@pytest.mark.filterwarnings("ignore:.*too much for density_at")
 @pytest.mark.parametrize("ramp", [False, True])
 def test_the_papers_ode_agrees_with_scipy(ramp):
     def rates(t, x):

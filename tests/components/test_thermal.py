@@ -144,7 +144,7 @@ def imbalances(network):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_mesh_conserves_mass_and_energy(seed):
-    mass, energy = imbalances(random_mesh(seed, hilly=True, **WARM))
+    mass, energy = imbalances(random_mesh(seed, hilly=True, segments=2, **WARM))
     assert abs(mass) < 1e-11
     assert energy < 1e-6
 
