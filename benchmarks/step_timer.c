@@ -108,6 +108,5 @@ int main(int count, char **arguments) {
         t += h;
     }
     printf("%f\n", (now() - start) / (double)steps);
-    fflush(stdout);
-    _Exit(failed); /* pythonfmu's library is not safe to unload */
+    return failed;
 }
