@@ -17,7 +17,9 @@ def outcome(seed: int) -> tuple[float, float] | str:
     kind = KINDS[seed % len(KINDS)]
     with warnings.catch_warnings(action="ignore"):
         try:
-            mass, energy = imbalances(random_case(seed, kind, types=METERED))
+            mass, energy = imbalances(
+                random_case(seed, kind, types=METERED, station=seed // 4 % 2 == 1)
+            )
         except LinepackError as error:
             return f"Seed {seed} ({kind}): {error}"
     return mass, energy if kind == "thermal" else 0.0

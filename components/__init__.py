@@ -16,8 +16,10 @@ from components.core.symbols import (
     Scalar,
     cos,
     der,
+    during_run,
     exp,
     interpolate,
+    limited,
     log,
     log10,
     maximum,
@@ -30,6 +32,7 @@ from components.core.symbols import (
     where,
 )
 from components.core.units import GRAVITY
+from components.formats.compressor_maps import PerformanceMap
 from components.gases.gas import Gas
 from components.network.nominal import Nominal
 from components.network.subnetwork import Subnetwork
@@ -52,15 +55,19 @@ from components.formats.plant_writer import save
 from components.importing.import_network import Imported, import_network
 from components.library.blower import Blower
 from components.library.boundaries import Demand, Supply
+from components.library.check_valve import CheckValve
 from components.library.composites import Branch, Joint, Series, Star
 from components.library.compressor import Compressor
 from components.library.cooler import Cooler
+from components.library.orifice import Orifice
 from components.library.pipe import Pipe
 from components.library.pressure_regulator import PressureRegulator
+from components.library.relief_valve import ReliefValve
 from components.library.resistance import Resistance
 from components.library.static_gain import StaticGain
 from components.library.tank import Tank
 from components.library.thermal_pipe import ThermalPipe
+from components.library.thermal_tank import ThermalTank
 from components.library.valve import Valve
 from components.linear.interconnection import interconnect
 from components.linear.model import LinearModel
@@ -84,6 +91,7 @@ __all__ = [
     "Blower",
     "Branch",
     "Cautions",
+    "CheckValve",
     "Choice",
     "Comparison",
     "Component",
@@ -106,11 +114,14 @@ __all__ = [
     "Network",
     "Nominal",
     "OperatingPoint",
+    "Orifice",
     "Parameter",
+    "PerformanceMap",
     "Pipe",
     "Plausible",
     "Port",
     "PressureRegulator",
+    "ReliefValve",
     "Resistance",
     "Scalar",
     "Series",
@@ -122,6 +133,7 @@ __all__ = [
     "SweepPoint",
     "Tank",
     "ThermalPipe",
+    "ThermalTank",
     "Trajectory",
     "Valve",
     "Variable",
@@ -133,12 +145,14 @@ __all__ = [
     "der",
     "discretize",
     "distributed_response",
+    "during_run",
     "estimate_heat_transfer",
     "exp",
     "from_control",
     "import_network",
     "interconnect",
     "interpolate",
+    "limited",
     "load",
     "log",
     "log10",

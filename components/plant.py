@@ -38,7 +38,8 @@ class Network(Description):
 
     `inputs` defaults to each Supply's p and each Demand's q, and `outputs` to each Supply's q
     and each Demand's p. `nominal` states the point to linearise at. `levels` maps a port's
-    name to its pressure, once for each part of the network that has no supply.
+    name to its pressure, once for each part of the network that has no supply. `initial` maps
+    a state's name to the value at which a nonlinear run starts.
     """
 
     def steady_state(self) -> OperatingPoint:
@@ -67,7 +68,7 @@ class Network(Description):
         ramp: bool = False,
         tolerance: float = TOLERANCE,
     ) -> Trajectory:
-        """The nonlinear response from the operating point. It takes what LinearModel.simulate does.
+        """The nonlinear response, from the operating point and `initial`, in absolute values.
 
         `tolerance` is the solver's error in one of its steps, relative to how far the inputs move.
         """

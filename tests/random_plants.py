@@ -6,13 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from components import (
+    CheckValve,
     Demand,
+    Gas,
     Input,
     Network,
+    Orifice,
     Pipe,
+    PressureRegulator,
+    ReliefValve,
     Supply,
     Tank,
     ThermalPipe,
+    ThermalTank,
     Valve,
     Variable,
     der,
@@ -21,6 +27,13 @@ from components import (
 
 KINDS = ("isothermal", "passing", "thermal", "mixed")
 DURATION = 12.0
+REAL = Gas(
+    model="real",
+    composition={"C1": 92, "C2": 6, "N2": 2},
+    min_temperature=230,
+    max_temperature=400,
+    max_pressure=40e5,
+)
 
 
 @dataclass
@@ -86,19 +99,35 @@ METERED = {
 }
 
 
-def random_case(seed, kind, *, spread=40, types=PLAIN, extra=lambda name, random: None):
+def station_part(name, random):
+    Kv = random.uniform(50, 400)
+    return [
+        CheckValve(name, Kv=Kv, cracking_pressure=float(random.choice([0, 5e3]))),
+        PressureRegulator(
+            name, Kv=Kv, pressure=random.uniform(19e5, 21e5), lag=float(random.choice([0, 0.5]))
+        ),
+        Orifice(name, diameter=random.uniform(0.03, 0.1)),
+        ReliefValve(name, Kv=Kv, set_pressure=random.uniform(18e5, 21e5)),
+    ][random.integers(4)]
+
+
+def random_case(seed, kind, *, spread=40, types=PLAIN, station=False):
     """`kind` says which pipes it has, and whether its supplies have temperatures.
 
     "passing" has Pipes and Tanks between warm and cold supplies, "thermal" only ThermalPipes, and
-    "mixed" both. The same seed gives the same plant in each kind. `extra` may make a further
-    two-port part to put in a link.
+    "mixed" both. The same seed gives the same plant in each kind. A `station` has a real gas,
+    and check valves, regulators, orifices, relief valves, stroke times and thermal vessels.
     """
     random, warmth = np.random.default_rng(seed), np.random.default_rng([seed, 1])
     count = int(random.integers(3, 7))
     links = [(int(random.integers(node)), node) for node in range(1, count)]
     links += [tuple(random.choice(count, 2, replace=False)) for _ in range(random.integers(3))]
     heights = random.uniform(0, 30, count) * (random.random() < 0.3)
-    network, nodes, valves = Network(f"{kind}{seed}"), [[] for _ in range(count)], []
+    network, nodes, valves = (
+        Network(f"{kind}{seed}", gas=REAL if station else None),
+        [[] for _ in range(count)],
+        [],
+    )
 
     def temperature():
         return None if kind == "isothermal" else 300 + spread * warmth.uniform(-1, 1)
@@ -111,6 +140,7 @@ def random_case(seed, kind, *, spread=40, types=PLAIN, extra=lambda name, random
                 Kv=random.uniform(30, 400),
                 opening=float(opening),
                 lag=float(random.choice([0, 0.3, 1])),
+                stroke_time=2.0 if station and warmth.random() < 0.5 else None,
                 trim=str(random.choice(["linear", "equal-percentage"])),
             )
         )
@@ -155,7 +185,18 @@ def random_case(seed, kind, *, spread=40, types=PLAIN, extra=lambda name, random
         parts.insert(
             random.integers(len(parts) + 1), pipe(f"P{number}", heights[end] - heights[start])
         )
-        chain(nodes[start], [*parts, *filter(None, [extra(f"X{number}", warmth)])], nodes[end])
+        chain(
+            nodes[start],
+            [
+                *parts,
+                *(
+                    [station_part(f"X{number}", warmth)]
+                    if station and warmth.random() < 0.6
+                    else []
+                ),
+            ],
+            nodes[end],
+        )
     supplies = [
         types["Supply"](f"s{at}", pressure=random.uniform(18e5, 22e5), temperature=temperature())
         for at in range(random.integers(2, 4))
@@ -165,9 +206,11 @@ def random_case(seed, kind, *, spread=40, types=PLAIN, extra=lambda name, random
     demands = []
     for node, ports in enumerate(nodes):
         volume, wants_tank = random.uniform(1, 20), random.random() < 0.3
-        if wants_tank and kind != "thermal":
-            ports.append(Tank(f"T{node}", volume=volume).port)
-        if len(ports) < 2 + (wants_tank and kind != "thermal") or random.random() < 0.3:
+        has_tank = wants_tank and (station or kind != "thermal")
+        if has_tank:
+            vessel = ThermalTank if station and kind in ("thermal", "mixed") else Tank
+            ports.append(vessel(f"T{node}", volume=volume).port)
+        if len(ports) < 2 + has_tank or random.random() < 0.3:
             demands.append(types["Demand"](f"d{node}", flow=0, temperature=temperature()))
             # Behind shut valves, only a pipe's gas can meet a demand.
             chain(ports, [pipe(f"E{node}", 0)], demands[-1].port)
@@ -204,11 +247,14 @@ def imbalances(case):
         if f"{name}.mass[{number}]" in point
     ]
     ends = [name for name, part in parts.items() if isinstance(part, Boundary)]
-    tanks = {name: part.volume for name, part in parts.items() if isinstance(part, Tank)}
+    tanks = {
+        name: part.volume for name, part in parts.items() if isinstance(part, Tank | ThermalTank)
+    }
     run = case.run(
         [f"{name}.{what}{at}" for name, at in segments for what in ("mass", "energy", "lost")]
         + [f"{name}.{what}" for name in ends for what in ("mass", "energy")]
         + [f"{name}.p" for name in tanks]
+        + [f"{name}.T" for name in tanks if parts[name].is_thermal]
     )
     for name, part in parts.items():
         if isinstance(part, Store):
@@ -220,9 +266,12 @@ def imbalances(case):
         what: sum(run[f"{name}.{what}{at}"] for name, at in segments)
         for what in ("mass", "energy", "lost")
     }
-    stored["mass"] += sum(
-        v * gas.density(run[f"{name}.p"], gas.temperature) for name, v in tanks.items()
-    )
+    for name, volume in tanks.items():
+        p = run[f"{name}.p"]
+        T = run[f"{name}.T"] if parts[name].is_thermal else gas.temperature
+        mass = volume * np.vectorize(gas.density)(p, T)
+        stored["mass"] += mass
+        stored["energy"] += (mass * np.vectorize(gas.enthalpy)(p, T) - p * volume) / 1e6
     stored["energy"] += stored["lost"]
     found = []
     for what, least in (("mass", 1), ("energy", 0.5)):  # behind shut valves, nothing may pass
@@ -250,6 +299,11 @@ def gain_errors(network):
     ]
     rest = network.steady_state()
     outputs = [name for name in outputs if name[-1] != "T" or abs(rest[f"{name[:-1]}q"]) > 1e-4]
+    idle = [
+        n for n in parts if n[0] == "X" and f"{n}.position" in rest and rest[f"{n}.position"] < 1e-5
+    ]
+    if idle:  # behind parts that have shut themselves, leaks alone set the pressure
+        outputs = [name for name in outputs if name[-1] != "p" or abs(rest[f"{name[:-1]}q"]) > 1e-4]
     model = network.linearize(inputs, outputs)
     shut = [name for name, part in parts.items() if isinstance(part, Valve) and not part.opening]
     blocked_in = (
@@ -263,7 +317,7 @@ def gain_errors(network):
         if part in blocked_in:  # the model has warned of these
             continue
         # Where several valves leak, the first gas through one is not the gas that follows.
-        allowed = 0.1 if thermal and part in shut and len(shut) > 1 else 1e-3
+        allowed = 0.1 if thermal and part in shut and len(shut + idle) > 1 else 1e-3
         step = {"p": 1.0, "T": 1e-2, "g": -1e-5 if value == 1 else 1e-5}[name[-1]]
         moved = (network.replace({name: value + n * step}).steady_state() for n in (1, 2))
         near, far = (np.array([point[output] for output in outputs]) - model.y0 for point in moved)

@@ -11,7 +11,9 @@ from components.core.arrays import Array
 from components.core.component import ports_of
 from components.core.errors import LinepackError, LinepackWarning, listing, located, warn
 from components.core.files import PathLike
+from components.core.parameters import Parameter, limits
 from components.core.summary import Summarized, Summary
+from components.equations.system import Point
 from components.formats.signal_table import SignalTable, read_signal_table
 from components.linear.trajectory import Trajectory
 from components.network.editing import as_text
@@ -71,8 +73,17 @@ def compare(
     system = point.system
     units = {name: system.signals.read(name).unit for name in system.signals.names()}
     table = read_signal_table(
-        log, units, network.gas, tags=tags, decimal=decimal, dates=dates, usual=point.__getitem__
+        log,
+        units,
+        network.gas,
+        tags=tags,
+        decimal=decimal,
+        dates=dates,
+        usual=point.__getitem__,
+        takes_volumes=True,
     )
+    for name in table.volumes:
+        table.columns[name] *= _density(point, table, name.removesuffix(".q"))
     declared = system.interface(None, []).inputs
     possible = set(system.signals.input_names())
 
@@ -85,7 +96,8 @@ def compare(
 
     inputs = [name for name in table.columns if is_input(name)]
     outputs = [name for name in table.columns if name not in inputs]
-    if not inputs or not outputs:
+    starts_charged = nonlinear and bool(network.initial)
+    if not (inputs or starts_charged) or not outputs:
         wanted = (
             f"an input, such as {listing(declared, 'or', most=3)}"
             if outputs
@@ -96,6 +108,9 @@ def compare(
         )
     if resting := [name for name in declared if name not in inputs]:
         warn(f"{log}: no column gives {listing(resting)}, so the plant file does.")
+    for name in inputs:
+        with located(f"{log}: "):
+            _bring_within_bounds(name, table.columns[name], system.signals.input(name).declared)
     keeps_point = not point.solved or bool(system.levels)
     if keeps_point:
         warn("the plant states its pressure, so it is linearised there and not at the log's means.")
@@ -147,7 +162,8 @@ class _Replay:
         self.logged = np.column_stack([table.columns[name] for name in outputs])
         if len(table.time) < 3 or table.time[-1] == table.time[0]:
             raise LinepackError("the log has too few rows to compare. Give three times or more.")
-        blind = np.any([_in_outage(table.time, table.columns[name]) for name in inputs], axis=0)
+        outages = [_in_outage(table.time, table.columns[name]) for name in inputs]
+        blind = np.any([np.zeros(len(table.time), bool), *outages], axis=0)
         if blind.any() and np.isfinite(self.logged[~blind]).sum(axis=0).min() >= 3:
             warn(
                 f"{blind.sum()} rows lie in long gaps of an input, so they are left out of the "
@@ -180,6 +196,43 @@ class _Replay:
 
     def residuals(self, network: Network, ramp: bool) -> Array:
         return self.logged - self.run(network, ramp).y
+
+
+def _bring_within_bounds(name: str, values: Array, declared: Parameter) -> None:
+    """The transmitter of a shut valve, or of a stopped machine, reads a little past its limit."""
+    held = values.clip(*limits(declared))
+    if not (excess := np.nanmax(abs(values - held))):
+        return
+    if excess > 0.03 * (declared.at_most or np.nanmax(abs(values))):
+        worst = values[np.nanargmax(abs(values - held))]
+        raise LinepackError(
+            f"{name} reaches {worst:g}, but must be {declared.bounds()}. Check its unit."
+        )
+    warn(f"{name} reads up to {excess:.2g} past its limit, so it is held at the limit there.")
+    values[:] = held
+
+
+def _density(point: Point, table: SignalTable, port: str) -> Array:
+    """Of the gas at a port, row by row: as logged at its node, or else as in the plant."""
+    signals, layout = point.system.signals, point.system.layout
+    node, state = signals.read(f"{port}.p").terms, []
+    for kind in "pT":
+        logged = [
+            name
+            for name in table.columns
+            if name.endswith(f".{kind}") and signals.read(f"{name[:-1]}p").terms == node
+        ]
+        usual = point[f"{port}.{kind}"] if kind == "p" or layout.thermal else layout.gas.temperature
+        if not logged:
+            what = "pressure" if kind == "p" else "temperature"
+            warn(
+                f"{port}.q is an actual volume, and no column gives its {what}, so the plant file "
+                "does."
+            )
+        state.append(
+            table.filled(logged[0], ramp=True) if logged else np.full(len(table.time), usual)
+        )
+    return np.array([layout.gas.density(p, T) for p, T in np.column_stack(state).tolist()])
 
 
 def _in_outage(time: Array, values: Array) -> Array:

@@ -1,5 +1,6 @@
 """How far the linear model is from the nonlinear one."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from components.core.arrays import Array
-from components.core.errors import LinepackError
+from components.core.errors import LinepackError, LinepackWarning
 from components.core.progress import progress
 from components.linear.model import LinearModel, realization
 from components.linear.signal import Signal
@@ -69,7 +70,11 @@ def linearity_by_input(
     share = np.minimum(time / (0.2 * time[-1]), 1)
     shape = share**2 * (3 - 2 * share)
     results: dict[str, Linearity | str] = {}
-    with progress("Checking linearity", len(model.inputs) * len(SHARES)) as advance:
+    # The cautions of these made-up runs say nothing of the plant at its operating point.
+    with (
+        progress("Checking linearity", len(model.inputs) * len(SHARES)) as advance,
+        warnings.catch_warnings(action="ignore", category=LinepackWarning),
+    ):
         for name, rest in zip(model.inputs, model.u0, strict=True):
             for size in SHARES:
                 change = size * model.signals[name].nominal
@@ -94,10 +99,9 @@ def settling_times(model: LinearModel) -> Array:
 
 def _compared(stepper: Simulator, time: ArrayLike, inputs: Inputs, ramp: bool) -> Linearity:
     model = stepper.model
-    linear, nonlinear = (
-        model.simulate(time, inputs, ramp=ramp),
-        stepper.run(time, inputs, ramp=ramp),
-    )
+    with warnings.catch_warnings(action="ignore", category=LinepackWarning):
+        linear = model.simulate(time, inputs, ramp=ramp)  # its gap is measured here
+    nonlinear = stepper.run(time, inputs, ramp=ramp, from_rest=True)
     gaps = abs(linear.y - nonlinear.y).max(axis=0)
     # An output that stands still would otherwise be judged by the solver's noise.
     floor = 1e-7 * np.array([signal.nominal for signal in realization(model).outputs])

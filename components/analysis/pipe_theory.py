@@ -14,11 +14,23 @@ from components.core.symbols import slope
 from components.core.units import GRAVITY
 from components.gases.gas import Gas
 from components.library.pipe import Pipe
-from components.library.pipe_base import area, friction_loss, pressure_over_density
+from components.library.pipe_base import area, friction_loss
 from components.library.thermal_pipe import ThermalPipe, wall_area
 from components.linear.trajectory import finite_array
 
 _SLICES = (200, 20_000)
+
+
+def _constant(gas: Gas | None) -> Gas:
+    if gas and gas.model == "real":
+        raise LinepackError(
+            "the closed forms hold for a constant gas. For a real one, solve a network."
+        )
+    return gas or Gas()
+
+
+def _z(pipe: Pipe | ThermalPipe, gas: Gas) -> float:
+    return pipe.compressibility or gas.compressibility
 
 
 class _Line:
@@ -29,15 +41,18 @@ class _Line:
     ) -> None:
         if not isinstance(pipe, Pipe):
             raise LinepackError(f"{pipe!r} is not an isothermal Pipe. For others, solve a network.")
-        gas = gas or Gas()
+        gas = _constant(gas)
+        T = pipe.temperature or gas.temperature
         self.name, self.c2 = (
             pipe.name,
-            pressure_over_density(pipe, gas, pipe.temperature or gas.temperature),
+            _z(pipe, gas) * gas.gas_constant * T,
         )
         self.pressure = read_argument("pressure", pressure, "Pa", gas.gas_constant)
         self.flow = read_argument("flow", flow, "kg/s", gas.gas_constant)
-        self.friction = float(friction_loss(pipe, gas, self.flow, 1 / self.c2))
-        self.friction_slope = slope(lambda q: friction_loss(pipe, gas, q, 1 / self.c2), self.flow)
+        self.friction = float(friction_loss(pipe, gas, self.flow, 1 / self.c2, T))
+        self.friction_slope = slope(
+            lambda q: friction_loss(pipe, gas, q, 1 / self.c2, T), self.flow
+        )
         self.gravity = GRAVITY * pipe.rise / self.c2
 
     def too_much_flow(self) -> LinepackError:
@@ -121,12 +136,12 @@ def estimate_heat_transfer(
         raise LinepackError(
             f"{pipe!r} is not a ThermalPipe. Give one, with its ambient temperature."
         )
-    gas = gas or Gas()
+    gas = _constant(gas)
     q = read_argument("flow", flow, "kg/s", gas.gas_constant)
     ends = {"inlet_temperature": inlet_temperature, "outlet_temperature": outlet_temperature}
     ambient, cp = (
         pipe.ambient_temperature or gas.temperature,
-        gas.cv + pressure_over_density(pipe, gas, 1.0) if pipe.energy == "paper" else gas.cp,
+        gas.cv + _z(pipe, gas) * gas.gas_constant if pipe.energy == "paper" else gas.cp,
     )
     excess = [read_argument(*item, "K", gas.gas_constant) - ambient for item in ends.items()]
     upstream, downstream = excess if q > 0 else excess[::-1]

@@ -1,6 +1,6 @@
 """The base of every part of a plant."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, overload
 
 import numpy as np
@@ -22,13 +22,25 @@ _LONGEST_NAME = 200
 class Variable:
     """An unknown of the component's own: a state if `der` is applied to it, and a signal.
 
-    `start` is where the search for the steady state begins.
+    `start` is where the search for the steady state begins: a number, or a function that gives
+    one for the component. `signal` names it otherwise. A name that starts with _ is not listed.
     """
 
-    def __init__(self, unit: str, description: str = "", *, start: float | None = None) -> None:
+    def __init__(
+        self,
+        unit: str,
+        description: str = "",
+        *,
+        start: float | Callable[[Any], float] | None = None,
+        signal: str = "",
+    ) -> None:
+        self.signal = signal
         self.unit = unit or "1"
         self.description = description
         self.start = start
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.signal = self.signal or name
 
     @overload
     def __get__(self, instance: None, owner: type | None = None) -> Self: ...
@@ -181,7 +193,7 @@ def variant_of(part: Component) -> Variant:
     return part._variant
 
 
-Part = TypeVar("Part", bound=Component)
+Part = TypeVar("Part", bound=Parametrized)
 
 
 def copy_with(part: Part, attributes: Mapping[str, object]) -> Part:

@@ -57,7 +57,13 @@ def listing(names: Iterable[str], conjunction: str = "and", most: int = _MOST_NA
 
 def shown(value: object) -> str:
     """A user's value as it is quoted in a message."""
-    text = f'"{value}"' if isinstance(value, str) else repr(value)
+    text = (
+        f'"{value}"'
+        if isinstance(value, str)
+        else str(value)
+        if isinstance(value, float)
+        else repr(value)
+    )
     return text if len(text) <= 80 else f"{text[:77]}..."
 
 

@@ -9,7 +9,14 @@ from types import MappingProxyType
 from typing import Any, ClassVar, Generic, Self, TypeVar, overload
 
 from components.core.errors import LinepackError, listing, located, shown, unknown
-from components.core.units import StandardFlow, conversion, split_quantity, to_si
+from components.core.units import (
+    ActualFlow,
+    StandardFlow,
+    conversion,
+    is_volume_flow,
+    split_quantity,
+    to_si,
+)
 
 REQUIRED: object = type("Required", (), {"__repr__": lambda self: "required"})()
 
@@ -41,6 +48,7 @@ class Setting(Generic[Value]):
     """Anything that a user gives a component by keyword. On an instance it reads as a `Value`."""
 
     name = ""
+    reads_files = False
 
     def __init__(self, description: str, default: object = REQUIRED) -> None:
         self.description = description
@@ -61,6 +69,10 @@ class Setting(Generic[Value]):
         """The checked value of what the user gave."""
         raise NotImplementedError
 
+    def self_contained(self, given: object) -> object:
+        """What the user gave, with the content of any file that it names in place of the name."""
+        return given
+
     def wanted(self) -> str:
         """What to give, for a message."""
         return self.description
@@ -74,6 +86,7 @@ class Parameter(Setting[float]):
     `difference` marks a difference of pressures or temperatures, which takes no barg or °C.
     `gas_default` names the property of the gas that it takes if it is not given.
     `typical` is where a fit starts if it is not given.
+    `volume_at` names the parameter with the pressure at which an actual volume flow is meant.
     `overridden_by` names a parameter that leaves this one without effect.
     """
 
@@ -91,9 +104,10 @@ class Parameter(Setting[float]):
         overridden_by: str | None = None,
         gas_default: str | None = None,
         typical: float | None = None,
+        volume_at: str | None = None,
     ) -> None:
         super().__init__(description, None if gas_default else default)
-        self.gas_default, self.typical = gas_default, typical
+        self.gas_default, self.typical, self.volume_at = gas_default, typical, volume_at
         self.unit = unit or "1"
         self.above, self.at_least, self.at_most = above, at_least, at_most
         self.plausible = plausible
@@ -102,6 +116,8 @@ class Parameter(Setting[float]):
 
     def read(self, given: object) -> Any:
         value: float | StandardFlow
+        if isinstance(given, str) and self.volume_at and is_volume_flow(split_quantity(given)[1]):
+            return ActualFlow(Parameter("m3/s", above=self.above).read(given))
         if isinstance(given, str):
             value, unit = to_si(given, self.unit), split_quantity(given)[1]
             if self.difference and conversion(unit, self.unit).offset:
@@ -248,6 +264,9 @@ class Parametrized:
             for key, value in given.items():
                 if key not in self._settings:
                     raise LinepackError(unknown("parameter", key, self._settings))
+                if self._settings[key].reads_files:
+                    with located(f"{key}: "):
+                        given[key] = value = self._settings[key].self_contained(value)
                 values[key] = located_read(key, self._settings[key], value)
             if len(values) < len(self._settings):
                 missing = next(s for key, s in self._settings.items() if key not in values)

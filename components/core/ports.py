@@ -25,11 +25,13 @@ class Stillness(NamedTuple, Generic[Number]):
     anchor: Number
     """The share of its own temperature that a part adds to gas that it merely passes on."""
     holdup: Number
-    """The gas, in kg, that a junction holds for each of its ports."""
+    """The gas, in kg, that a junction holds for each of its ports. It does so only in a run."""
+    softness: Number
+    """The slope that a limit is given past its end, to find the steady state."""
 
 
-AT_REST = Stillness(1e-11, STILL_FLOW / 4, 0.0, 0.0)
-IN_MOTION = Stillness(1e-11, 0.0, 1e-9, 1e-6)
+AT_REST = Stillness(1e-11, STILL_FLOW / 4, 0.0, 0.0, 0.0)
+IN_MOTION = Stillness(1e-11, 0.0, 1e-9, 1e-6, 0.0)
 
 
 class Port:
@@ -96,7 +98,7 @@ class PortSignals(BoundPort):
     """The temperature of gas that leaves here. With no equation for it, gas passes unchanged."""
     h_in: Scalar
     """The specific enthalpy that goes with T_in."""
-    h_out: Scalar
+    h_out: Expression
     """The specific enthalpy that goes with T_out. An equation may give either."""
     volume_share: Scalar
     """In a Conduit, the part of the segment's volume that is kept at this port."""

@@ -8,7 +8,7 @@ import operator
 from collections.abc import Callable, Iterable, Mapping
 from contextvars import ContextVar
 from itertools import pairwise
-from typing import NoReturn, Protocol, TypeAlias, cast, overload
+from typing import NamedTuple, NoReturn, Protocol, TypeAlias, cast, overload
 
 import casadi
 import numpy as np
@@ -114,15 +114,42 @@ Equations: TypeAlias = Mapping[str, Equation]
 Cautions: TypeAlias = Mapping[str, Expression | bool]
 """A component's warnings, each with the condition that raises it."""
 
-differentiate: ContextVar[Operation] = ContextVar("differentiate")
+
+class Scope(NamedTuple):
+    """What the functions below need to know while a component's equations are traced."""
+
+    derivative: Operation
+    is_running: Expression
+    softness: Expression
+    """Zero, unless the search for the steady state has softened the limits."""
+
+
+tracing: ContextVar[Scope] = ContextVar("tracing")
+
+
+def _scope(function: str) -> Scope:
+    if (scope := tracing.get(None)) is None:
+        raise LinepackError(f"{function}() has a meaning only inside a component's equations().")
+    return scope
 
 
 def der(value: Scalar) -> Expression:
     """The time derivative of a signal, or of an expression in signals."""
-    rule = differentiate.get(None)
-    if rule is None:
-        raise LinepackError("der() has a meaning only inside a component's equations().")
-    return Expression(rule(raw(value)))
+    return Expression(_scope("der").derivative(raw(value)))
+
+
+def during_run(actual: Scalar, at_rest: Scalar) -> Expression:
+    """`actual` in a nonlinear run, and `at_rest` in the steady state and the linear model.
+
+    It is for a rate limit, which changes neither of those but would stall the search for them.
+    """
+    return where(_scope("during_run").is_running, actual, at_rest)
+
+
+def limited(value: Scalar, low: Scalar, high: Scalar) -> Expression:
+    """`value`, held between two limits. The search for the steady state can see past them."""
+    held = where(value < low, low, where(value > high, high, value))
+    return held + _scope("limited").softness * (value - held)
 
 
 def slope(function: Callable[[Expression], Scalar], at: float) -> float:

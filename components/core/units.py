@@ -28,11 +28,16 @@ _STANDARD_VOLUMES = {
     "sm3": ATMOSPHERE / 288.15,
     "knm3": 1e3 * ATMOSPHERE / 273.15,
     "ksm3": 1e3 * ATMOSPHERE / 288.15,
+    "mmnm3": 1e6 * ATMOSPHERE / 273.15,
+    "mmsm3": 1e6 * ATMOSPHERE / 288.15,
+    "scm": ATMOSPHERE / 288.15,
+    "mmscm": 1e6 * ATMOSPHERE / 288.15,
     "scf": _STANDARD_CUBIC_FOOT,
     "mscf": 1e3 * _STANDARD_CUBIC_FOOT,
     "mmscf": 1e6 * _STANDARD_CUBIC_FOOT,
 }
 _STANDARD_FLOW = re.compile(rf"({'|'.join(_STANDARD_VOLUMES)}) ?/? ?(s|m|min|h|hr|d|day)")
+_ACTUAL_FLOW = re.compile(r"(?:a|act\.? ?|actual )m\^?3/(\w+)|[ai]?cfm", re.IGNORECASE)
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "hr": 3600, "d": 86_400, "day": 86_400}
 
 # Spellings whose letter case cannot change their meaning in a gas plant.
@@ -55,6 +60,7 @@ _AMBIGUOUS = {
     r"\bM+lbs?\b": "klb or lb",
     r"^mPa$": "MPa, or Pa if millipascals are meant",
     r"^Mm$": "mm or km",
+    r"(?i)^m[sn](m\^?3|cm)": "kSm3 for a thousand or MMSm3 for a million, as M stands for either",
     r"\bNm\^?3": "Nm3/h for a normal volume flow",
 }
 _EXAMPLES = {
@@ -75,6 +81,12 @@ class StandardFlow:
 
     def mass_flow(self, gas_constant: float) -> float:
         return self.watts_per_kelvin / gas_constant
+
+
+class ActualFlow(float):
+    """A flow given in m³/s, whose mass depends on the gas's density."""
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True)
@@ -119,12 +131,19 @@ def conversion(unit: str, si_unit: str) -> Conversion:
         offset = ATMOSPHERE if pressure[2].lower() == "g" else 0.0
         return Conversion(conversion(pressure[1], "Pa").scale, offset)
 
+    if si_unit == "m3/s" and (actual := _ACTUAL_FLOW.fullmatch(unit)):
+        return conversion(f"m3/{actual[1]}" if actual[1] else "ft3/min", si_unit)
     if si_unit == "K" and unit in ("C", "F"):
         return conversion(f"deg{unit}", "K")
     for pattern, instead in _AMBIGUOUS.items():
         if re.search(pattern, unit) and not _STANDARD_FLOW.fullmatch(unit.lower()):
             raise LinepackError(f"{shown(unit)} is ambiguous. Write {instead}.")
 
+    if si_unit == "kg/s" and is_volume_flow(unit):
+        raise LinepackError(
+            f"{shown(unit)} has the wrong dimension: an actual volume is a mass only at a known "
+            "pressure and temperature. Give a mass flow, or Sm3/h or Nm3/h for a standard volume."
+        )
     remedy = f"Use {_EXAMPLES.get(si_unit, f'{si_unit} or a multiple of it')}."
     source, target = _parsed(_SPELLINGS.get(unit.casefold(), unit)), _parsed(si_unit)
     if source is None and not (
@@ -142,6 +161,15 @@ def conversion(unit: str, si_unit: str) -> Conversion:
     if si_unit in ("rad/s", "Hz") and _is_angular(source) != _is_angular(target):
         scale *= 2 * math.pi if si_unit == "rad/s" else 1 / (2 * math.pi)
     return Conversion(_tidy(scale), _tidy(offset))
+
+
+def is_volume_flow(unit: str) -> bool:
+    """Whether it is an actual volume over a time."""
+    try:
+        conversion(unit, "m3/s")
+    except LinepackError:
+        return False
+    return bool(unit)
 
 
 def si_exponents(unit: str) -> tuple[float, dict[str, float]] | None:

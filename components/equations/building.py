@@ -7,7 +7,8 @@ import numpy as np
 
 from components.core.component import Conduit
 from components.core.errors import LinepackError, listing, located
-from components.core.units import StandardFlow
+from components.core.units import ActualFlow, StandardFlow
+from components.equations.initial import initial_values
 from components.equations.layout import Layout, Load
 from components.equations.levels import level_nodes
 from components.equations.system import Point, Stated, System
@@ -27,13 +28,21 @@ def build_system(
     thermal = any(wiring.parts[parts[0]].is_thermal for parts in wiring.variants.values())
     layout = Layout(wiring, gas, thermal, loads or {})
     system = System(
-        network.name, layout, _levels(network, layout), None, network.inputs, network.outputs
+        network.name,
+        layout,
+        _levels(network, layout),
+        None,
+        network.inputs,
+        network.outputs,
+        dict(network.initial),
     )
     if solve or nominal is None or nominal.flow is None:
         return system
     flow: float | StandardFlow = nominal.flow
     if isinstance(flow, StandardFlow):
         flow = flow.mass_flow(gas.gas_constant)
+    elif isinstance(flow, ActualFlow):
+        flow *= float(gas.density(nominal.pressure, gas.temperature))
     stated = Stated(nominal.pressure, flow)
     return replace(system, stated=stated, notes=_move_boundaries(layout, stated))
 
@@ -43,7 +52,9 @@ def segment_loads(point: Point) -> dict[int, Load]:
     wiring = point.system.layout.wiring
     return {
         part: Load(
-            min(point[f"{path}.inlet.p"], point[f"{path}.outlet.p"]), point[f"{path}.inlet.q"]
+            min(point[f"{path}.inlet.p"], point[f"{path}.outlet.p"]),
+            point[f"{path}.inlet.q"],
+            min(point[f"{path}.inlet.T"], point[f"{path}.outlet.T"]) if sample.is_thermal else None,
         )
         for parts in wiring.variants.values()
         if isinstance(sample := wiring.parts[parts[0]], Conduit) and sample.adapts_segments
@@ -56,7 +67,14 @@ def _levels(network: Description, layout: Layout) -> dict[int, float]:
     for port, pressure in network.levels.items():
         with located(f"levels: {port} = {pressure!r}: "):
             levels[port] = Nominal.pressure.read(pressure)
-    nodes = level_nodes(layout, levels, nominal.pressure if nominal else None)
+    # A closed network that is given a start needs no other pressure.
+    starts = {
+        node: value
+        for unknowns, value in initial_values(layout, network.initial).values()
+        for node in unknowns
+        if node < layout.node_count
+    }
+    nodes = level_nodes(layout, levels, nominal.pressure if nominal else None, starts)
     if nominal and nominal.flow is None and len(nodes) == len(levels):
         raise LinepackError(
             'nominal: "flow" is missing. Give it, or remove [nominal] to use the steady state.'

@@ -16,7 +16,9 @@ class Kernel:
     """Maps arrays with one row for each instance to an array with one row for each instance."""
 
     def __init__(self, arguments: Sequence[casadi.SX], result: casadi.SX) -> None:
-        self.function = casadi.Function("kernel", list(arguments), [casadi.densify(result)])
+        self.function = casadi.Function(
+            "kernel", list(arguments), [casadi.densify(result)], {"cse": True}
+        )
         self._width = result.numel()
 
     @cached_property

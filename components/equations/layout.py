@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from components.core.arrays import Array, Flags, Indices, assemble
-from components.core.component import Conduit, variant_of
+from components.core.component import Conduit, copy_with, variant_of
 from components.core.errors import LinepackError
 from components.core.ports import AT_REST, Stillness
 from components.equations.causality import Family, assign_causality, outlet_shares
@@ -30,6 +30,8 @@ class Load(NamedTuple):
 
     pressure: float
     flow: float
+    temperature: float | None
+    """That of its colder end, if it has a temperature of its own."""
 
 
 class Layout:
@@ -183,7 +185,13 @@ class Layout:
         counts = []
         for part in family.parts.tolist():
             try:
-                counts.append(parts[part].segment_count(self.gas, *self.loads.get(part, ())))
+                load = self.loads.get(part)
+                gas = (
+                    copy_with(self.gas, {"temperature": load.temperature})
+                    if load and load.temperature
+                    else self.gas
+                )
+                counts.append(parts[part].segment_count(gas, *(load[:2] if load else ())))
             except LinepackError as error:
                 raise LinepackError(f"{self.wiring.paths[part]}: {error}") from None
         # A single segment between two imposed pressures would have nowhere to keep its gas.

@@ -13,7 +13,7 @@ from components.network.wiring import connected_sets
 
 
 def level_nodes(
-    layout: Layout, levels: Mapping[str, float], fallback: float | None
+    layout: Layout, levels: Mapping[str, float], fallback: float | None, starts: Mapping[int, float]
 ) -> dict[int, float]:
     """The node and the pressure that fix each island without a supply."""
     island, supplied = islands(layout)
@@ -28,6 +28,10 @@ def level_nodes(
                 "Remove this one."
             )
         fixed[node], supplied[island[node]] = pressure, True
+
+    for node, pressure in starts.items():
+        if not supplied[island[node]] and fallback is None:
+            fixed[node], supplied[island[node]] = pressure, True
 
     for unsupplied in np.flatnonzero(~supplied):
         nodes = np.flatnonzero(island == unsupplied)

@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 import casadi
 import numpy as np
 
+from components.core.ports import Stillness
 from components.equations.kernels import JacobianKernel, Kernel, column
 from components.equations.trace import Trace
 
@@ -15,9 +16,12 @@ class SteadyForm:
     That leaves a pipe with one flow and one equation, in place of three of each.
     """
 
-    def __init__(self, trace: Trace) -> None:
+    def __init__(self, trace: Trace, *, running: bool = False) -> None:
         count = len(trace.slots)
         at_rest = casadi.substitute(trace.residuals, trace.rates, casadi.SX.zeros(count))
+        if running:
+            holdup = trace.parameters[trace.stillness.start + Stillness._fields.index("holdup")]
+            at_rest = casadi.substitute(at_rest, holdup, casadi.SX(1))
         self.master = np.arange(count)
         self.sign = np.ones(count)
         self.equations = [
@@ -41,7 +45,12 @@ class SteadyForm:
             set(self.jacobian.columns[self.jacobian.rows == r]) for r in range(len(self.equations))
         ]
         # A supply or a leak takes whatever flow the pressure calls for, unlike a demand.
-        self.sets_pressure_level = net_inflow.any() and not any(u and u <= flows for u in uses)
+        self.sets_pressure_level: bool = bool(net_inflow.any()) and not any(
+            u and u <= flows for u in uses
+        )
+        # A trickle that only gives still gas a pressure is no supply.
+        if self.sets_pressure_level and len(trace.ports) > 1 and not running:
+            self.sets_pressure_level = SteadyForm(trace, running=True).sets_pressure_level
 
     @cached_property
     def inertia(self) -> JacobianKernel:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from components.core.arrays import Indices
+from components.core.arrays import Array, Indices
 from components.equations.levels import islands
 from components.equations.system import System
 
@@ -17,7 +17,8 @@ class Section:
     """Those around it, each with its own nodes."""
 
 
-def blocked_in(system: System) -> list[Section]:
+def blocked_in(system: System, unknowns: Array | None = None) -> list[Section]:
+    """With `unknowns`, a part that has shut itself counts too: one whose `position` is zero."""
     layout, wiring = system.layout, system.layout.wiring
     shut = [
         part
@@ -26,6 +27,14 @@ def blocked_in(system: System) -> list[Section]:
         for part in parts
         if getattr(wiring.parts[part], "is_shut", False) is True
     ]
+    for cells in layout.groups:
+        if (
+            unknowns is not None
+            and "position" in cells.trace.slot_of
+            and not hasattr(type(wiring.parts[cells.parts[0]]), "is_shut")
+        ):
+            positions = unknowns[cells.unknowns[:, cells.trace.slot_of["position"]]]
+            shut += cells.parts[abs(positions) < 1e-12].tolist()
     if not shut:
         return []
     island, supplied = islands(layout, shut)

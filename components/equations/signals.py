@@ -105,9 +105,11 @@ class Signals:
         names = [f"{port.name}.{kind}" for port in trace.ports for kind in self._kinds]
         if len(trace.ports) == 1:
             names = [*self._kinds, *names]
-        variables = (
-            [] if trace.is_conduit else [v for v in variables_of(component) if v in trace.slot_of]
-        )
+        variables = [
+            v.signal
+            for v in variables_of(component).values()
+            if v.signal in trace.slot_of and v.signal[0] != "_" and not trace.is_conduit
+        ]
         return list(dict.fromkeys([*names, *variables, *self._inputs_of(trace)]))
 
     def _inputs_of(self, trace: Trace) -> list[str]:

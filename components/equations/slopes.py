@@ -32,7 +32,7 @@ def slopes_at(point: Point, interface: Interface) -> tuple[Jacobians, list[str]]
 
     doubts = []
     moved = {int(layout.groups[p.group].parts[p.rows][0]) for p in interface.inputs.values()}
-    for section in blocked_in(point.system):
+    for section in blocked_in(point.system, point.unknowns):
         if len(section.shut_parts) < 2 or not (opened := moved & section.shut_parts.keys()):
             continue
         names = point.system.part_names(section.shut_parts)

@@ -16,6 +16,7 @@ from components.equations.heights import open_loops
 from components.equations.interface import Interface
 from components.equations.layout import Layout
 from components.equations.signals import Signals
+from components.gases.doubts import constant_gas_doubts
 
 
 class Stated(NamedTuple):
@@ -44,6 +45,7 @@ class System:
     stated: Stated | None
     inputs: Sequence[str] | None
     outputs: Sequence[str] | None
+    initial: Mapping[str, float | str]
     notes: tuple[str, ...] = ()
 
     @cached_property
@@ -153,7 +155,20 @@ class Point:
         system = self.system
         raised = system.raised(self.unknowns, [cells.parameters for cells in system.layout.groups])
         cautions = (f"{system.part_names(parts)}: {text}" for text, parts in raised.items())
-        return (*system.notes, *self.notes, *open_loops(system.layout), *cautions)
+        return (
+            *system.notes,
+            *self.notes,
+            *open_loops(system.layout),
+            *cautions,
+            *self._gas_doubts(),
+        )
+
+    def _gas_doubts(self) -> list[str]:
+        layout = self.system.layout
+        pressures = self.unknowns[: layout.node_count]
+        return constant_gas_doubts(
+            layout.gas, (pressures.min(), pressures.max()), bool(layout.has_unit("K").any())
+        )
 
     def parameters(self, stillness: Stillness[float] | None = None) -> list[Array]:
         """Each group's, for a dynamic model around this point."""

@@ -30,6 +30,8 @@ _OPERATIONS: dict[int, Callable[..., Array]] = {
     casadi.OP_TWICE: lambda x: 2 * x,
     casadi.OP_LT: lambda x, y: 1.0 * (x < y),
     casadi.OP_LE: lambda x, y: 1.0 * (x <= y),
+    casadi.OP_OR: lambda x, y: 1.0 * np.logical_or(x, y),
+    casadi.OP_AND: lambda x, y: 1.0 * np.logical_and(x, y),
     casadi.OP_NOT: lambda x: 1.0 * (x == 0),
     casadi.OP_IF_ELSE_ZERO: lambda condition, x: np.where(condition != 0, x, 0.0),
 }

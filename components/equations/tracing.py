@@ -14,22 +14,24 @@ from components.core.component import (
     variables_of,
     variant_of,
 )
-from components.core.errors import LinepackError, located
+from components.core.errors import LinepackError, listing, located
 from components.core.parameters import Input, Parameter, settings_of
 from components.core.ports import PortSignals, Stillness
 from components.core.symbols import (
     Equation,
     Expression,
     Scalar,
+    Scope,
     SymbolMisuseError,
-    differentiate,
     raw,
+    tracing,
+    where,
 )
-from components.core.units import StandardFlow
+from components.core.units import ActualFlow, StandardFlow
 from components.equations.kernels import column
 from components.equations.mixing import stream_equations, without_idle_temperatures
 from components.equations.trace import INLET_SHARE, OUTLET_SHARE, SEGMENTS, Slot, Trace, symbols_in
-from components.gases.gas import Gas
+from components.gases.gas import Gas, watched
 
 
 class _Tracer:
@@ -53,6 +55,10 @@ class _Tracer:
         )
         extra = len(Stillness._fields) + 3 * isinstance(sample, Conduit)
         self.parameters = casadi.SX.sym("parameter", len(self.declared) + extra)
+        first = len(self.declared)
+        self.stillness = Stillness(
+            *map(self._parameter, range(first, first + len(Stillness._fields)))
+        )
         self.borrowed, own = _slots(sample, thermal)
         self.slots = self.borrowed + own
         self.symbols = {slot.name: Expression(casadi.SX.sym(slot.name)) for slot in self.slots}
@@ -61,17 +67,18 @@ class _Tracer:
 
     def trace(self, *, fixed_parameters: bool = False) -> Trace:
         sample, ports = self.sample, self._ports()
-        stand_in = copy_with(sample, self._settings(fixed_parameters) | ports)
+        stand_in = copy_with(sample, {**self._settings(fixed_parameters), **ports})
         equations, cautions = self._run(stand_in)
         if not self.thermal:
             equations = without_idle_temperatures(equations, ports, cautions)
+        cautions |= self._range_cautions(ports)
         residuals = {str(name): _residual(name, equation) for name, equation in equations.items()}
         written = column(list(residuals.values()))
         used = symbols_in(written, self.x) | symbols_in(written, self.rates)
         mentioned = {self.slots[at].name for at in used}
 
         # What this variant never mentions is no unknown of it.
-        optional = set(variables_of(sample))
+        optional = {variable.signal for variable in variables_of(sample).values()}
         if self.thermal:
             automatic = stream_equations(
                 ports, mentioned, self.symbols, self.gas, self._own_temperature(stand_in)
@@ -106,19 +113,23 @@ class _Tracer:
     def _parameter(self, position: int) -> Expression:
         return Expression(self.parameters[position])
 
-    def _settings(self, fixed_parameters: bool) -> dict[str, object]:
+    def _settings(self, fixed_parameters: bool) -> dict[str, Scalar]:
         numbers = np.array(variant_of(self.sample).numbers) / self.divisors + self.gas_values
-        found: dict[str, object] = {
+        found: dict[str, Scalar] = {
             p.name: number if fixed_parameters and not isinstance(p, Input) else self._parameter(at)
             for at, (p, number) in enumerate(zip(self.declared, numbers.tolist(), strict=True))
         }
+        for p in self.declared:
+            if p.volume_at and isinstance(getattr(self.sample, p.name), ActualFlow):
+                found[p.name] *= self.gas.density(found[p.volume_at], self.gas.temperature)
         if isinstance(self.sample, Conduit):
             found["segments"] = self._parameter(SEGMENTS)
-        return found | {name: self.symbols[name] for name in variables_of(self.sample)}
+        return found | {
+            name: self.symbols[v.signal] for name, v in variables_of(self.sample).items()
+        }
 
     def _ports(self) -> dict[str, PortSignals]:
-        gas, symbols, first = self.gas, self.symbols, len(self.declared)
-        stillness = Stillness(*map(self._parameter, range(first, first + len(Stillness._fields))))
+        gas, symbols = self.gas, self.symbols
         shares = {"inlet": INLET_SHARE, "outlet": OUTLET_SHARE}
         found = {}
         for name, port in ports_of(self.sample).items():
@@ -135,9 +146,30 @@ class _Tracer:
                 h_in=symbols.get(f"{name}.h_in", gas.enthalpy(p, gas.temperature)),
                 h_out=symbols.get(f"{name}.h_out", gas.enthalpy(p, T_out)),
                 volume_share=self._parameter(shares[name]) if has_share else 0.0,
-                stillness=stillness,
+                stillness=self.stillness,
             )
         return found
+
+    def _range_cautions(self, ports: Mapping[str, PortSignals]) -> dict[str, Expression | bool]:
+        if not (self.gas.range and ports):
+            return {}
+        outside: Scalar = 0.0
+        for port in ports.values():
+            T = (
+                where(port.inflow > 0, port.T_in, port.T_out)
+                if self.thermal
+                else self.gas.temperature
+            )
+            if not self.sample.is_thermal:  # what merely leaks through a part does not count
+                T = where(abs(port.q) > 100 * port.still_flow, T, self.gas.temperature)
+            outside += self.gas.is_out_of_range(port.p, T)
+        text = (
+            f"the gas is outside the range of its model, which is {self.gas.range}. "
+            "It may condense "
+            "there, and its properties are only estimates. If it is a gas, widen the range with "
+            "min_temperature, max_temperature or max_pressure."
+        )
+        return {text: outside > 0}
 
     def _own_temperature(self, stand_in: Component) -> Scalar:
         """The gas's, unless the part declares one in its place."""
@@ -145,9 +177,13 @@ class _Tracer:
         return getattr(stand_in, own[0]) if own else self.gas.temperature
 
     def _run(self, stand_in: Component) -> tuple[dict[str, Equation], dict[str, Expression | bool]]:
-        token = differentiate.set(self._derivative)
+        constants: set[str] = set()
+        token = tracing.set(
+            Scope(self._derivative, self.stillness.holdup > 0, self.stillness.softness)
+        )
         try:
-            equations, cautions = stand_in.equations(self.gas), stand_in.cautions(self.gas)
+            gas = watched(self.gas, constants)
+            equations, cautions = stand_in.equations(gas), stand_in.cautions(gas)
         except LinepackError:
             raise
         except Exception as error:
@@ -155,10 +191,18 @@ class _Tracer:
                 f"its equations raised {type(error).__name__}: {error}"
             ) from error
         finally:
-            differentiate.reset(token)
+            tracing.reset(token)
         if not hasattr(equations, "items"):
             raise LinepackError('equations() must return a dict, like {"mass": left == right}.')
-        return dict(equations), dict(cautions)
+        cautions = dict(cautions)
+        if constants:
+            text = (
+                f"its equations use {listing(f'gas.{name}' for name in sorted(constants))}, which "
+                "stays constant though the gas is real. Use gas.density(p, T), gas.enthalpy(p, T) "
+                "and their like."
+            )
+            cautions[text] = True
+        return dict(equations), cautions
 
     def _derivative(self, expression: casadi.SX) -> casadi.SX:
         inputs = {at for at, p in enumerate(self.declared) if isinstance(p, Input)}
@@ -226,7 +270,10 @@ def _slots(sample: Component, thermal: bool) -> tuple[list[Slot], list[Slot]]:
     borrowed = at_ports("p", "Pa", "Pressure")
     own = [
         *at_ports("q", "kg/s", "Mass flow"),
-        *(Slot(name, v.unit, v.description, v.start) for name, v in variables_of(sample).items()),
+        *(
+            Slot(v.signal, v.unit, v.description, v.start(sample) if callable(v.start) else v.start)
+            for v in variables_of(sample).values()
+        ),
         *at_ports("T_out", "K", "Temperature of leaving gas"),
     ]
     if thermal:

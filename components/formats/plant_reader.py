@@ -7,6 +7,7 @@ from pathlib import Path
 from components.core.component import Component
 from components.core.errors import LinepackError, located, shown
 from components.core.files import PathLike
+from components.formats.compressor_maps import plant_folder
 from components.formats.plant_parts import PartBuilder, connections, table
 from components.formats.text import read_text
 from components.formats.toml_text import Table, parse_toml
@@ -22,6 +23,7 @@ _SECTIONS = (
     "gas",
     "nominal",
     "levels",
+    "initial",
     "defaults",
     "subnetworks",
     "components",
@@ -32,7 +34,11 @@ _NETWORK_KEYS = ("name", "description", "connections", "inputs", "outputs")
 def load(path: PathLike, *, types: Iterable[type[Component]] = ()) -> Network:
     """The network in a plant file. `types` lets it use components of your own, by class name."""
     with located(f"{path}: "), warnings.catch_warnings(record=True, action="always") as caught:
-        network = _network(parse_toml(read_text(path)), Path(path).stem, types)
+        token = plant_folder.set(Path(path).parent)
+        try:
+            network = _network(parse_toml(read_text(path)), Path(path).stem, types)
+        finally:
+            plant_folder.reset(token)
     for each in caught:
         contents(network).file_warnings.append(str(each.message))
         warnings.warn(each.message, stacklevel=2)
@@ -54,7 +60,7 @@ def _network(document: Table, file_name: str, types: Iterable[type[Component]]) 
         raise LinepackError(f"{cause}. Begin the file with format = {FORMAT}.")
 
     sections = {}
-    for key in ("network", "gas", "nominal", "levels"):
+    for key in ("network", "gas", "nominal", "levels", "initial"):
         with located(f"{key}: "):
             sections[key] = table(
                 document.get(key, {}), _NETWORK_KEYS if key == "network" else None
@@ -69,6 +75,7 @@ def _network(document: Table, file_name: str, types: Iterable[type[Component]]) 
             outputs=head.get("outputs"),
             nominal=nominal,
             levels=_flattened(sections["levels"]),
+            initial=_flattened(sections["initial"]),
             description=head.get("description", ""),
         )
     parts = PartBuilder(document, types).components(document.get("components", {}), "components")

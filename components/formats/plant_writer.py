@@ -31,6 +31,7 @@ def plant_text(network: Network) -> str:
         _section("gas", network.gas.given),
         _section("nominal", network.nominal.given if network.nominal else {}),
         _section("levels", network.levels),
+        _section("initial", network.initial),
         *(
             _section(f"defaults.{toml_key(kind)}", values)
             for kind, values in writer.defaults.items()

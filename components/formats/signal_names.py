@@ -17,6 +17,12 @@ class SignalNames:
     """Finds the signal that a heading stands for, in any letter case."""
 
     def __init__(self, units: Mapping[str, str], tags: Mapping[str, str]) -> None:
+        # A tag's signal may carry the column's unit, as in "fill.p [barg]".
+        meant = {
+            tag: (text, None) if text in units else readings(text)[-1] for tag, text in tags.items()
+        }
+        tags = {tag: signal for tag, (signal, _) in meant.items()}
+        self._tag_units = {folded(tag): unit for tag, (_, unit) in meant.items()}
         self.units, self.tags = units, tags
         self._folded: dict[str, list[str]] = {}
         for name in units:
@@ -30,7 +36,7 @@ class SignalNames:
         for name, unit in readings(heading):
             key = folded(name)
             if key in self._tags:
-                return [self._tags[key]], unit or readings(heading)[-1][1]
+                return [self._tags[key]], self._tag_units[key] or unit or readings(heading)[-1][1]
             if key in self._folded:
                 return [name] if name in self.units else self._folded[key], unit
             if "time" not in self._tags.values() and (_TIME.fullmatch(key) or _DATE.fullmatch(key)):

@@ -13,7 +13,7 @@ from components.core.arrays import Array
 from components.core.errors import LinepackError, listing, located, shown, unknown, warn
 from components.core.files import PathLike
 from components.core.parameters import PLAUSIBLE_BY_UNIT
-from components.core.units import conversion
+from components.core.units import conversion, is_volume_flow
 from components.formats.cell_numbers import DECIMAL_MARKS, NumberReader
 from components.formats.cell_times import DATE_ORDERS, MomentReader, is_moment
 from components.formats.grid import Grid, cell_name, read_grids
@@ -32,6 +32,8 @@ class SignalTable:
     time: Array
     columns: dict[str, Array]
     units: Mapping[str, str]
+    volumes: list[str]
+    """The mass flows that are still actual volume flows, in m³/s."""
 
     def filled(self, name: str, *, ramp: bool) -> Array:
         """A column whose gaps hold the last value, or with `ramp` are bridged by a line."""
@@ -62,10 +64,12 @@ def read_signal_table(
     decimal: str | None = None,
     dates: str | None = None,
     usual: Callable[[str], float] | None = None,
+    takes_volumes: bool = False,
 ) -> SignalTable:
     """Read the signals that `units` lists, in its SI units. `tags` maps headings to signals.
 
-    `usual` gives a signal's value in the plant, by which a bare number's unit is judged.
+    `usual` gives a signal's value in the plant, by which a bare number's unit is judged. With
+    `takes_volumes`, a mass flow may come as an actual volume, for the caller to convert.
     """
     for kind, choice, choices in (
         ("decimal mark", decimal, DECIMAL_MARKS),
@@ -85,7 +89,7 @@ def read_signal_table(
         if not candidates:
             raise LinepackError("it is empty. Give a time column and a column for each signal.")
         grid, header_at = max(candidates, key=lambda found: names.score(found[0].rows[found[1]][1]))
-        reader = _Reader(grid, header_at, names, usual)
+        reader = _Reader(grid, header_at, names, usual, takes_volumes)
         table = reader.table(gas, decimal, dates)
     if others := [shown(other.sheet) for other in grids if other is not grid and other.rows]:
         reader.notes.append(f"read the sheet {shown(grid.sheet)}, and not {listing(others)}.")
@@ -105,10 +109,16 @@ def trajectory_csv(trajectory: Trajectory) -> str:
 
 class _Reader:
     def __init__(
-        self, grid: Grid, header_at: int, names: SignalNames, usual: Callable[[str], float] | None
+        self,
+        grid: Grid,
+        header_at: int,
+        names: SignalNames,
+        usual: Callable[[str], float] | None,
+        takes_volumes: bool,
     ) -> None:
         self.notes: list[str] = []
-        self._usual = usual
+        self._usual, self._takes_volumes = usual, takes_volumes
+        self._volumes: list[str] = []
         self._delimiter, self._units = grid.delimiter, names.units
         (self._header_row, self._header), *self._rows = grid.rows[header_at:]
         names.check_tags(self._header)
@@ -134,7 +144,10 @@ class _Reader:
         numbers = NumberReader(cells, self._delimiter, decimal)
         time = self._times(time_column, stamps, numbers, dates)
         return SignalTable(
-            time, {name: self._values(name, numbers, gas) for name in self._columns}, self._units
+            time,
+            {name: self._values(name, numbers, gas) for name in self._columns},
+            self._units,
+            self._volumes,
         )
 
     def _place(self, column: _Column, at: int | None = None) -> str:
@@ -312,7 +325,9 @@ class _Reader:
     def _values(self, name: str, numbers: NumberReader, gas: Gas) -> Array:
         column, unit = self._columns[name], self._units[name]
         with located(f"{self._place(column)}: "):
-            found = conversion(column.unit or "", unit)
+            is_actual = self._takes_volumes and unit == "kg/s" and is_volume_flow(column.unit or "")
+            found = conversion(column.unit or "", "m3/s" if is_actual else unit)
+            self._volumes += [name] if is_actual else []
         values = np.empty(len(self._rows))
         for at, cell in enumerate(self._cells(column)):
             try:

@@ -1,18 +1,38 @@
 """The gas that fills a network."""
 
-from components.core.errors import located
-from components.core.parameters import (
-    Parameter,
-    Parametrized,
-    Plausible,
-)
-from components.core.symbols import Scalar
-from components.gases.fluids import LOOKED_UP, Composition, FluidName, look_up
+from collections.abc import Callable
+from typing import cast
+
+import casadi
+
+from components.core.errors import LinepackError, listing, located
+from components.core.parameters import Choice, Parameter, Parametrized, Plausible
+from components.core.symbols import Expression, Function, Scalar, log, raw, sqrt
+from components.core.units import ATMOSPHERE
+from components.gases.coolprop import LOOKED_UP, look_up
+from components.gases.fitting import Limits
+from components.gases.names import Composition, FluidName
+from components.gases.properties import RealGas, real_gas
+from components.gases.reference import reference_for
+from components.gases.species import Fractions
+from components.gases.viscosity import Viscosity
+
+
+def _typed(method: Callable[["Gas", Scalar, Scalar], Scalar]) -> Function:
+    """Tell an editor that numbers give a number, and a symbol a symbol."""
+    return cast(Function, method)
 
 
 class Gas(Parametrized):
-    """A gas with constant properties. The default is the paper's methane."""
+    """The gas in a network. The default is the paper's methane, with constant properties.
 
+    With `model = "real"` and a name or a composition, its properties follow the pressure and the
+    temperature. The methods give them in either model, for symbols and for numbers.
+    """
+
+    model = Choice(
+        ("constant", "real"), "Whether its properties follow the pressure and temperature"
+    )
     gas_constant = Parameter(
         "J/(kg K)",
         "Specific gas constant Rs",
@@ -37,29 +57,67 @@ class Gas(Parametrized):
         above=0,
         plausible=Plausible("kJ/(kg K)", low=50),
     )
-    name = FluidName("A pure gas, whose properties CoolProp gives", None)
-    composition = Composition("Mole fractions or percentages by name, likewise", None)
+    name = FluidName("A pure gas, or air", None)
+    composition = Composition("Mole fractions or percentages by name", None)
     pressure = Parameter(
-        "Pa", "Where CoolProp is asked", default=None, above=0, plausible=Plausible.PRESSURE
+        "Pa",
+        "Where a constant gas by name takes its properties",
+        default=None,
+        above=0,
+        plausible=Plausible.PRESSURE,
+    )
+    min_temperature = Parameter(
+        "K",
+        "Where a real gas's range begins, if not as usual",
+        default=None,
+        at_least=60,
+        plausible=Plausible.TEMPERATURE,
+    )
+    max_temperature = Parameter(
+        "K",
+        "Where it ends, likewise",
+        default=None,
+        above=0,
+        at_most=1000,
+        plausible=Plausible.TEMPERATURE,
+    )
+    max_pressure = Parameter(
+        "Pa",
+        "Its highest pressure, likewise",
+        default=None,
+        at_least=1e5,
+        at_most=2e8,
+        plausible=Plausible.PRESSURE,
     )
 
     def __init__(self, name: str | None = None, /, **properties: object) -> None:
         self._configure("gas", ({"name": name} if name else {}) | properties)
-        if self.name or self.composition:
-            wanted = [key for key in LOOKED_UP if key not in self._given]
+        if fractions := fractions_of(self):
             with located("gas: "):
-                fractions = self.composition or ((self.name, 1.0),)
-                self.__dict__.update(look_up(fractions, self.pressure, self.temperature, wanted))
+                found = self._of_real_gas() if self.model == "real" else self._looked_up(fractions)
+            self.__dict__.update({key: x for key, x in found.items() if key not in self._given})
         self.__dict__["cv"] = self.cv or self.gas_constant / 0.3
 
     def check(self) -> None:
-        if self.name or self.composition or self.pressure:
+        if self.model == "real":
             self.require_one_of("name", "composition")
-            self.require_together("name" if self.name else "composition", "pressure")
+            if fixed := [key for key in LOOKED_UP if key in self._given and key != "viscosity"]:
+                raise LinepackError(
+                    f'a real gas has its own {listing(fixed)}. Remove that, or model = "real".'
+                )
+        elif ranged := [key for key in self._given if key.startswith(("min_", "max_"))]:
+            raise LinepackError(f'{ranged[0]} is for a real gas. Remove it, or add model = "real".')
+        elif self.name or self.composition or self.pressure:
+            self.require_one_of("name", "composition")
+            if self.pressure is None:
+                raise LinepackError(
+                    '"pressure" is missing. Give the one at which to take the constant properties, '
+                    'or model = "real".'
+                )
 
     @property
     def cp(self) -> float:
-        """cv + z·Rs, as in the paper."""
+        """cv + z·Rs, as in the paper. In equations, use `heat_capacity`."""
         return float(self.cv + self.compressibility * self.gas_constant)
 
     @property
@@ -67,13 +125,92 @@ class Gas(Parametrized):
         """The isothermal c² = z·Rs·T, which is also pressure over density."""
         return float(self.compressibility * self.gas_constant * self.temperature)
 
+    @property
+    def range(self) -> str:
+        """Where a real gas meets its reference. Empty for a constant one."""
+        return self._real.range_text if self.model == "real" else ""
+
+    @_typed
     def density(self, p: Scalar, T: Scalar) -> Scalar:
-        """In kg/m³, for symbols or for numbers."""
+        """In kg/m³."""
+        if self.model == "real":
+            return self._fitted("density", p, T)
         return p / (self.compressibility * self.gas_constant * T)
 
+    @_typed
     def enthalpy(self, p: Scalar, T: Scalar) -> Scalar:
         """In J/kg. Only its differences have a meaning."""
-        return self.cp * T
+        return self._fitted("enthalpy", p, T) if self.model == "real" else self.cp * T
+
+    @_typed
+    def entropy(self, p: Scalar, T: Scalar) -> Scalar:
+        """In J/(kg K). Only its differences have a meaning."""
+        if self.model == "real":
+            return self._fitted("entropy", p, T)
+        return self.cp * log(T / self.temperature) - (self.cp - self.cv) * log(p / ATMOSPHERE)
+
+    @_typed
+    def heat_capacity(self, p: Scalar, T: Scalar) -> Scalar:
+        """At constant pressure, in J/(kg K)."""
+        return self._fitted("heat_capacity", p, T) if self.model == "real" else self.cp
+
+    @_typed
+    def sound_speed(self, p: Scalar, T: Scalar) -> Scalar:
+        """The true one, which is isentropic, in m/s."""
+        if self.model == "real":
+            return self._fitted("sound_speed", p, T)
+        return sqrt(self.isentropic_exponent(p, T) * (self.cp - self.cv) * T)
+
+    @_typed
+    def isentropic_exponent(self, p: Scalar, T: Scalar) -> Scalar:
+        """The κ of p/ρ^κ, which is cp/cv in an ideal gas."""
+        if self.model == "real":
+            return self.sound_speed(p, T) ** 2 * self.density(p, T) / p
+        return self.cp / self.cv
+
+    @_typed
+    def viscosity_at(self, density: Scalar, T: Scalar) -> Scalar:
+        """In Pa s."""
+        if self.model == "real" and "viscosity" not in self._given:
+            return self._real.viscosity.at(density, T)
+        return self.viscosity
+
+    @_typed
+    def is_out_of_range(self, p: Scalar, T: Scalar) -> Scalar:
+        """One outside a real gas's `range`, and else zero."""
+        return self._fitted("is_out_of_range", p, T) if self.model == "real" else 0.0
+
+    @property
+    def _real(self) -> RealGas:
+        limits = Limits(self.min_temperature, self.max_temperature, self.max_pressure)
+        return real_gas(fractions_of(self), limits)
+
+    def _fitted(self, name: str, p: Scalar, T: Scalar) -> Scalar:
+        function: casadi.Function = self._real.functions[name]
+        if isinstance(p, Expression) or isinstance(T, Expression):
+            return Expression(function(raw(p), raw(T)))
+        return float(function(p, T))
+
+    def _of_real_gas(self) -> dict[str, float]:
+        """The constants, for equations that were written with them."""
+        p, T, R = self.pressure or ATMOSPHERE, self.temperature, self._real.gas_constant
+        density = self.density(p, T)
+        z = p / (density * R * T)
+        found = (R, z, self.heat_capacity(p, T) - z * R, self.viscosity_at(density, T))
+        return dict(zip(LOOKED_UP, map(float, found), strict=True))
+
+    def _looked_up(self, fractions: Fractions) -> dict[str, float]:
+        p, T = self.pressure, self.temperature
+        wanted = [key for key in LOOKED_UP if key not in self._given]
+        found = look_up(fractions, p, T, wanted)
+        if "viscosity" in wanted and "viscosity" not in found:
+            reference = reference_for(fractions)
+            density = p / (reference.state(p, T).z * reference.gas_constant * T)
+            found["viscosity"] = float(Viscosity(reference).at(density, T))
+        for key in wanted:
+            if not found.get(key, 0) > 0:
+                raise LinepackError(f"CoolProp has no {key} for it. Give that yourself.")
+        return found
 
     def _values(self) -> tuple[float, ...]:
         return tuple(getattr(self, key) for key in self._settings)
@@ -83,3 +220,25 @@ class Gas(Parametrized):
 
     def __hash__(self) -> int:
         return hash(self._values())
+
+
+def fractions_of(gas: Gas) -> Fractions:
+    """Empty for a gas that is known only by its constants."""
+    return gas.composition or (((gas.name, 1.0),) if gas.name else ())
+
+
+def watched(gas: Gas, used: set[str]) -> Gas:
+    """A real gas that adds to `used` each of its constants that is read."""
+    if gas.model != "real":
+        return gas
+
+    class Watched(Gas):
+        def __getattribute__(self, name: str) -> object:
+            if name in ("compressibility", "cv", "cp", "sound_speed_squared"):
+                used.add(name)
+                return getattr(gas, name)
+            return super().__getattribute__(name)
+
+    copy = object.__new__(Watched)
+    vars(copy).update(vars(gas))
+    return copy

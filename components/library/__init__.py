@@ -3,14 +3,18 @@
 from components import Component
 from components.library.blower import Blower
 from components.library.boundaries import Demand, Supply
+from components.library.check_valve import CheckValve
 from components.library.compressor import Compressor
 from components.library.cooler import Cooler
+from components.library.orifice import Orifice
 from components.library.pipe import Pipe
 from components.library.pressure_regulator import PressureRegulator
+from components.library.relief_valve import ReliefValve
 from components.library.resistance import Resistance
 from components.library.static_gain import StaticGain
 from components.library.tank import Tank
 from components.library.thermal_pipe import ThermalPipe
+from components.library.thermal_tank import ThermalTank
 from components.library.valve import Valve
 
 EQUIPMENT: tuple[type[Component], ...] = (
@@ -20,10 +24,14 @@ EQUIPMENT: tuple[type[Component], ...] = (
     ThermalPipe,
     StaticGain,
     Valve,
+    CheckValve,
+    ReliefValve,
     PressureRegulator,
     Compressor,
     Blower,
     Tank,
+    ThermalTank,
     Resistance,
+    Orifice,
     Cooler,
 )

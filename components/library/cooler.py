@@ -21,25 +21,26 @@ class Cooler(Component):
 
     def equations(self, gas: Gas) -> Equations:
         inlet, outlet = self.inlet, self.outlet
-        removed = outlet.leaving * (inlet.T_in - outlet.T_out) + inlet.leaving * (
-            outlet.T_in - inlet.T_out
+        removed = outlet.leaving * (inlet.h_in - outlet.h_out) + inlet.leaving * (
+            outlet.h_in - inlet.h_out
         )
         return {
             "pressure": outlet.p == inlet.p,
             "mass": outlet.q == inlet.q,
-            "gas at the outlet": outlet.T_out == self._cooled(gas, inlet.T_in),
-            "gas at the inlet": inlet.T_out == self._cooled(gas, outlet.T_in),
-            "duty": self.duty == gas.cp * removed,
+            "gas at the outlet": outlet.T_out == self._cooled(gas, inlet.T_in, outlet.T_out),
+            "gas at the inlet": inlet.T_out == self._cooled(gas, outlet.T_in, inlet.T_out),
+            "duty": self.duty == removed,
         }
 
     @property
     def is_thermal(self) -> bool:
         return True
 
-    def _cooled(self, gas: Gas, temperature: Scalar) -> Scalar:
+    def _cooled(self, gas: Gas, temperature: Scalar, cooled: Scalar) -> Scalar:
         if self.conductance is None:
             return self.outlet_temperature
-        transfer_units = self.conductance / (gas.cp * (self.inlet.entering + self.inlet.leaving))
+        cp = gas.heat_capacity(self.inlet.p, (temperature + cooled) / 2)
+        transfer_units = self.conductance / (cp * (self.inlet.entering + self.inlet.leaving))
         return self.coolant_temperature + (temperature - self.coolant_temperature) * exp(
             -transfer_units
         )

@@ -8,4 +8,6 @@ Options = dict[str, Any]
 
 TEMPERATURE: Options = {"above": 0, "plausible": Plausible.TEMPERATURE}
 OWN_TEMPERATURE: Options = TEMPERATURE | {"gas_default": "temperature"}
-SPEED: Options = {"default": None, "above": 0, "plausible": Plausible.SPEED}
+SPEED: Options = {"default": None, "plausible": Plausible.SPEED}
+SHARE: Options = {"at_least": 0, "at_most": 1, "plausible": Plausible("%", high=1)}
+BORE: Options = {"default": None, "above": 0, "plausible": Plausible("mm", high=5)}

@@ -1,11 +1,9 @@
 """What isothermal and thermal pipes share: geometry, friction and the choice of segments."""
 
 import math
-from typing import TypeVar
 
 from components import (
     GRAVITY,
-    Cautions,
     Choice,
     Conduit,
     Expression,
@@ -20,8 +18,6 @@ from components import (
     slope,
 )
 from components.library.friction import FRICTION_LAWS
-
-Number = TypeVar("Number", float, Expression)
 
 
 class PipeBase(Conduit):
@@ -86,23 +82,30 @@ class PipeBase(Conduit):
     def segment_count(self, gas: Gas, pressure: float | None = None, flow: float = 0.0) -> int:
         if self.bandwidth is None:
             return int(self.segments)
-        c2, resistance = pressure_over_density(self, gas, self._resting_temperature(gas)), 0.0
+        T, resistance = self._resting_temperature(gas), 0.0
         if pressure is not None:
-            resistance = slope(lambda q: friction_loss(self, gas, q, pressure / c2), flow)
-        inertia, capacity = self.length / area(self), area(self) * self.length / c2
+            density = gas_density(self, gas, pressure, T)
+            resistance = slope(lambda q: friction_loss(self, gas, q, density, T), flow)
+        stored = slope(lambda p: gas_density(self, gas, p, T), pressure or 1e5)
+        inertia, capacity = self.length / area(self), area(self) * self.length * stored
         return max(self.segments, self.segments_for(self.bandwidth, resistance, inertia, capacity))
 
     def _resting_temperature(self, gas: Gas) -> float:
         return gas.temperature
 
-    def _cautions(self, gas: Gas, c2: Scalar) -> Cautions:
+    def _cautions(self, gas: Gas, T: Scalar) -> dict[str, Expression | bool]:
+        density = gas_density(self, gas, self.inlet.p, T)
+        c2 = self.inlet.p / density
         mach = abs(self.q) * c2**0.5 / (area(self) * minimum(self.inlet.p, self.outlet.p))
-        loss = abs(self.inlet.p - self.outlet.p) / self.inlet.p
         # With the inlet's density, going up and coming down do not cancel.
         lift = GRAVITY * self.rise / (self.segments * c2)
-        friction = friction_loss(self, gas, abs(self.q), self.inlet.p / c2) / self.segments
-        lopsided = (lift**2 > 1e-6) & (self.inlet.p * lift**2 / 2 > 0.05 * friction)
+        wall = friction_loss(self, gas, self.q, density, T) / self.segments
+        loss = abs(wall / self.inlet.p + lift)
+        lopsided = (lift**2 > 1e-6) & (self.inlet.p * lift**2 / 2 > 0.05 * maximum(wall, -wall))
         return {
+            "its own compressibility stands in for the real gas's. Remove that.": gas.model
+            == "real"
+            and "compressibility" in self.given,
             'it rises or falls too much for density_at = "inlet", which can drive a false flow '
             'round a loop. Use "mean".': lopsided & takes_inlet_density(self),
             "the gas moves faster than Mach 0.3, where the equations lose accuracy. "
@@ -120,20 +123,21 @@ def area(pipe: PipeBase) -> float:
     return math.pi / 4 * pipe.diameter**2
 
 
-def pressure_over_density(pipe: PipeBase, gas: Gas, temperature: Number) -> Number:
-    """z·Rs·T. Outside the equations, what the pipe leaves to the gas is still None."""
-    z = gas.compressibility if pipe.compressibility is None else pipe.compressibility
-    return z * gas.gas_constant * temperature
+def gas_density(pipe: PipeBase, gas: Gas, p: Scalar, T: Scalar) -> Scalar:
+    if "compressibility" in pipe.given:
+        return p / (pipe.compressibility * gas.gas_constant * T)
+    return gas.density(p, T)
 
 
-def friction_loss(pipe: PipeBase, gas: Gas, q: Number, density: Scalar) -> Scalar:
+def friction_loss(pipe: PipeBase, gas: Gas, q: Scalar, density: Scalar, T: Scalar) -> Scalar:
     """The pressure that the whole pipe would lose to the wall and the fittings."""
-    flow_at_unit_reynolds = gas.viscosity * area(pipe) / pipe.diameter
+    flow_at_unit_reynolds = gas.viscosity_at(density, T) * area(pipe) / pipe.diameter
     factor: Scalar = pipe.friction
+    size: Scalar = abs(q)  # type: ignore[assignment]
     if factor is None:
         factor = FRICTION_LAWS[pipe.friction_law](
-            abs(q) / flow_at_unit_reynolds, pipe.roughness / pipe.diameter
+            size / flow_at_unit_reynolds, pipe.roughness / pipe.diameter
         )
     # λ·|q| with λ at least 64/Re, written so that zero flow divides by nothing.
-    wall = maximum(factor * abs(q), 64 * flow_at_unit_reynolds) * pipe.length / pipe.diameter
-    return (wall + pipe.minor_loss * abs(q)) * q / (2 * density * area(pipe) ** 2)
+    wall = maximum(factor * size, 64 * flow_at_unit_reynolds) * pipe.length / pipe.diameter
+    return (wall + pipe.minor_loss * size) * q / (2 * density * area(pipe) ** 2)

@@ -21,7 +21,7 @@ _LINEAR_DROP = 1e-9
 
 class Resistance(Component):
     """A loss that goes with the flow squared over the upstream density. Give `loss_coefficient`
-    with `diameter`, or one rated point. It does not choke: use a Valve for large drops."""
+    with `diameter`, or one rated point. It does not choke: use an Orifice for large drops."""
 
     loss_coefficient = Parameter(
         "1", "Velocity heads lost, K; 1/Cd² for an orifice", default=None, above=0
@@ -41,7 +41,9 @@ class Resistance(Component):
         difference=True,
         plausible=Plausible("bar", low=10),
     )
-    rated_flow = Parameter("kg/s", "Flow at the rated point", default=None, above=0)
+    rated_flow = Parameter(
+        "kg/s", "Flow at the rated point", default=None, above=0, volume_at="rated_pressure"
+    )
     rated_pressure = Parameter(
         "Pa",
         "Upstream pressure at the rated point",
@@ -63,12 +65,12 @@ class Resistance(Component):
             factor = self.loss_coefficient / (2 * (math.pi / 4 * self.diameter**2) ** 2)
         else:
             factor = (
-                self.rated_drop * self.rated_pressure / gas.sound_speed_squared / self.rated_flow**2
+                self.rated_drop
+                * gas.density(self.rated_pressure, gas.temperature)
+                / self.rated_flow**2
             )
         upstream = maximum(inlet.p, outlet.p)
-        density = upstream / (
-            gas.compressibility * gas.gas_constant * where(inlet.q >= 0, inlet.T_in, outlet.T_in)
-        )
+        density = gas.density(upstream, where(inlet.q >= 0, inlet.T_in, outlet.T_in))
         speed = sqrt(inlet.q**2 + _LINEAR_DROP * upstream * density / factor)
         return {
             "loss": inlet.p - outlet.p == factor * inlet.q * speed / density,
@@ -79,5 +81,5 @@ class Resistance(Component):
         drop = abs(self.inlet.p - self.outlet.p) / maximum(self.inlet.p, self.outlet.p)
         return {
             "it loses more than 10% of its pressure, where the gas's expansion matters. "
-            "Use a Valve.": drop > 0.1
+            "Use an Orifice or a Valve.": drop > 0.1
         }

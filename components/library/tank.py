@@ -12,5 +12,5 @@ class Tank(Component):
     port = Port()
 
     def equations(self, gas: Gas) -> Equations:
-        capacity = self.volume / (gas.compressibility * gas.gas_constant * self.temperature)
-        return {"mass": capacity * der(self.port.p) == self.port.inflow}
+        mass = self.volume * gas.density(self.port.p, self.temperature)
+        return {"mass": der(mass) == self.port.inflow}

@@ -14,18 +14,21 @@ from components import (
     LinepackError,
     Parameter,
     Plausible,
+    Scalar,
     Variable,
     der,
+    during_run,
+    exp,
     maximum,
-    minimum,
     where,
 )
+from components.library.flow_laws import smooth_step
 from components.library.options import OWN_TEMPERATURE
 from components.library.pipe_base import (
     PipeBase,
     area,
     friction_loss,
-    pressure_over_density,
+    gas_density,
     takes_inlet_density,
 )
 
@@ -54,12 +57,13 @@ class ThermalPipe(PipeBase):
 
     def equations(self, gas: Gas) -> Equations:
         inlet, outlet, q, T = self.inlet, self.outlet, self.q, self.T
-        length, c2 = self.length / self.segments, pressure_over_density(self, gas, T)
+        length = self.length / self.segments
         volume_in, volume_out = (end.volume_share * area(self) * length for end in (inlet, outlet))
-        mass_in, mass_out = volume_in * inlet.p / c2, volume_out * outlet.p / c2
+        mass_in = volume_in * gas_density(self, gas, inlet.p, T)
+        mass_out = volume_out * gas_density(self, gas, outlet.p, T)
         density = self._density(gas)
         loss = (
-            friction_loss(self, gas, q, density) + density * GRAVITY * self.rise
+            friction_loss(self, gas, q, density, T) + density * GRAVITY * self.rise
         ) / self.segments
 
         h_in, h_out = gas.enthalpy(inlet.p, T), gas.enthalpy(outlet.p, T)
@@ -83,7 +87,15 @@ class ThermalPipe(PipeBase):
         }
 
     def cautions(self, gas: Gas) -> Cautions:
-        return self._cautions(gas, pressure_over_density(self, gas, self.T))
+        flow = maximum(abs(self.q), self.inlet.still_flow)
+        conductance = self.heat_transfer * wall_area(self) / self.segments
+        units = conductance / (flow * gas.heat_capacity(self.inlet.p, self.T))
+        # One mixed segment, against the exponential along it.
+        error = abs(self.T - self.ambient_temperature) * (1 - (1 + units) * exp(-units))
+        return self._cautions(gas, self.T) | {
+            "a segment trades so much heat that its temperature is over 8 K off. "
+            "Use more segments.": during_run(0, error) > 8
+        }
 
     def check(self) -> None:
         super().check()
@@ -94,22 +106,24 @@ class ThermalPipe(PipeBase):
     def is_thermal(self) -> bool:
         return True
 
-    def _density(self, gas: Gas) -> Expression:
+    def _density(self, gas: Gas) -> Scalar:
         """Where friction and gravity act: upstream, or between the ends."""
         inlet, outlet, p, T = self.inlet, self.outlet, (self.inlet.p + self.outlet.p) / 2, self.T
         if takes_inlet_density(self):
             forward, backward = (_direction_weight(q / inlet.still_flow) for q in (self.q, -self.q))
             p += (forward - backward) * (inlet.p - outlet.p) / 2
             T += forward * (inlet.T_in - T) + backward * (outlet.T_in - T)
-        return p / pressure_over_density(self, gas, T)
+        return gas_density(self, gas, p, T)
 
-    def _printed_energy(self, gas: Gas, mass: Expression, heating: Expression) -> Equation:
+    def _printed_energy(self, gas: Gas, mass: Scalar, heating: Expression) -> Equation:
         """The paper takes the flow and the density downstream, so it conserves no energy."""
         inlet, outlet, T = self.inlet, self.outlet, self.T
-        zR = pressure_over_density(self, gas, 1.0)
+        if gas.model == "real":
+            raise LinepackError('energy = "paper" is for a constant gas. Remove it.')
+        zR = self.compressibility * gas.gas_constant
         through, cp = outlet.leaving - inlet.leaving, gas.cv + zR
         density = where(through >= 0, outlet.p, inlet.p) / (zR * T)
-        friction = friction_loss(self, gas, through, density) / self.segments
+        friction = friction_loss(self, gas, through, density, T) / self.segments
         work = (outlet.p - inlet.p + friction) * through / density
         carried = cp * (outlet.leaving * (inlet.T_in - T) + inlet.leaving * (outlet.T_in - T))
         return mass * cp * der(T) == carried + heating + work
@@ -122,5 +136,4 @@ def wall_area(pipe: ThermalPipe) -> float:
 
 def _direction_weight(relative_flow: Expression) -> Expression:
     """Zero for still gas or a reverse flow, and smoothly one for any real flow."""
-    share = minimum(maximum(relative_flow - 1, 0), 1)
-    return share**2 * (3 - 2 * share)
+    return smooth_step(relative_flow - 1)

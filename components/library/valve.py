@@ -1,84 +1,132 @@
 """A control valve for gas."""
 
+from itertools import pairwise
+
+from scipy.interpolate import PchipInterpolator
+
 from components import (
+    Cautions,
     Choice,
-    Component,
+    Curve,
     Equations,
     Expression,
     Gas,
     Input,
+    LinepackError,
     Parameter,
-    Plausible,
-    Port,
+    Scalar,
     Variable,
     der,
+    during_run,
     maximum,
     minimum,
     sqrt,
     where,
 )
+from components.library.flow_laws import LEAKAGE, Rated, full_Kv, upstream, valve_flow
+from components.library.options import BORE, SHARE
+from components.library.splines import piecewise
 
-# Kv is the m³/h of water at 15 °C (999.1 kg/m³) that one bar drives through.
-_AREA_PER_KV = (999.1 / 1e5) ** 0.5 / 3600
-_CV_PER_KV = 1.1560992283536566
-# Below this share of the pressure, the square root turns into a straight line.
-_LINEAR_DROP = 1e-6
 # An ideal equal-percentage trim never shuts, so it is faded out below this opening.
 _SEAT = 0.05
+# IEC 60534-2-1's N2 and N5, for Kv and a diameter in metres.
+_N2, _N5 = 1.6e9, 1.8e9
 
 
-class Valve(Component):
+class Trim(Choice):
+    """One of the words, or pairs of the opening and the share of the coefficient."""
+
+    _table = Curve(Parameter("1", "opening", **SHARE), Parameter("1", "share of Kv", **SHARE), "")
+
+    def read(self, given: object) -> str:
+        if isinstance(given, str):
+            return super().read(given)
+        points = Trim._table.read(given)
+        points = points if points[0][0] == 0 else ((0.0, 0.0), *points)
+        if points[-1][0] != 1 or any(a[1] > b[1] for a, b in pairwise(points)):
+            raise LinepackError('the shares must not fall, and the last opening must be "100 %".')
+        return points  # type: ignore[return-value]
+
+
+class Valve(Rated):
     """Turbulent compressible flow after IEC 60534-2-1, with choking, in either direction."""
 
-    Kv = Parameter("m3/h", "Flow coefficient when fully open", default=None, above=0)
-    Cv = Parameter("gal/min", "The same in US units, instead", default=None, above=0)
-    xT = Parameter("1", "Pressure drop ratio at which air chokes", default=0.7, above=0, at_most=1)
-    opening = Input(
-        "1", "Opening", default=1.0, at_least=0, at_most=1, plausible=Plausible("%", high=1)
+    opening = Input("1", "Opening", default=1.0, **SHARE)
+    trim = Trim(
+        ("linear", "equal-percentage"),
+        "How the coefficient follows the opening, by pairs of opening and share or by name",
     )
-    trim = Choice(("linear", "equal-percentage"), "How the coefficient follows the opening")
     rangeability = Parameter("1", "Of the equal-percentage trim", default=50.0, above=1)
     lag = Parameter("s", "Time constant of the actuator", default=0.0, at_least=0)
+    stroke_time = Parameter("s", "Shortest time from shut to open", default=None, above=0)
     leakage = Parameter(
-        "1", "Share of the coefficient left when shut", default=1e-9, above=0, at_most=1
+        "1", "Share of the coefficient left when shut", default=LEAKAGE, above=0, at_most=1
     )
+    piping_factor = Parameter(
+        "1", "Fp of its reducers, if known", default=None, above=0, at_most=1.5
+    )
+    diameter = Parameter("m", "Its size, from which Fp follows instead", **BORE)
+    inlet_diameter = Parameter("m", "Bore of the pipe before it", **BORE)
+    outlet_diameter = Parameter("m", "Bore of the pipe after it; without it, the same", **BORE)
     position = Variable("1", "Stem position", start=0.5)
-    inlet = Port()
-    outlet = Port()
 
     def check(self) -> None:
         self.require_one_of("Kv", "Cv")
+        self.require_together("diameter", "inlet_diameter")
+        if self.diameter or self.outlet_diameter:
+            self.require_one_of("diameter", "piping_factor")
+            self.require_together(
+                "diameter", "outlet_diameter" if self.outlet_diameter else "diameter"
+            )
+            if self.diameter > min(
+                self.inlet_diameter, self.outlet_diameter or self.inlet_diameter
+            ):
+                raise LinepackError("its diameter is more than its pipe's. Check their units.")
 
     def equations(self, gas: Gas) -> Equations:
-        inlet, outlet = self.inlet, self.outlet
-        upstream = maximum(inlet.p, outlet.p)
-        temperature = where(inlet.p >= outlet.p, inlet.T_in, outlet.T_in)
-        choke = gas.cp / gas.cv / 1.4 * self.xT
-        x = minimum(maximum((inlet.p - outlet.p) / upstream, -choke), choke)
-        expansion = 1 - abs(x) / (3 * choke)
-        flux = (
-            x
-            / (x**2 + _LINEAR_DROP**2) ** 0.25
-            * upstream
-            / sqrt(gas.compressibility * gas.gas_constant * temperature)
-        )
-        area = _AREA_PER_KV * (self.Cv / _CV_PER_KV if self.Kv is None else self.Kv)
         # A solver may take the stem a hair past its seat.
         share = maximum(
             self.leakage + (1 - self.leakage) * self._characteristic(), self.leakage / 2
         )
+        Kv, state = share * full_Kv(self), upstream(self, gas)
+        Fp, xT = self._with_reducers(Kv, state.drop >= 0)
+        lag, travel = self.lag, self.opening - self.position
+        if self.stroke_time is not None:
+            lag = where(lag > 0, lag, self.stroke_time / 100)
+            most = lag / self.stroke_time
+            travel = during_run(minimum(maximum(travel, -most), most), travel)
         return {
-            "actuator": self.lag * der(self.position) == self.opening - self.position,
-            "flow": inlet.q == share * area * expansion * flux,
-            "mass": outlet.q == inlet.q,
+            "actuator": lag * der(self.position) == travel,
+            "flow": self.inlet.q == Fp * valve_flow(state, Kv, xT),
+            "mass": self.outlet.q == self.inlet.q,
+        }
+
+    def cautions(self, gas: Gas) -> Cautions:
+        return {
+            "it holds over 1,500 bar, since gas is forced against it while it is shut. "
+            "Stop that flow, or give it a way out.": abs(self.inlet.p - self.outlet.p) > 1.5e8
         }
 
     @property
     def is_shut(self) -> bool:
-        return self.opening == 0
+        return self.opening == 0 and (isinstance(self.trim, str) or self.trim[0][1] == 0)
 
     def _characteristic(self) -> Expression:
+        if not isinstance(self.trim, str):
+            return piecewise(PchipInterpolator(*zip(*self.trim, strict=True)), self.position)
         if self.trim == "linear":
             return self.position
         seated = maximum(1 - self.position / _SEAT, 0)
         return self.rangeability ** (self.position - 1) * (1 - seated**2)
+
+    def _with_reducers(self, Kv: Expression, is_forward: Scalar) -> tuple[Scalar, Scalar]:
+        """The piping factor Fp, and the ratio at which the valve chokes between its reducers."""
+        if "diameter" not in self.given:
+            return (1.0 if self.piping_factor is None else self.piping_factor), self.xT
+        after = self.inlet_diameter if self.outlet_diameter is None else self.outlet_diameter
+        areas = [(self.diameter / bore) ** 2 for bore in (self.inlet_diameter, after)]
+        first, second = where(is_forward, *areas), where(is_forward, *areas[::-1])
+        entry = (1 - first) ** 2 / 2 + 1 - first**2
+        total, load = entry + (1 - second) ** 2 - (1 - second**2), (Kv / self.diameter**2) ** 2
+        Fp = 1 / sqrt(maximum(1 + total * load / _N2, 0.1))
+        return Fp, self.xT / Fp**2 / (1 + self.xT * entry * load / _N5)

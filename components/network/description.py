@@ -39,6 +39,7 @@ class Description(Summarized):
         outputs: Sequence[str] | None = None,
         nominal: Nominal | None = None,
         levels: Mapping[str, float | str] | None = None,
+        initial: Mapping[str, float | str] | None = None,
         description: str = "",
     ) -> None:
         if not is_one_line(name):
@@ -49,7 +50,7 @@ class Description(Summarized):
         self.gas = gas or Gas()
         self.inputs, self.outputs = inputs, outputs
         self.nominal = nominal
-        self.levels = dict(levels or {})
+        self.levels, self.initial = dict(levels or {}), dict(initial or {})
         self._contents = Contents()
 
     @property
@@ -95,7 +96,11 @@ class Description(Summarized):
         )
         copy = shallow_copy(self)
         copy.gas = self.gas.replace(**of_gas) if of_gas else self.gas
-        copy.levels, copy._contents = dict(self.levels), Contents()
+        copy.levels, copy.initial, copy._contents = (
+            dict(self.levels),
+            dict(self.initial),
+            Contents(),
+        )
         copy.add(*parts.values())
         for ports in self._contents.connections:
             copy.connect(*(BoundPort(parts[port.component.name], port.name) for port in ports))

@@ -10,7 +10,7 @@ class Nominal(Parametrized):
     """
 
     pressure = Parameter("Pa", "Pressure at every port", above=0, plausible=Plausible.PRESSURE)
-    flow = Parameter("kg/s", "Mass flow through every port", default=None)
+    flow = Parameter("kg/s", "Mass flow through every port", default=None, volume_at="pressure")
 
     def __init__(
         self, pressure: float | str | None = None, flow: float | str | None = None, **others: object

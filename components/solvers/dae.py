@@ -47,7 +47,7 @@ class Dae:
         # A NaN keeps the solver from going through a vacuum between two reported times.
         barrier = casadi.if_else(values[: layout.node_count] > 0, 0, np.nan)
         pieces = [casadi.mtimes(casadi.DM(csc_matrix(layout.balances)), values) + barrier]
-        flags = [casadi.MX(0, 1)]
+        flags, watched = [casadi.MX(0, 1)], np.zeros(layout.size, bool)
         numbered: dict[tuple[int, str], int] = {}
         owners: list[int] = []
         for cells, settings, numbers in zip(
@@ -62,6 +62,7 @@ class Dae:
             pieces.append(casadi.vec(trace.residual.function.map(count)(local, local_rates, moved)))
             if trace.conditions:
                 flags.append(casadi.vec(trace.cautions.function.map(count)(local, moved)) != 0)
+                watched[cells.unknowns[:, trace.watched_slots]] = True
                 owners += [
                     numbered.setdefault((part, text), len(numbered))
                     for part in cells.parts.tolist()
@@ -84,6 +85,8 @@ class Dae:
         )
         self.place: Indices = factors.perm_c
         """Where each unknown, or its rate, is in w."""
+        self.is_watched: Flags = watched[np.argsort(self.place)]
+        """The entries of w that a caution reads."""
         self.equations: Indices = np.argsort(factors.perm_r)
         """The System's equation in each row."""
         plain = casadi.Function("plain", [x, w, u], [residual, raised])

@@ -30,7 +30,8 @@ class Idas:
         # The others are solved again for output, so IDAS need only keep them near. A rate counts by
         # what it does to its state, and what nothing reads does not count at all.
         others = np.full(len(dae.origin), _ALGEBRAIC_TOLERANCE)
-        others[np.diff(dae.residual.jac_sparsity(0, 1).colind()) == 1] = _ANYTHING
+        readers = np.diff(dae.residual.jac_sparsity(0, 1).colind())
+        others[(readers == 1) & ~dae.is_watched] = _ANYTHING
         others[dae.place[dae.states]] = _ANYTHING
         self._tolerances = np.concatenate([np.maximum(tolerances, 1e-14), others])
         self._integrators: dict[int, casadi.Function] = {}

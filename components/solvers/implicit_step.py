@@ -39,17 +39,24 @@ class ImplicitStep:
         self._residual = _Call(casadi.Function("r", [x, w, u, span], [residual]), self._arguments)
         self._slope = _Call(casadi.Function("slope", [x, w, u, span], [slope]), self._arguments)
 
-    def take(self, start: Moment, u: Array, span: Array | float = 0.0) -> Moment | None:
-        """If need be, the inputs move to `u` in stages, with the states held."""
+    def take(
+        self, start: Moment, u: Array, span: Array | float = 0.0, x: Array | None = None
+    ) -> Moment | None:
+        """The states first jump to `x`, if given. A hard jump is made in stages."""
+        x = start.x if x is None else x
         w, done, stride = start.w, 0.0, 1.0
         for _ in range(_MOST_STAGES):
             goal = min(1.0, done + stride)
-            found = self._newton(start.x, w, u + (1 - goal) * (start.u - u), goal * span)
+            found = self._newton(
+                x + (1 - goal) * (start.x - x), w, u + (1 - goal) * (start.u - u), goal * span
+            )
             if found is not None and goal == 1:
-                return Moment(start.x + span * found[self._rates], found, u)
+                return Moment(x + span * found[self._rates], found, u)
             if found is not None:
                 w, done, stride = found, goal, 2 * stride
-            elif stride < 1e-13 or (not np.any(span) and np.array_equal(start.u, u)):
+            elif stride < 1e-13 or (
+                not np.any(span) and np.array_equal(start.u, u) and x is start.x
+            ):
                 break
             else:
                 stride = (goal - done) / 2

@@ -5,6 +5,7 @@ from scipy.sparse import csr_array, diags_array, eye_array, hstack
 
 from components.core.errors import LinepackError, listing
 from components.core.parameters import limits
+from components.core.ports import STILL_FLOW
 from components.equations.interface import Interface
 from components.equations.layout import Layout
 from components.equations.slopes import slopes_at
@@ -38,7 +39,12 @@ def linearize(point: Point, interface: Interface) -> LinearModel:
         # A flow that is nearly zero is no measure of how far it will move.
         is_idle = unit == "kg/s" and abs(value) < 1e-3 * largest_flow
         size = float(largest_flow if is_idle else abs(value))
-        return Signal(label, unit, description, size if size > 1e-9 else 1.0)
+        return Signal(
+            label,
+            unit,
+            description,
+            size if size > (10 * STILL_FLOW if unit == "kg/s" else 1e-9) else 1.0,
+        )
 
     described = [layout.describe(state) for state in states.tolist()]
     y0 = [reading.value(x) for reading in interface.outputs.values()]

@@ -80,6 +80,7 @@ def newton(
 ) -> Attempt:
     """Iterate from `x`. If `damped`, a step must shrink the next one (Deuflhard's test)."""
     residual, previous = equations.residual(x), np.inf
+    creeping, last_fraction = 0, 1.0
     collapsed = 1e-6 * x[equations.is_positive]
     for _ in range(most):
         jacobian, scale = equations.jacobian(x), equations.scale(x)
@@ -96,7 +97,7 @@ def newton(
             return Attempt(x + step, True)
         previous = size
 
-        fraction = positive_fraction(equations, x, step)
+        fraction = furthest = positive_fraction(equations, x, step)
         while fraction > 1e-8:
             residual = equations.residual(x + fraction * step)
             if np.isfinite(residual).all():
@@ -107,6 +108,15 @@ def newton(
             fraction /= 2
         else:
             break
+        # Ever shorter steps are creeping up to a kink, and the slope that counts lies past it.
+        creeping = creeping + 1 if fraction < last_fraction / 1.5 else 0
+        last_fraction = fraction
+        if (
+            creeping >= 3
+            and 2 * fraction < furthest
+            and np.isfinite(beyond := equations.residual(x + 2 * fraction * step)).all()
+        ):
+            residual, fraction, creeping = beyond, 2 * fraction, 0
         x = x + fraction * step
         if (x[equations.is_positive] < collapsed).any():
             break

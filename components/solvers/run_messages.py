@@ -1,7 +1,7 @@
 """What a nonlinear run says when a part leaves its range, and when it cannot go on."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from components.core.arrays import Array
 from components.core.errors import LinepackError, listing
 from components.core.summary import readable
 from components.equations.system import System
+from components.linear.signal import Signal
 
 FirstTimes = Mapping[tuple[int, str], float]
 """When each part first raised each of its cautions."""
@@ -52,3 +53,15 @@ def failure(
         f"{head}, where {listing(map(layout.equation_name, suspects), most=3)} could no longer be "
         "met. Check the inputs and that part's equations, or put a volume beside it."
     )
+
+
+def inputs_moved(signals: Sequence[Signal], resting: Array, changes: Array) -> str:
+    """For the end of a failure's message, since one of them is often its cause."""
+    sizes = abs(changes) / [signal.nominal for signal in signals]
+    moved = [
+        f"{signals[at].name} = "
+        f"{readable(float(f'{resting[at] + changes[at]:.4g}'), signals[at].unit)}"
+        for at in np.argsort(-sizes)
+        if sizes[at]
+    ]
+    return f" The inputs that had moved: {listing(moved, most=4)}." if moved else ""

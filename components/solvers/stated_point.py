@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from components.core.arrays import Array, Indices
 from components.core.errors import LinepackError
 from components.core.summary import readable
+from components.equations.roles import pressure_roles
 from components.equations.system import Point, System
 from components.solvers.newton import SingularError, factorize
 from components.solvers.steady_equations import Group, SteadyEquations
@@ -115,13 +116,20 @@ def _contradictions(system: System, group: Group, x: Array) -> list[str]:
     larger = np.maximum(abs(before), abs(after))
     whole = larger @ (kernel.rows[:, None] == kernel.rows)
     changed = ~(abs(after - before) <= _LARGEST_CHANGE_OF_SLOPE * np.maximum(larger, 0.01 * whole))
-    if not (wrong := changed.any(axis=1)).any():
+    # A part that sets one pressure outright has right gains, but a wrong value.
+    is_off = bool(pressure_roles(trace).imposes) & (abs(moved / stated - 1)[:, free[0]] > 1e-6)
+    if not (wrong := changed.any(axis=1) | is_off).any():
         return []
     first = int(wrong.argmax())
+    ends = (readable(float(f"{p:.4g}"), "Pa") for p in (stated[first, 0], moved[first, free[0]]))
+    outcome = (
+        "would go from {} to {}".format(*ends)
+        if abs(step[first]).max() < 1e-3
+        else "has no steady state"
+    )
     return [
         f"{system.part_names(cells.parts[wrong])}: [nominal] gives it no drop or rise in pressure, "
-        f"but at that flow {system.part_names([cells.parts[first]])} would go from "
-        f"{readable(float(f'{stated[first, 0]:.4g}'), 'Pa')} to "
-        f"{readable(float(f'{moved[first, free[0]]:.4g}'), 'Pa')}. So its gains in the linear "
-        "model are wrong. Remove [nominal] to linearise at the steady state."
+        f"but at that flow {system.part_names([cells.parts[first]])} {outcome}. "
+        "So the linear model "
+        "is wrong there. Remove [nominal] to linearise at the steady state."
     ]

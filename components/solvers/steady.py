@@ -7,7 +7,9 @@ from components.core.arrays import Array
 from components.core.errors import LinepackError, listing
 from components.core.ports import AT_REST, IN_MOTION, STILL_FLOW, Stillness
 from components.equations.layout import Layout
+from components.equations.sections import blocked_in
 from components.equations.system import Point, System
+from components.equations.trace import symbols_in
 from components.linear.diagnosis import singular_part
 from components.solvers.false_equilibria import check_equilibrium, check_leaks
 from components.solvers.newton import (
@@ -25,6 +27,7 @@ _RELAX_UP_TO = 20_000
 _MOST_SHARPENINGS = 100
 _SMOOTH_FLOW = 3.0
 _WIDEST_STILL_FLOW = 1e-4
+_LEAST_SOFTENING = 1e-15
 _FALLBACK_PRESSURE = 1e6
 
 
@@ -34,6 +37,9 @@ def solve_steady(system: System) -> Point:
     with np.errstate(all="ignore"):
         attempt = _from_isothermal(equations, pressure) if layout.thermal else None
         attempt = attempt or _search(equations, pressure)
+        if not attempt.converged and not layout.thermal and _has_switches(layout):
+            equations.adjust(stillness=_smoothed(_SMOOTH_FLOW))
+            attempt = _sharpen_gradually(equations, _search(equations, pressure).x) or attempt
         if not attempt.converged:
             attempt = _raise_demands_gradually(equations, pressure) or attempt
         if not attempt.converged:
@@ -74,7 +80,8 @@ def _sharpen_gradually(equations: SteadyEquations, x: Array) -> Attempt | None:
     On hills, buoyancy can hold a flow at the narrow point where its direction turns.
     """
     still, factor = _SMOOTH_FLOW, 4.0
-    reached = np.inf
+    # A part that shuts itself is bypassed, until that passes less than its leak.
+    reached, least = np.inf, _LEAST_SOFTENING if _has_switches(equations.layout) else STILL_FLOW
     for _ in range(_MOST_SHARPENINGS):
         equations.adjust(stillness=_smoothed(still))
         attempt = newton(equations, x, damped=True, condense=False)
@@ -86,21 +93,37 @@ def _sharpen_gradually(equations: SteadyEquations, x: Array) -> Attempt | None:
             x, reached, factor = attempt.x, still, min(factor**1.5, 30)
         else:
             factor **= 0.5
-        if reached == STILL_FLOW:
+        if reached == least:
             break
-        still = max(STILL_FLOW, reached / factor)
+        still = max(least, reached / factor)
     equations.adjust()
+    if reached < np.inf and (sharp := newton(equations, x, damped=True, condense=False)).converged:
+        return sharp
     if reached > _WIDEST_STILL_FLOW:
         return None
-    if (sharp := newton(equations, x, damped=True, condense=False, most=20)).converged:
-        return sharp
     # Rounding or buoyancy leaves the direction of some tiny flow open, so it stays without one.
-    equations.adjust(stillness=_smoothed(reached))
-    return Attempt(x, True)
+    equations.adjust(stillness=_smoothed(reached)._replace(softness=0.0))
+    if (smooth := newton(equations, x, damped=True, condense=False)).converged:
+        return smooth
+    equations.adjust()
+    return None
+
+
+def _has_switches(layout: Layout) -> bool:
+    """Whether any equation has a limit to soften."""
+    return any(
+        symbols_in(trace.residuals, trace.parameters[trace.stillness.stop - 1])
+        for trace in (cells.trace for cells in layout.groups)
+    )
 
 
 def _smoothed(width: float) -> Stillness[float]:
-    return AT_REST._replace(width=width, exchange=0.0, anchor=IN_MOTION.anchor)
+    return AT_REST._replace(
+        width=max(width, STILL_FLOW),
+        exchange=0.0,
+        anchor=IN_MOTION.anchor,
+        softness=width / _SMOOTH_FLOW,
+    )
 
 
 def _search(equations: SteadyEquations, pressure: float) -> Attempt:
@@ -213,6 +236,13 @@ def _failure(equations: SteadyEquations, x: Array) -> LinepackError:
         factorize(jacobian, scale)
     except SingularError:
         rows, columns = singular_part(csr_array(jacobian * scale))
+        if shut := [
+            part for section in blocked_in(equations.system) for part in section.shut_parts
+        ]:
+            return LinepackError(
+                f"the steady state is not determined: {named(rows)} cannot all be met while "
+                f"{equations.system.part_names(shut)} shuts off the gas. Open that."
+            )
         free = listing(layout.describe(at)[0] for at in equations.layout_unknown[columns[:500]])
         return LinepackError(
             f"the steady state is not determined: nothing fixes {free}, while {named(rows)} "

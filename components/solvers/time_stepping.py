@@ -10,6 +10,7 @@ from components.core.arrays import Array, Flags
 from components.core.errors import LinepackError, warn
 from components.core.parameters import Parameter
 from components.core.progress import progress
+from components.equations.initial import initial_states
 from components.equations.interface import Interface
 from components.equations.system import Point
 from components.linear.diagnosis import turning_singular
@@ -18,7 +19,7 @@ from components.linear.trajectory import Inputs, Trajectory, checked_times, inpu
 from components.solvers.dae import Dae
 from components.solvers.idas import Idas, Leg
 from components.solvers.implicit_step import ImplicitStep, Moment
-from components.solvers.run_messages import caution_messages, failure
+from components.solvers.run_messages import caution_messages, failure, inputs_moved
 
 # So tight because errors add up over the many steps that barely damped modes need.
 TOLERANCE = 1e-10
@@ -52,20 +53,33 @@ class Simulator:
                 "model there."
             )
 
-    def run(self, time: ArrayLike, inputs: Inputs, *, ramp: bool) -> Trajectory:
+    def run(
+        self, time: ArrayLike, inputs: Inputs, *, ramp: bool, from_rest: bool = False
+    ) -> Trajectory:
+        """`from_rest` starts at the operating point, whatever start the plant gives."""
         model, signals, times = self.model, realization(self.model), checked_times(time)
         u = input_table(inputs, signals.inputs, model.u0, len(times))
         self._check_bounds(u)
         du, dae = u - model.u0, self._dae
         movement = (abs(du) / [signal.nominal for signal in signals.inputs]).max(initial=0)
+        system, start = self._point.system, np.zeros(len(dae.origin))
+        for at, value in (
+            {} if from_rest else initial_states(system.layout, system.initial, dae.is_state)
+        ).items():
+            start[at] = (value - dae.origin[at]) / dae.scale[at]
+        movement = max(movement, abs(start).max())
         picked = self._interface.output_matrix(len(dae.origin))
         with np.errstate(all="ignore"), progress("Simulating", times[-1] - times[0]) as advance:
             run = _Run(self._point, dae, self._idas(movement), self._implicit, advance)
             try:
                 y = [
                     picked @ (dae.unknowns(m.x, m.w) - dae.origin)
-                    for m in run.through(times, du, ramp)
+                    for m in run.through(times, du, ramp, start[dae.states])
                 ]
+            except LinepackError as error:
+                raise LinepackError(
+                    f"{error}{inputs_moved(signals.inputs, model.u0, run.inputs)}"
+                ) from None
             finally:
                 for message in caution_messages(self._point.system, run.first_times):
                     warn(message)
@@ -113,10 +127,12 @@ class _Run:
         self._at = self._earlier = Moment(*(np.zeros(dae.residual.numel_in(at)) for at in range(3)))
         # The operating point has warned of its own.
         self._known = self._raised(self._at)
+        self.inputs = self._at.u
         self.first_times: dict[tuple[int, str], float] = {}
 
-    def through(self, times: Array, du: Array, ramp: bool) -> Iterator[Moment]:
+    def through(self, times: Array, du: Array, ramp: bool, start: Array) -> Iterator[Moment]:
         k = 0
+        self._settle(du[0], times[0], start)
         while True:
             yield self._settle(du[k], times[k])
             if k + 1 == len(times):
@@ -175,10 +191,13 @@ class _Run:
             self._settle(u, goal)
             now = goal
 
-    def _settle(self, u: Array, now: float) -> Moment:
+    def _settle(self, u: Array, now: float, x: Array | None = None) -> Moment:
         """Solve the rates and the algebraic unknowns sharply, for inputs that may have jumped."""
-        has_jumped = not np.allclose(u, self._at.u, rtol=1e-10, atol=0)
-        if (settled := self._implicit.take(self._at, u)) is None:
+        self.inputs = u
+        has_jumped = not np.allclose(u, self._at.u, rtol=1e-10, atol=0) or (
+            x is not None and x.any()
+        )
+        if (settled := self._implicit.take(self._at, u, x=x)) is None:
             if has_jumped:
                 raise self._failure(now)
             return self._at

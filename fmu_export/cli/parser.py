@@ -61,7 +61,8 @@ def _table_options(parser: Parser) -> None:
         action="extend",
         nargs="+",
         default=[],
-        help="the signal that a column holds, such as PT-101=fill.p",
+        help="the signal that a column holds, such as PT-101=fill.p, or with its unit "
+        '"PT-101=fill.p [barg]"',
     )
     group.add_argument(
         "--decimal",

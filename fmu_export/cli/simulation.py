@@ -46,6 +46,8 @@ def simulate(options: Namespace) -> None:
         figure_format(options.plot)
     network = arguments.plant(options)
     model = arguments.linear_model(options, network)
+    if network.initial and not options.nonlinear:
+        warn("[initial] is for --nonlinear. The linear model starts at the operating point.")
     time, inputs, rows = _schedule(options, network, model, 100.0)
     with located(f"{options.plant}: "):
         result = (network if options.nonlinear else model).simulate(time, inputs, ramp=options.ramp)

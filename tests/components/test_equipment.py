@@ -114,7 +114,9 @@ def test_compression_agrees_with_fluids(setting):
     assert point["K.outlet.p"] == pytest.approx(40e5)
     assert point["K.power"] == pytest.approx(21 * work / (8.314462618 / 518.28))
     hot = compressible.isentropic_T_rise_compression(310, 25e5, 40e5, GAMMA, eta=0.78)
-    assert point["vent.T"] == point["K.discharge_temperature"] == pytest.approx(hot)
+    assert [point["vent.T"], point["K.discharge_temperature"]] == pytest.approx(
+        [hot, hot], rel=1e-12
+    )
 
 
 @pytest.mark.parametrize("speed", [0.8, 1, 1.1])

@@ -19,10 +19,11 @@ def port_signals(network, kinds):
     ]
 
 
-@pytest.mark.parametrize("seed", range(16))
-def test_a_run_finishes_and_conserves_mass_and_energy(seed):
+@pytest.mark.parametrize("station", [False, True])
+@pytest.mark.parametrize("seed", range(12))
+def test_a_run_finishes_and_conserves_mass_and_energy(seed, station):
     kind = KINDS[seed % 4]
-    mass, energy = imbalances(random_case(seed, kind, types=METERED))
+    mass, energy = imbalances(random_case(seed, kind, types=METERED, station=station))
     assert mass < 1e-6
     if kind == "thermal":  # an isothermal part trades heat with its surroundings, uncounted
         assert energy < 1e-6
@@ -57,6 +58,6 @@ def test_a_plant_that_is_left_alone_stays_at_its_operating_point(seed):
     assert network.simulate([0, 100]).y == pytest.approx(np.array([rest, rest]), rel=1e-6, abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(100, 140))
-def test_every_dc_gain_is_the_slope_of_the_steady_state(seed):
-    assert max(gain_errors(random_case(seed, KINDS[seed % 4]).network)) < 1
+@pytest.mark.parametrize(("seed", "station"), [(seed, seed >= 124) for seed in range(100, 140)])
+def test_every_dc_gain_is_the_slope_of_the_steady_state(seed, station):
+    assert max(gain_errors(random_case(seed, KINDS[seed % 4], station=station).network)) < 1

@@ -26,7 +26,8 @@ PLANTS = [
 FMUS = ["line", "recycle_loop", "station"]
 # What later releases added to __all__. A name here is a promise, so add one deliberately.
 ADDED = {
-    "components": "Cautions Equation Expression GRAVITY Scalar slope",
+    "components": "Cautions Equation Expression GRAVITY Scalar slope "
+    "CheckValve Orifice PerformanceMap ReliefValve ThermalTank during_run limited",
     "fmu_export": "",
 }
 PROMISE = re.compile(r"(\S+)(?: (takes|can omit) (\w+)(?: at (\d+))?)?")

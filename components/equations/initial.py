@@ -1,0 +1,59 @@
+"""The values at which a nonlinear run starts, where they are not the operating point's."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from components.core.arrays import Flags
+from components.core.errors import LinepackError, listing, located
+from components.core.parameters import read_argument
+from components.equations.layout import Layout
+from components.equations.signals import Signals
+
+
+def initial_values(
+    layout: Layout, initial: Mapping[str, float | str]
+) -> dict[str, tuple[list[int], float]]:
+    """For each name, the unknowns that it stands for and their value in SI."""
+    signals, found = Signals(layout), {}
+    for name, given in initial.items():
+        with located("initial: "):
+            unknowns, unit = _whole_pipe(layout, name) or (None, "")
+            if unknowns is None:
+                reading = signals.read(name)
+                unknowns, unit = list(reading.terms), reading.unit
+            found[name] = unknowns, read_argument(name, given, unit, layout.gas.gas_constant)
+    return found
+
+
+def initial_states(
+    layout: Layout, initial: Mapping[str, float | str], is_state: Flags
+) -> dict[int, float]:
+    states: dict[int, float] = {}
+    for name, (unknowns, value) in initial_values(layout, initial).items():
+        if not (chosen := [at for at in unknowns if is_state[at]]):
+            part = name.partition(".")[0]
+            names = [layout.describe(at)[0] for at in np.flatnonzero(is_state)[:2000].tolist()]
+            near = [state for state in names if state.startswith(f"{part}.")] or names
+            raise LinepackError(
+                f"initial: {name} follows at once from the inputs and the states, so it cannot be "
+                "given a start. "
+                f"Name a state, such as {listing(near, 'or', most=4) or 'a vessel pressure'}."
+            )
+        states |= dict.fromkeys(chosen, value)
+    return states
+
+
+def _whole_pipe(layout: Layout, name: str) -> tuple[list[int], str] | None:
+    """`P1.p`, `P1.q` and `P1.T` stand for all of a pipe's segments."""
+    path, _, kind = str(name).rpartition(".")
+    if (part := layout.wiring.part_at.get(path)) is None or layout.place[part, 0] < 0:
+        return None
+    group, first, count = layout.place[part].tolist()
+    cells, trace = layout.groups[group], layout.groups[group].trace
+    slots = [0, 1] if kind == "p" else [trace.slot_of[kind]] if kind in trace.slot_of else []
+    if not (trace.is_conduit and slots):
+        return None
+    return np.unique(cells.unknowns[first : first + count, slots]).tolist(), trace.slots[
+        slots[0]
+    ].unit

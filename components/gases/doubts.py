@@ -1,0 +1,36 @@
+"""Where a constant gas by name is no longer near the real one."""
+
+from components.core.errors import LinepackError, listing
+from components.gases.gas import Gas, fractions_of
+from components.gases.reference import reference_for
+
+_LARGEST_ERROR = 0.04
+
+
+def constant_gas_doubts(gas: Gas, pressures: tuple[float, float], heat_matters: bool) -> list[str]:
+    """A warning for the worse of a plant's lowest and highest pressure."""
+    if gas.model == "real" or not (fractions := fractions_of(gas)):
+        return []
+    try:
+        reference = reference_for(fractions)
+    except LinepackError:
+        return []
+    found = []
+    for pressure in pressures:
+        real = reference.state(float(pressure), gas.temperature)
+        density = real.z * reference.gas_constant / (gas.compressibility * gas.gas_constant)
+        ratios = {"density": density, "stored gas per bar": density / real.softness}
+        if heat_matters:
+            ratios["heat capacity"] = gas.cp / (real.heat_capacity * reference.gas_constant)
+        if off := {what: x - 1 for what, x in ratios.items() if abs(x - 1) > _LARGEST_ERROR}:
+            errors = (
+                f"its {what} is {abs(x):.0%} {'high' if x > 0 else 'low'}"
+                for what, x in off.items()
+            )
+            text = (
+                f"gas: its properties are constant, so at {pressure / 1e5:.3g} bar "
+                f"{listing(errors)}. "
+                'Add model = "real" under [gas].'
+            )
+            found.append((max(map(abs, off.values())), text))
+    return [max(found)[1]] if found else []

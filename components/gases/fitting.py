@@ -1,0 +1,180 @@
+"""Fit one thermodynamic potential to an equation of state, over the range in which that is a gas.
+
+The residual Gibbs energy over Rs·T is (x + 1)·P(x, t). P is a polynomial, x runs from -1 to 1 with
+the pressure, and t likewise with 1/T. Density, enthalpy and entropy then follow from p and T with
+no iteration, and agree with each other exactly.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import Polynomial, chebyshev
+from threadpoolctl import threadpool_limits
+
+from components.core.arrays import Array
+from components.core.errors import LinepackError
+from components.gases.reference import Reference, State
+
+# The largest errors of density, speed of sound and cp. They leave room for the reference's own.
+_TARGETS = np.array([8e-4, 3e-3, 5e-3])
+_DEGREES = (6, 8, 10, 12, 14, 16, 18)
+# The range ends where cp passes this many times the ideal gas's. The first that fits is taken.
+_DENSEST = (2.15, 1.9, 1.65, 1.4, 1.2)
+_KNOTS = 14
+_SCAN = np.geomspace(0.02, 1, 100)
+
+
+class Limits(NamedTuple):
+    """None leaves the choice to the gas."""
+
+    lowest_temperature: float | None
+    highest_temperature: float | None
+    highest_pressure: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Potential:
+    temperatures: Array
+    pressures: Array
+    """The highest pressure at each of the temperatures, and straight lines between."""
+    coefficients: Array
+    """Of the powers of x and of t, in the residual Gibbs energy over Rs·T."""
+    ideal_heat_capacity: Polynomial
+    """cp/Rs of the ideal gas, in T."""
+
+    @property
+    def t_scale(self) -> float:
+        return float(2 / (1 / self.temperatures[0] - 1 / self.temperatures[-1]))
+
+    @property
+    def t_offset(self) -> float:
+        """t = t_scale/T - t_offset."""
+        return float(1 + self.t_scale / self.temperatures[-1])
+
+
+_Table = State[Array]
+
+
+def fit_potential(reference: Reference, limits: Limits) -> Potential:
+    critical = reference.critical_temperature
+    low = limits.lowest_temperature or 5 * round(
+        max(min(120 + 0.42 * critical, 220), 170, 0.55 * critical) / 5
+    )
+    high = limits.highest_temperature or max(600.0, 50 * round(1.3 * critical / 50))
+    usual = 1000 if critical < 60 else 350 if critical < 150 else 250 if critical < 260 else 100
+    if not low < high / 1.05:
+        raise LinepackError(f"the range from {low:g} to {high:g} K is empty. Widen it.")
+    # The same bits with any number of threads, since they end up in FMUs.
+    with threadpool_limits(1):
+        for densest in _DENSEST:
+            edge = _edge(reference, low, high, limits.highest_pressure or usual * 1e5, densest)
+            if potential := _fit(reference, *edge):
+                return potential
+    raise LinepackError(
+        f"no smooth model meets {reference.name} from {low:g} to {high:g} K. "
+        "Narrow the range with min_temperature, max_temperature or max_pressure."
+    )
+
+
+def _edge(
+    reference: Reference, low: float, high: float, top: float, densest: float
+) -> tuple[Array, Array]:
+    """The highest pressure at some temperatures, before the gas condenses or is liquid-like."""
+
+    def highest(temperature: float) -> float:
+        ideal, reached = reference.state(1.0, temperature).heat_capacity, 1e3
+        for pressure in (min(top, 0.92 * reference.dew_pressure(temperature)) * _SCAN).tolist():
+            state = reference.state(pressure, temperature)
+            if not (state.heat_capacity < densest * ideal and 0 < state.softness < densest**0.6):
+                break
+            reached = pressure
+        return reached
+
+    # The knots go where the edge is, which is below the temperature at which it meets the top.
+    coarse = 1 / np.linspace(1 / low, 1 / high, 2 * _KNOTS)
+    limited = [at for at, T in enumerate(coarse) if highest(T) < top]
+    if not limited:
+        return np.array([low, high]), np.array([top, top])
+    last = coarse[min(limited[-1] + 1, len(coarse) - 1)]
+    temperatures = np.unique([*np.linspace(low, last, _KNOTS // 2 + 1)[:-1], last, high])
+    pressures = np.array([highest(T) for T in temperatures])
+    return temperatures, np.minimum.accumulate(pressures[::-1])[::-1]
+
+
+def _fit(reference: Reference, temperatures: Array, pressures: Array) -> Potential | None:
+    low, high, top = temperatures[0], temperatures[-1], pressures.max()
+    rows = np.unique(
+        [
+            *2 / (1 / low + 1 / high + (1 / low - 1 / high) * np.cos(np.linspace(0, np.pi, 24))),
+            *np.linspace(temperatures[:-2], temperatures[1:-1], 5).ravel(),
+        ]
+    )
+    shares = (1 - np.cos(np.linspace(0.1, np.pi, 22))) / 2
+    p, T = (
+        np.outer(np.interp(rows, temperatures, pressures), shares).ravel(),
+        np.repeat(rows, len(shares)),
+    )
+    states = [reference.state(*at) for at in zip(p.tolist(), T.tolist(), strict=True)]
+    dilute = [reference.state(1e-2, row) for row in rows.tolist()]
+    real, ideal = _Table(*np.array(states).T), _Table(*np.repeat(dilute, len(shares), axis=0).T)
+    if not np.isfinite([real, ideal]).all():
+        return None
+    ideal_cp = next(
+        fitted
+        for degree in range(3, 11)
+        for fitted in [Polynomial.fit(T, ideal.heat_capacity, degree)]
+        if degree == 10 or abs(fitted(T) / ideal.heat_capacity - 1).max() < 5e-4
+    )
+    frame = Potential(temperatures, pressures, np.zeros(0), ideal_cp)
+    u, tau = 2 * p[:, None] / top, frame.t_scale / T[:, None]
+
+    most = _DEGREES[-1]
+    powers = np.array([(n - in_t, in_t) for n in range(most + 1) for in_t in range(n + 1)]).T
+    in_x, in_t = (_chebyshev_slopes(v[:, 0], most) for v in (u - 1, tau - frame.t_offset))
+    P = [[in_x[a][:, powers[0]] * in_t[b][:, powers[1]] for b in range(3 - a)] for a in range(3)]
+    # What each term adds to z, to cp, to z·softness, to the enthalpy, and to z + T·dz/dT.
+    dz, dcp = u * (P[0][0] + u * P[1][0]), -u * tau**2 * P[0][2]
+    dsoft, dh = -(u**2) * (2 * P[1][0] + u * P[2][0]), u * tau * P[0][1]
+    dswell = dz - u * tau * (P[0][1] + u * P[1][1])
+    soft, cp = real.z * real.softness, real.heat_capacity
+    terms = [
+        (dz, real.z - 1, real.z),
+        (dcp, cp - ideal.heat_capacity, 5 * cp),
+        (dsoft, soft - 1, 4 * soft),
+        (dh, real.enthalpy - ideal.enthalpy, cp),
+    ]
+    rows_to_meet = [np.column_stack([a, b]) / size[:, None] for a, b, size in terms]
+    # A faint pull towards zero keeps the polynomial tame where there is no gas to fit.
+    pull = 3e-5 * np.eye(len(powers.T), len(powers.T) + 1)
+    # The terms are in order of degree, so one factorisation serves every degree.
+    triangle = np.asarray(np.linalg.qr(np.vstack([*rows_to_meet, pull]), mode="r"))
+
+    for degree in _DEGREES:
+        count, c = (degree + 1) * (degree + 2) // 2, np.zeros(len(powers.T))
+        c[:count] = np.linalg.solve(triangle[:count, :count], triangle[:count, -1])
+        z, fitted_cp = 1 + dz @ c, ideal_cp(T) + dcp @ c
+        sound = z**2 / (1 + dsoft @ c - (1 + dswell @ c) ** 2 / fitted_cp)
+        errors = [z / real.z - 1, (sound / real.sound_speed_squared - 1) / 2, fitted_cp / cp - 1]
+        if (np.abs(errors).max(axis=1) <= _TARGETS).all():
+            plain = _in_powers(c[:count], powers[:, :count], degree)
+            return Potential(temperatures, pressures, plain, ideal_cp)
+    return None
+
+
+def _chebyshev_slopes(at: Array, degree: int) -> list[Array]:
+    """Each Chebyshev polynomial there, its first derivative and its second."""
+    values = chebyshev.chebvander(at, degree)
+    return [
+        values[:, : degree + 1 - n] @ chebyshev.chebder(np.eye(degree + 1), n) for n in range(3)
+    ]
+
+
+def _in_powers(c: Array, powers: Array, degree: int) -> Array:
+    """(x + 1)·P in plain powers, which Horner's rule evaluates in the fewest steps."""
+    grid, convert = np.zeros((2, degree + 1, degree + 1))
+    grid[tuple(powers)] = c
+    for n in range(degree + 1):
+        convert[: n + 1, n] = chebyshev.cheb2poly(np.eye(n + 1)[n])
+    plain = convert @ grid @ convert.T
+    return np.pad(plain, ((0, 1), (0, 0))) + np.pad(plain, ((1, 0), (0, 0)))

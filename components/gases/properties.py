@@ -1,0 +1,109 @@
+"""A gas's properties at a pressure and a temperature, as functions of symbols."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import casadi
+import numpy as np
+from numpy.polynomial import Polynomial, polynomial
+
+from components.core.arrays import Array
+from components.core.symbols import Expression, interpolate, raw
+from components.gases.fitting import Limits, Potential, fit_potential
+from components.gases.reference import reference_for
+from components.gases.species import Fractions
+from components.gases.viscosity import Viscosity
+
+_STANDARD_PRESSURE, _STANDARD_TEMPERATURE = 101_325.0, 288.15
+
+
+class RealGas(NamedTuple):
+    gas_constant: float
+    functions: dict[str, casadi.Function]
+    viscosity: Viscosity
+    range_text: str
+
+
+@lru_cache(maxsize=32)
+def real_gas(fractions: Fractions, limits: Limits) -> RealGas:
+    reference = reference_for(fractions)
+    potential, R = fit_potential(reference, limits), reference.gas_constant
+    low, high = float(potential.temperatures[0]), float(potential.temperatures[-1])
+    top = float(potential.pressures.max())
+    p, T = casadi.SX.sym("p"), casadi.SX.sym("T")
+
+    # Past its range the polynomial means nothing, so the departure from the ideal gas stays put.
+    held_T = _clipped(T, low, high)
+    edge = list(zip(potential.temperatures.tolist(), potential.pressures.tolist(), strict=True))
+    highest = raw(interpolate(Expression(held_T), edge)) if np.ptp(potential.pressures) else top
+    x, tau = 2 / top * casadi.if_else(p > highest, highest, p) - 1, potential.t_scale / held_T
+    gibbs, t = potential.coefficients, tau - potential.t_offset
+    z = 1 + (x + 1) * _horner(polynomial.polyder(gibbs, axis=0), x, t)
+    departure = tau * _horner(polynomial.polyder(gibbs, axis=1), x, t)
+
+    ideal_h, ideal_s = _ideal_gas(potential.ideal_heat_capacity, T, held_T)
+    density, enthalpy = p / (z * R * T), R * (ideal_h + T * departure)
+    entropy = R * (ideal_s - casadi.log(p / _STANDARD_PRESSURE) + departure - _horner(gibbs, x, t))
+    heat_capacity, swelling = casadi.jacobian(enthalpy, T), casadi.jacobian(density, T) / density
+    found = {
+        "density": density,
+        "enthalpy": enthalpy,
+        "entropy": entropy,
+        "heat_capacity": heat_capacity,
+        "sound_speed": 1
+        / casadi.sqrt(casadi.jacobian(density, p) - T * swelling**2 / heat_capacity),
+        "is_out_of_range": casadi.logic_or(p > highest, casadi.fabs(T - held_T) > 0),
+    }
+    functions = {
+        name: casadi.Function(name, [p, T], [casadi.cse(value)]) for name, value in found.items()
+    }
+    return RealGas(R, functions, Viscosity(reference), _range_text(potential))
+
+
+def _clipped(value: casadi.SX, low: float, high: float) -> casadi.SX:
+    return casadi.if_else(value < low, low, casadi.if_else(value > high, high, value))
+
+
+def _horner(coefficients: Array, x: casadi.SX, t: casadi.SX) -> casadi.SX:
+    """The sums over t come first, so that states at one temperature share them."""
+    total = casadi.SX(0)
+    for row in coefficients[::-1].tolist():
+        inner = casadi.SX(0)
+        for coefficient in reversed(row):
+            inner = inner * t + coefficient
+        total = total * x + inner
+    return total
+
+
+def _ideal_gas(
+    heat_capacity: Polynomial, T: casadi.SX, held_T: casadi.SX
+) -> tuple[casadi.SX, casadi.SX]:
+    """Enthalpy and entropy over Rs. The enthalpy is cp·T at 15 °C, so that it stays positive."""
+    offset, scale = heat_capacity.mapparms()
+
+    def at(series: Polynomial) -> casadi.SX:
+        return _horner(series.coef[None], casadi.SX(0), offset + scale * held_T)
+
+    start = _STANDARD_TEMPERATURE
+    integral = heat_capacity.integ()
+    enthalpy = at(integral) + float(heat_capacity(start) * start - integral(start))
+    rest, at_zero = divmod(heat_capacity, Polynomial.identity(heat_capacity.domain))
+    entropy = (
+        at(rest.integ())
+        - float(rest.integ()(start))
+        + float(at_zero.coef[0]) * casadi.log(held_T / start)
+    )
+    edge = at(heat_capacity)
+    return enthalpy + edge * (T - held_T), entropy + edge * casadi.log(T / held_T)
+
+
+def _range_text(potential: Potential) -> str:
+    temperatures, bars = potential.temperatures, potential.pressures / 1e5
+    text = f"{temperatures[0]:.0f} to {temperatures[-1]:.0f} K and up to {bars.max():.0f} bar"
+    if np.ptp(bars):
+        last = int(bars.argmax()) - 1
+        lower = [
+            f"{bars[at]:.3g} bar at {temperatures[at]:.0f} K" for at in sorted({0, last // 2, last})
+        ]
+        text += f", but only {', '.join(lower)}"
+    return text

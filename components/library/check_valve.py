@@ -1,0 +1,42 @@
+"""A valve that passes gas one way."""
+
+from components import Equations, Gas, Parameter, Variable, maximum
+from components.library.flow_laws import (
+    LEAKAGE,
+    Rated,
+    full_Kv,
+    search_flow,
+    smooth_step,
+    upstream,
+    valve_flow,
+)
+
+# With no spring, it opens over this share of the pressure.
+_LIGHTEST_SPRING = 2e-5
+
+
+class CheckValve(Rated):
+    """It starts to open at its cracking pressure, and is fully open at twice that. It moves at
+    once, so it does not slam."""
+
+    cracking_pressure = Parameter(
+        "Pa",
+        "Drop at which it starts to open",
+        default=0.0,
+        at_least=0,
+        difference=True,
+    )
+    position = Variable("1", "How far it is open")
+
+    def check(self) -> None:
+        self.require_one_of("Kv", "Cv")
+
+    def equations(self, gas: Gas) -> Equations:
+        state, excess = upstream(self, gas), self.inlet.p - self.outlet.p - self.cracking_pressure
+        lift = smooth_step(excess / maximum(self.cracking_pressure, _LIGHTEST_SPRING * state.p))
+        Kv = (LEAKAGE + lift) * full_Kv(self)
+        return {
+            "spring": self.position == lift,
+            "flow": self.inlet.q == valve_flow(state, Kv, self.xT) + search_flow(state),
+            "mass": self.outlet.q == self.inlet.q,
+        }

@@ -1,0 +1,92 @@
+"""Gas through a narrow opening, in either direction: a valve's law, and a nozzle's."""
+
+from typing import NamedTuple
+
+from components import (
+    Component,
+    Expression,
+    Gas,
+    Parameter,
+    Port,
+    Scalar,
+    limited,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
+
+# Kv is the m³/h of water at 15 °C (999.1 kg/m³) that one bar drives through.
+_AREA_PER_KV = (999.1 / 1e5) ** 0.5 / 3600
+_CV_PER_KV = 1.1560992283536566
+# Below this share of the pressure, the square root turns into a straight line.
+_LINEAR_DROP = 1e-6
+LEAKAGE = 1e-9
+"""The share of its capacity that a shut part passes, so that what lies behind it has a pressure."""
+ATMOSPHERE = 101_325.0
+
+
+class Throttle(Component):
+    """A part that stores nothing, so that the same gas and enthalpy leave as enter."""
+
+    inlet = Port()
+    outlet = Port()
+
+
+class Rated(Throttle):
+    """One whose capacity is a flow coefficient."""
+
+    Kv = Parameter("m3/h", "Flow coefficient when fully open", default=None, above=0)
+    Cv = Parameter("gal/min", "The same in US units, instead", default=None, above=0)
+    xT = Parameter("1", "Pressure drop ratio at which air chokes", default=0.7, above=0, at_most=1)
+
+
+class Upstream(NamedTuple):
+    p: Scalar
+    density: Scalar
+    exponent: Scalar
+    drop: Scalar
+    """From the inlet to the outlet, as a share of `p`."""
+
+
+def upstream(part: Throttle, gas: Gas) -> Upstream:
+    inlet, outlet = part.inlet, part.outlet
+    p, T = maximum(inlet.p, outlet.p), where(inlet.p >= outlet.p, inlet.T_in, outlet.T_in)
+    return Upstream(p, gas.density(p, T), gas.isentropic_exponent(p, T), (inlet.p - outlet.p) / p)
+
+
+def full_Kv(part: Rated) -> float:
+    return part.Cv / _CV_PER_KV if part.Kv is None else part.Kv
+
+
+def valve_flow(state: Upstream, Kv: Scalar, xT: Scalar) -> Expression:
+    """Turbulent flow after IEC 60534-2-1."""
+    choke = state.exponent / 1.4 * xT
+    x = minimum(maximum(state.drop, -choke), choke)
+    expansion = 1 - abs(x) / (3 * choke)
+    return _AREA_PER_KV * Kv * expansion * _signed_root(x) * sqrt(state.p * state.density)
+
+
+def nozzle_flux(state: Upstream) -> Expression:
+    """The mass flow for each m² of an isentropic nozzle, which chokes at the speed of sound."""
+    k = maximum(state.exponent, 1.01)
+    choke = 1 - (2 / (k + 1)) ** (k / (k - 1))
+    x = minimum(maximum(state.drop, -choke), choke)
+    size = maximum(abs(x), 1e-4)  # below this the expansion is one, and its formula is rounding
+    expansion = sqrt(k / (k - 1) * ((1 - size) ** (2 / k) - (1 - size) ** (1 + 1 / k)) / size)
+    return expansion * _signed_root(x) * sqrt(2 * state.p * state.density)
+
+
+def smooth_step(x: Scalar) -> Expression:
+    """From zero to one as x goes from zero to one, with no kink at either end."""
+    share = minimum(maximum(x, 0), 1)
+    return share**2 * (3 - 2 * share)
+
+
+def search_flow(state: Upstream) -> Expression:
+    """A bypass that lets the search for the steady state see past a part that shuts itself."""
+    return limited(100 * state.drop, 0, 0)
+
+
+def _signed_root(x: Scalar) -> Scalar:
+    return x / (x**2 + _LINEAR_DROP**2) ** 0.25

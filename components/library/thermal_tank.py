@@ -1,0 +1,94 @@
+"""A vessel whose gas warms as it fills, and cools as it empties."""
+
+from components import (
+    GRAVITY,
+    Component,
+    Equations,
+    Gas,
+    Input,
+    LinepackError,
+    Parameter,
+    Port,
+    Scalar,
+    Variable,
+    der,
+)
+from components.library.options import OWN_TEMPERATURE
+
+# In K. Below this difference, natural convection gives way to conduction.
+_STILLEST = 0.1
+
+
+class ThermalTank(Component):
+    """A rigid vessel of well-mixed gas on a node, with a balance of energy. With no wall it is
+    adiabatic. Its flow `q` is positive while it fills."""
+
+    volume = Parameter("m3", "Inner volume", above=0)
+    wall_area = Parameter("m2", "Inner surface of the wall", default=None, above=0)
+    wall_heat_capacity = Parameter(
+        "J/K", "The wall's mass times its specific heat", default=None, above=0
+    )
+    heat_transfer = Parameter(
+        "W/(m2 K)",
+        "From the gas to the wall; without it, natural convection",
+        default=None,
+        at_least=0,
+        typical=20,
+    )
+    outer_heat_transfer = Parameter(
+        "W/(m2 K)", "From the wall to its surroundings", default=0.0, at_least=0
+    )
+    ambient_temperature = Input("K", "Ambient temperature", **OWN_TEMPERATURE)
+    T = Variable("K", "Temperature of the gas")
+    wall_temperature = Variable("K", "Temperature of the wall")
+    mass = Variable("kg", "Stored gas")
+    port = Port()
+
+    def check(self) -> None:
+        self.require_together("wall_area", "wall_heat_capacity")
+        if not self.wall_area and (self.heat_transfer or self.outer_heat_transfer):
+            raise LinepackError(
+                "heat transfer needs a wall. Give wall_area and wall_heat_capacity."
+            )
+
+    def equations(self, gas: Gas) -> Equations:
+        port, T = self.port, self.T
+        mass, h = self.volume * gas.density(port.p, T), gas.enthalpy(port.p, T)
+        heating: Scalar = 0.0
+        wall = {}
+        if self.wall_area is not None:
+            heating = self._inner_transfer(gas) * self.wall_area * (self.wall_temperature - T)
+            outside = (
+                self.outer_heat_transfer
+                * self.wall_area
+                * (self.ambient_temperature - self.wall_temperature)
+            )
+            wall = {
+                "wall": self.wall_heat_capacity * der(self.wall_temperature) == outside - heating
+            }
+        return wall | {
+            "mass": der(mass) == port.inflow,
+            "energy": mass * der(h) - self.volume * der(port.p)
+            == port.entering * (port.h_in - h) + heating,
+            "stored gas": self.mass == mass,
+            "gas at the port": port.T_out == T,
+        }
+
+    @property
+    def is_thermal(self) -> bool:
+        return True
+
+    def _inner_transfer(self, gas: Gas) -> Scalar:
+        """Nu = 0.13·Ra^(1/3), in which the vessel's size cancels, with the film's properties."""
+        if self.heat_transfer is not None:
+            return self.heat_transfer
+        p, film = self.port.p, (self.T + self.wall_temperature) / 2
+        density, cp = gas.density(p, film), gas.heat_capacity(p, film)
+        viscosity = gas.viscosity_at(density, film)
+        # Eucken's estimate as Svehla modified it, from the dilute gas's heat capacity.
+        conductivity = viscosity * (1.32 * gas.heat_capacity(1e3, film) + 0.45 * gas.gas_constant)
+        swelling = density / gas.density(p, film + 1) - 1
+        difference = ((self.T - self.wall_temperature) ** 2 + _STILLEST**2) ** 0.5
+        return 0.13 * (
+            GRAVITY * swelling * difference * density**2 * cp * conductivity**2 / viscosity
+        ) ** (1 / 3)

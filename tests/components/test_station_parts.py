@@ -1,0 +1,370 @@
+"""Maps, rotors, and the valves and vessels of a real station."""
+
+import math
+
+import numpy as np
+import pytest
+from fluids import compressible, control_valve, safety_valve
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+from support import C2, EXAMPLES, between, line, pipe
+
+from components import (
+    CheckValve,
+    Compressor,
+    Demand,
+    Gas,
+    LinepackError,
+    LinepackWarning,
+    Network,
+    Orifice,
+    PressureRegulator,
+    ReliefValve,
+    Supply,
+    Tank,
+    Valve,
+    load,
+    save,
+)
+from fmu_export import export, verify
+
+GAS = Gas()
+GAMMA, RPM = GAS.cp / GAS.cv, math.pi / 30
+SHAPE = [(1.0, 50.0, 76), (1.2, 49.2, 80), (1.4, 46.8, 81), (1.6, 42.8, 79), (1.8, 37.2, 74)]
+ROWS = [
+    [n * 9000, q * n * 3600, h * n**2 * (1 + (n - 1) / 10), e]
+    for n in (0.8, 0.9, 1)
+    for q, h, e in SHAPE
+]
+UNITS = {"speed": "rpm", "flow": "m3/h", "head": "kJ/kg", "efficiency": "%"}
+MAP = {"units": UNITS, "points": ROWS}
+quiet = pytest.mark.filterwarnings("ignore::components.LinepackWarning")
+
+
+def mapped(**changes):
+    return Compressor("K", **{"map": MAP, "speed": "9000 rpm"} | changes)
+
+
+def reached(head, efficiency):
+    exponent = (GAMMA - 1) / (GAMMA * efficiency)
+    return 25e5 * (1 + exponent * head / C2) ** (1 / exponent)
+
+
+@pytest.mark.parametrize("row", [ROWS[1], ROWS[8], ROWS[12]])
+def test_a_map_gives_its_own_points_by_the_polytropic_law(row):
+    speed, flow, head, efficiency = row
+    point = line(mapped(speed=f"{speed} rpm"), flow=flow / 3600 * 25e5 / C2).steady_state()
+    assert point["K.head"] == pytest.approx(1e3 * head, rel=2e-3)
+    assert point["vent.p"] == pytest.approx(reached(1e3 * head, efficiency / 100), rel=1e-3)
+    assert point["K.power"] == pytest.approx(point["vent.q"] * 1e5 * head / efficiency, rel=3e-3)
+    assert point["K.surge_margin"] == pytest.approx(flow / 3600 / (speed / 9000) - 1)
+
+
+def table(tmp_path, heading, rows, separator=","):
+    (tmp_path / "map.csv").write_text(
+        heading + "\n" + "".join(separator.join(map(str, row)) + "\n" for row in rows)
+    )
+    return tmp_path / "map.csv"
+
+
+@pytest.mark.parametrize("form", ["texts", "metres", "feet", "mass", "table", "european"])
+def test_a_map_is_read_as_it_comes(tmp_path, form):
+    density = GAS.density(40e5, 290.0)
+    given = {
+        "texts": lambda: [[f"{n} rpm", f"{q} m3/h", f"{h} kJ/kg", f"{e} %"] for n, q, h, e in ROWS],
+        "metres": lambda: {
+            "units": UNITS | {"head": "m"},
+            "points": [[n, q, h / 9.80665e-3, e] for n, q, h, e in ROWS],
+        },
+        "feet": lambda: {
+            "units": UNITS | {"head": "ft", "flow": "ACFM"},
+            "points": [[n, q / 60 / 0.3048**3, h / 9.80665e-3 / 0.3048, e] for n, q, h, e in ROWS],
+        },
+        "mass": lambda: {
+            "units": UNITS | {"flow": "kg/h"},
+            "pressure": "40 bar",
+            "temperature": 290,
+            "points": [[n, q * density, h, e] for n, q, h, e in ROWS],
+        },
+        "table": lambda: table(
+            tmp_path,
+            "Vendor's map\nSpeed [rpm],Inlet flow [m3/h],Polytropic head [kJ/kg],Efficiency [%]",
+            [[n if at % 5 == 0 else "", *rest] for at, (n, *rest) in enumerate(ROWS)],
+        ),
+        "european": lambda: table(
+            tmp_path,
+            "speed;flow;head;eta\nrpm;m³/h;kJ/kg;%",
+            [[str(x).replace(".", ",") for x in row] for row in ROWS],
+            ";",
+        ),
+    }[form]()
+    save(line(mapped(map=given, speed="8500 rpm"), flow=22), tmp_path / "plant.toml")
+    (tmp_path / "map.csv").unlink(missing_ok=True)
+    expected = line(mapped(speed="8500 rpm"), flow=22).steady_state()["vent.p"]
+    assert load(tmp_path / "plant.toml").steady_state()["vent.p"] == pytest.approx(
+        expected, rel=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"map": ROWS}, 'point 1: speed.*Did you mean "7200 rpm"'),
+        ({"map": MAP | {"units": UNITS | {"flow": "kg/h"}}}, "one state of the suction"),
+        ({"map": MAP | {"points": ROWS[:7]}}, "8100 rpm has fewer than three"),
+        ({"map": MAP | {"points": [row[:3] for row in ROWS]}}, "no efficiencies"),
+        ({"map": "nowhere.csv"}, "nowhere.csv: there is no such file"),
+        ({"efficiency": 0.8}, "Give polytropic_efficiency"),
+        ({"speed": None}, '"speed" is missing'),
+        ({"rotor_inertia": 10, "driver_torque": 1e3}, "speed and rotor_inertia exclude"),
+    ],
+)
+def test_a_bad_map_or_rotor_is_named(changes, message):
+    with pytest.raises(LinepackError, match=message):
+        mapped(**changes)
+
+
+def greitzer(machine, flow, volume):
+    """A compressor, a plenum and a throttle that passes that flow."""
+    pressure = line(machine, flow=flow).steady_state()["vent.p"]
+    passes = between(Valve("V", Kv=1), upstream=pressure, downstream=25e5).steady_state()["a.q"]
+    network = between(machine, throttle := Valve("V", Kv=flow / passes), downstream=25e5)
+    network.connect(throttle.inlet, Tank("T", volume=volume).port)
+    return network, pressure, throttle
+
+
+@quiet
+def test_greitzers_stability_limit_and_helmholtz_frequency():
+    machine, volume, inertia = mapped(inertia=40, polytropic_efficiency=0.8), 3.0, 40
+
+    def slopes(flow):
+        """Of the compressor's pressure by its flow, and of the throttle's flow by its pressure."""
+        _, pressure, throttle = greitzer(machine, flow, volume)
+        rise = [
+            line(machine, flow=flow + change).steady_state()["vent.p"] for change in (-1e-4, 1e-4)
+        ]
+        passed = between(throttle, upstream=pressure + 1, downstream=25e5).steady_state()["a.q"]
+        return (rise[1] - rise[0]) / 2e-4, passed - flow
+
+    def growth(flow):
+        compressor, throttle = slopes(flow)
+        return compressor / inertia - throttle * C2 / volume
+
+    limit = brentq(growth, 12, 17.5, xtol=1e-4)
+    poles = [
+        greitzer(machine, flow, volume)[0].linearize().poles()[1]
+        for flow in (0.99 * limit, limit, 1.01 * limit)
+    ]
+    assert poles[0].real > 0 > poles[2].real and abs(poles[1].real) < 2e-3
+    helmholtz = math.sqrt(C2 / (inertia * volume))
+    assert poles[1].imag == pytest.approx(
+        helmholtz * math.sqrt(1 - np.prod(slopes(limit))), rel=1e-4
+    )
+
+
+def test_a_compressor_runs_through_deep_surge_with_no_inertia_given():
+    network = greitzer(mapped(), 22, 30)[0]
+    network.inputs, network.outputs = ["V.opening"], ["K.inlet.q"]
+    with pytest.warns(LinepackWarning) as caught:
+        flow = network.simulate(np.linspace(0, 30, 601), {"V.opening": 0.3}, tolerance=1e-7)[
+            "K.inlet.q"
+        ]
+    assert (np.diff(np.sign(flow)) < 0).sum() >= 3
+    assert any("left of the surge line" in str(warning.message) for warning in caught)
+
+
+@quiet
+@pytest.mark.parametrize("driver", [{"driver_torque": "1.5 kN m"}, {"driver_power": "1.4 MW"}])
+def test_a_rotor_runs_down_to_standstill_as_its_torque_says(driver):
+    machine = mapped(speed=None, rotor_inertia=15, **driver)
+    network = between(machine, CheckValve("C", Kv=2000), downstream=32e5)
+    network.connect(machine.outlet, (recycle := Valve("R", Kv=150)).inlet)
+    network.connect(recycle.outlet, machine.inlet)
+    network.inputs, network.outputs = [f"K.{next(iter(driver))}"], ["K.speed", "K.power"]
+    point, time = network.steady_state(), np.append([0, 1e-3], np.linspace(1, 1500, 41))
+    drive = 1.5e3 if "driver_torque" in driver else 1.4e6 / point["K.speed"]
+    assert point["K.power"] == pytest.approx(drive * point["K.speed"], rel=0.015)
+    speed = network.simulate(time, {network.inputs[0]: 0}, tolerance=1e-7)["K.speed"]
+    assert (speed[0] - speed[1]) / 1e-3 == pytest.approx(drive / 15, rel=1e-2)
+    assert abs(speed[-1]) < 1e-3 and (np.diff(speed) < 1e-6).all()
+
+
+def test_a_stroke_time_limits_the_stems_speed():
+    network = between(
+        Valve("V", Kv=100, opening=0, stroke_time=10), inputs=["V.opening"], outputs=["V.position"]
+    )
+    result = network.simulate([0, 3, 8, 20, 24], {"V.opening": [1, 1, 1, 0, 0]})
+    assert result["V.position"] == pytest.approx([0, 0.3, 0.8, 1, 0.6], abs=1e-6)
+
+
+def test_a_trim_by_table():
+    def flow(**options):
+        return between(Valve("V", Kv=100, **options)).steady_state()["a.q"]
+
+    trim = [["20 %", "4 %"], ["50 %", "18 %"], ["80 %", "60 %"], ["100 %", "100 %"]]
+    shares = [flow(opening=x, trim=trim) / flow() for x in (0, 0.5, 0.65, 1)]
+    assert shares == pytest.approx([0, 0.18, 0.36, 1], abs=0.015)
+    assert shares[1] == pytest.approx(0.18)
+
+
+@pytest.mark.parametrize("downstream", [22e5, 3e5])
+def test_reducers_agree_with_fluids(downstream):
+    sizes = {"diameter": 0.08, "inlet_diameter": 0.15, "outlet_diameter": 0.2}
+    flow = between(Valve("V", Kv=150, **sizes), downstream=downstream).steady_state()["a.q"]
+    found = control_valve.size_control_valve_g(
+        300,
+        8314.462618 / 518.28,
+        1.1e-5,
+        GAMMA,
+        0.95,
+        25e5,
+        downstream,
+        flow / (101325 / (518.28 * 273.15)),
+        D1=0.15,
+        D2=0.2,
+        d=0.08,
+        FL=0.9,
+        Fd=0.5,
+        xT=0.7,
+    )
+    # fluids stops its iteration at 1%, and keeps the valve's own xT in the expansion factor.
+    assert found == pytest.approx(150, rel=0.025)
+
+
+@pytest.mark.parametrize("downstream", [24.99e5, 20e5, 10e5, 1e5, 30e5])
+def test_an_orifice_is_an_isentropic_nozzle_that_chokes(downstream):
+    flow = between(
+        Orifice("O", diameter=0.02, discharge_coefficient=0.7), downstream=downstream
+    ).steady_state()["a.q"]
+    high, low = max(25e5, downstream), min(25e5, downstream)
+    throat = max(low, compressible.P_critical_flow(high, GAMMA)) / high
+    speed = math.sqrt(2 * GAS.cp * 300 * (1 - throat ** (1 - 1 / GAMMA)))
+    expected = 0.7 * math.pi * 1e-4 * speed * high / C2 * throat ** (1 / GAMMA)
+    assert flow == pytest.approx(math.copysign(expected, 25e5 - downstream), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("downstream", "share"), [(26e5, 0), (24.95e5, 0), (24.85e5, 0.5), (24e5, 1)]
+)
+def test_a_check_valve_opens_past_its_cracking_pressure(downstream, share):
+    flow, free = (
+        between(part, pipe(diameter=3), downstream=downstream).steady_state()["a.q"]
+        for part in (CheckValve("C", Kv=100, cracking_pressure="0.1 bar"), Valve("V", Kv=100))
+    )
+    assert flow == pytest.approx(share * free, abs=1e-5)
+
+
+@quiet
+def test_a_relief_valve_holds_a_blocked_vessel_and_meets_api_520():
+    def relieved(flow, **capacity):
+        network, valve = Network(), ReliefValve("PSV", set_pressure="10 barg", **capacity)
+        network.connect(Demand("feed", flow=-flow).port, Tank("T", volume=5).port, valve.inlet)
+        network.connect(valve.outlet, Supply("sky", pressure="0 barg").port)
+        return (network.steady_state()["T.p"] - 101325) / 1e5
+
+    assert [relieved(q, capacity=2) for q in (2, 0.95)] == pytest.approx([11, 10.5], abs=0.02)
+    assert relieved(1e-3, capacity=2) == pytest.approx(10, abs=0.02)
+    area = safety_valve.API520_A_g(3, 300, 0.95, 8314.462618 / 518.28, GAMMA, 15e5 + 101325)
+    assert relieved(3, diameter=math.sqrt(4 * area / math.pi)) == pytest.approx(15, rel=2e-3)
+
+
+def test_a_regulator_droops_saturates_and_shuts():
+    def outlet(flow, supply=25e5):
+        part = PressureRegulator("R", pressure="10 barg", Kv=100, droop="10 %")
+        return line(part, pipe(diameter=0.3), flow=flow, pressure=supply).steady_state()
+
+    assert outlet(0)["R.outlet.p"] == pytest.approx(11.01325e5, abs=0.1)
+    point = outlet(2)
+    free = between(Valve("V", Kv=100), downstream=point["R.outlet.p"]).steady_state()["a.q"]
+    assert point["R.outlet.p"] == pytest.approx(11.01325e5 - 1e5 * 2 / free)
+    with pytest.warns(LinepackWarning, match="R: it is wide open"):
+        assert outlet(0.5, 6e5)["R.outlet.p"] < 6e5
+    behind = between(PressureRegulator("R", pressure="30 bar", Kv=100), downstream=27e5)
+    with pytest.warns(LinepackWarning):
+        assert abs(behind.steady_state()["a.q"]) < 1e-7
+
+
+@pytest.mark.parametrize(("flow", "is_standby_open"), [(0, False), (1, False), (5, True)])
+def test_two_regulators_feed_one_header(tmp_path, flow, is_standby_open):
+    duty, standby = (
+        PressureRegulator(name, pressure=p, Kv=100) for name, p in (("A", 11e5), ("B", 10.8e5))
+    )
+    network = line(duty, pipe(length=100, diameter=0.3), flow=flow)
+    network.connect(duty.inlet, standby.inlet)
+    network.connect(duty.outlet, standby.outlet)
+    point, model = network.steady_state(), network.linearize()
+    assert (point["B.inlet.q"] > 0.1) == is_standby_open
+    assert verify(export(model, tmp_path / "m.fmu"), model).passed
+
+
+def test_a_vessel_with_a_wall_agrees_with_scipy(cli, tmp_path):
+    (tmp_path / "vessel.toml").write_text(
+        """format = 1
+network.connections = [["V1.port", "RO.inlet"], ["RO.outlet", "sky.port"]]
+network.outputs = ["V1.p", "V1.T", "V1.wall_temperature"]
+[defaults.ThermalTank]
+heat_transfer = 60
+[initial]
+V1.p = "150 bar"
+"V1.T" = "40 °C"
+[components]
+V1 = { type = "ThermalTank", volume = 2, wall_area = 9, wall_heat_capacity = "400 kJ/K" }
+RO = { type = "Orifice", diameter = "8 mm", discharge_coefficient = 1 }
+sky = { type = "Supply", pressure = "1 bar" }
+""",
+        encoding="utf-8",
+    )
+    zR = C2 / 300
+
+    def rates(_, state):
+        mass, T, wall = state
+        choked = math.sqrt(GAMMA / (zR * T)) * (2 / (GAMMA + 1)) ** ((GAMMA + 1) / (2 * GAMMA - 2))
+        flow, heat = math.pi * 16e-6 * mass * zR * T / 2 * choked, 540 * (wall - T)
+        return [-flow, (heat - flow * zR * T) / (mass * GAS.cv), -heat / 4e5]
+
+    mass, T, wall = solve_ivp(rates, (0, 200), [300e5 / (zR * 313.15), 313.15, 300], rtol=1e-10).y[
+        :, -1
+    ]
+    result = cli("simulate", "vessel.toml", "--nonlinear", "--stop", "200", "--step", "100")
+    found = [float(cell) for cell in result.out.splitlines()[-1].split(",")[-3:]]
+    assert found == pytest.approx([mass * zR * T / 2, T, wall], rel=1e-6)
+    assert "[initial] is for --nonlinear" in cli("simulate", "vessel.toml").err
+    save(load("vessel.toml"), "copy.toml")
+    assert load("copy.toml").initial == {"V1.p": "150 bar", "V1.T": "40 °C"}
+
+
+def test_a_start_for_a_whole_pipe_and_for_a_closed_network():
+    network = Network(initial={"P1.p": "30 bar", "T.p": "10 bar"}, outputs=["T.p"])
+    part, valve = pipe(length=100, segments=4), Valve("V", Kv=500)
+    network.connect(Demand("blind", flow=0).port, part.inlet)
+    network.connect(part.outlet, valve.inlet)
+    network.connect(valve.outlet, Tank("T", volume=100 * math.pi / 4 * 0.7**2).port)
+    assert network.simulate([0, 200], tolerance=1e-7)["T.p"] == pytest.approx(
+        [10e5, 20e5], rel=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("initial", "message"),
+    [
+        ({"fill.q": 3}, "fill.q follows at once.*such as"),
+        ({"vnet.p": "3 bar"}, "Did you mean"),
+        ({"vent.p": 30}, "30 bar"),
+    ],
+)
+def test_a_bad_start_is_named(initial, message):
+    with pytest.raises(LinepackError, match=f"initial: .*{message}"):
+        line(pipe(), initial=initial).simulate([0, 1])
+
+
+@quiet
+def test_the_two_train_station_exports_and_a_trip_runs_to_standstill(cli):
+    path = EXAMPLES / "two_train_station.toml"
+    assert cli("export", path).status == 0
+    plant, time = load(path), np.linspace(0, 60, 31)
+    plant.outputs = ["nrvA.inlet.q", "KA.power", "KB.inlet.q", "KB.surge_margin"]
+    trip = {"KA.speed": 10000 * RPM * np.maximum(1 - time / 40, 0) ** 2, "asvA.opening": 1}
+    run = plant.simulate(time, trip, ramp=True, tolerance=1e-6)
+    assert run["nrvA.inlet.q"].min() > -1e-5 and run["nrvA.inlet.q"][-1] < 1e-5
+    assert run["KA.power"][-1] < 1e-3
+    assert run["KB.inlet.q"][-1] > run["KB.inlet.q"][0] and run["KB.surge_margin"].min() > 0
