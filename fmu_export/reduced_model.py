@@ -77,15 +77,17 @@ def read_record(
             f"it was reduced from another plant, whose frequency response differs by {gap:.1e}."
         )
     scales = [signal.nominal for signal in realization(full).inputs] / nominal[:, None]
-    gap = _relative_gap(reduced.dc_gain() * scales, full.dc_gain() * scales)
+    # A gain of zero is what the states leave of the direct term, so it has that term's rounding.
+    direct = abs(reduced.D * scales).max()
+    gap = _relative_gap(reduced.dc_gain() * scales, full.dc_gain() * scales, 1e-5 * direct)
     if not gap <= _LOOSER * tolerance:
         differences.append(f"its DC gains differ from the plant's by {gap:.1e}.")
     return reduced, str(record["remark"]), differences
 
 
-def _relative_gap(actual: np.ndarray, expected: np.ndarray) -> float:
+def _relative_gap(actual: np.ndarray, expected: np.ndarray, least: float = 0.0) -> float:
     """Relative to each output's largest entry. Integrators' infinite gains are left out."""
     finite = np.isfinite(actual) & np.isfinite(expected)
     actual, expected = np.where(finite, actual, 0), np.where(finite, expected, 0)
-    size = np.maximum(abs(expected).max(axis=1), 1e-3 * abs(expected).max() + 1e-6)
+    size = np.maximum(abs(expected).max(axis=1), 1e-3 * abs(expected).max() + 1e-6 + least)
     return float((abs(actual - expected).max(axis=1) / size).max())

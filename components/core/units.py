@@ -48,7 +48,7 @@ _SPELLINGS = {
         "kg/s kg/h t/h m3/h",
         "m mm cm km ft in",
         "ms s min h rpm Hz",
-        "K degC degF kW",
+        "K degC degF kW kJ/kg J/kg",
     )
     for spelling in kind.split()
 } | {"°c": "degC", "°f": "degF", "° c": "degC", "° f": "degF", "deg c": "degC", "deg f": "degF"}
