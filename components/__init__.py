@@ -4,6 +4,7 @@ The names in `__all__` are the public interface. The modules below are not.
 """
 
 # The library is written with these names, so they come first.
+from components.core.block import Block
 from components.core.component import Component, Conduit, Variable
 from components.core.errors import LinepackError, LinepackWarning
 from components.core.parameters import Choice, Curve, Input, Parameter, Plausible
@@ -33,7 +34,9 @@ from components.core.symbols import (
 )
 from components.core.units import GRAVITY
 from components.formats.compressor_maps import PerformanceMap
+from components.formats.matrix_files import ModelSource, load_model, save_model
 from components.gases.gas import Gas
+from components.linear.model import LinearModel
 from components.network.nominal import Nominal
 from components.network.subnetwork import Subnetwork
 
@@ -41,6 +44,7 @@ from components.network.subnetwork import Subnetwork
 from components.analysis.blocks import block
 from components.analysis.comparison import Comparison, compare
 from components.analysis.linearity import Linearity, check_linearity
+from components.analysis.loops import Loops, loop_margins
 from components.analysis.pipe_theory import (
     closed_form_pressure,
     distributed_response,
@@ -48,7 +52,6 @@ from components.analysis.pipe_theory import (
 )
 from components.analysis.sweeps import SweepPoint, sweep
 from components.equations.operating_point import OperatingPoint
-from components.formats.matrix_files import save_model
 from components.formats.plant_editor import save_tuned
 from components.formats.plant_reader import load
 from components.formats.plant_writer import save
@@ -59,18 +62,30 @@ from components.library.check_valve import CheckValve
 from components.library.composites import Branch, Joint, Series, Star
 from components.library.compressor import Compressor
 from components.library.cooler import Cooler
+from components.library.linear_block import LinearBlock
 from components.library.orifice import Orifice
+from components.library.pid import PID
 from components.library.pipe import Pipe
 from components.library.pressure_regulator import PressureRegulator
 from components.library.relief_valve import ReliefValve
 from components.library.resistance import Resistance
+from components.library.signal_blocks import (
+    Gain,
+    LeadLag,
+    Lookup,
+    Maximum,
+    Minimum,
+    Product,
+    RateLimit,
+    Sum,
+)
 from components.library.static_gain import StaticGain
 from components.library.tank import Tank
 from components.library.thermal_pipe import ThermalPipe
 from components.library.thermal_tank import ThermalTank
+from components.library.transmitter import Transmitter
 from components.library.valve import Valve
 from components.linear.interconnection import interconnect
-from components.linear.model import LinearModel
 from components.linear.other_tools import discretize, from_control, to_control, to_scipy
 from components.linear.reduction import reduce
 from components.linear.signal import Signal
@@ -88,6 +103,8 @@ from components.views.schematic import schematic
 
 __all__ = [
     "GRAVITY",
+    "PID",
+    "Block",
     "Blower",
     "Branch",
     "Cautions",
@@ -103,14 +120,22 @@ __all__ = [
     "Equation",
     "Equations",
     "Expression",
+    "Gain",
     "Gas",
     "Imported",
     "Input",
     "Joint",
+    "LeadLag",
+    "LinearBlock",
     "LinearModel",
     "Linearity",
     "LinepackError",
     "LinepackWarning",
+    "Lookup",
+    "Loops",
+    "Maximum",
+    "Minimum",
+    "ModelSource",
     "Network",
     "Nominal",
     "OperatingPoint",
@@ -121,6 +146,8 @@ __all__ = [
     "Plausible",
     "Port",
     "PressureRegulator",
+    "Product",
+    "RateLimit",
     "ReliefValve",
     "Resistance",
     "Scalar",
@@ -129,12 +156,14 @@ __all__ = [
     "Star",
     "StaticGain",
     "Subnetwork",
+    "Sum",
     "Supply",
     "SweepPoint",
     "Tank",
     "ThermalPipe",
     "ThermalTank",
     "Trajectory",
+    "Transmitter",
     "Valve",
     "Variable",
     "block",
@@ -154,8 +183,10 @@ __all__ = [
     "interpolate",
     "limited",
     "load",
+    "load_model",
     "log",
     "log10",
+    "loop_margins",
     "maximum",
     "minimum",
     "plot_bode",

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from components.core.arrays import Array
 from components.core.errors import warn
 from components.equations.building import build_system, segment_loads
+from components.equations.controllers import pin_blocks, wrong_signs
 from components.equations.interface import Interface
 from components.equations.operating_point import OperatingPoint, public_point
 from components.equations.slopes import slopes_at
@@ -24,7 +26,8 @@ from components.linear.model import (
     with_provenance,
 )
 from components.linear.trajectory import Inputs, Trajectory
-from components.network.description import Description
+from components.network.description import Description, contents
+from components.network.editing import as_text, driven_inputs, with_changes, without_blocks
 from components.solvers.linear_range import linear_run_doubts
 from components.solvers.linearization import linearize
 from components.solvers.segment_range import segment_accuracy
@@ -59,6 +62,25 @@ class Network(Description):
         for message in model.notes:
             warn(message)
         return model
+
+    def open_loop(self, *controllers: str) -> Self:
+        """A copy at the same operating point, without these blocks. What they drove are inputs."""
+        point, names = find_point(self), set(controllers)
+        signals, interface = point.system.signals, point.system.interface()
+        driven = driven_inputs(contents(self).wiring, names)
+        values = {name: as_text(point[name], signals.read(name).unit) for name in driven}
+        copy = self._around(
+            *without_blocks(with_changes(self.components, values), self.wires, names)
+        )
+
+        def stays(signal: str) -> bool:
+            return signal.rpartition(".")[0] not in names
+
+        copy.inputs = [*filter(stays, interface.inputs), *driven]
+        copy.outputs = [name for name in filter(stays, interface.outputs) if name not in driven]
+        copy.initial = {name: value for name, value in self.initial.items() if stays(name)}
+        contents(copy).pressures = point.unknowns[: point.system.layout.joint_count].tolist()
+        return copy
 
     def simulate(
         self,
@@ -155,7 +177,9 @@ def simulator(network: Description, tolerance: float = TOLERANCE) -> Simulator:
 
 
 def _point_of(system: System) -> Point:
-    return stated_point(system) if system.stated else solve_steady(system)
+    point = stated_point(system) if system.stated else solve_steady(system)
+    pin_blocks(point)
+    return replace(point, notes=(*point.notes, *wrong_signs(point)))
 
 
 def _with_warnings_given(point: Point) -> Point:

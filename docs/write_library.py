@@ -11,7 +11,7 @@ from typing import Any
 from components import Choice, Component, Gas, Input, Parameter
 from components.core.component import ports_of, variables_of
 from components.core.parameters import REQUIRED, Setting, settings_of
-from components.library import EQUIPMENT
+from components.library import BLOCKS, EQUIPMENT
 
 PAGE = Path(__file__).with_name("library.md")
 INTRODUCTION = """\
@@ -26,19 +26,22 @@ shown. An **input** can be listed under `inputs`, and a **signal** under `output
 
 def page() -> str:
     return "\n".join(
-        [INTRODUCTION, *(line for kind in (Gas, *EQUIPMENT) for line in section(kind))]
+        [INTRODUCTION, *(line for kind in (Gas, *EQUIPMENT, *BLOCKS) for line in section(kind))]
     )
 
 
 def section(kind: Any) -> Iterator[str]:
     yield f"## {kind.__name__}\n\n{inspect.getdoc(kind)}\n"
-    if issubclass(kind, Component):
+    if issubclass(kind, Component) and ports_of(kind):
         yield f"Ports: {', '.join(f'`{name}`' for name in ports_of(kind))}.\n"
     yield "| Name | Unit | Default | Meaning |\n|---|---|---|---|"
     for name, setting in settings_of(kind).items():
-        yield f"| `{name}` | {unit(setting)} | {default(setting)} | {meaning(setting)} |"
-    for name, variable in (variables_of(kind) if issubclass(kind, Component) else {}).items():
-        yield f"| `{name}` | {unit(variable)} | | **Signal.** {variable.description} |"
+        if name[0] != "_":
+            yield f"| `{name}` | {unit(setting)} | {default(setting)} | {meaning(setting)} |"
+    for variable in (variables_of(kind) if issubclass(kind, Component) else {}).values():
+        if variable.signal[0] != "_":
+            text = f"**Signal.** {variable.description}"
+            yield f"| `{variable.signal}` | {unit(variable)} | | {text} |"
     if issubclass(kind, Component):
         (method,) = ast.parse(source := textwrap.dedent(inspect.getsource(kind.equations))).body
         body = "\n".join(source.splitlines()[method.body[0].lineno - 1 :])  # type: ignore[attr-defined]
@@ -54,6 +57,8 @@ def unit(declaration: object) -> str:
 
 
 def default(setting: Setting) -> str:
+    if getattr(setting, "wired", False):
+        return "a wire or a value"
     if getattr(setting, "gas_default", None):
         return "the gas's"
     return (

@@ -12,7 +12,8 @@ from components.core.arrays import Array
 from components.core.errors import LinepackError, listing
 from components.core.parameters import Parameter, read_argument, settings_of
 from components.core.progress import progress
-from components.network.editing import as_text, find_parameter, find_setting
+from components.network.description import setting_with_units
+from components.network.editing import as_text, find_parameter
 from components.plant import Network
 
 # A faint pull towards the plant file's values, so that what the data leaves open stays put.
@@ -166,13 +167,13 @@ def fit_parameters(
 
 
 def _knob(network: Network, name: str, logged_inputs: list[str]) -> _Knob:
-    part, key = find_setting(network.components, network.gas, name)
+    part, key = setting_with_units(network, name)
     declared, gas = settings_of(part)[key], network.gas
     if not isinstance(declared, Parameter):
         raise LinepackError(f"{name} is not a quantity, so it cannot be fitted. Leave it out.")
     if any(
         logged.startswith(name.rpartition(".")[0] + ".")
-        and find_parameter(network.components, logged) == (part, key)
+        and find_parameter(network.components, logged)[1] == key
         for logged in logged_inputs
     ):
         raise LinepackError(f"{name} is given by the log, so it cannot be fitted. Leave it out.")

@@ -1,7 +1,9 @@
 """Declared parameters: their units, bounds and defaults."""
 
 import math
+import re
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise
 from numbers import Real
@@ -40,6 +42,11 @@ Plausible.TEMPERATURE = Plausible("°C", low=150)
 Plausible.SPEED = Plausible("rpm", high=0)
 PLAUSIBLE_BY_UNIT = {"Pa": Plausible.PRESSURE, "K": Plausible.TEMPERATURE}
 
+_PLAUSIBLE_ON_A_WIRE = PLAUSIBLE_BY_UNIT | {
+    "(1)/(Pa)": Plausible("1/bar", low=-5e-3, high=5e-3),
+    "(rad/s)/(Pa)": Plausible("rpm/bar", low=-0.5, high=0.5),
+}
+
 Value = TypeVar("Value")
 Points = tuple[tuple[float, float], ...]
 
@@ -68,6 +75,14 @@ class Setting(Generic[Value]):
     def read(self, given: object) -> Value:
         """The checked value of what the user gave."""
         raise NotImplementedError
+
+    @property
+    def awaits_units(self) -> bool:
+        """Whether its unit is a pattern, such as "{in}", that a block's wires fill in."""
+        return False
+
+    def with_units(self, units: Mapping[str, str]) -> Self:
+        return self
 
     def self_contained(self, given: object) -> object:
         """What the user gave, with the content of any file that it names in place of the name."""
@@ -114,7 +129,22 @@ class Parameter(Setting[float]):
         self.difference = difference
         self.overridden_by = overridden_by
 
+    @property
+    def awaits_units(self) -> bool:
+        return "{" in self.unit
+
+    def with_units(self, units: Mapping[str, str]) -> Self:
+        filled = copy(self)
+        filled.unit = filled_unit(self.unit, units)
+        if self.awaits_units and not self.difference:
+            filled.plausible = self.plausible or _PLAUSIBLE_ON_A_WIRE.get(filled.unit)
+        return filled
+
     def read(self, given: object) -> Any:
+        if self.awaits_units:  # it is read again once the block is wired
+            return Parameter("1").read(
+                split_quantity(given)[0] if isinstance(given, str) else given
+            )
         value: float | StandardFlow
         if isinstance(given, str) and self.volume_at and is_volume_flow(split_quantity(given)[1]):
             return ActualFlow(Parameter("m3/s", above=self.above).read(given))
@@ -162,6 +192,12 @@ class Parameter(Setting[float]):
         )
 
 
+def filled_unit(pattern: str, units: Mapping[str, str]) -> str:
+    if re.fullmatch(r"\{\w+\}", pattern):
+        return units[pattern[1:-1]]
+    return pattern.format_map({name: f"({unit})" for name, unit in units.items()})
+
+
 def limits(parameter: Parameter) -> tuple[float, float]:
     lows = [x for x in (parameter.above, parameter.at_least) if x is not None]
     return max(
@@ -170,11 +206,24 @@ def limits(parameter: Parameter) -> tuple[float, float]:
 
 
 class Input(Parameter):
-    """A parameter that can also be an input of the model, under the name `signal`."""
+    """A parameter that can also be an input of the model, or a wire's end, by the name `signal`.
 
-    def __init__(self, unit: str, description: str = "", *, signal: str = "", **options: Any):
+    One that is `wired` needs a wire or a value, but need not be given when its part is made.
+    """
+
+    def __init__(
+        self,
+        unit: str,
+        description: str = "",
+        *,
+        signal: str = "",
+        wired: bool = False,
+        **options: Any,
+    ):
+        if wired:
+            options.setdefault("default", None)
         super().__init__(unit, description, **options)
-        self._signal = signal
+        self._signal, self.wired = signal, wired
 
     @property
     def signal(self) -> str:
@@ -214,25 +263,36 @@ class Curve(Setting[Points]):
 
     MOST_POINTS = 50
 
-    def __init__(self, x: Parameter, y: Parameter, description: str) -> None:
+    def __init__(self, x: Parameter, y: Parameter, description: str, *, fewest: int = 3) -> None:
         super().__init__(description, None)
-        self.x, self.y = x, y
+        self.x, self.y, self.fewest = x, y, fewest
+
+    @property
+    def awaits_units(self) -> bool:
+        return self.x.awaits_units or self.y.awaits_units
+
+    def with_units(self, units: Mapping[str, str]) -> Self:
+        filled = copy(self)
+        filled.x, filled.y = self.x.with_units(units), self.y.with_units(units)
+        return filled
 
     def read(self, given: Any) -> Points:
         try:
             pairs = [(x, y) for x, y in given]
         except (TypeError, ValueError):
             pairs = []
-        if not 3 <= len(pairs) <= self.MOST_POINTS:
+        if not self.fewest <= len(pairs) <= self.MOST_POINTS:
             raise LinepackError(
-                f"give 3 to {self.MOST_POINTS} pairs of {self.x.description} and "
+                f"give {self.fewest} to {self.MOST_POINTS} pairs of {self.x.description} and "
                 f"{self.y.description}."
             )
         points = []
         for number, (x, y) in enumerate(pairs, start=1):
             with located(f"point {number}: "):
                 points.append((self.x.read(x), self.y.read(y)))
-        if any(left[0] >= right[0] for left, right in pairwise(points)):
+        if any(isinstance(value, StandardFlow) for point in points for value in point):
+            raise LinepackError("a table takes no standard volumes. Give mass flows.")
+        if not self.awaits_units and any(left[0] >= right[0] for left, right in pairwise(points)):
             raise LinepackError(
                 f"the {self.x.description} must rise from point to point. Sort them."
             )
@@ -244,10 +304,12 @@ class Parametrized:
 
     _settings: ClassVar[dict[str, Setting[Any]]] = {}
     _defaults: ClassVar[dict[str, object]] = {}
+    _awaits_units: ClassVar[bool] = False
     _given: dict[str, object]
 
     def __init_subclass__(cls) -> None:
         cls._settings = declarations(cls, Setting)
+        cls._awaits_units = any(setting.awaits_units for setting in cls._settings.values())
         with located(f"{cls.__name__}: the default "):
             cls._defaults = {
                 key: None
@@ -272,7 +334,8 @@ class Parametrized:
                 missing = next(s for key, s in self._settings.items() if key not in values)
                 raise LinepackError(f'"{missing.name}" is missing. Give {missing.wanted()}.')
             self.__dict__.update(values, _given=given)
-            self.check()
+            if not self._awaits_units:
+                self.check()
         except LinepackError as error:
             raise LinepackError(f"{label}: {error}") from None
 

@@ -146,10 +146,20 @@ def during_run(actual: Scalar, at_rest: Scalar) -> Expression:
     return where(_scope("during_run").is_running, actual, at_rest)
 
 
-def limited(value: Scalar, low: Scalar, high: Scalar) -> Expression:
-    """`value`, held between two limits. The search for the steady state can see past them."""
-    held = where(value < low, low, where(value > high, high, value))
-    return held + _scope("limited").softness * (value - held)
+def limited(value: Scalar, low: Scalar | None, high: Scalar | None) -> Expression:
+    """`value`, held between two limits, where None is no limit.
+
+    The search for the steady state can see past them.
+    """
+    return held_within(value, low, high, _scope("limited").softness)
+
+
+def held_within(
+    value: Scalar, low: Scalar | None, high: Scalar | None, softness: Expression
+) -> Expression:
+    held = value if high is None else where(value > high, high, value)
+    held = held if low is None else where(value < low, low, held)
+    return held + softness * (value - held)
 
 
 def slope(function: Callable[[Expression], Scalar], at: float) -> float:

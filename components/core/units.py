@@ -63,6 +63,7 @@ _AMBIGUOUS = {
     r"(?i)^m[sn](m\^?3|cm)": "kSm3 for a thousand or MMSm3 for a million, as M stands for either",
     r"\bNm\^?3": "Nm3/h for a normal volume flow",
 }
+_SIGNAL_UNITS = ("1", "Pa", "K", "kg/s", "rad/s", "W", "m3/s", "J/kg", "N m", "s", "m", "kg")
 _EXAMPLES = {
     "Pa": "bar, barg, psia or kPa",
     "K": "K, °C or °F",
@@ -163,13 +164,29 @@ def conversion(unit: str, si_unit: str) -> Conversion:
     return Conversion(_tidy(scale), _tidy(offset))
 
 
-def is_volume_flow(unit: str) -> bool:
-    """Whether it is an actual volume over a time."""
+def si_unit_of(unit: str) -> str | None:
+    """The SI unit that signals of this kind have, such as Pa for barg."""
+    for candidate in _SIGNAL_UNITS:
+        if is_convertible(unit, candidate) and (
+            candidate != "rad/s" or re.search("rpm|rad", unit, re.IGNORECASE)
+        ):
+            return candidate
+    if not (found := si_exponents(unit)):
+        return None
+    return "*".join(name if power == 1 else f"{name}^{power:g}" for name, power in found[1].items())
+
+
+def is_convertible(unit: str, si_unit: str) -> bool:
     try:
-        conversion(unit, "m3/s")
+        conversion(unit, si_unit)
     except LinepackError:
         return False
     return bool(unit)
+
+
+def is_volume_flow(unit: str) -> bool:
+    """Whether it is an actual volume over a time."""
+    return is_convertible(unit, "m3/s")
 
 
 def si_exponents(unit: str) -> tuple[float, dict[str, float]] | None:

@@ -1,20 +1,22 @@
 """From a described plant to its System."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from components.core.component import Conduit
 from components.core.errors import LinepackError, listing, located
 from components.core.units import ActualFlow, StandardFlow
+from components.equations.controllers import check_controllers
 from components.equations.initial import initial_values
 from components.equations.layout import Layout, Load
 from components.equations.levels import level_nodes
+from components.equations.linking import link_wires
 from components.equations.system import Point, Stated, System
 from components.gases.gas import Gas
 from components.network.description import Description, contents
 from components.network.nominal import Nominal
+from components.network.wires import with_wired_blocks
 
 
 def build_system(
@@ -24,27 +26,35 @@ def build_system(
     gas, nominal = network.gas, network.nominal
     if not isinstance(gas, Gas) or not isinstance(nominal, Nominal | None):
         raise LinepackError("gas must be a Gas(...), and nominal a Nominal(...) or None.")
-    wiring = contents(network).wiring.snapshot()
+    stated = None if solve else _stated(nominal, gas)
+    boundaries = dict(zip("pq", stated, strict=True)) if stated else {}
+    wiring = with_wired_blocks(contents(network).wiring.snapshot(), gas.gas_constant, boundaries)
     thermal = any(wiring.parts[parts[0]].is_thermal for parts in wiring.variants.values())
     layout = Layout(wiring, gas, thermal, loads or {})
-    system = System(
+    link_wires(layout)
+    check_controllers(layout)
+    levels, notes = _levels(network, layout), _move_boundaries(layout, stated) if stated else ()
+    return System(
         network.name,
         layout,
-        _levels(network, layout),
-        None,
+        levels,
+        stated,
         network.inputs,
         network.outputs,
         dict(network.initial),
+        notes,
     )
-    if solve or nominal is None or nominal.flow is None:
-        return system
+
+
+def _stated(nominal: Nominal | None, gas: Gas) -> Stated | None:
+    if nominal is None or nominal.flow is None:
+        return None
     flow: float | StandardFlow = nominal.flow
     if isinstance(flow, StandardFlow):
         flow = flow.mass_flow(gas.gas_constant)
     elif isinstance(flow, ActualFlow):
-        flow *= float(gas.density(nominal.pressure, gas.temperature))
-    stated = Stated(nominal.pressure, flow)
-    return replace(system, stated=stated, notes=_move_boundaries(layout, stated))
+        flow *= gas.density(nominal.pressure, gas.temperature)
+    return Stated(nominal.pressure, flow)
 
 
 def segment_loads(point: Point) -> dict[int, Load]:
@@ -68,7 +78,7 @@ def _levels(network: Description, layout: Layout) -> dict[int, float]:
         with located(f"levels: {port} = {pressure!r}: "):
             levels[port] = Nominal.pressure.read(pressure)
     # A closed network that is given a start needs no other pressure.
-    starts = {
+    starts = dict(enumerate(contents(network).pressures)) | {
         node: value
         for unknowns, value in initial_values(layout, network.initial).values()
         for node in unknowns

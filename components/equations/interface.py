@@ -43,14 +43,16 @@ class Interface:
         """A copy of the groups' parameters, with the inputs at these values."""
         changed = [group.copy() for group in parameters]
         for place, value in zip(self.inputs.values(), values, strict=True):
-            changed[place.group][place.rows, place.column] = value
+            for group, rows, column in place.entries:
+                changed[group][rows, column] = value
         return changed
 
     def input_numbers(self, layout: Layout) -> list[Indices]:
         """For each entry of each group's parameters, the input that sets it, or -1."""
         numbers = [np.full(cells.parameters.shape, -1) for cells in layout.groups]
         for number, place in enumerate(self.inputs.values()):
-            numbers[place.group][place.rows, place.column] = number
+            for group, rows, column in place.entries:
+                numbers[group][rows, column] = number
         return numbers
 
 

@@ -5,7 +5,7 @@ balances of flow, then each cell's own, in the same numbering.
 """
 
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from components.core.arrays import Array, Flags, Indices, assemble
 from components.core.component import Conduit, copy_with, variant_of
-from components.core.errors import LinepackError
+from components.core.errors import LinepackError, listing
 from components.core.ports import AT_REST, Stillness
 from components.equations.causality import Family, assign_causality, outlet_shares
 from components.equations.cells import Cells
@@ -22,6 +22,7 @@ from components.equations.junctions import join_streams
 from components.equations.trace import INLET_SHARE, OUTLET_SHARE, Slot
 from components.equations.tracing import trace_variant
 from components.gases.gas import Gas
+from components.network.wires import sources_by_input
 from components.network.wiring import MOST_CELLS, Wiring
 
 
@@ -40,6 +41,10 @@ class Layout:
     def __init__(self, wiring: Wiring, gas: Gas, thermal: bool, loads: Mapping[int, Load]) -> None:
         self.wiring, self.gas, self.thermal, self.loads = wiring, gas, thermal, loads
         self.joint_count, self.node_of_port = wiring.nodes()
+        self.sources = sources_by_input(wiring)
+        """The signal that drives each wired input."""
+        self.echoes: dict[tuple[int, str], list[int]] = {}
+        """For each input that a wire starts from, the groups that repeat its value."""
         families = self._families()
         self.causality = assign_causality(families, self.joint_count, wiring.paths)
         counts = [self._segment_counts(family) for family in families]
@@ -60,7 +65,7 @@ class Layout:
             self._add_group(family, count, next_node)
             next_node += int(count.sum()) - len(count)
         for junctions in join_streams(self.groups, self.size) if thermal else ():
-            self._append(junctions)
+            self.append(junctions)
 
     @cached_property
     def balances(self) -> csr_array:
@@ -148,6 +153,20 @@ class Layout:
         name = cells.trace.equation_names[slot - cells.trace.borrowed]
         return f'"{name}" of {self.part_name(equation)}'
 
+    def algebraic_loop(self, equations: Indices) -> LinepackError | None:
+        """The error to give if these singular equations pass through wires."""
+        owners = [self.owner(row) for row in equations[:500].tolist() if row >= self.node_count]
+        parts = [
+            self.wiring.paths[cells.parts[row]] for cells, row, _ in owners if cells.trace.wired
+        ]
+        if not parts:
+            return None
+        return LinepackError(
+            f"the wires through {listing(parts)} form an ill-posed algebraic loop: each signal "
+            "follows at once from the one before, and nothing fixes their values. Give one of them "
+            "a lag, or change a gain."
+        )
+
     @cached_property
     def _node_owners(self) -> Indices:
         """A node is named after a pipe's outlet if it has one, as in the paper."""
@@ -167,12 +186,23 @@ class Layout:
             found[nodes, 0], found[nodes, 1], found[nodes, 2] = -negated, rows, slot
         return found
 
+    def _alike(self) -> Iterator[tuple[list[int], tuple[str, ...]]]:
+        """The parts of each variant that have the same inputs wired, and those inputs."""
+        wired: dict[int, tuple[str, ...]] = {}
+        for part, name in sorted(self.sources):
+            wired[part] = (*wired.get(part, ()), name)
+        for parts in self.wiring.variants.values():
+            by_inputs: dict[tuple[str, ...], list[int]] = {} if wired else {(): parts}
+            for part in parts if wired else ():
+                by_inputs.setdefault(wired.get(part, ()), []).append(part)
+            yield from ((members, inputs) for inputs, members in by_inputs.items())
+
     def _families(self) -> list[Family]:
         first_port = np.array(self.wiring.first_port)
         families = []
-        for parts in self.wiring.variants.values():
+        for parts, wired in self._alike():
             samples = [self.wiring.parts[part] for part in parts]
-            for trace, positions in trace_variant(samples, self.gas, self.thermal):
+            for trace, positions in trace_variant(samples, self.gas, self.thermal, wired):
                 members = np.array(parts)[positions]
                 ports = first_port[members, None] + np.arange(len(trace.ports))
                 families.append(Family(trace, members, self.node_of_port[ports]))
@@ -211,15 +241,15 @@ class Layout:
                 len(followed)
             )
         own = self.size + np.arange(len(member) * trace.own).reshape(len(member), trace.own)
-        streams = np.zeros((len(member), trace.borrowed - len(trace.ports)), int)
+        from_others = np.zeros((len(member), trace.borrowed - len(trace.ports)), int)
         self.place[family.parts] = np.column_stack(
             [np.full_like(first, len(self.groups)), first, count]
         )
-        self._append(
-            Cells(trace, family.parts[member], parameters, np.hstack([nodes, streams, own]))
+        self.append(
+            Cells(trace, family.parts[member], parameters, np.hstack([nodes, from_others, own]))
         )
 
-    def _append(self, cells: Cells) -> None:
+    def append(self, cells: Cells) -> None:
         self.groups.append(cells)
         self._starts.append(self.size)
         self.size += cells.own.size

@@ -27,6 +27,11 @@ class OperatingPoint(Summarized, Mapping[str, float]):
     def warnings(self) -> tuple[str, ...]:
         return self._point.warnings
 
+    @property
+    def modes(self) -> Mapping[str, str]:
+        """What each controller and selector is doing: which are active, and which at a limit."""
+        return dict(self._point.modes)
+
     def unit(self, name: str) -> str:
         return self._point.system.signals.read(name).unit
 
@@ -41,13 +46,14 @@ class OperatingPoint(Summarized, Mapping[str, float]):
 
     def _summary(self) -> Summary:
         summary = Summary(
-            f"Operating point, {'solved' if self.solved else 'stated'}", self.warnings
+            f"Operating point, {'solved' if self.solved else 'stated'}",
+            [*(f"{name} {mode}." for name, mode in self.modes.items()), *self.warnings],
         )
         wiring = self._point.system.layout.wiring
         leaves = [
             (path, part)
             for path, part in zip(wiring.paths, wiring.parts, strict=True)
-            if not isinstance(part, Subnetwork)
+            if part.ports and not isinstance(part, Subnetwork)
         ]
 
         def row(path: str, part: Component) -> list[str]:

@@ -91,10 +91,11 @@ class PressureRoles:
         pressures = set(range(len(trace.ports)))
         states = trace.slots_in(trace.residuals, as_rates=True)
         self.stores = [] if trace.is_conduit else sorted(states & pressures)
+        wires = {trace.slot_of[name] for name in trace.wired}
         self.imposes: list[int] = []
         self.ties: list[tuple[int, int]] = []
         for residual in trace.residuals.nonzeros():
-            unknown = trace.slots_in(residual) - (states - pressures)
+            unknown = trace.slots_in(residual) - (states - pressures) - wires
             if unknown <= pressures and not trace.slots_in(residual, as_rates=True):
                 if len(unknown) == 1:
                     self.imposes.extend(unknown)

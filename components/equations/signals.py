@@ -40,6 +40,12 @@ class InputPlace:
     nominal: float
     declared: Parameter
     description: str
+    echoes: tuple[int, ...] = ()
+    """The groups of one cell whose first parameter repeats it, for a wire."""
+
+    @property
+    def entries(self) -> list[tuple[int, slice, int]]:
+        return [(self.group, self.rows, self.column), *((at, slice(1), 0) for at in self.echoes)]
 
 
 class Signals:
@@ -63,38 +69,41 @@ class Signals:
         """The inputs and the outputs of a model for which the user names none."""
         parts = list(zip(self._wiring.paths, self._wiring.parts, strict=True))
         return (
-            [f"{path}.{name}" for path, part in parts for name in part.default_inputs],
+            [
+                f"{path}.{name}"
+                for path, part in parts
+                for name in part.default_inputs
+                if (self._wiring.part_at[path], name) not in self._layout.sources
+            ],
             [f"{path}.{name}" for path, part in parts for name in part.default_outputs],
         )
 
     def input(self, name: str) -> InputPlace:
-        part, local = self._split(name)
+        part, local = self._wiring.find(name)
         if part is not None and (place := self._input_place(part, local)):
             return place
+        if source := self._layout.sources.get((-1 if part is None else part, local)):
+            raise LinepackError(
+                f"{name} is wired from {source}, so it cannot be an input too. Remove it here, or "
+                "remove the wire. To open a loop for one command, use --open-loop."
+            )
         if part is not None and self._read(part, local):
             raise LinepackError(
                 f'"{name}" is a result, and cannot be an input: '
                 f"{unknown('input', name, self.input_names())}"
             )
-        self._require_thermal(str(name))
+        self.require_thermal(str(name))
         raise UnknownSignalError(unknown("input", name, self.input_names()))
 
     def read(self, name: str) -> Reading:
-        part, local = self._split(name)
+        part, local = self._wiring.find(name)
         if part is not None and (reading := self._read(part, local)):
             return reading
-        self._require_thermal(str(name))
+        self.require_thermal(str(name))
         near = self.names()
         if part is not None:
             near = (f"{self._wiring.paths[part]}.{known}" for known in self._local_names(part))
         raise UnknownSignalError(unknown("signal", name, near))
-
-    def _split(self, name: str) -> tuple[int | None, str]:
-        pieces = name.split(".") if isinstance(name, str) else []
-        for cut in (1, 2):
-            if (part := self._wiring.part_at.get(".".join(pieces[:-cut]))) is not None:
-                return part, ".".join(pieces[-cut:])
-        return None, ""
 
     def _local_names(self, part: int) -> list[str]:
         component = self._wiring.parts[part]
@@ -110,12 +119,12 @@ class Signals:
             for v in variables_of(component).values()
             if v.signal in trace.slot_of and v.signal[0] != "_" and not trace.is_conduit
         ]
-        return list(dict.fromkeys([*names, *variables, *self._inputs_of(trace)]))
+        return list(dict.fromkeys([*names, *variables, *self._inputs_of(trace), *trace.wired]))
 
     def _inputs_of(self, trace: Trace) -> list[str]:
         return [name for name in trace.inputs if name != "T" or self._layout.thermal]
 
-    def _require_thermal(self, name: str) -> None:
+    def require_thermal(self, name: str) -> None:
         if name.endswith(".T") and not self._layout.thermal:
             raise UnknownSignalError(
                 f'"{name}" is a temperature, but the network is isothermal. '
@@ -138,6 +147,7 @@ class Signals:
             declared.at_most or value,
             declared,
             description,
+            tuple(self._layout.echoes.get((part, local), ())),
         )
 
     def _read(self, part: int, local: str) -> Reading | None:

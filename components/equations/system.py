@@ -10,11 +10,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from components.core.arrays import Array, Indices, assemble
+from components.core.block import Block
 from components.core.errors import LinepackError, listing
 from components.core.ports import AT_REST, Stillness
 from components.equations.heights import open_loops
 from components.equations.interface import Interface
 from components.equations.layout import Layout
+from components.equations.levels import islands
 from components.equations.signals import Signals
 from components.gases.doubts import constant_gas_doubts
 
@@ -67,17 +69,51 @@ class System:
         layout = self.layout
         return replace(self, layout=Layout(layout.wiring, layout.gas, False, layout.loads))
 
+    def without_controls(self) -> "System":
+        """The plant alone, with each wired input at the value that its part gives."""
+        layout, wiring = self.layout, self.layout.wiring.snapshot()
+        wiring.wires = []
+        wiring.variants = {
+            key: parts
+            for key, parts in wiring.variants.items()
+            if not isinstance(wiring.parts[parts[0]], Block)
+        }
+        plant = Layout(wiring, layout.gas, layout.thermal, layout.loads)
+        island, supplied = islands(plant)
+        supplied[island[list(self.levels)]] = True
+        # Where only a controller holds the pressure, the plant alone has it at a set point.
+        pressures = [
+            p
+            for cells in layout.groups
+            for p in cells.parameters[:, cells.trace.input_columns("Pa")].flat
+        ]
+        held = {
+            int((island == at).argmax()): max(pressures, default=1e6)
+            for at in np.flatnonzero(~supplied)
+        }
+        return replace(self, layout=plant, levels={**self.levels, **held})
+
+    def take_over(self, other: Layout, known: Array, unknowns: Array) -> None:
+        """Give `unknowns` the values that the same parts have in a simpler layout of this plant."""
+        for theirs in other.groups:
+            places = self.layout.place[theirs.parts]
+            rows = places[:, 1] + np.arange(len(places)) - other.place[theirs.parts, 1]
+            for group in np.unique(places[:, 0]) if theirs.trace.ports else ():
+                ours, chosen = self.layout.groups[group], places[:, 0] == group
+                slots = [ours.trace.slot_of[slot.name] for slot in theirs.trace.slots]
+                unknowns[ours.unknowns[rows[chosen]][:, slots]] = known[theirs.unknowns[chosen]]
+
     def starting_values(self, pressure: float) -> Array:
         """The unknowns with one pressure everywhere and no flow."""
-        x = np.zeros(self.layout.size)
+        x = np.full(self.layout.size, float(pressure))
         gas = self.layout.gas
         usual = {"Pa": pressure, "K": gas.temperature, "kg/s": 0.0}
         stream = gas.enthalpy(pressure, gas.temperature)
         for cells in self.layout.groups:
-            for position, slot in enumerate(cells.trace.slots):
+            for position, slot in enumerate(cells.trace.slots[cells.trace.borrowed :]):
                 start = usual.get(slot.unit, stream if slot.unit == "J/kg" else 1.0)
                 start = start if slot.start is None else slot.start
-                x[cells.unknowns[:, position]] = start
+                x[cells.own[:, position]] = start
         return x
 
     def raised(self, unknowns: Array, parameters: Sequence[Array]) -> dict[str, set[int]]:
@@ -162,6 +198,20 @@ class Point:
             *cautions,
             *self._gas_doubts(),
         )
+
+    @cached_property
+    def modes(self) -> dict[str, str]:
+        """What each block that has modes is doing."""
+        found, layout = {}, self.system.layout
+        for cells in layout.groups:
+            if texts := list(cells.trace.modes):
+                flags = cells.trace.mode_flags(self.unknowns[cells.unknowns], cells.parameters) != 0
+                for part, held in zip(cells.parts.tolist(), flags, strict=True):
+                    text = texts[held.argmax()] if held.any() else ""
+                    # A selector names its input, and the user knows that by its source.
+                    last = text.rpartition(" ")[2]
+                    found[part] = text.removesuffix(last) + layout.sources.get((part, last), last)
+        return {layout.wiring.paths[part]: text for part, text in sorted(found.items()) if text}
 
     def _gas_doubts(self) -> list[str]:
         layout = self.system.layout

@@ -48,6 +48,10 @@ class Trace:
     declared: Sequence[Parameter] = ()
     divisors: Array | float = 1.0
     gas_values: Array | float = 0.0
+    modes: Mapping[str, casadi.SX] = field(default_factory=dict)
+    wired: Sequence[str] = ()
+    """The inputs that are its last borrowed slots, and not parameters."""
+    is_block: bool = False
     is_conduit: bool = False
     is_symmetric: bool = False
     follows_flow: bool = False
@@ -57,7 +61,11 @@ class Trace:
         self.own = len(self.slots) - self.borrowed
         self.slot_of = {slot.name: position for position, slot in enumerate(self.slots)}
         self.flow_slots = [self.slot_of[f"{port.name}.q"] for port in self.ports]
-        self.inputs = {p.signal: at for at, p in enumerate(self.declared) if isinstance(p, Input)}
+        self.inputs = {
+            p.signal: at
+            for at, p in enumerate(self.declared)
+            if isinstance(p, Input) and p.signal not in self.wired
+        }
         self.stillness = slice(len(self.declared), len(self.declared) + len(Stillness._fields))
         self.equation_names = list(self.equations)
         self.residuals = column(list(self.equations.values()))
@@ -76,6 +84,10 @@ class Trace:
     @cached_property
     def cautions(self) -> Kernel:
         return Kernel([self.x, self.parameters], column(list(self.conditions.values())))
+
+    @cached_property
+    def mode_flags(self) -> Kernel:
+        return Kernel([self.x, self.parameters], column(list(self.modes.values())))
 
     @cached_property
     def watched_slots(self) -> list[int]:

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Mapping
 import casadi
 import numpy as np
 
+from components.core.block import Block
 from components.core.component import (
     Component,
     Conduit,
@@ -18,11 +19,13 @@ from components.core.errors import LinepackError, listing, located
 from components.core.parameters import Input, Parameter, settings_of
 from components.core.ports import PortSignals, Stillness
 from components.core.symbols import (
+    Cautions,
     Equation,
     Expression,
     Scalar,
     Scope,
     SymbolMisuseError,
+    held_within,
     raw,
     tracing,
     where,
@@ -37,7 +40,7 @@ from components.gases.gas import Gas, watched
 class _Tracer:
     """Runs one component's equations, on a copy whose parameters and signals are symbols."""
 
-    def __init__(self, sample: Component, gas: Gas, thermal: bool) -> None:
+    def __init__(self, sample: Component, gas: Gas, thermal: bool, wired: tuple[str, ...]) -> None:
         self.sample, self.gas, self.thermal = sample, gas, thermal
         self.declared = [
             setting
@@ -60,15 +63,27 @@ class _Tracer:
             *map(self._parameter, range(first, first + len(Stillness._fields)))
         )
         self.borrowed, own = _slots(sample, thermal)
-        self.slots = self.borrowed + own
+        self.wired = [p for p in self.declared if isinstance(p, Input) and p.signal in wired]
+        if idle := set(wired) - {p.signal for p in self.wired}:
+            raise LinepackError(
+                f"{min(idle)} is wired, but not in use. Give it a value to start from."
+            )
+        self.borrowed += [Slot(p.signal, p.unit, p.description) for p in self.wired]
+        self.slots = self.borrowed + [slot for slot in own if slot.name not in wired]
         self.symbols = {slot.name: Expression(casadi.SX.sym(slot.name)) for slot in self.slots}
         self.x = column([symbol.sx for symbol in self.symbols.values()])
         self.rates = casadi.SX.sym("rate", len(self.slots))
 
     def trace(self, *, fixed_parameters: bool = False) -> Trace:
         sample, ports = self.sample, self._ports()
-        stand_in = copy_with(sample, {**self._settings(fixed_parameters), **ports})
-        equations, cautions = self._run(stand_in)
+        settings = self._settings(fixed_parameters)
+        for wire in self.wired:
+            low, high = wire.at_least, wire.at_most
+            settings[wire.name] = held_within(
+                self.symbols[wire.signal], low, high, self.stillness.softness
+            )
+        stand_in = copy_with(sample, {**settings, **ports})
+        equations, cautions, modes = self._run(stand_in)
         if not self.thermal:
             equations = without_idle_temperatures(equations, ports, cautions)
         cautions |= self._range_cautions(ports)
@@ -79,6 +94,7 @@ class _Tracer:
 
         # What this variant never mentions is no unknown of it.
         optional = {variable.signal for variable in variables_of(sample).values()}
+        optional -= {wire.signal for wire in self.wired}
         if self.thermal:
             automatic = stream_equations(
                 ports, mentioned, self.symbols, self.gas, self._own_temperature(stand_in)
@@ -105,6 +121,9 @@ class _Tracer:
             self.declared,
             self.divisors,
             self.gas_values,
+            modes={text: raw(condition) for text, condition in modes.items()},
+            wired=[wire.signal for wire in self.wired],
+            is_block=isinstance(sample, Block),
             is_conduit=isinstance(sample, Conduit),
             is_symmetric=isinstance(sample, Conduit) and sample.scheme == "symmetric",
             follows_flow=isinstance(sample, Conduit) and sample.follows_flow,
@@ -176,7 +195,9 @@ class _Tracer:
         own = [p.name for p in self.declared if p.gas_default == "temperature"]
         return getattr(stand_in, own[0]) if own else self.gas.temperature
 
-    def _run(self, stand_in: Component) -> tuple[dict[str, Equation], dict[str, Expression | bool]]:
+    def _run(
+        self, stand_in: Component
+    ) -> tuple[dict[str, Equation], dict[str, Expression | bool], Cautions]:
         constants: set[str] = set()
         token = tracing.set(
             Scope(self._derivative, self.stillness.holdup > 0, self.stillness.softness)
@@ -184,6 +205,7 @@ class _Tracer:
         try:
             gas = watched(self.gas, constants)
             equations, cautions = stand_in.equations(gas), stand_in.cautions(gas)
+            modes = stand_in.modes() if isinstance(stand_in, Block) else {}
         except LinepackError:
             raise
         except Exception as error:
@@ -202,11 +224,14 @@ class _Tracer:
                 "and their like."
             )
             cautions[text] = True
-        return dict(equations), cautions
+        return dict(equations), cautions, modes
 
     def _derivative(self, expression: casadi.SX) -> casadi.SX:
         inputs = {at for at, p in enumerate(self.declared) if isinstance(p, Input)}
-        if inputs and inputs & symbols_in(expression, self.parameters):
+        wires = set(range(len(self.borrowed) - len(self.wired), len(self.borrowed)))
+        if (inputs and inputs & symbols_in(expression, self.parameters)) or (
+            wires and wires & symbols_in(expression, self.x)
+        ):
             raise LinepackError(
                 "der() was applied to an input, whose rate of change is not known. "
                 "Pass the input through a lag, and differentiate that."
@@ -234,23 +259,23 @@ _MOST_TRACES_KEPT = 256
 
 
 def trace_variant(
-    samples: list[Component], gas: Gas, thermal: bool = False
+    samples: list[Component], gas: Gas, thermal: bool = False, wired: tuple[str, ...] = ()
 ) -> list[tuple[Trace, list[int]]]:
     """Traces for components of one variant, each with the positions of those it serves."""
     first = samples[0]
-    key = (variant_of(first).key, gas, thermal)
+    key = (variant_of(first).key, gas, thermal, wired)
     if key in _library_traces:
         return [(_library_traces[key], list(range(len(samples))))]
     with located(f"{first.name} ({type(first).__name__}): "):
         try:
-            trace = _Tracer(first, gas, thermal).trace()
+            trace = _Tracer(first, gas, thermal, wired).trace()
         except SymbolMisuseError:
             # `if` or math.sqrt on a mere parameter is sound once that is a plain number.
             alike: dict[tuple[float, ...], list[int]] = {}
             for position, sample in enumerate(samples):
                 alike.setdefault(variant_of(sample).numbers, []).append(position)
             return [
-                (_Tracer(samples[p[0]], gas, thermal).trace(fixed_parameters=True), p)
+                (_Tracer(samples[p[0]], gas, thermal, wired).trace(fixed_parameters=True), p)
                 for p in alike.values()
             ]
     # A user's equations may read globals that change, so only the library's are kept.

@@ -2,19 +2,16 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from contextvars import ContextVar
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from components.core.errors import LinepackError, located, shown, unknown
 from components.core.parameters import Parameter, Plausible, Setting, located_read
 from components.core.units import GRAVITY, StandardFlow, conversion, is_volume_flow, split_quantity
 from components.formats.map_tables import COLUMNS, rows_in
+from components.formats.text import plant_folder
 from components.gases.gas import Gas
-
-plant_folder: ContextVar[Path] = ContextVar("plant_folder", default=Path())
 
 _MOST_LINES, _MOST_POINTS = 30, 3_000
 _KEYS = (

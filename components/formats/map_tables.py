@@ -108,7 +108,9 @@ def _digitised(
 
 
 def _text(numbers: NumberReader, cell: object, unit: str) -> str:
-    if isinstance(cell, str) and (own := re.fullmatch(r"([-+]?[\d.,]*\d) ?(%|(?![eE][-+\d])[A-Za-z].*)", cell)):
+    if isinstance(cell, str) and (
+        own := re.fullmatch(r"([-+]?[\d.,]*\d) ?(%|(?![eE][-+\d])[A-Za-z].*)", cell)
+    ):
         cell, unit = own.groups()
     if (number := numbers.read(cell)) is None:
         if cell != "":

@@ -1,15 +1,23 @@
 """A linear model as a file for NumPy or MATLAB."""
 
+import os
+from collections.abc import Mapping
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import savemat
+from scipy.io import loadmat, savemat
 
-from components.core.errors import LinepackError
+from components.core.errors import LinepackError, listing, located
 from components.core.files import PathLike, replacing
+from components.core.parameters import Setting
+from components.formats.text import plant_folder, read_bytes
 from components.linear.limits import require_dense
 from components.linear.model import LinearModel, realization, require_model
+from components.linear.other_tools import from_control
+from components.linear.signal import Signal
+from components.linear.trajectory import finite_array
 
 _NAMES = ("inputs", "outputs", "states")
 
@@ -19,16 +27,12 @@ def save_model(model: LinearModel, path: PathLike) -> None:
     require_model(model)
     suffix = model_suffix(path)
     require_dense(len(model.states), "a model file")
-    arrays: dict[str, Any] = {
-        key: getattr(model, key) for key in ("A", "B", "C", "D", "u0", "y0", "x0")
-    }
-    texts = {role: list(getattr(model, role)) for role in _NAMES}
-    texts |= {
-        f"{role[:-1]}_units": [s.unit for s in getattr(realization(model), role)] for role in _NAMES
-    }
     # MATLAB's ss takes names as cell arrays, and NumPy loads plain strings without pickle.
     kind = object if suffix == ".mat" else str
-    arrays |= {key: np.array(values, dtype=kind) for key, values in texts.items()}
+    arrays: dict[str, Any] = {
+        key: np.array(value, dtype=kind) if isinstance(value, list) else value
+        for key, value in model_entries(model).items()
+    }
     with replacing(path) as scratch, scratch.open("wb") as file:
         if suffix == ".mat":
             savemat(file, arrays, oned_as="column", do_compression=True)
@@ -40,3 +44,66 @@ def model_suffix(path: PathLike) -> str:
     if (suffix := Path(path).suffix.lower()) not in (".npz", ".mat"):
         raise LinepackError(f"{path}: the kind of file is not clear. End its name in .npz or .mat.")
     return suffix
+
+
+def load_model(path: PathLike) -> LinearModel:
+    """A model that `save_model` wrote. Of another .npz or .mat file, it needs A, B and C."""
+    suffix = model_suffix(path)
+    with located(f"{path}: "):
+        content = BytesIO(read_bytes(path))
+        try:
+            arrays = dict(loadmat(content) if suffix == ".mat" else np.load(content))
+        except Exception:  # NumPy and SciPy raise many kinds
+            raise LinepackError(
+                f"it is not a {suffix} file of matrices, or is damaged. Save it again."
+            ) from None
+        texts = {
+            key: ["".join(np.ravel(cell)).strip() for cell in np.ravel(value)]
+            for key, value in arrays.items()
+            if key in _NAMES or key.endswith("_units")
+        }
+        return model_from(arrays | texts)
+
+
+def model_from(entries: Mapping[str, Any]) -> LinearModel:
+    """From the keys that `save_model` writes."""
+    if missing := [key for key in "ABC" if key not in entries]:
+        raise LinepackError(f"it has no {listing(missing)}. Save the matrices as A, B, C and D.")
+    named: dict[str, Any] = {}
+    for role, point in zip(_NAMES, ("u0", "y0", "x0"), strict=True):
+        names = entries.get(role, ())
+        units = entries.get(f"{role[:-1]}_units", [""] * len(names))
+        sizes = abs(finite_array(point, entries.get(point, np.zeros(len(names))))).ravel().tolist()
+        signals = [
+            Signal(name, unit, "", size or 1.0)
+            for name, unit, size in zip(names, units, sizes, strict=False)
+        ]
+        named |= {role: signals or None, point: entries.get(point)}
+    return LinearModel(entries["A"], entries["B"], entries["C"], entries.get("D"), **named)
+
+
+def model_entries(model: LinearModel) -> dict[str, Any]:
+    entries: dict[str, Any] = {
+        key: getattr(model, key) for key in ("A", "B", "C", "D", "u0", "y0", "x0")
+    }
+    entries |= {role: list(getattr(model, role)) for role in _NAMES}
+    return entries | {
+        f"{role[:-1]}_units": [s.unit for s in getattr(realization(model), role)] for role in _NAMES
+    }
+
+
+class ModelSource(Setting[LinearModel]):
+    """A LinearModel, a python-control system, the name of a saved model, or its entries."""
+
+    reads_files = True
+
+    def self_contained(self, given: object) -> dict[str, Any]:
+        if isinstance(given, Mapping):
+            return dict(given)
+        if isinstance(given, str | os.PathLike):
+            given = load_model(plant_folder.get() / given)
+        model = given if isinstance(given, LinearModel) else from_control(given)
+        return {key: np.asarray(value).tolist() for key, value in model_entries(model).items()}
+
+    def read(self, given: object) -> LinearModel:
+        return model_from(self.self_contained(given))

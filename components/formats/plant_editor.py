@@ -12,7 +12,7 @@ from components.core.units import conversion, split_quantity
 from components.formats.plant_parts import COMPOSITES
 from components.formats.text import read_bytes, read_text
 from components.formats.toml_text import plain_spaces
-from components.network.editing import find_setting
+from components.network.description import setting_with_units
 from components.plant import Network
 
 _ROLES = {role for roles in COMPOSITES.values() for role in roles}
@@ -31,7 +31,7 @@ def edited_text(network: Network, values: Mapping[str, float], source: PathLike)
     with located(f"{source}: "):
         document = tomlkit.parse(plain_spaces(read_text(source)))
         for name, value in values.items():
-            part, key = find_setting(network.components, network.gas, name)
+            part, key = setting_with_units(network, name)
             declared = settings_of(part)[key]
             assert isinstance(declared, Parameter)
             entry = (

@@ -7,9 +7,9 @@ from components.core.errors import LinepackError, located, nearest, shown, unkno
 from components.core.parameters import Parameter, settings_of
 from components.core.ports import BoundPort
 from components.formats.toml_text import Table
-from components.library import EQUIPMENT
+from components.library import BLOCKS, EQUIPMENT
 from components.library.composites import Branch, Joint, Series, Star
-from components.network.subnetwork import Subnetwork
+from components.network.subnetwork import Subnetwork, checked_wire
 from components.network.wiring import MOST_CELLS
 
 # Each composite's keys. A plural holds any number of pipes, and a singular holds one.
@@ -41,7 +41,7 @@ class PartBuilder:
         # The user's names win, so that a plant still loads when the library takes one of them.
         self._types = {
             kind.__name__: kind
-            for kind in (*EQUIPMENT, *COMPOSITES)
+            for kind in (*EQUIPMENT, *BLOCKS, *COMPOSITES)
             if kind.__name__ not in self._definitions
         }
         for kind in own_types:
@@ -159,12 +159,16 @@ class PartBuilder:
                 "Take it out of one of the subnetworks that hold it."
             )
         with located(f"{place}: "):
-            definition = table(self._definitions[name], ["ports", "connections", "components"])
+            definition = table(
+                self._definitions[name], ["ports", "connections", "wires", "components"]
+            )
         self._open.append(name)
         parts = self.components(definition.get("components", {}), f"{place}.components")
         self._open.pop()
         with located(f"{place}.connections: "):
             joined = connections(definition.get("connections", []), parts)
+        with located(f"{place}.wires: "):
+            pairs = wires(definition.get("wires", []))
         with located(f"{place}.ports: "):
             ports = {
                 key: [
@@ -175,7 +179,7 @@ class PartBuilder:
             }
         with located("subnetworks."):
             self._built[name] = Subnetwork(
-                name, ports=ports, connections=joined, components=parts.values()
+                name, ports=ports, connections=joined, components=parts.values(), wires=pairs
             )
         return self._built[name]
 
@@ -184,6 +188,10 @@ def connections(entries: object, parts: Mapping[str, Component]) -> list[list[Bo
     if not isinstance(entries, list) or not all(isinstance(entry, list) for entry in entries):
         raise LinepackError('give a list of lists of ports, like [["fill.port", "P1.inlet"]].')
     return [[find_port(text, parts) for text in entry] for entry in entries]
+
+
+def wires(entries: object) -> list[tuple[str, str]]:
+    return [checked_wire(entry) for entry in (entries if isinstance(entries, list) else [entries])]
 
 
 def find_port(text: object, parts: Mapping[str, Component]) -> BoundPort:

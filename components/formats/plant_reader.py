@@ -7,9 +7,8 @@ from pathlib import Path
 from components.core.component import Component
 from components.core.errors import LinepackError, located, shown
 from components.core.files import PathLike
-from components.formats.compressor_maps import plant_folder
-from components.formats.plant_parts import PartBuilder, connections, table
-from components.formats.text import read_text
+from components.formats.plant_parts import PartBuilder, connections, table, wires
+from components.formats.text import plant_folder, read_text
 from components.formats.toml_text import Table, parse_toml
 from components.gases.gas import Gas
 from components.network.description import contents
@@ -28,7 +27,7 @@ _SECTIONS = (
     "subnetworks",
     "components",
 )
-_NETWORK_KEYS = ("name", "description", "connections", "inputs", "outputs")
+_NETWORK_KEYS = ("name", "description", "connections", "wires", "inputs", "outputs")
 
 
 def load(path: PathLike, *, types: Iterable[type[Component]] = ()) -> Network:
@@ -83,6 +82,9 @@ def _network(document: Table, file_name: str, types: Iterable[type[Component]]) 
     with located("network.connections: "):
         for ports in connections(head.get("connections", []), parts):
             network.connect(*ports)
+    with located("network.wires: "):
+        for wire in wires(head.get("wires", [])):
+            network.wire(*wire)
     return network
 
 

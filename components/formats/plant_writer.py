@@ -26,6 +26,7 @@ def plant_text(network: Network) -> str:
         f"format = {FORMAT}\n",
         _section("network", head)
         + _rows("connections", _joined(network.connections))
+        + _rows("wires", network.wires or None)
         + _rows("inputs", network.inputs)
         + _rows("outputs", network.outputs),
         _section("gas", network.gas.given),
@@ -81,7 +82,7 @@ class _Writer:
             head = _section(f"subnetworks.{name}", {"ports": ports}) + _rows(
                 "connections", _joined(part.connections)
             )
-            self.subnetworks += [head, inner]
+            self.subnetworks += [head + _rows("wires", part.wires or None), inner]
         return self._definitions[id(part.parts)]
 
 

@@ -13,7 +13,7 @@ from components.core.arrays import Array
 from components.core.errors import LinepackError, listing, located, shown, unknown, warn
 from components.core.files import PathLike
 from components.core.parameters import PLAUSIBLE_BY_UNIT
-from components.core.units import conversion, is_volume_flow
+from components.core.units import conversion, is_convertible, is_volume_flow
 from components.formats.cell_numbers import DECIMAL_MARKS, NumberReader
 from components.formats.cell_times import DATE_ORDERS, MomentReader, is_moment
 from components.formats.grid import Grid, cell_name, read_grids
@@ -253,7 +253,9 @@ class _Reader:
             texts.append({name: bare_unit(cell) for name, cell in cells.items()})
         if not texts:
             return
-        units = max(texts, key=lambda row: sum(_fits(row[n], self._units.get(n, "s")) for n in row))
+        units = max(
+            texts, key=lambda row: sum(is_convertible(row[n], self._units.get(n, "s")) for n in row)
+        )
         for name, column in self._columns.items():
             if column.unit is None and units[name]:
                 self._columns[name] = _Column(column.position, column.heading, units[name])
@@ -378,14 +380,6 @@ class _Reader:
                 f"Did you mean {largest:g} {other}? "
                 f'Put the unit in the heading, like "{name} [{other}]".'
             )
-
-
-def _fits(given: str, unit: str) -> bool:
-    try:
-        conversion(given, unit)
-    except LinepackError:
-        return False
-    return bool(given)
 
 
 def _joined(day: object, hour: object) -> str:

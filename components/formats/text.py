@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO
 
@@ -9,6 +10,8 @@ from components.core.errors import LinepackError, nearest, warn
 from components.core.files import PathLike
 
 MOST_BYTES = 64 * 2**20
+plant_folder: ContextVar[Path] = ContextVar("plant_folder", default=Path())
+"""Where the files are that the plant file being read names."""
 
 # UTF-32's mark starts with UTF-16's, so it comes first.
 _MARKS = (

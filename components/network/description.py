@@ -1,19 +1,23 @@
 """Components joined at their ports."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy as shallow_copy
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Self
 
+from components.core.block import Block
 from components.core.component import Component
 from components.core.errors import LinepackError, is_one_line
+from components.core.parameters import Parametrized
 from components.core.ports import BoundPort, checked_connection
 from components.core.summary import Summarized, Summary
 from components.gases.gas import Gas
-from components.network.editing import is_of_the_gas, with_changes
+from components.network.editing import find_setting, is_of_the_gas, with_changes
 from components.network.nominal import Nominal
+from components.network.subnetwork import checked_wire
+from components.network.wires import with_wired_blocks
 from components.network.wiring import Wiring
 
 
@@ -23,7 +27,10 @@ class Contents:
 
     components: dict[str, Component] = field(default_factory=dict)
     connections: list[tuple[BoundPort, ...]] = field(default_factory=list)
+    wires: list[tuple[str, str]] = field(default_factory=list)
     wiring: Wiring = field(default_factory=Wiring)
+    pressures: list[float] = field(default_factory=list)
+    """Each node's, before a loop was opened. One that only its controller held stays there."""
     file_warnings: list[str] = field(default_factory=list)
 
 
@@ -61,6 +68,10 @@ class Description(Summarized):
     def connections(self) -> tuple[tuple[BoundPort, ...], ...]:
         return tuple(self._contents.connections)
 
+    @property
+    def wires(self) -> tuple[tuple[str, str], ...]:
+        return tuple(self._contents.wires)
+
     def add(self, *components: Component) -> None:
         """Add components in a chosen order. `connect` adds those that it has not met."""
         named: dict[str, Component] = {}
@@ -87,6 +98,12 @@ class Description(Summarized):
         self._contents.connections.append(ports)
         self._contents.wiring.connect(ports)
 
+    def wire(self, source: str, target: str) -> None:
+        """Lead any signal to any input, by their names. Blocks are added with `add`."""
+        wire = checked_wire([source, target])
+        self._contents.wires.append(wire)
+        self._contents.wiring.wires.append(wire)
+
     def replace(self, changes: Mapping[str, object]) -> Self:
         """A copy with other parameters, named like `P1.friction`, `fill.p` or `gas.temperature`."""
         parts = self._contents.components
@@ -94,8 +111,14 @@ class Description(Summarized):
         parts = with_changes(
             parts, {k: x for k, x in changes.items() if not is_of_the_gas(parts, k)}
         )
-        copy = shallow_copy(self)
+        copy = self._around(parts, self.wires)
         copy.gas = self.gas.replace(**of_gas) if of_gas else self.gas
+        contents(copy).pressures = self._contents.pressures
+        return copy
+
+    def _around(self, parts: Mapping[str, Component], wires: Iterable[tuple[str, str]]) -> Self:
+        """A copy with the same connections, between other parts of the same names."""
+        copy = shallow_copy(self)
         copy.levels, copy.initial, copy._contents = (
             dict(self.levels),
             dict(self.initial),
@@ -104,6 +127,8 @@ class Description(Summarized):
         copy.add(*parts.values())
         for ports in self._contents.connections:
             copy.connect(*(BoundPort(parts[port.component.name], port.name) for port in ports))
+        for wire in wires:
+            copy.wire(*wire)
         return copy
 
     def _summary(self) -> Summary:
@@ -126,3 +151,12 @@ class Description(Summarized):
 
 def contents(description: Description) -> Contents:
     return description._contents
+
+
+def setting_with_units(network: Description, name: str) -> tuple[Parametrized, str]:
+    """The owner and the key of a setting such as `PIC.gain`. A block's wires give it its units."""
+    owner, key = find_setting(network.components, network.gas, name)
+    if isinstance(owner, Block):
+        wiring = with_wired_blocks(contents(network).wiring, network.gas.gas_constant, {})
+        owner = wiring.parts[wiring.part_at[name.rpartition(".")[0]]]
+    return owner, key

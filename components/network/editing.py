@@ -1,12 +1,14 @@
 """Find a parameter by its full name, and make parts in which it is changed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 
-from components.core.component import Component
+from components.core.block import Block
+from components.core.component import Component, copy_with
 from components.core.errors import LinepackError, unknown
 from components.core.parameters import Input, Parametrized, settings_of
 from components.gases.gas import Gas
 from components.network.subnetwork import Subnetwork, with_parts
+from components.network.wiring import Wiring
 
 
 def find_parameter(parts: Mapping[str, Component], name: str) -> tuple[Component, str]:
@@ -64,3 +66,39 @@ def _parameter_names(parts: Mapping[str, Component], prefix: str) -> Iterator[st
         yield from (f"{prefix}{name}.{key}" for key in settings_of(part))
         if isinstance(part, Subnetwork):
             yield from _parameter_names(part.parts, f"{prefix}{name}.")
+
+
+def driven_inputs(wiring: Wiring, blocks: Set[str]) -> list[str]:
+    """The inputs of other parts that these blocks are wired to."""
+    known = [
+        path
+        for path, part in zip(wiring.paths, wiring.parts, strict=True)
+        if isinstance(part, Block)
+    ]
+    for name in sorted(blocks - set(known)):
+        raise LinepackError(f"open loop: {unknown('controller', name, known)}")
+    return [
+        target
+        for source, target in wiring.wires
+        if _owner(source) in blocks and _owner(target) not in blocks
+    ]
+
+
+def without_blocks(
+    parts: Mapping[str, Component], wires: Iterable[tuple[str, str]], blocks: Set[str]
+) -> tuple[dict[str, Component], list[tuple[str, str]]]:
+    """What is left of the parts and the wires. A block may lie inside a subnetwork."""
+    left: dict[str, Component] = {}
+    for name, part in parts.items():
+        inner = {block.removeprefix(f"{name}.") for block in blocks if block.startswith(f"{name}.")}
+        if inner and isinstance(part, Subnetwork):
+            inner_parts, inner_wires = without_blocks(part.parts, part.wires, inner)
+            emptied = copy_with(part, {"parts": inner_parts, "wires": tuple(inner_wires)})
+            left[name] = with_parts(emptied, inner_parts)
+        elif name not in blocks:
+            left[name] = part
+    return left, [wire for wire in wires if blocks.isdisjoint(map(_owner, wire))]
+
+
+def _owner(signal: str) -> str:
+    return signal.rpartition(".")[0]

@@ -4,19 +4,21 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Self
 
 from components.core.component import Component, check_name, copy_with, ports_of
-from components.core.errors import LinepackError, located, unknown
+from components.core.errors import LinepackError, located, shown, unknown
 from components.core.ports import BoundPort, Port, checked_connection
 
 
 class Subnetwork(Component):
     """Connected components behind declared ports. Their signals are named `skid.P1.outlet.p`.
 
-    Each entry of `ports` leads to one inner port, or to several that it joins.
+    Each entry of `ports` leads to one inner port, or to several that it joins. `wires` lead
+    from inner signals to inner inputs. Blocks are listed under `components`.
     """
 
     parts: dict[str, Component]
     connections: tuple[tuple[BoundPort, ...], ...]
     exposed: dict[str, tuple[BoundPort, ...]]
+    wires: tuple[tuple[str, str], ...]
 
     def __init__(
         self,
@@ -26,19 +28,23 @@ class Subnetwork(Component):
         ports: Mapping[str, BoundPort | Sequence[BoundPort]],
         connections: Iterable[Sequence[BoundPort]] = (),
         components: Iterable[Component] = (),
+        wires: Iterable[Sequence[str]] = (),
         description: str = "",
     ) -> None:
         super().__init__(name, description=description)
         with located(f"{name}: "):
             joined = tuple(checked_connection(tuple(connection)) for connection in connections)
             exposed = {key: _inner_ports(key, inner) for key, inner in ports.items()}
+            pairs = tuple(map(checked_wire, wires))
             parts: dict[str, Component] = {}
             mentioned = (p.component for group in (*exposed.values(), *joined) for p in group)
             for part in (*components, *mentioned):
                 if parts.setdefault(part.name, part) is not part or part.name in exposed:
                     raise LinepackError(f'the name "{part.name}" is used twice. Rename one.')
         declared = {key: _declared(key, inner[0]) for key, inner in exposed.items()}
-        self.__dict__.update(parts=parts, connections=joined, exposed=exposed, _ports=declared)
+        self.__dict__.update(
+            parts=parts, connections=joined, exposed=exposed, wires=pairs, _ports=declared
+        )
 
     def replace(self, **changes: object) -> Self:
         """A copy under another name or description."""
@@ -46,6 +52,16 @@ class Subnetwork(Component):
             raise LinepackError(f"{self.name}: {unknown('setting', key, ('name', 'description'))}")
         check_name(changes.get("name", self.name))
         return copy_with(self, changes)
+
+
+def checked_wire(ends: object) -> tuple[str, str]:
+    match ends:
+        case [str(source), str(target)]:
+            return source.strip(), target.strip()
+    raise LinepackError(
+        f"{shown(ends)} is not a wire. "
+        'Give a signal and then an input, like ["P1.outlet.p", "PT.input"].'
+    )
 
 
 def with_parts(subnetwork: Subnetwork, parts: Mapping[str, Component]) -> Subnetwork:

@@ -2,7 +2,7 @@
 
 import copy
 from bisect import bisect_right
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -28,6 +28,8 @@ class Wiring:
         self.first_port: list[int] = []
         self.part_at: dict[str, int] = {}
         self.variants: dict[Hashable, list[int]] = {}
+        self.wires: list[tuple[str, str]] = []
+        """Each from a signal to an input, by their full names."""
         self._ends: list[int] = []
         self._connected = bytearray()
 
@@ -45,6 +47,9 @@ class Wiring:
             self.add(inner, f"{path}.")
         for connection in component.connections:
             self.connect(connection, f"{path}.")
+        self.wires += [
+            (f"{path}.{source}", f"{path}.{target}") for source, target in component.wires
+        ]
         for position, inner_ports in enumerate(component.exposed.values()):
             for port in inner_ports:
                 number = self.port_number(port, f"{path}.")
@@ -73,6 +78,24 @@ class Wiring:
         vars(frozen).update({key: copy.copy(value) for key, value in vars(self).items()})
         frozen.variants = {key: list(parts) for key, parts in self.variants.items()}
         return frozen
+
+    def with_parts(self, parts: Mapping[int, Component]) -> Self:
+        """A copy in which these parts take the place of others with the same ports."""
+        changed = self.snapshot()
+        changed.variants = {}
+        for number, part in enumerate(self.parts):
+            changed.parts[number] = part = parts.get(number, part)
+            if not isinstance(part, Subnetwork):
+                changed.variants.setdefault(variant_of(part).key, []).append(number)
+        return changed
+
+    def find(self, name: str) -> tuple[int | None, str]:
+        """The part that a signal belongs to, and the signal's name within it."""
+        pieces = name.split(".") if isinstance(name, str) else []
+        for cut in (1, 2):
+            if (part := self.part_at.get(".".join(pieces[:-cut]))) is not None:
+                return part, ".".join(pieces[-cut:])
+        return None, ""
 
     def nodes(self) -> tuple[int, Indices]:
         """The number of nodes, and the node of each port."""

@@ -77,7 +77,7 @@ def linearize(point: Point, interface: Interface) -> LinearModel:
 
 def _no_state_space(layout: Layout, unsolved: csr_array) -> LinepackError:
     rows, columns = singular_part(unsolved)
-    return LinepackError(
+    return layout.algebraic_loop(rows) or LinepackError(
         f"there is no state-space model: {listing(map(layout.equation_name, rows[:500]))} tie "
         "states to each other or to inputs, while nothing gives "
         f"{listing(layout.describe(at)[0] for at in columns[:500])}. "

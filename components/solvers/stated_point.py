@@ -53,6 +53,11 @@ def _equations_that_hold(group: Group) -> tuple[Indices, Indices]:
     pressures = (cost[:, : len(group.cells.trace.ports)] == 0).sum(axis=1, keepdims=True)
     cost += pressures
     cost[form.inertia.rows, form.inertia.columns] -= 10  # a state keeps the equation of its rate
+    trace = group.cells.trace
+    if trace.is_block and "integral" in trace.equation_names:
+        # A controller's error need not be zero here, so its output keeps its start instead.
+        cost[form.equations.index(trace.equation_names.index("integral"))] = 1e6
+        cost[:, form.position[trace.slot_of["output"]]] = 1e6
     rows, columns = linear_sum_assignment(cost[:, free])
     matched = cost[rows, free[columns]] < 1e5
     return rows[matched], free[columns[matched]]

@@ -1,16 +1,13 @@
 """Find the steady state with no guess from the user, or say why there is none."""
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from components.core.arrays import Array
-from components.core.errors import LinepackError, listing
+from components.core.errors import LinepackError
 from components.core.ports import AT_REST, IN_MOTION, STILL_FLOW, Stillness
 from components.equations.layout import Layout
-from components.equations.sections import blocked_in
 from components.equations.system import Point, System
 from components.equations.trace import symbols_in
-from components.linear.diagnosis import singular_part
 from components.solvers.false_equilibria import check_equilibrium, check_leaks
 from components.solvers.newton import (
     Attempt,
@@ -20,7 +17,8 @@ from components.solvers.newton import (
     positive_fraction,
     relax,
 )
-from components.solvers.steady_equations import SteadyEquations
+from components.solvers.steady_equations import SteadyEquations, pass_signals_on
+from components.solvers.steady_failures import control_failure, failure, undeliverable
 
 _CONDENSE_FROM = 400
 _RELAX_UP_TO = 20_000
@@ -32,25 +30,58 @@ _FALLBACK_PRESSURE = 1e6
 
 
 def solve_steady(system: System) -> Point:
-    layout, levels, equations = system.layout, system.levels, SteadyEquations(system)
-    pressure = max([*levels.values(), *_inputs(layout, "Pa")], default=_FALLBACK_PRESSURE)
+    equations = SteadyEquations(system)
     with np.errstate(all="ignore"):
-        attempt = _from_isothermal(equations, pressure) if layout.thermal else None
-        attempt = attempt or _search(equations, pressure)
-        if not attempt.converged and not layout.thermal and _has_switches(layout):
-            equations.adjust(stillness=_smoothed(_SMOOTH_FLOW))
-            attempt = _sharpen_gradually(equations, _search(equations, pressure).x) or attempt
-        if not attempt.converged:
-            attempt = _raise_demands_gradually(equations, pressure) or attempt
-        if not attempt.converged:
-            relaxed = relax(equations, _first_guess(equations, pressure, condense=False))
-            attempt = relaxed if relaxed.converged else attempt
-        if not attempt.converged:
-            check_leaks(system, equations.expand(attempt.x), solved=False)
-            raise _failure(equations, attempt.x)
-    unknowns = equations.expand(attempt.x)
+        x = _with_controls(equations) if system.layout.sources else _plant_alone(equations)
+    unknowns = equations.expand(x)
     check_equilibrium(system, unknowns)
     return Point(system, unknowns, solved=True, stillness=equations.stillness)
+
+
+def _highest_pressure(system: System) -> float:
+    return max([*system.levels.values(), *_inputs(system.layout, "Pa")], default=_FALLBACK_PRESSURE)
+
+
+def _plant_alone(equations: SteadyEquations) -> Array:
+    layout, pressure = equations.layout, _highest_pressure(equations.system)
+    attempt = _from_isothermal(equations, pressure) if layout.thermal else None
+    attempt = attempt or _search(equations, pressure)
+    if not attempt.converged and not layout.thermal and _has_switches(layout):
+        equations.adjust(stillness=_smoothed(_SMOOTH_FLOW))
+        attempt = _sharpen_gradually(equations, _search(equations, pressure).x) or attempt
+    if not attempt.converged:
+        attempt = _raise_demands_gradually(equations, pressure) or attempt
+    if not attempt.converged:
+        relaxed = relax(equations, _first_guess(equations, pressure, condense=False))
+        attempt = relaxed if relaxed.converged else attempt
+    if not attempt.converged:
+        check_leaks(equations.system, equations.expand(attempt.x), solved=False)
+        raise failure(equations, attempt.x)
+    return attempt.x
+
+
+def _with_controls(equations: SteadyEquations) -> Array:
+    """From the plant alone, by Newton's steps. If they fail, the controllers run in time."""
+    system, plant = equations.system, SteadyEquations(equations.system.without_controls())
+    try:
+        alone = _plant_alone(plant)
+    except LinepackError:
+        # It may take the controllers to meet the demands.
+        plant.adjust(load=1e-3)
+        alone = _search(plant, _highest_pressure(plant.system)).x
+    unknowns = system.starting_values(_highest_pressure(plant.system))
+    system.take_over(plant.layout, plant.expand(alone), unknowns)
+    pass_signals_on(system.layout, unknowns)
+    start = unknowns[equations.layout_unknown]
+    attempt = newton(equations, start, damped=True, condense=False)
+    if not attempt.converged:
+        attempt = relax(equations, start)
+    if (
+        not attempt.converged
+        and not (attempt := _sharpen_gradually(equations, start) or attempt).converged
+    ):
+        raise control_failure(equations, attempt.x)
+    return attempt.x
 
 
 def _from_isothermal(equations: SteadyEquations, pressure: float) -> Attempt | None:
@@ -64,10 +95,7 @@ def _from_isothermal(equations: SteadyEquations, pressure: float) -> Attempt | N
         return None
     known = simple.expand(found.x)
     x = equations.system.starting_values(pressure)
-    # The junctions come last, and only in the thermal layout.
-    for cells, simpler in zip(equations.layout.groups, simple.layout.groups, strict=False):
-        slots = [cells.trace.slot_of[slot.name] for slot in simpler.trace.slots]
-        x[cells.unknowns[:, slots]] = known[simpler.unknowns]
+    equations.system.take_over(simple.layout, known, x)
     start = x[equations.layout_unknown]
     if (attempt := newton(equations, start, damped=True, condense=False)).converged:
         return attempt
@@ -190,73 +218,9 @@ def _raise_demands_gradually(equations: SteadyEquations, pressure: float) -> Att
     if (reached.x / at_ease)[: equations.layout.node_count].min() > 0.9:
         return None
     check_leaks(equations.system, equations.expand(reached.x), solved=False)
-    raise _undeliverable(equations, reached.x, load)
+    raise undeliverable(equations, reached.x, load)
 
 
 def _inputs(layout: Layout, unit: str) -> Array:
     values = [cells.parameters[:, cells.trace.input_columns(unit)] for cells in layout.groups]
     return np.concatenate([value.ravel() for value in values])
-
-
-def _undeliverable(equations: SteadyEquations, x: Array, load: float) -> LinepackError:
-    layout = equations.layout
-    weakest = int(x[: layout.node_count].argmin())
-    demands = [
-        (x[cells.nodes[row]].min(), layout.wiring.paths[cells.parts[row]])
-        for cells in layout.groups
-        for row in np.flatnonzero(
-            cells.parameters[:, cells.trace.input_columns("kg/s")].any(axis=1)
-        )
-    ]
-    return LinepackError(
-        "the network cannot deliver the demand of "
-        f"{listing((n for _, n in sorted(demands)), most=4)}: "
-        f"at about {100 * load:.3g}% of the flows given, "
-        f"{layout.describe(weakest)[0]} is down to {x[weakest] / 1e5:.3g} bar and no more gets "
-        "through. "
-        "Lower the flow, raise the supply pressure, or widen what leads there."
-    )
-
-
-def _failure(equations: SteadyEquations, x: Array) -> LinepackError:
-    layout, scale = equations.layout, equations.scale(x)
-    residual, jacobian = equations.residual(x), equations.jacobian(x)
-    weight = abs(jacobian) @ scale
-
-    def named(rows: np.ndarray) -> str:
-        return listing(layout.equation_name(row) for row in equations.layout_equation[rows[:500]])
-
-    if not (finite := np.isfinite(residual + weight)).all():
-        return LinepackError(
-            f"no steady state was found: {named(np.flatnonzero(~finite))} has no finite value or "
-            "slope there. Guard its roots, logarithms and divisions against zero and negative "
-            "values."
-        )
-    try:
-        factorize(jacobian, scale)
-    except SingularError:
-        rows, columns = singular_part(csr_array(jacobian * scale))
-        if shut := [
-            part for section in blocked_in(equations.system) for part in section.shut_parts
-        ]:
-            return LinepackError(
-                f"the steady state is not determined: {named(rows)} cannot all be met while "
-                f"{equations.system.part_names(shut)} shuts off the gas. Open that."
-            )
-        free = listing(layout.describe(at)[0] for at in equations.layout_unknown[columns[:500]])
-        return LinepackError(
-            f"the steady state is not determined: nothing fixes {free}, while {named(rows)} "
-            "repeat or contradict each other. Give each part one pressure reference, and put a "
-            "pipe between parts that set the same pressure or flow."
-        )
-    error = abs(residual) / weight
-    worst = np.argsort(-error)[:4]
-    return LinepackError(
-        "no steady state was found: "
-        f"{named(worst[error[worst] >= error.max() / 10])} cannot be met, "
-        f"and the search ended with {layout.describe(int(x[: layout.node_count].argmin()))[0]} "
-        "lowest. "
-        "Check the pressures, ratios and flows given to these parts."
-        + layout.thermal
-        * " On hills, buoyancy can keep a slow flow from ever settling."
-    )

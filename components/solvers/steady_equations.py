@@ -10,6 +10,7 @@ from components.core.arrays import Array, Indices, assemble
 from components.core.ports import AT_REST, Stillness
 from components.equations.cells import Cells
 from components.equations.kernels import JacobianKernel
+from components.equations.layout import Layout
 from components.equations.roles import SteadyForm, steady_form
 from components.equations.system import System
 
@@ -137,3 +138,14 @@ class SteadyEquations:
         self._balances = assemble([self._balance_entries], (self.layout.node_count, self.size))
         self._levels = np.zeros(self.layout.node_count)
         self._levels[nodes] = list(levels.values())
+
+
+def pass_signals_on(layout: Layout, unknowns: Array) -> None:
+    """Start each block's variables at its input of the same unit, unless they have a start."""
+    blocks = [cells for cells in layout.groups if cells.trace.is_block]
+    for cells in blocks * len(blocks):
+        trace = cells.trace
+        for position, slot in enumerate(trace.slots[trace.borrowed :]):
+            like = [at for at in range(trace.borrowed) if trace.slots[at].unit == slot.unit]
+            if like and slot.start is None:
+                unknowns[cells.own[:, position]] = unknowns[cells.unknowns[:, like[0]]]

@@ -30,6 +30,7 @@ class DisplayUnits:
                     isinstance(given, str)
                     and isinstance(declared, Parameter)
                     and not declared.difference
+                    and not declared.awaits_units
                 ):
                     used[declared.unit][split_quantity(given)[1] or declared.unit] += 1
         # A ratio is not a percentage just because some valve's opening is.

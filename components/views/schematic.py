@@ -66,7 +66,7 @@ def draw(point: OperatingPoint, shown: DisplayUnits) -> Svg:
     # The mixed gas is what enters the parts at a node.
     arriving: list[list[tuple[float, float]]] = [[] for _ in pressures]
     for at, (path, part) in enumerate(zip(wiring.paths, wiring.parts, strict=True)):
-        if isinstance(part, Subnetwork):
+        if isinstance(part, Subnetwork) or not part.ports:
             continue
         nodes = layout.node_of_port[wiring.first_port[at] :][: len(ports_of(part))].tolist()
         inflows = [point[f"{path}.{name}.q"] * port.inward for name, port in ports_of(part).items()]

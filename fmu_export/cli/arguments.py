@@ -11,9 +11,12 @@ from components.backend import located, read_bytes
 
 
 def plant(options: Namespace) -> Network:
-    return load(
-        options.plant, types=[kind for path in options.components for kind in _types_in(path)]
-    )
+    types = [kind for path in options.components for kind in _types_in(path)]
+    network = load(options.plant, types=types)
+    if not getattr(options, "open_loop", None):
+        return network
+    with located(f"{options.plant}: "):
+        return network.open_loop(*options.open_loop)
 
 
 def linear_model(options: Namespace, network: Network) -> LinearModel:

@@ -24,7 +24,12 @@ def export_plant(options: Namespace) -> int:
     try:
         with replacing(target) as scratch:
             with located(f"{options.plant}: "):
-                export(exported, scratch, plant=options.plant, **choices)
+                export(
+                    exported,
+                    scratch,
+                    plant=network if options.open_loop else options.plant,
+                    **choices,
+                )
             report = None if options.no_verify else verify(scratch, model)
     except VerificationError as failure:
         print(

@@ -25,6 +25,8 @@ def steady(options: Namespace) -> None:
         unit = point.unit(name)
         shown, unit = (value / 1e5, "bar") if unit == "Pa" else (value, "" if unit == "1" else unit)
         print(f"{name:<{width}}  {round(shown, 12) + 0.0:>13.8g} {unit}".rstrip())
+    for name, mode in point.modes.items():
+        print(f"{name} {mode}.")
 
 
 def linearize(options: Namespace) -> None:

@@ -21,6 +21,7 @@ def build_parser() -> Parser:
         _linearize,
         _simulate,
         _linearity,
+        _loops,
         _report,
         _compare,
         _import,
@@ -101,6 +102,14 @@ def _order(parser: Parser) -> None:
     )
 
 
+def _open_loop(parser: Parser) -> None:
+    parser.add_list(
+        "--open-loop",
+        "CONTROLLER",
+        "cut these at the same operating point; what they drove are inputs",
+    )
+
+
 def _export(commands: Commands) -> None:
     parser = _command(
         commands,
@@ -126,6 +135,7 @@ def _export(commands: Commands) -> None:
     )
     parser.add_choice("--fmi", options.FMI_VERSIONS, "the version of the standard")
     _order(parser)
+    _open_loop(parser)
     parser.add_switch("--no-verify", "skip the round trip")
 
 
@@ -141,6 +151,7 @@ def _verify(commands: Commands) -> None:
     )
     parser.add_argument("fmu", metavar="X.fmu", help="the FMU")
     _plant(parser)
+    _open_loop(parser)
     parser.add_argument(
         "--tolerance", type=float, default=options.TOLERANCE, help="default: %(default)s"
     )
@@ -175,6 +186,7 @@ def _linearize(commands: Commands) -> None:
         "-o", "--output", metavar="X.npz|X.mat", required=True, help="the file to write"
     )
     _order(parser)
+    _open_loop(parser)
 
 
 def _simulate(commands: Commands) -> None:
@@ -188,6 +200,7 @@ def _simulate(commands: Commands) -> None:
         'examples/recycle_loop.toml --set "vent.q=22 kg/s" --stop "2 min"',
     )
     _plant(parser)
+    _open_loop(parser)
     parser.add_switch("--nonlinear", "solve the nonlinear equations instead, with IDAS")
     parser.add_argument("-o", "--output", metavar="OUT.csv", help="default: standard output")
     parser.add_argument(
@@ -211,6 +224,29 @@ def _linearity(commands: Commands) -> None:
     )
     parser.add_switch("--json", "print each case's relative gap by output")
     _run_options(parser)
+
+
+def _loops(commands: Commands) -> None:
+    parser = _command(
+        commands,
+        "loops",
+        "loops:check_loops",
+        "give each control loop's margins, and check them",
+        "Each loop is measured with the others closed. It exits with 1 if the plant is unstable,\n"
+        "or if a loop misses a limit that you give.",
+        "examples/controlled_station.toml --min-phase-margin 45",
+    )
+    _plant(parser)
+    for flag, metavar, text in (
+        ("--min-phase-margin", "DEGREES", "such as 45"),
+        ("--min-gain-margin", "RATIO", "such as 2, which also allows a fall to a half"),
+        ("--max-peak-sensitivity", "RATIO", "such as 2"),
+    ):
+        parser.add_argument(flag, metavar=metavar, type=float, help=text)
+    _open_loop(parser)
+    parser.add_switch(
+        "--json", "print each loop's gain_margin, phase_margin, crossover and peak_sensitivity"
+    )
 
 
 def _report(commands: Commands) -> None:

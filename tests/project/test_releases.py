@@ -27,7 +27,9 @@ FMUS = ["line", "recycle_loop", "station"]
 # What later releases added to __all__. A name here is a promise, so add one deliberately.
 ADDED = {
     "components": "Cautions Equation Expression GRAVITY Scalar slope "
-    "CheckValve Orifice PerformanceMap ReliefValve ThermalTank during_run limited",
+    "CheckValve Orifice PerformanceMap ReliefValve ThermalTank during_run limited "
+    "Block Gain LeadLag LinearBlock Lookup Maximum Minimum ModelSource PID Product RateLimit Sum "
+    "Transmitter load_model Loops loop_margins",
     "fmu_export": "",
 }
 PROMISE = re.compile(r"(\S+)(?: (takes|can omit) (\w+)(?: at (\d+))?)?")

@@ -1,0 +1,212 @@
+"""The margins of a plant's control loops, each with the others closed."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+from scipy.sparse import csc_array
+
+from components.core.arrays import Array
+from components.core.errors import LinepackError, warn
+from components.core.summary import Summarized, Summary
+from components.equations.controllers import Controller, controllers, loop_gains
+from components.equations.slopes import slopes_at
+from components.equations.system import Point
+from components.library.transmitter import Transmitter
+from components.plant import Network, find_point, linear_model
+
+_MOST_FREQUENCIES = 6_000
+# A loop gain below this sets no margin that anyone would ask about.
+_FAINT = 1e-6
+
+
+@dataclass(frozen=True)
+class Loop:
+    """A margin that nothing limits is infinite, and its frequency NaN. Frequencies are in rad/s."""
+
+    gain_margin: float = math.inf
+    """The ratio by which the gain may change. Below one, it is how far it may fall."""
+    phase_margin: float = math.inf
+    """In degrees."""
+    crossover: float = math.nan
+    peak_sensitivity: float = 1.0
+    phase_crossover: float = math.nan
+    peak_frequency: float = math.nan
+    mode: str = "is active"
+
+
+@dataclass(frozen=True, repr=False)
+class Loops(Summarized, Mapping[str, Loop]):
+    """Maps each controller's name to its margins."""
+
+    loops: Mapping[str, Loop]
+    stable: bool
+    """Whether the plant is, with all its loops closed."""
+
+    def __getitem__(self, name: str) -> Loop:
+        return self.loops[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.loops)
+
+    def __len__(self) -> int:
+        return len(self.loops)
+
+    def _summary(self) -> Summary:
+        verdict = "stable" if self.stable else "UNSTABLE, so these margins promise nothing"
+        summary = Summary(f"With all loops closed, the plant is {verdict}.")
+        header = ["Loop", "Gain margin", "Phase margin", "Crossover", "Peak sensitivity", "Mode"]
+        summary.tables.append([header, *(_row(name, loop) for name, loop in self.items())])
+        return summary
+
+
+def _row(name: str, loop: Loop) -> list[str]:
+    figures = [
+        (loop.gain_margin, f"{loop.gain_margin:.3g}"),
+        (loop.phase_margin, f"{loop.phase_margin:.1f}°"),
+        (loop.crossover, f"{loop.crossover:.3g} rad/s"),
+        (loop.peak_frequency, f"{loop.peak_sensitivity:.3g}"),
+    ]
+    return [
+        name,
+        *(text if math.isfinite(x) else "none" for x, text in figures),
+        loop.mode.removeprefix("is "),
+    ]
+
+
+def loop_margins(network: Network) -> Loops:
+    """Each loop is cut at its controller's measurement. Dead times count exactly."""
+    point = find_point(network)
+    if not (found := controllers(point.system.layout)):
+        raise LinepackError(
+            "it has no controller. Add a PID, and wire a signal to its measurement."
+        )
+    model = linear_model(point, point.system.interface([], []))
+    for message in model.notes:
+        warn(message)
+    poles, gains_at = model.poles(), _exact_gains(point, found)
+    omega, gains = _sampled(gains_at, poles)
+    loops = {
+        name: _margins(gains_at, at, omega, gains[:, at], point.modes.get(name, "is active"))
+        for at, name in enumerate(controller.name for controller in found)
+    }
+    for name, loop in loops.items() if (accuracy := model.accuracy) else ():
+        # A gain margin this wide decides nothing, wherever it is set.
+        setters = [loop.crossover, loop.phase_crossover if loop.gain_margin < 20 else math.nan]
+        if accuracy and (above := [w for w in setters if w > accuracy.frequency]):
+            warn(
+                f"{name}: a margin is set at {max(above):.2g} rad/s, above the "
+                f"{accuracy.frequency:.2g} "
+                f"rad/s up to which the segments of {accuracy.pipe} are accurate. Give that pipe a "
+                "bandwidth or more segments."
+            )
+    # Still gas has poles that rounding cannot tell from zero.
+    return Loops(loops, bool(poles.real.max(initial=-1) < 1e-12 * abs(poles).max(initial=0)))
+
+
+def _exact_gains(point: Point, loops: list[Controller]) -> Callable[[float], Array]:
+    layout = point.system.layout
+    (by_value, by_rate, _), _ = slopes_at(point, point.system.interface([], []))
+    gains, delays = loop_gains(by_value, loops), []
+    for cells in layout.groups:
+        for part, unknowns, own in (
+            zip(cells.parts, cells.unknowns, cells.own, strict=True) if cells.trace.wired else ()
+        ):
+            block, trace = layout.wiring.parts[part], cells.trace
+            if isinstance(block, Transmitter) and "dead time" in trace.equation_names:
+                delays.append((block, own[trace.equation_names.index("dead time")], unknowns[0]))
+    # One pattern for all frequencies, since adding sparse matrices costs more than solving them.
+    places = ([row for _, row, _ in delays], [column for *_, column in delays])
+    marks = csc_array((np.ones(len(delays)), places), shape=by_value.shape)
+    pattern = (abs(by_value) + abs(by_rate) + marks).tocsc()
+    pattern.sort_indices()
+    entries = pattern.tocoo()
+    values, rates = (
+        np.asarray(matrix[entries.row, entries.col]).ravel() for matrix in (by_value, by_rate)
+    )
+    marked = [int(((entries.row == r) & (entries.col == c)).argmax()) for _, r, c in delays]
+
+    def at(omega: float) -> Array:
+        data = values + 1j * omega * rates
+        data[marked] -= [block.pade_error(1j * omega) for block, *_ in delays]
+        return gains(csc_array((data, pattern.indices, pattern.indptr), shape=pattern.shape))
+
+    return at
+
+
+def _sampled(gains_at: Callable[[float], Array], poles: Array) -> tuple[Array, Array]:
+    """Frequencies close enough that no loop's gain turns far between two, and the gains there."""
+    sizes = abs(poles)[abs(poles) > 1e-9]
+    low, high = sizes.min(initial=1) / 100, sizes.max(initial=1) * 100
+    sharp = poles[poles.imag > 3 * abs(poles.real)]
+    near = sharp.imag[:, None] + np.outer(abs(sharp.real), [-2, -0.6, 0.6, 2])
+    omega = np.unique([*np.geomspace(low, high, int(10 * np.log10(high / low))), *near.flat])
+    gains = np.array([gains_at(w) for w in omega])
+    while len(omega) < _MOST_FREQUENCIES:
+        matters = np.maximum(abs(gains[1:]), abs(gains[:-1])) > np.minimum(
+            1e-3, abs(gains).max(axis=0) / 100
+        ).clip(_FAINT)
+        turns = (
+            abs(np.diff(gains, axis=0)) > 0.5 * np.minimum(abs(gains[1:]), abs(gains[:-1]))
+        ) & matters
+        if not (coarse := turns.any(axis=1) & (np.diff(omega) > 1e-7 * omega[1:])).any():
+            break
+        places, middles = np.flatnonzero(coarse) + 1, np.sqrt(omega[1:] * omega[:-1])[coarse]
+        omega, gains = (
+            np.insert(omega, places, middles),
+            np.insert(gains, places, [gains_at(w) for w in middles], axis=0),
+        )
+    return omega, gains
+
+
+def _margins(
+    gains_at: Callable[[float], Array], number: int, omega: Array, gains: Array, mode: str
+) -> Loop:
+    if abs(gains).max() < _FAINT:
+        return Loop(mode=mode)
+
+    def gain_at(frequency: float) -> complex:
+        return complex(gains_at(frequency)[number])
+
+    def crossings(measure: Callable[..., float], badness: Array) -> list[tuple[float, complex]]:
+        """Of the places where `measure` is zero, the few that may be the worst."""
+        values = np.asarray(measure(gains))
+        found = np.flatnonzero(
+            (values[1:] * values[:-1] < 0) & np.isfinite(badness[1:] + badness[:-1])
+        )
+        found = found[np.argsort(np.minimum(badness[found], badness[found + 1]))[:5]]
+        roots = [
+            brentq(lambda w: measure(gain_at(w)), *omega[at : at + 2], xtol=1e-300, rtol=1e-14)
+            for at in found
+        ]
+        return [(w, gain_at(w)) for w in roots]
+
+    with np.errstate(all="ignore"):
+        is_negative = (gains.real < 0) & (abs(gains) > _FAINT)
+        turned = crossings(np.imag, np.where(is_negative, abs(np.log(abs(gains))), np.inf))
+        level = crossings(lambda gain: abs(gain) - 1, abs(np.angle(-gains)))
+    gain_margin = min(
+        ((1 / abs(g), w) for w, g in turned),
+        key=lambda x: abs(math.log(x[0])),
+        default=(math.inf, math.nan),
+    )
+    phase_margin = min(
+        ((float(np.angle(-g, deg=True)), w) for w, g in level),
+        key=lambda x: abs(x[0]),
+        default=(math.inf, math.nan),
+    )
+
+    distances = abs(1 + gains)
+    dips = (
+        np.flatnonzero((distances[1:-1] <= distances[:-2]) & (distances[1:-1] <= distances[2:])) + 1
+    )
+    nearest = [(float(distances[at]), float(omega[at])) for at in (0, -1)]
+    for at in dips[np.argsort(distances[dips])[:4]]:
+        bounds, options = (omega[at - 1], omega[at + 1]), {"xatol": 1e-9 * omega[at]}
+        dip = minimize_scalar(lambda w: abs(1 + gain_at(w)), bounds=bounds, options=options)
+        nearest.append((float(dip.fun), float(dip.x)))
+    distance, frequency = min(nearest)
+    peak = max(1 / distance, 1.0 if abs(gains[-1]) < 0.1 else 0.0)
+    return Loop(float(gain_margin[0]), *phase_margin, peak, gain_margin[1], frequency, mode)

@@ -1,0 +1,61 @@
+"""The base of control blocks: components with no ports, joined by wires."""
+
+from collections.abc import Mapping
+from copy import copy
+from functools import lru_cache
+
+from components.core.component import Component, variables_of
+from components.core.parameters import filled_unit, settings_of
+from components.core.symbols import Cautions
+from components.core.units import si_unit_of
+
+
+class Block(Component):
+    """A part that works on signals. Its units may be patterns, which its wires fill in.
+
+    `Input("{in}", wired=True)` takes the unit of whatever is wired to it, and then so does
+    `Variable("{in}")`. A gain may be a `Parameter("{out}/{in}")`.
+    """
+
+    def modes(self) -> Cautions:
+        """Words for what it is doing, each with its condition. The first that holds is shown."""
+        return {}
+
+    def suggested(
+        self, sources: Mapping[str, Component], drives: Mapping[str, float]
+    ) -> dict[str, object]:
+        """Settings that follow from its place, for those that the user has not given.
+
+        `sources` has the part that each wired input comes from. `drives` has, for each of its
+        signals that leads to a part of the plant, the value that this part gives its input.
+        """
+        return {}
+
+    def at_operating_point(self, signals: Mapping[str, float]) -> dict[str, float]:
+        """Parameters to change once the values of its signals at the operating point are known."""
+        return {}
+
+
+def with_units(block: Block, units: Mapping[str, str], settings: Mapping[str, object]) -> Block:
+    """A copy that knows its units, and so has read its settings."""
+    kind: type = type(block)
+    filled = object.__new__(_class_with_units(kind, tuple(sorted(units.items()))))
+    vars(filled).update(vars(block))
+    Component.__init__(
+        filled, block.name, description=block.description, **{**settings, **block.given}
+    )
+    return filled
+
+
+@lru_cache(maxsize=512)
+def _class_with_units(kind: type[Block], units: tuple[tuple[str, str], ...]) -> type[Block]:
+    members: dict[str, object] = {"__module__": kind.__module__}
+    members |= {
+        name: setting.with_units(dict(units)) for name, setting in settings_of(kind).items()
+    }
+    for name, variable in variables_of(kind).items():
+        members[name] = filled = copy(variable)
+        filled.unit = filled_unit(variable.unit, dict(units))
+        if "(" in filled.unit:
+            filled.unit = si_unit_of(filled.unit) or filled.unit
+    return type(kind.__name__, (kind,), members)

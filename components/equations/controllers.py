@@ -1,0 +1,120 @@
+"""A plant's controllers: the blocks that have a wired `measurement` and an `output`."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array
+from scipy.sparse.linalg import splu
+
+from components.core.arrays import Array, Indices
+from components.core.block import Block
+from components.core.errors import LinepackError, listing
+from components.core.ports import AT_REST
+from components.equations.interface import Interface
+from components.equations.layout import Layout
+from components.equations.system import Point
+
+# In 1/s: slower than any plant, so that only the sign of the static gain counts.
+_SLOWLY = 1e-8
+
+
+class Controller(NamedTuple):
+    name: str
+    part: int
+    rows: Indices
+    """Its equations."""
+    measured: int
+    """The unknown that it measures."""
+
+
+def controllers(layout: Layout) -> list[Controller]:
+    found = [
+        Controller(layout.wiring.paths[part], part, own, int(measured))
+        for cells in layout.groups
+        if cells.trace.is_block
+        and "measurement" in cells.trace.wired
+        and "output" in cells.trace.slot_of
+        for part, own, measured in zip(
+            cells.parts.tolist(),
+            cells.own,
+            cells.unknowns[:, cells.trace.slot_of["measurement"]],
+            strict=True,
+        )
+    ]
+    return sorted(found, key=lambda controller: controller.part)
+
+
+def check_controllers(layout: Layout) -> None:
+    holders: dict[int, list[str]] = {}
+    for controller in controllers(layout):
+        if getattr(layout.wiring.parts[controller.part], "holds_its_measurement", False) is True:
+            holders.setdefault(_origin(layout, controller.measured), []).append(controller.name)
+    for signal, names in holders.items():
+        if len(names) > 1:
+            raise LinepackError(
+                f"{listing(names)} each integrate the error of {layout.describe(signal)[0]}, so "
+                "they "
+                "fight, and nothing decides their shares. Let one drive both outputs, or take the "
+                "integral_time from the others. "
+                'If one is meant to wait at a limit, give it normally = "at_min" or "at_max".'
+            )
+
+
+def _origin(layout: Layout, unknown: int) -> int:
+    """The signal behind any transmitters and filters."""
+    for _ in layout.sources:
+        trace, row = layout.owner(unknown)[0].trace, layout.owner(unknown)[1]
+        if not trace.is_block or list(trace.wired) != ["input"]:
+            break
+        unknown = int(layout.owner(unknown)[0].unknowns[row, trace.slot_of["input"]])
+    return unknown
+
+
+def loop_gains(by_value: csr_array, loops: list[Controller]) -> Callable[[csc_array], Array]:
+    """Gives each loop's gain L with the others closed, from the equations' matrix at one s."""
+    # A disturbance is added to each measurement, as only its own controller sees it.
+    pushes = np.zeros((by_value.shape[0], len(loops)))
+    for at, loop in enumerate(loops):
+        pushes[loop.rows, at] = by_value[loop.rows][:, [loop.measured]].toarray().ravel()
+    measured = [loop.measured for loop in loops]
+
+    def gains(matrix: csc_array) -> Array:
+        closed = splu(matrix).solve(pushes.astype(matrix.dtype))[measured, range(len(loops))]
+        return closed / (1 - closed)
+
+    return gains
+
+
+def wrong_signs(point: Point) -> list[str]:
+    system = point.system
+    if not (loops := controllers(system.layout)):
+        return []
+    # A controller at its limit is given a faint slope, so that it shows its sign too.
+    parameters = system.layout.parameters(AT_REST._replace(softness=1e-6))
+    with suppress(RuntimeError, LinepackError), np.errstate(all="ignore"):
+        by_value, by_rate, _ = system.jacobians(point.unknowns, parameters, Interface({}, {}))
+        gains = loop_gains(by_value, loops)((by_value + _SLOWLY * by_rate).tocsc())
+        return [
+            f"{loop.name} has the wrong sign: it drives its measurement away from its set point. "
+            "Reverse the sign of its gain, or its action."
+            for loop, gain in zip(loops, gains, strict=True)
+            if gain < -1e-10
+        ]
+    return []
+
+
+def pin_blocks(point: Point) -> None:
+    """Let the blocks that work in deviations take their operating point."""
+    layout = point.system.layout
+    for cells in layout.groups:
+        names = [parameter.name for parameter in cells.trace.declared]
+        for row, part in enumerate(cells.parts.tolist() if cells.trace.is_block else ()):
+            block, path = layout.wiring.parts[part], layout.wiring.paths[part]
+            assert isinstance(block, Block)
+            own = [*cells.trace.slot_of, *cells.trace.inputs]
+            for name, value in block.at_operating_point(
+                {key: point[f"{path}.{key}"] for key in own}
+            ).items():
+                cells.parameters[row, names.index(name)] = value

@@ -1,0 +1,120 @@
+"""Any linear model as a block, so that a multivariable design can be tried on the plant."""
+
+import re
+from collections.abc import Mapping
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from components import (
+    Block,
+    Choice,
+    Component,
+    Equations,
+    Gas,
+    Input,
+    LinepackError,
+    ModelSource,
+    Parameter,
+    Scalar,
+    Variable,
+    der,
+    where,
+)
+
+_MOST_STATES = 300
+
+
+class LinearBlock(Block):
+    """Its inputs and outputs have the model's names, with _ for each dot.
+
+    In deviations, it rests at the plant's own operating point: each output starts at the value
+    that the driven part gives, and each input counts from its value there."""
+
+    model = ModelSource("A LinearModel, a python-control system, or a saved .npz or .mat file")
+    signals = Choice(
+        ("as the model", "deviation", "absolute"),
+        "A model whose u0 and y0 are all zero is taken to be in deviations",
+    )
+    _loop_is_closed = Parameter("1", default=0.0)
+
+    def __new__(cls, name: str, /, **settings: Any) -> "LinearBlock":
+        """Each model makes a subclass, which declares its signals."""
+        try:
+            model = LinearBlock.model.read(settings["model"])
+        except (KeyError, LinepackError):
+            return super().__new__(LinearBlock)  # whose __init__ says what is wrong
+        if len(model.states) > _MOST_STATES:
+            raise LinepackError(f"{name}: the limit is {_MOST_STATES} states. Reduce the model.")
+        members: dict[str, object] = {"__module__": __name__}
+        for at, signal in enumerate(model.inputs):
+            unit = model.signals[signal].unit or f"{{u{at}}}"
+            members[f"_u{at}"] = Input(unit, "Input", signal=_plain(signal), wired=True)
+            members[f"_u0{at}"] = Parameter("1", default=float(model.u0[at]))
+        for at, signal in enumerate(model.outputs):
+            unit = model.signals[signal].unit or f"{{y{at}}}"
+            start = attrgetter(f"_y0{at}")
+            members[f"_y{at}"] = Variable(unit, "Output", signal=_plain(signal), start=start)
+            members[f"_y0{at}"] = Parameter("1", default=float(model.y0[at]))
+        for at in range(len(model.states)):
+            members[f"_x{at}"] = Variable("1", "State", signal=f"state{at + 1}", start=0)
+        return super().__new__(type("LinearBlock", (LinearBlock,), members))
+
+    def replace(self, **changes: Any) -> Any:
+        return _rebuilt(
+            changes.pop("name", self.name),
+            {"description": self.description, **self.given, **changes},
+        )
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _rebuilt, (self.name, {"description": self.description, **self.given})
+
+    def suggested(
+        self, sources: Mapping[str, Component], drives: Mapping[str, float]
+    ) -> dict[str, object]:
+        if not self._is_in_deviations:
+            return {"_loop_is_closed": 1}
+        return {
+            f"_y0{at}": drives.get(_plain(name), 0.0) for at, name in enumerate(self.model.outputs)
+        }
+
+    def at_operating_point(self, signals: Mapping[str, float]) -> dict[str, float]:
+        if not self._is_in_deviations:
+            return {}
+        resting = {f"_u0{at}": signals[_plain(name)] for at, name in enumerate(self.model.inputs)}
+        return resting | {"_loop_is_closed": 1.0}
+
+    def equations(self, gas: Gas) -> Equations:
+        model, closed = self.model, self._loop_is_closed
+        x = [getattr(self, f"_x{at}") for at in range(len(model.states))]
+        u = [
+            getattr(self, f"_u{at}") - getattr(self, f"_u0{at}") for at in range(len(model.inputs))
+        ]
+        found = {}
+        for at, row in enumerate(np.hstack([model.A, model.B])):
+            found[f"state {at + 1}"] = der(x[at]) == where(closed, _weighted(row, x + u), -x[at])
+        for at, row in enumerate(np.hstack([model.C, model.D])):
+            output, rest = getattr(self, f"_y{at}"), getattr(self, f"_y0{at}")
+            found[f"output {at + 1}"] = output == rest + closed * _weighted(row, x + u)
+        return found
+
+    @property
+    def _is_in_deviations(self) -> bool:
+        if self.signals == "as the model":
+            return not (self.model.u0.any() or self.model.y0.any())
+        return self.signals == "deviation"
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"\W+", "_", name).strip("_")
+
+
+def _weighted(row: np.ndarray, signals: list[Scalar]) -> Scalar:
+    return sum(
+        weight * signal for weight, signal in zip(row.tolist(), signals, strict=True) if weight
+    )
+
+
+def _rebuilt(name: str, settings: dict[str, Any]) -> LinearBlock:
+    return LinearBlock(name, **settings)

@@ -1,0 +1,204 @@
+"""A PID controller."""
+
+from collections.abc import Mapping
+
+from components import (
+    Block,
+    Cautions,
+    Choice,
+    Component,
+    Equations,
+    Gas,
+    Input,
+    LinepackError,
+    Parameter,
+    Plausible,
+    Scalar,
+    Variable,
+    der,
+    during_run,
+    limited,
+    maximum,
+    sqrt,
+    where,
+)
+
+
+def _start(part: "PID") -> float:
+    """Inside its limits, where the search for the steady state can feel the error."""
+    low, high = (x if isinstance(x, float) else None for x in (part.output_min, part.output_max))
+    start = part.start if isinstance(part.start, float) else None
+    if low is None or high is None:
+        return start or 0.0
+    if start is None:
+        return (low + high) / 2
+    margin = 0 if low < start < high else (high - low) / 50
+    return min(max(start, low + margin), high - margin)
+
+
+class PID(Block):
+    """output = gain·(e + ∫e dt/integral_time + derivative_time·de/dt), with e = setpoint −
+    measurement. A negative gain gives direct action."""
+
+    measurement = Input("{in}", "Measurement", wired=True)
+    setpoint = Input("{in}", "Set point", wired=True)
+    gain = Parameter("{out}/{in}", "Proportional gain", default=None)
+    proportional_band = Parameter(
+        "1",
+        "Instead, the share of the span that moves the output from limit to limit",
+        default=None,
+        above=0,
+        plausible=Plausible("%", high=5),
+    )
+    span = Parameter(
+        "{in}",
+        "For the band; without it, its transmitter's range",
+        default=None,
+        above=0,
+        difference=True,
+    )
+    action = Choice(
+        ("reverse", "direct"),
+        "For the band: whether a rising measurement lowers or raises the output",
+    )
+    integral_time = Parameter("s", "Without it, there is no integral action", default=None, above=0)
+    derivative_time = Parameter(
+        "s", "Without it, there is no derivative action", default=None, at_least=0
+    )
+    derivative_filter = Parameter(
+        "1", "The derivative time over its filter's", default=10.0, above=0
+    )
+    setpoint_weight = Parameter(
+        "1", "Of the set point, in the proportional action", default=1.0, at_least=0
+    )
+    derivative_weight = Parameter("1", "The same in the derivative action", default=1.0, at_least=0)
+    output_min = Parameter("{out}", "Lower limit", default=None)
+    output_max = Parameter("{out}", "Upper limit", default=None)
+    bias = Parameter(
+        "{out}",
+        "Output at no error, if there is no integral action; without it, the value that the "
+        "driven part gives",
+        default=None,
+    )
+    feedforward = Input("{out}", "Added to the output", default=None, difference=True)
+    tracking = Input("{out}", "The output that takes effect, as after a selector", default=None)
+    tracking_time = Parameter(
+        "s",
+        "How fast the integral follows a limit or the tracking; without it, the integral time, "
+        "or √(Ti·Td)",
+        default=None,
+        above=0,
+    )
+    normally = Choice(
+        ("active", "at_min", "at_max"), "Where it is meant to rest, so that this gives no warning"
+    )
+    start = Parameter(
+        "{out}", "Where the search for the steady state begins; without it, likewise", default=None
+    )
+    output = Variable("{out}", "Output", start=_start)
+    unlimited = Variable("{out}", "Output before its limits", start=_start)
+    integral = Variable("{out}", "Integral action", start=_start)
+    filtered = Variable("{out}", "Filtered error times the gain", start=0)
+
+    def check(self) -> None:
+        self.require_one_of("gain", "proportional_band")
+        if self.proportional_band and None in (self.span, self.output_min, self.output_max):
+            raise LinepackError(
+                "a proportional band needs output_min, output_max and the measurement's span. "
+                "Give those, or give its transmitter a range."
+            )
+        if self.gain is not None and "action" in self.given:
+            raise LinepackError(
+                "the sign of a gain sets its action. Remove action; direct is negative."
+            )
+        if self.gain == 0:
+            raise LinepackError("a gain of zero controls nothing. Give another, or open the loop.")
+        limits = [x for x in (self.output_min, self.output_max) if isinstance(x, float)]
+        if len(limits) == 2 and limits[0] >= limits[1]:
+            raise LinepackError("output_min is not below output_max. Swap them.")
+
+    def suggested(
+        self, sources: Mapping[str, Component], drives: Mapping[str, float]
+    ) -> dict[str, object]:
+        found: dict[str, object] = {}
+        if "output" in drives:
+            found["start"] = found["bias"] = drives["output"]
+        low, high = (
+            getattr(sources.get("measurement"), key, None) for key in ("range_min", "range_max")
+        )
+        if "proportional_band" in self.given and isinstance(low, float) and isinstance(high, float):
+            found["span"] = high - low
+        return found
+
+    def equations(self, gas: Gas) -> Equations:
+        gain, measurement, setpoint = self._gain, self.measurement, self.setpoint
+        total = gain * (self.setpoint_weight * setpoint - measurement)
+        found = {"limits": self.output == limited(self.unlimited, self.output_min, self.output_max)}
+        if self.feedforward is not None:
+            total += self.feedforward
+        if self.derivative_time is not None:
+            change = gain * (self.derivative_weight * setpoint - measurement) - self.filtered
+            found["derivative"] = (
+                der(self.filtered) * (self.derivative_time / self.derivative_filter) == change
+            )
+            total += self.derivative_filter * change
+        if self.integral_time is not None:
+            windup = (self.unlimited - self._in_effect) / self._tracking_time
+            found["integral"] = (
+                der(self.integral) == gain * (setpoint - measurement) / self.integral_time - windup
+            )
+            total += self.integral
+        elif self.bias is not None:
+            total += self.bias
+        return found | {"control law": self.unlimited == total}
+
+    def modes(self) -> Cautions:
+        return {
+            "is not selected": abs(self.output - self._in_effect)
+            > 1e-7 * maximum(abs(self.output), 1e-2),
+            "is at its lower limit": self.unlimited < self.output,
+            "is at its upper limit": self.unlimited > self.output,
+            "is active": True,
+        }
+
+    def cautions(self, gas: Gas) -> Cautions:
+        excess = during_run(0, self.unlimited - self.output) * (self.modes()["is not selected"] < 1)
+        size = 1e-9 * maximum(abs(self.output), 1)
+        advice = (
+            "so it cannot reach its set point. Change that or the limit, or give it normally = "
+        )
+        return {
+            f'it rests at its lower limit, {advice}"at_min".': (excess < -size)
+            & (self.normally != "at_min"),
+            f'it rests at its upper limit, {advice}"at_max".': (excess > size)
+            & (self.normally != "at_max"),
+        }
+
+    @property
+    def holds_its_measurement(self) -> bool:
+        return (
+            self.integral_time is not None and self.tracking is None and self.normally == "active"
+        )
+
+    @property
+    def _gain(self) -> Scalar:
+        if self.proportional_band is None:
+            return self.gain
+        sign = -1 if self.action == "direct" else 1
+        return sign * (self.output_max - self.output_min) / (self.span * self.proportional_band)
+
+    @property
+    def _in_effect(self) -> Scalar:
+        return self.output if self.tracking is None else self.tracking
+
+    @property
+    def _tracking_time(self) -> Scalar:
+        if self.tracking_time is not None:
+            return self.tracking_time
+        if self.derivative_time is None:
+            return self.integral_time
+        return where(
+            self.derivative_time > 0,
+            sqrt(self.integral_time * self.derivative_time),
+            self.integral_time,
+        )

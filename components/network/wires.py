@@ -1,0 +1,246 @@
+"""Check a plant's wires, and give its blocks the units that the wires imply."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import cast
+
+from components.core.block import Block, with_units
+from components.core.component import Component, ports_of, variables_of
+from components.core.errors import LinepackError, located, unknown
+from components.core.parameters import Curve, Input, Parameter, filled_unit, settings_of
+from components.core.units import StandardFlow, is_convertible, si_unit_of, split_quantity
+from components.network.editing import as_text
+from components.network.wiring import Wiring
+
+_PORT_UNITS = {"p": "Pa", "q": "kg/s", "T": "K"}
+_PATTERN = re.compile(r"\{(\w+)\}")
+
+End = tuple[int, str]
+"""A part, and the name of a signal within it."""
+
+
+def inputs_of(part: Component) -> dict[str, Input]:
+    return {s.signal: s for s in settings_of(part).values() if isinstance(s, Input)}
+
+
+def sources_by_input(wiring: Wiring) -> dict[End, str]:
+    """The signal that drives each wired input."""
+    found: dict[End, str] = {}
+    for source, target in wiring.wires:
+        part, name = wiring.find(target)
+        with located(f"the wire from {source} to {target}: "):
+            if part is None or name not in inputs_of(wiring.parts[part]):
+                is_source = part is not None and _unit_of(wiring.parts[part], name)
+                hint = (
+                    "a wire ends at an input, so perhaps it is drawn backwards: "
+                    if is_source
+                    else ""
+                )
+                raise LinepackError(
+                    hint + unknown("input", target, _names(wiring, inputs_only=True))
+                )
+            if (part, name) in found:
+                raise LinepackError(
+                    f"{found[part, name]} drives {target} already, and an input takes one wire. "
+                    "Join the two in a Sum, a Minimum or a Maximum."
+                )
+        found[part, name] = source
+    return found
+
+
+def with_wired_blocks(wiring: Wiring, gas_constant: float, stated: Mapping[str, float]) -> Wiring:
+    """`stated` has the values that a stated point gives the inputs of supplies and demands."""
+    blocks = [
+        part
+        for parts in wiring.variants.values()
+        if isinstance(wiring.parts[parts[0]], Block)
+        for part in parts
+    ]
+    if not (blocks or wiring.wires):
+        return wiring
+    wires = {
+        target: _source_end(wiring, source) for target, source in sources_by_input(wiring).items()
+    }
+    units = _Units(wiring, wires)
+    filled: dict[int, Block] = {}
+
+    def fill(number: int) -> Component:
+        if number in blocks and number not in filled:
+            block = filled[number] = cast(Block, wiring.parts[number])
+            sources = {
+                name: fill(source[0]) for (part, name), source in wires.items() if part == number
+            }
+            _require_inputs(wiring.paths[number], block, set(sources))
+            drives = _driven_values(wiring, wires, units, number, gas_constant, stated)
+            # A wired input has a value like any other, which nothing reads.
+            unread = {inputs_of(block)[name].name: 1.0 for name in sources}
+            with located(wiring.paths[number].removesuffix(block.name)):
+                filled[number] = with_units(
+                    block,
+                    units.of_block(number),
+                    _in_si(
+                        block, units.of_block(number), unread | block.suggested(sources, drives)
+                    ),
+                )
+        return filled.get(number, wiring.parts[number])
+
+    for number in blocks:
+        fill(number)
+    return wiring.with_parts(filled)
+
+
+def _in_si(
+    block: Block, units: Mapping[str, str], settings: Mapping[str, object]
+) -> dict[str, object]:
+    """Numbers with their units, so that none is questioned as a bare one."""
+    declared = {key: settings_of(block)[key].with_units(units) for key in settings}
+    return {
+        key: as_text(value, each.unit)
+        if isinstance(each := declared[key], Parameter) and isinstance(value, float)
+        else value
+        for key, value in settings.items()
+    }
+
+
+class _Units:
+    """Units spread along the wires, both ways. What they leave open, a block's settings decide."""
+
+    def __init__(self, wiring: Wiring, wires: Mapping[End, End]) -> None:
+        self._wiring, self._wires = wiring, wires
+        self._known: dict[tuple[int, str], str] = {}
+        self._spread()
+        for number in range(len(wiring.parts)):
+            for pattern, unit in _written_units(wiring.parts[number]):
+                if (number, pattern[1:-1]) not in self._known:
+                    self._known[number, pattern[1:-1]] = unit
+                    self._spread()
+        for target, source in wires.items():
+            given, wanted = self.of(source), self.of(target)
+            if not _are_alike(given, wanted):
+                names = [f"{wiring.paths[part]}.{name}" for part, name in (source, target)]
+                kinds = [
+                    "a plain number" if unit == "1" else f"in {unit}" for unit in (given, wanted)
+                ]
+                raise LinepackError(
+                    f"the wire from {names[0]} to {names[1]} joins unlike dimensions: the first is "
+                    f"{kinds[0]}, and the second {kinds[1]}. Wire another signal, or put a Gain or "
+                    "a Lookup between them."
+                )
+
+    def of_block(self, part: int) -> dict[str, str]:
+        component = self._wiring.parts[part]
+        declared = [*settings_of(component).values(), *variables_of(component).values()]
+        declared += [
+            axis for curve in declared if isinstance(curve, Curve) for axis in (curve.x, curve.y)
+        ]
+        names = _PATTERN.findall(" ".join(getattr(each, "unit", "") for each in declared))
+        return {name: self._known.get((part, name), "1") for name in names}
+
+    def of(self, end: End) -> str:
+        pattern = self._pattern(end)
+        unit = filled_unit(pattern, self.of_block(end[0])) if "{" in pattern else pattern
+        return si_unit_of(unit) or unit if "(" in unit else unit
+
+    def _pattern(self, end: End) -> str:
+        return _unit_of(self._wiring.parts[end[0]], end[1]) or "1"
+
+    def _spread(self) -> None:
+        count = -1
+        while count < (count := len(self._known)):
+            for ends in self._wires.items():
+                for here, there in (ends, ends[::-1]):
+                    is_known = all(
+                        (there[0], name) in self._known
+                        for name in _PATTERN.findall(self._pattern(there))
+                    )
+                    if is_known and (name := _PATTERN.fullmatch(self._pattern(here))):
+                        self._known.setdefault((here[0], name[1]), self.of(there))
+
+
+def _are_alike(first: str, second: str) -> bool:
+    return first == second or (
+        is_convertible(first, second)
+        and (si_unit_of(first) or first) == (si_unit_of(second) or second)
+    )
+
+
+def _written_units(part: Component) -> Iterator[tuple[str, str]]:
+    """The patterns of single units among a block's settings, with the units that were written."""
+    for key, given in part.given.items() if isinstance(part, Block) else ():
+        setting = settings_of(part)[key]
+        pairs = (
+            zip((setting.x, setting.y), given[-1], strict=True)
+            if isinstance(setting, Curve)
+            else [(setting, given)]
+        )
+        for declared, text in pairs:
+            if (
+                isinstance(declared, Parameter)
+                and _PATTERN.fullmatch(declared.unit)
+                and isinstance(text, str)
+            ):
+                written = split_quantity(text)[1]
+                if written and (unit := si_unit_of(written)):
+                    yield declared.unit, unit
+
+
+def _unit_of(part: Component, name: str) -> str | None:
+    name = re.sub(r"\[\d+\]$", "", name)
+    own = {variable.signal: variable.unit for variable in variables_of(part).values()}
+    own |= {signal: declared.unit for signal, declared in inputs_of(part).items()}
+    port, _, kind = name.rpartition(".")
+    is_of_port = port in ports_of(part) or (not port and len(ports_of(part)) == 1)
+    return own.get(name) or (_PORT_UNITS.get(kind) if is_of_port else None)
+
+
+def _source_end(wiring: Wiring, source: str) -> End:
+    part, name = wiring.find(source)
+    if part is None or not _unit_of(wiring.parts[part], name):
+        raise LinepackError(
+            f"wires: {unknown('signal', source, _names(wiring, inputs_only=False))}"
+        )
+    return part, name
+
+
+def _names(wiring: Wiring, *, inputs_only: bool) -> Iterator[str]:
+    for path, part in zip(wiring.paths, wiring.parts, strict=True):
+        yield from (f"{path}.{name}" for name in inputs_of(part))
+        if not inputs_only:
+            yield from (f"{path}.{v.signal}" for v in variables_of(part).values())
+            yield from (f"{path}.{port}.{kind}" for port in ports_of(part) for kind in _PORT_UNITS)
+
+
+def _require_inputs(path: str, block: Block, wired: set[str]) -> None:
+    for name, declared in inputs_of(block).items():
+        if declared.wired and name not in wired and declared.name not in block.given:
+            raise LinepackError(
+                f"{path}.{name} is left open. "
+                f'Lead a wire to it, like ["P1.outlet.p", "{path}.{name}"], '
+                "or give it a value."
+            )
+
+
+def _driven_values(
+    wiring: Wiring,
+    wires: Mapping[End, End],
+    units: _Units,
+    block: int,
+    gas_constant: float,
+    stated: Mapping[str, float],
+) -> dict[str, float]:
+    """For each of a block's signals, the value of the nearest like input that it leads to."""
+    found: dict[str, float] = {}
+    for start in dict.fromkeys(source for source in wires.values() if source[0] == block):
+        ahead, seen = [target for target, source in wires.items() if source == start], {block}
+        for part, name in ahead:
+            component = wiring.parts[part]
+            if not isinstance(component, Block):
+                value = getattr(component, inputs_of(component)[name].name)
+                value = value.mass_flow(gas_constant) if isinstance(value, StandardFlow) else value
+                if value is not None and units.of((part, name)) == units.of(start):
+                    is_boundary = len(ports_of(component)) == 1
+                    found.setdefault(start[1], stated.get(name, value) if is_boundary else value)
+            elif part not in seen and name not in ("setpoint", "measurement", "tracking"):
+                seen.add(part)
+                ahead += [target for target, source in wires.items() if source[0] == part]
+    return found
