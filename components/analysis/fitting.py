@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 from scipy.sparse.csgraph import connected_components
 
 from components.core.arrays import Array
+from components.core.block import Block
 from components.core.errors import LinepackError, listing
 from components.core.parameters import Parameter, read_argument, settings_of
 from components.core.progress import progress
@@ -64,6 +65,8 @@ class _Knob:
     name: str
     declared: Parameter
     start: float
+    width: float
+    """A large change, if it may have either sign."""
 
     @property
     def is_positive(self) -> bool:
@@ -77,7 +80,7 @@ class _Knob:
         )
 
     def slope(self, position: float) -> float:
-        return self.value(position) if self.is_positive else max(abs(self.start), 10.0)
+        return self.value(position) if self.is_positive else self.width
 
     def bounds(self) -> tuple[float, float]:
         low, high = (
@@ -187,7 +190,9 @@ def _knob(network: Network, name: str, logged_inputs: list[str]) -> _Knob:
         if isinstance(start, str) and declared.unit == "kg/s"
         else declared.read(start)
     )
-    return _Knob(name, declared, value)
+    # A controller's gain may be 1e-7 in SI units, where a pipe's rise is some metres.
+    width = (abs(value) or 1.0) if isinstance(part, Block) else max(abs(value), 10.0)
+    return _Knob(name, declared, value, width)
 
 
 def _uncertainty(slopes: Array, left: Array) -> tuple[Array, list[Array]]:

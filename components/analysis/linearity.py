@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from components.core.arrays import Array
-from components.core.errors import LinepackError, LinepackWarning
+from components.core.errors import LinepackError, LinepackWarning, warn
 from components.core.progress import progress
 from components.linear.model import LinearModel, realization
 from components.linear.signal import Signal
@@ -35,8 +35,8 @@ class Linearity:
     def __str__(self) -> str:
         width = max(map(len, self.gaps), default=0)
         lines = [
-            f"  {name:<{width}}  {self.relative[name]:8.2%}  ({gap:.3g} "
-            f"{self.linear.signals[name].unit})"
+            f"  {name:<{width}}  {self.relative[name]:8.2%}  "
+            f"({_in_si(self.linear.signals[name], gap).lstrip('+')})"
             for name, gap in self.gaps.items()
         ]
         return "\n".join(lines)
@@ -50,6 +50,8 @@ def check_linearity(
     ramp: bool = False,
 ) -> Linearity:
     """Run both models on the same inputs, which are given as for `simulate`."""
+    if network.initial:
+        warn("both runs start at the operating point, since a linear model takes no [initial].")
     return _compared(simulator(network), time, inputs, ramp)
 
 

@@ -162,9 +162,12 @@ class Parameter(Setting[float]):
             raise LinepackError(f"it is not a finite number. Give {self.wanted()}.")
         usual = self.plausible
         if usual and not unit and not usual.low <= number <= usual.high and self._could_be(number):
+            meaning, literal = f"in {self.unit}", f"{number:g} {self.unit}"
+            if self.unit == "1":
+                meaning, literal = "a ratio", f"{100 * number:g} %"
             raise LinepackError(
-                f'a bare number is in {self.unit}. Did you mean "{number:g} {usual.unit}"? '
-                f'If not, write "{number:g} {self.unit}". {usual.remark}'.strip()
+                f'a bare number is {meaning}. Did you mean "{number:g} {usual.unit}"? '
+                f'If not, write "{literal}". {usual.remark}'.strip()
             )
         if not self.within_bounds(number):
             raise LinepackError(f"it is out of bounds. It must be {self.bounds()}.")

@@ -20,19 +20,13 @@ class Section:
 def blocked_in(system: System, unknowns: Array | None = None) -> list[Section]:
     """With `unknowns`, a part that has shut itself counts too: one whose `position` is zero."""
     layout, wiring = system.layout, system.layout.wiring
-    shut = [
-        part
-        for parts in wiring.variants.values()
-        if hasattr(type(wiring.parts[parts[0]]), "is_shut")
-        for part in parts
-        if getattr(wiring.parts[part], "is_shut", False) is True
-    ]
+    shut = []
     for cells in layout.groups:
-        if (
-            unknowns is not None
-            and "position" in cells.trace.slot_of
-            and not hasattr(type(wiring.parts[cells.parts[0]]), "is_shut")
-        ):
+        # What a wired part states of its own opening is only where the search began.
+        if hasattr(type(wiring.parts[cells.parts[0]]), "is_shut") and not cells.trace.wired:
+            parts = dict.fromkeys(cells.parts.tolist())
+            shut += [p for p in parts if getattr(wiring.parts[p], "is_shut", False) is True]
+        elif unknowns is not None and "position" in cells.trace.slot_of:
             positions = unknowns[cells.unknowns[:, cells.trace.slot_of["position"]]]
             shut += cells.parts[abs(positions) < 1e-12].tolist()
     if not shut:

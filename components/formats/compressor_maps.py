@@ -160,11 +160,15 @@ def _flow(given: object) -> tuple[str, float]:
 
 def _head(given: object) -> float:
     """A head in metres or feet is a height of gas."""
-    if isinstance(given, str) and (unit := split_quantity(given)[1]):
-        if re.fullmatch(r"(?i)ft[-. ·*]?lb(f|s)?/lbm?", unit):
-            given, unit = f"{split_quantity(given)[0]} ft", "ft"
-        if unit.lower() in ("m", "km", "ft", "feet"):
-            return GRAVITY * located_read("head", Parameter("m", above=0), given)
+    number, unit = split_quantity(given) if isinstance(given, str) else (given, "")
+    if not unit:
+        raise LinepackError(
+            f'the head {shown(given)} may be a height or an energy. Give its unit, like "kJ/kg".'
+        )
+    if re.fullmatch(r"(?i)ft[-. ·*]?lb(f|s)?/lbm?", unit):
+        given, unit = f"{number} ft", "ft"
+    if unit.lower() in ("m", "km", "ft", "feet"):
+        return GRAVITY * located_read("head", Parameter("m", above=0), given)
     return located_read("head", _HEAD, given)
 
 

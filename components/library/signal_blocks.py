@@ -7,6 +7,7 @@ from components import (
     Cautions,
     Curve,
     Equations,
+    Expression,
     Gas,
     Input,
     LinepackError,
@@ -147,9 +148,17 @@ class RateLimit(Block):
     output = Variable("{in}", "Output")
 
     def equations(self, gas: Gas) -> Equations:
+        return {"rate": der(self.output) == during_run(self._allowed, self._wanted)}
+
+    def cautions(self, gas: Gas) -> Cautions:
+        excess = during_run(0, abs(self._wanted - self._allowed))
+        return {"the linear model moves it faster than its rate. Use --nonlinear.": excess > 0}
+
+    @property
+    def _wanted(self) -> Expression:
+        return (self.input - self.output) / self.lag
+
+    @property
+    def _allowed(self) -> Expression:
         falling = self.rate if self.falling_rate is None else self.falling_rate
-        wanted = (self.input - self.output) / self.lag
-        return {
-            "rate": der(self.output)
-            == during_run(minimum(maximum(wanted, -falling), self.rate), wanted)
-        }
+        return minimum(maximum(self._wanted, -falling), self.rate)

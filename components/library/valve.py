@@ -90,22 +90,32 @@ class Valve(Rated):
         )
         Kv, state = share * full_Kv(self), upstream(self, gas)
         Fp, xT = self._with_reducers(Kv, state.drop >= 0)
-        lag, travel = self.lag, self.opening - self.position
+        travel = self.opening - self.position
         if self.stroke_time is not None:
-            lag = where(lag > 0, lag, self.stroke_time / 100)
-            most = lag / self.stroke_time
+            most = self._lag / self.stroke_time
             travel = during_run(minimum(maximum(travel, -most), most), travel)
         return {
-            "actuator": lag * der(self.position) == travel,
+            "actuator": self._lag * der(self.position) == travel,
             "flow": self.inlet.q == Fp * valve_flow(state, Kv, xT),
             "mass": self.outlet.q == self.inlet.q,
         }
 
     def cautions(self, gas: Gas) -> Cautions:
-        return {
+        found = {
             "it holds over 1,500 bar, since gas is forced against it while it is shut. "
             "Stop that flow, or give it a way out.": abs(self.inlet.p - self.outlet.p) > 1.5e8
         }
+        if self.stroke_time is not None:
+            is_hurried = abs(self.opening - self.position) * self.stroke_time > self._lag
+            text = "the linear model moves it faster than its stroke_time allows. Use --nonlinear."
+            found[text] = during_run(0, is_hurried) > 0
+        return found
+
+    @property
+    def _lag(self) -> Scalar:
+        if self.stroke_time is None:
+            return self.lag
+        return where(self.lag > 0, self.lag, self.stroke_time / 100)
 
     @property
     def is_shut(self) -> bool:

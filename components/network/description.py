@@ -33,6 +33,19 @@ class Contents:
     """Each node's, before a loop was opened. One that only its controller held stays there."""
     file_warnings: list[str] = field(default_factory=list)
 
+    def __getstate__(self) -> dict[str, object]:
+        """The wiring is left out, since it names classes that a LinearBlock makes on the fly."""
+        return {key: value for key, value in vars(self).items() if key != "wiring"}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self.wiring = Wiring()
+        for component in self.components.values():
+            self.wiring.add(component)
+        for ports in self.connections:
+            self.wiring.connect(ports)
+        self.wiring.wires += self.wires
+
 
 class Description(Summarized):
     """All that is said about a plant. Network adds the means to solve it."""

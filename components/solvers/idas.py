@@ -1,7 +1,10 @@
 """Integrate a Dae with IDAS, over a span in which the inputs move in a straight line."""
 
 import io
-from contextlib import redirect_stderr
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr
 from typing import NamedTuple
 
 import casadi
@@ -13,7 +16,31 @@ from components.solvers.implicit_step import Moment
 
 _STEPS_IN_ONE_CALL = 40_000
 _ALGEBRAIC_TOLERANCE = 1e-7
+# The gas in a junction follows its flows at once. Where those are mere rounding, so is its rate.
+_JUNCTION_TOLERANCE = 1e-5
 _ANYTHING = 1e3
+
+
+@contextmanager
+def _interrupts_kept() -> Iterator[None]:
+    """CasADi turns Ctrl-C into a step that failed, after which the run would go on."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    caught = []
+
+    def note(*_: object) -> None:
+        caught.append(True)
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, note)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if caught:
+            raise KeyboardInterrupt
 
 
 class Leg(NamedTuple):
@@ -33,19 +60,18 @@ class Idas:
         readers = np.diff(dae.residual.jac_sparsity(0, 1).colind())
         others[(readers == 1) & ~dae.is_watched] = _ANYTHING
         others[dae.place[dae.states]] = _ANYTHING
-        self._tolerances = np.concatenate([np.maximum(tolerances, 1e-14), others])
+        least = np.where(dae.is_holdup, _JUNCTION_TOLERANCE, 1e-14)
+        self._tolerances = np.concatenate([np.maximum(tolerances, least), others])
         self._integrators: dict[int, casadi.Function] = {}
 
     def advance(self, start: Moment, u: Array, span: float, legs: int = 1) -> list[Leg]:
         """In legs of equal length. A failure gives none."""
         try:
-            with redirect_stderr(io.StringIO()):
+            with redirect_stderr(io.StringIO()), _interrupts_kept():
                 result = self._integrator(legs)(
                     x0=start.x, z0=start.w, p=np.concatenate([[span], start.u, u])
                 )
-        except RuntimeError as error:
-            if "KeyboardInterrupt" in str(error):
-                raise KeyboardInterrupt from None
+        except RuntimeError:
             return []
         x, w, raised_for = (result[key].full().T for key in ("xf", "zf", "qf"))
         inputs = u + np.outer(1 - np.arange(1, legs + 1) / legs, start.u - u)

@@ -14,6 +14,7 @@ Solve = Callable[[Array], Array]
 
 _TOLERANCE = 1e-12
 _MOST_TIME_STEPS = 300
+_MOST_STRIDES = 60
 _LARGEST_FALL = 0.7
 
 
@@ -150,6 +151,34 @@ def relax(equations: SteadyEquations, x: Array) -> Attempt:
         if span < 1e-6:
             break
     return Attempt(x, False)
+
+
+def approach(equations: SteadyEquations, x: Array) -> Attempt:
+    """Take away what the equations leave over at `x`, a share at a time.
+
+    That leads each set point from where the plant is, whatever its controller's sign or tuning.
+    """
+    left, done, stride = equations.residual(x), 0.0, 0.5
+    for _ in range(_MOST_STRIDES):
+        goal = min(1.0, done + stride)
+        shifted = _Shifted(equations, (1 - goal) * left)
+        attempt = newton(shifted, x, damped=True, condense=False, most=25)
+        if attempt.converged and goal == 1:
+            return attempt
+        if attempt.converged:
+            x, done, stride = attempt.x, goal, 2 * stride
+        elif (stride := (goal - done) / 4) < 1e-5:
+            break
+    return Attempt(x, False)
+
+
+class _Shifted(SteadyEquations):
+    def __init__(self, equations: SteadyEquations, shift: Array) -> None:
+        self.__dict__.update(vars(equations))
+        self._shift = shift
+
+    def residual(self, x: Array) -> Array:
+        return super().residual(x) - self._shift
 
 
 class _TimeStep(SteadyEquations):

@@ -12,6 +12,7 @@ from components.solvers.false_equilibria import check_equilibrium, check_leaks
 from components.solvers.newton import (
     Attempt,
     SingularError,
+    approach,
     factorize,
     newton,
     positive_fraction,
@@ -26,6 +27,7 @@ _MOST_SHARPENINGS = 100
 _SMOOTH_FLOW = 3.0
 _WIDEST_STILL_FLOW = 1e-4
 _LEAST_SOFTENING = 1e-15
+_SLIGHT_SOFTENING = 1e-2
 _FALLBACK_PRESSURE = 1e6
 
 
@@ -61,7 +63,7 @@ def _plant_alone(equations: SteadyEquations) -> Array:
 
 
 def _with_controls(equations: SteadyEquations) -> Array:
-    """From the plant alone, by Newton's steps. If they fail, the controllers run in time."""
+    """From the plant alone, by Newton's steps, in shares, or with the controllers running."""
     system, plant = equations.system, SteadyEquations(equations.system.without_controls())
     try:
         alone = _plant_alone(plant)
@@ -75,11 +77,16 @@ def _with_controls(equations: SteadyEquations) -> Array:
     start = unknowns[equations.layout_unknown]
     attempt = newton(equations, start, damped=True, condense=False)
     if not attempt.converged:
+        # A start at a limit would give the first step nothing to feel.
+        equations.adjust(stillness=AT_REST._replace(softness=_SLIGHT_SOFTENING))
+        near = approach(equations, start)
+        equations.adjust()
+        attempt = newton(equations, near.x, damped=True, condense=False)
+    if not attempt.converged:
         attempt = relax(equations, start)
-    if (
-        not attempt.converged
-        and not (attempt := _sharpen_gradually(equations, start) or attempt).converged
-    ):
+    if not attempt.converged:
+        attempt = _sharpen_gradually(equations, start) or attempt
+    if not attempt.converged:
         raise control_failure(equations, attempt.x)
     return attempt.x
 

@@ -51,17 +51,24 @@ def control_failure(equations: SteadyEquations, x: Array) -> LinepackError:
 
 def undeliverable(equations: SteadyEquations, x: Array, load: float) -> LinepackError:
     layout = equations.layout
-    weakest = int(x[: layout.node_count].argmin())
     demands = [
-        (x[cells.nodes[row]].min(), layout.wiring.paths[cells.parts[row]])
+        (min(cells.nodes[row], key=x.item), layout.wiring.paths[cells.parts[row]])
         for cells in layout.groups
         for row in np.flatnonzero(
             cells.parameters[:, cells.trace.input_columns("kg/s")].any(axis=1)
         )
     ]
+    demands.sort(key=lambda demand: x[demand[0]])
+    # A flare's or a vent's pressure may be lower than any, and is no sign of trouble.
+    pressures = x[: layout.node_count].copy()
+    for cells in layout.groups:
+        if cells.nodes.shape[1] == 1 and cells.trace.input_columns("Pa"):
+            for held in x[cells.nodes.ravel()]:
+                pressures[abs(pressures - held) < 1e-4 * held] = np.inf
+    weakest = int(pressures.argmin())
     return LinepackError(
         "the network cannot deliver the demand of "
-        f"{listing((n for _, n in sorted(demands)), most=4)}: "
+        f"{listing((n for _, n in demands), most=4)}: "
         f"at about {100 * load:.3g}% of the flows given, "
         f"{layout.describe(weakest)[0]} is down to {x[weakest] / 1e5:.3g} bar and no more gets "
         "through. "

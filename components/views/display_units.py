@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from components.core.arrays import Array
 from components.core.parameters import Parameter, settings_of
-from components.core.units import conversion, split_quantity
+from components.core.units import conversion, is_volume_flow, split_quantity
 from components.linear.signal import Signal
 from components.network.description import contents
 from components.plant import Network
@@ -32,7 +32,10 @@ class DisplayUnits:
                     and not declared.difference
                     and not declared.awaits_units
                 ):
-                    used[declared.unit][split_quantity(given)[1] or declared.unit] += 1
+                    unit = split_quantity(given)[1] or declared.unit
+                    # An actual volume stands for a mass only at its own part's pressure.
+                    if declared.unit != "kg/s" or not is_volume_flow(unit):
+                        used[declared.unit][unit] += 1
         # A ratio is not a percentage just because some valve's opening is.
         self._percent = "%" in used.pop("1", ())
         self._chosen = {"Pa": "bar", "W": "kW"} | {

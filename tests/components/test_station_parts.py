@@ -20,12 +20,15 @@ from components import (
     Orifice,
     PressureRegulator,
     ReliefValve,
+    Resistance,
     Supply,
     Tank,
     Valve,
     load,
     save,
+    write_report,
 )
+from components.solvers.idas import Idas
 from fmu_export import export, verify
 
 GAS = Gas()
@@ -368,3 +371,39 @@ def test_the_two_train_station_exports_and_a_trip_runs_to_standstill(cli):
     assert run["nrvA.inlet.q"].min() > -1e-5 and run["nrvA.inlet.q"][-1] < 1e-5
     assert run["KA.power"][-1] < 1e-3
     assert run["KB.inlet.q"][-1] > run["KB.inlet.q"][0] and run["KB.surge_margin"].min() > 0
+
+
+@quiet
+def test_a_trip_against_a_check_valve_runs_on_through_gas_that_only_leaks(monkeypatch):
+    """Flows that are mere rounding once held the solver to steps of microseconds."""
+    machine = mapped(speed=None, rotor_inertia=5, driver_power="2 MW")
+    suction = Resistance("suc", rated_drop="0.1 bar", rated_flow="3600 m3/h", rated_pressure=25e5)
+    network = between(
+        suction, machine, CheckValve("nrv", Cv=2000), downstream=33e5, temperature=300
+    )
+    network.connect(suction.outlet, Tank("drum", volume=10).port)
+    network.inputs, network.outputs = [f"{machine.name}.driver_power"], ["nrv.inlet.q"]
+    calls, advance = [], Idas.advance
+    monkeypatch.setattr(Idas, "advance", lambda *given: calls.append(0) or advance(*given))
+    flow = network.simulate([0, 10, 20], {network.inputs[0]: 0})["nrv.inlet.q"]
+    assert flow[0] > 10 and abs(flow[1:]).max() < 1e-5
+    assert len(calls) < 60
+
+
+def test_a_linear_run_says_when_it_outruns_a_stroke_time():
+    valve = Valve("V", Kv=100, opening=0.2, stroke_time=60)
+    model, time = between(valve).linearize(["V.opening"], ["V.inlet.q"]), np.linspace(0, 40, 9)
+    with pytest.warns(LinepackWarning, match="faster than its stroke_time"):
+        model.simulate(time, {"V.opening": 0.8})
+    model.simulate(time, {"V.opening": 0.2 + time / 100}, ramp=True)
+
+
+def test_an_actual_volume_is_no_unit_to_show_mass_flows_in(tmp_path):
+    part = Resistance("R", rated_drop="1 bar", rated_flow="3600 m3/h", rated_pressure="25 bar")
+    write_report(between(part, downstream=24e5), tmp_path / "page.html")
+    assert "kg/s" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_a_head_needs_its_unit():
+    with pytest.raises(LinepackError, match="may be a height or an energy"):
+        mapped(map={"units": {"speed": "rpm", "flow": "m3/h", "efficiency": "%"}, "points": ROWS})
