@@ -5,7 +5,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csc_array, csr_array, eye_array
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from components.core.arrays import Array, Indices
@@ -96,13 +97,27 @@ def wrong_signs(point: Point) -> list[str]:
     with suppress(RuntimeError, LinepackError), np.errstate(all="ignore"):
         by_value, by_rate, _ = system.jacobians(point.unknowns, parameters, Interface({}, {}))
         gains = loop_gains(by_value, loops)((by_value + _SLOWLY * by_rate).tocsc())
+        # Around a plant that would run away by itself, a gain below −1 is what holds it.
+        is_held = (gains < -1).any() and not _runs_away(by_value, by_rate)
         return [
             f"{loop.name} has the wrong sign: it drives its measurement away from its set point. "
             "Reverse the sign of its gain, or its action."
             for loop, gain in zip(loops, gains, strict=True)
-            if gain < -1e-10
+            if gain < -1e-10 and not (gain < -1 and is_held)
         ]
     return []
+
+
+def _runs_away(by_value: csr_array, by_rate: csr_array) -> bool:
+    """Whether there is a real unstable pole, at which the determinant changes its sign."""
+    signs = set()
+    for s in np.geomspace(_SLOWLY, 1e4, 25):
+        factors = splu((by_value + s * by_rate).tocsc())
+        # A permutation is odd if its size less its number of cycles is.
+        orders = (factors.perm_r, factors.perm_c)
+        cycles = [connected_components(csr_array(eye_array(len(o)))[o])[0] for o in orders]
+        signs.add((int((factors.U.diagonal() < 0).sum()) + sum(cycles)) % 2)
+    return len(signs) > 1
 
 
 def pin_blocks(point: Point) -> None:

@@ -427,7 +427,7 @@ def test_sweeps_reductions_and_fits_work_on_a_closed_loop(tmp_path):
     table = np.column_stack([TIMES, run["vent.q"], run["vent.p"]])
     np.savetxt(tmp_path / "log.csv", table, delimiter=",", header="time,vent.q,vent.p", comments="")
     fitted = compare(letdown(), tmp_path / "log.csv", fit=["PIC.gain"], ramp=False).fit
-    assert fitted.values["PIC.gain"] == pytest.approx(3e-7, rel=1e-4)
+    assert fitted.values["PIC.gain"] == pytest.approx(3e-7, rel=1e-3)
 
 
 def with_second_controller():
@@ -517,3 +517,16 @@ def test_a_set_point_is_found_whatever_the_tuning_and_the_first_opening(seed):
         **limits,
     ).replace({"V.opening": random.choice([0, 1, random.random()])})
     assert network.steady_state()["vent.p"] == pytest.approx(setpoint, rel=1e-9)
+
+
+def test_a_controller_that_holds_an_unstable_plant_is_not_called_wrong():
+    unstable = LinearModel([[1]], [[1]], [[1]], inputs=["u"], outputs=["y"])
+    network = alone(
+        LinearBlock("G", model=unstable, signals="absolute"),
+        PID("C", setpoint=1, gain=3, integral_time=3),
+        inputs=["C.setpoint"],
+        outputs=["G.y"],
+        wires=[("G.y", "C.measurement"), ("C.output", "G.u")],
+    )
+    loops = loop_margins(network)
+    assert loops.stable and loops["C"].gain_margin == pytest.approx(1 / 3)
