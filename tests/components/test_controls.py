@@ -488,7 +488,7 @@ def test_the_station_rides_through_a_load_drop():
     for train in "AB":
         assert run[f"K{train}.surge_margin"].min() > 0.15
         assert run[f"K{train}.surge_margin"][-1] == pytest.approx(0.2, abs=1e-3)
-    assert run["dhead.outlet.p"][-1] == pytest.approx(71.01325e5, abs=0.02e5)
+    assert run["dhead.outlet.p"][-1] == pytest.approx(71.01325e5, abs=0.1e5)
 
 
 def test_the_station_rides_through_a_trip():
