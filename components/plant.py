@@ -1,6 +1,6 @@
 """The way through: from a described plant to its System, and on to the solvers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from components.core.arrays import Array
 from components.core.errors import warn
 from components.equations.building import build_system, segment_loads
-from components.equations.controllers import pin_blocks, wrong_signs
+from components.equations.controllers import idle_controllers, pin_blocks, wrong_signs
 from components.equations.interface import Interface
 from components.equations.operating_point import OperatingPoint, public_point
 from components.equations.slopes import slopes_at
@@ -34,6 +34,8 @@ from components.solvers.segment_range import segment_accuracy
 from components.solvers.stated_point import stated_point
 from components.solvers.steady import solve_steady
 from components.solvers.time_stepping import TOLERANCE, Simulator
+
+_MOST_STATES_CHECKED = 500
 
 
 class Network(Description):
@@ -61,6 +63,10 @@ class Network(Description):
         model = linear_model(point, point.system.interface(inputs, outputs))
         for message in model.notes:
             warn(message)
+        if point.system.layout.sources and len(model.states) <= _MOST_STATES_CHECKED:
+            poles = model.poles()
+            if poles.real.max(initial=0) > 1e-9 * abs(poles).max(initial=0):
+                warn("the plant is unstable with its loops closed. See linepack loops.")
         return model
 
     def open_loop(self, *controllers: str) -> Self:
@@ -80,6 +86,9 @@ class Network(Description):
         copy.outputs = [name for name in filter(stays, interface.outputs) if name not in driven]
         copy.initial = {name: value for name, value in self.initial.items() if stays(name)}
         contents(copy).pressures = point.unknowns[: point.system.layout.joint_count].tolist()
+        layout = point.system.layout
+        labels = (layout.describe(at)[0] for at in range(layout.size))
+        contents(copy).unknowns = dict(zip(labels, point.unknowns.tolist(), strict=True))
         return copy
 
     def simulate(
@@ -99,10 +108,12 @@ class Network(Description):
 
 def find_point(network: Description, *, solve: bool = False) -> Point:
     """The operating point. `solve` ignores a stated one."""
-    point = _point_of(build_system(network, solve=solve))
+    point = _point_of(build_system(network, solve=solve), contents(network).unknowns)
     if loads := segment_loads(point):
         # Pipes that size their own segments do so again, now that their flows are known.
-        return _point_of(build_system(network, solve=solve, loads=loads))
+        return _point_of(
+            build_system(network, solve=solve, loads=loads), contents(network).unknowns
+        )
     return point
 
 
@@ -176,10 +187,12 @@ def simulator(network: Description, tolerance: float = TOLERANCE) -> Simulator:
     return Simulator(point, interface, linearize(point, interface), tolerance)
 
 
-def _point_of(system: System) -> Point:
-    point = stated_point(system) if system.stated else solve_steady(system)
+def _point_of(system: System, known: Mapping[str, float]) -> Point:
+    point = stated_point(system) if system.stated else solve_steady(system, known)
     pin_blocks(point)
-    return replace(point, notes=(*point.notes, *wrong_signs(point)))
+    return replace(
+        point, notes=(*point.notes, *idle_controllers(system.layout), *wrong_signs(point))
+    )
 
 
 def _with_warnings_given(point: Point) -> Point:

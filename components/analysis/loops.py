@@ -56,7 +56,7 @@ class Loops(Summarized, Mapping[str, Loop]):
 
     def _summary(self) -> Summary:
         verdict = "stable" if self.stable else "UNSTABLE, so these margins promise nothing"
-        summary = Summary(f"With all loops closed, the plant is {verdict}.")
+        summary = Summary(f"With these loops closed, the plant is {verdict}.")
         header = ["Loop", "Gain margin", "Phase margin", "Crossover", "Peak sensitivity", "Mode"]
         summary.tables.append([header, *(_row(name, loop) for name, loop in self.items())])
         return summary

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from copy import copy
 from functools import lru_cache
+from typing import ClassVar
 
 from components.core.component import Component, variables_of
 from components.core.parameters import filled_unit, settings_of
@@ -16,6 +17,9 @@ class Block(Component):
     `Input("{in}", wired=True)` takes the unit of whatever is wired to it, and then so does
     `Variable("{in}")`. A gain may be a `Parameter("{out}/{in}")`.
     """
+
+    is_controller: ClassVar[bool] = False
+    """Whether each of its wired inputs closes a loop. A wired `measurement` always does."""
 
     def modes(self) -> Cautions:
         """Words for what it is doing, each with its condition. The first that holds is shown."""

@@ -43,6 +43,7 @@ Plausible.SPEED = Plausible("rpm", high=0)
 PLAUSIBLE_BY_UNIT = {"Pa": Plausible.PRESSURE, "K": Plausible.TEMPERATURE}
 
 _PLAUSIBLE_ON_A_WIRE = PLAUSIBLE_BY_UNIT | {
+    "rad/s": Plausible("rpm", low=0, high=0),
     "(1)/(Pa)": Plausible("1/bar", low=-5e-3, high=5e-3),
     "(rad/s)/(Pa)": Plausible("rpm/bar", low=-0.5, high=0.5),
 }

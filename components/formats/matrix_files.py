@@ -102,7 +102,12 @@ class ModelSource(Setting[LinearModel]):
             return dict(given)
         if isinstance(given, str | os.PathLike):
             given = load_model(plant_folder.get() / given)
-        model = given if isinstance(given, LinearModel) else from_control(given)
+        try:
+            model = given if isinstance(given, LinearModel) else from_control(given)
+        except LinepackError:
+            raise
+        except ValueError as error:
+            raise LinepackError(f"{error}. Give a derivative its filter.") from None
         return {key: np.asarray(value).tolist() for key, value in model_entries(model).items()}
 
     def read(self, given: object) -> LinearModel:

@@ -32,6 +32,7 @@ class LinearBlock(Block):
     In deviations, it rests at the plant's own operating point: each output starts at the value
     that the driven part gives, and each input counts from its value there."""
 
+    is_controller = True
     model = ModelSource("A LinearModel, a python-control system, or a saved .npz or .mat file")
     signals = Choice(
         ("as the model", "deviation", "absolute"),

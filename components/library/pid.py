@@ -22,6 +22,7 @@ from components import (
     sqrt,
     where,
 )
+from components.library.signal_blocks import Minimum
 
 
 def _start(part: "PID") -> float:
@@ -90,11 +91,13 @@ class PID(Block):
         above=0,
     )
     normally = Choice(
-        ("active", "at_min", "at_max"), "Where it is meant to rest, so that this gives no warning"
+        ("active", "at_min", "at_max", "overridden"),
+        "Where it is meant to rest, so that this gives no warning",
     )
     start = Parameter(
         "{out}", "Where the search for the steady state begins; without it, likewise", default=None
     )
+    _tracks_a_selector = Parameter("1", default=0.0)
     output = Variable("{out}", "Output", start=_start)
     unlimited = Variable("{out}", "Output before its limits", start=_start)
     integral = Variable("{out}", "Integral action", start=_start)
@@ -121,6 +124,8 @@ class PID(Block):
         self, sources: Mapping[str, Component], drives: Mapping[str, float]
     ) -> dict[str, object]:
         found: dict[str, object] = {}
+        if isinstance(sources.get("tracking"), Minimum):
+            found["_tracks_a_selector"] = 1
         if "output" in drives:
             found["start"] = found["bias"] = drives["output"]
         low, high = (
@@ -162,7 +167,8 @@ class PID(Block):
         }
 
     def cautions(self, gas: Gas) -> Cautions:
-        excess = during_run(0, self.unlimited - self.output) * (self.modes()["is not selected"] < 1)
+        is_overridden = self.modes()["is not selected"]
+        excess = during_run(0, self.unlimited - self.output) * (is_overridden < 1)
         size = 1e-9 * maximum(abs(self.output), 1)
         advice = (
             "so it cannot reach its set point. Change that or the limit, or give it normally = "
@@ -172,6 +178,11 @@ class PID(Block):
             & (self.normally != "at_min"),
             f'it rests at its upper limit, {advice}"at_max".': (excess > size)
             & (self.normally != "at_max"),
+            "what it tracks differs from its output, so it misses its set point. Give the loop "
+            'below it integral action and room, or give this one normally = "overridden".': (
+                during_run(0, is_overridden) > self._tracks_a_selector
+            )
+            & (self.normally == "active"),
         }
 
     @property

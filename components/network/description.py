@@ -31,6 +31,8 @@ class Contents:
     wiring: Wiring = field(default_factory=Wiring)
     pressures: list[float] = field(default_factory=list)
     """Each node's, before a loop was opened. One that only its controller held stays there."""
+    unknowns: dict[str, float] = field(default_factory=dict)
+    """Likewise every unknown's value, by its name."""
     file_warnings: list[str] = field(default_factory=list)
 
     def __getstate__(self) -> dict[str, object]:

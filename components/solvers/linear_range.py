@@ -12,13 +12,17 @@ from scipy.sparse.linalg import splu
 from components.core.arrays import Array
 from components.core.summary import readable
 from components.equations.interface import Interface
-from components.equations.system import Jacobians, Point
+from components.equations.system import Jacobians, Point, System
 
 _STEPS = 24
 _LARGEST_SHARE_OF_MOVEMENT = 0.1
 # Below this share of its nominal value, an output's error does not count.
 _NEGLIGIBLE = 2e-3
 _FOR_EVER = 1e9
+_SWITCHES = (
+    "it meets a limit or another input takes over, which the linear model cannot show. "
+    "Use --nonlinear."
+)
 
 
 def linear_run_doubts(
@@ -57,6 +61,8 @@ def linear_run_doubts(
         left = system.residual(x + path, (path - before) / span, moved) - at_rest
         error = solvers[span](slopes.by_rate @ error / span - left)
         worst = np.maximum(worst, np.nan_to_num(abs(picked @ error), nan=np.inf, posinf=np.inf))
+        if switched := _switched(system, x + path, left):
+            cautions.setdefault(_SWITCHES, set()).update(switched)
         for text, parts in system.raised(x + path, moved).items():
             if new := parts - known[text]:
                 cautions.setdefault(text, set()).update(new)
@@ -80,6 +86,18 @@ def linear_run_doubts(
             "Network.simulate, or linearise nearer to these inputs.",
         )
     return doubts
+
+
+def _switched(system: System, unknowns: Array, left: Array) -> set[int]:
+    """The blocks with modes whose equations, which are straight within a mode, no longer hold."""
+    found: set[int] = set()
+    for cells in system.layout.groups:
+        if cells.trace.modes and "output" in cells.trace.slot_of:
+            size = abs(unknowns[cells.unknowns[:, cells.trace.slot_of["output"]]])
+            found.update(
+                cells.parts[abs(left[cells.own]).max(axis=1) > 1e-4 * size + 1e-9].tolist()
+            )
+    return found
 
 
 def _coarse_steps(time: Array, du: Array, nominal: Array, ramp: bool) -> list[tuple[float, Array]]:

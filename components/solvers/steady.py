@@ -1,5 +1,7 @@
 """Find the steady state with no guess from the user, or say why there is none."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from components.core.arrays import Array
@@ -31,8 +33,18 @@ _SLIGHT_SOFTENING = 1e-2
 _FALLBACK_PRESSURE = 1e6
 
 
-def solve_steady(system: System) -> Point:
-    equations = SteadyEquations(system)
+def solve_steady(system: System, known: Mapping[str, float]) -> Point:
+    """`known` may name the values of an equilibrium, which need not be the only one."""
+    equations, layout = SteadyEquations(system), system.layout
+    if known:
+        unknowns = np.array(
+            [known.get(layout.describe(at)[0], np.nan) for at in range(layout.size)]
+        )
+        x = unknowns[equations.layout_unknown]
+        if (
+            abs(equations.residual(x)) <= 1e-11 * (abs(equations.jacobian(x)) @ equations.scale(x))
+        ).all():
+            return Point(system, unknowns, solved=True)
     with np.errstate(all="ignore"):
         x = _with_controls(equations) if system.layout.sources else _plant_alone(equations)
     unknowns = equations.expand(x)

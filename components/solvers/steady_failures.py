@@ -38,7 +38,14 @@ def control_failure(equations: SteadyEquations, x: Array) -> LinepackError:
                 (abs(found - wanted) / max(abs(wanted), abs(found), 1e-9), name, wanted, found)
             )
     if not misses or not max(misses)[0] > 1e-6:
-        return failure(equations, x)
+        stuck = [f"{name} {mode}" for name, mode in point.modes.items() if mode.endswith("limit")]
+        if not stuck:
+            advice = "Check also that the controllers can meet the demands."
+            return LinepackError(f"{failure(equations, x)} {advice}")
+        return LinepackError(
+            f"no steady state was found: the search ended where {listing(stuck)}, and the flows "
+            "did not balance. Widen that limit, or lower the demand."
+        )
     _, name, wanted, found = max(misses)
     unit = equations.system.signals.read(f"{name}.measurement").unit
     wanted_text, found_text = (readable(float(f"{value:.5g}"), unit) for value in (wanted, found))

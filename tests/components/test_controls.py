@@ -530,3 +530,66 @@ def test_a_controller_that_holds_an_unstable_plant_is_not_called_wrong():
     )
     loops = loop_margins(network)
     assert loops.stable and loops["C"].gain_margin == pytest.approx(1 / 3)
+
+
+def cascade(**inner):
+    network = line(Valve("V", Kv=400, opening=0.5, lag=2), pressure=41e5, flow=15)
+    network.connect(network.components["vent"].port, Tank("T", volume=60).port)
+    network.add(
+        PID("PIC", setpoint="26 bar", gain="10 t/h/bar", integral_time=40),
+        PID("FIC", **{"gain": "0.5 %/(t/h)", "integral_time": 2} | inner),
+        Transmitter("FT", lag=0.5),
+    )
+    return wired(
+        network,
+        ("vent.p", "PIC.measurement"),
+        ("PIC.output", "FIC.setpoint"),
+        ("fill.q", "FT.input"),
+        *(("FT.output", name) for name in ("FIC.measurement", "PIC.tracking")),
+        ("FIC.output", "V.opening"),
+    )
+
+
+def test_a_cascade_opens_into_an_integrator_at_the_same_point():
+    model = cascade().open_loop("PIC").linearize(["FIC.setpoint"], ["vent.p"])
+    assert model.y0 == pytest.approx([26e5])
+    assert response(model, [1e-5])[0, 0, 0] == pytest.approx(C2 / 60 / 1e-5j, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("inner", "message"),
+    [
+        ({"gain": "-0.5 %/(t/h)"}, "^FIC has the wrong sign"),
+        ({"integral_time": None}, "^PIC: what it tracks differs"),
+    ],
+)
+def test_a_fault_in_a_cascade_is_laid_on_the_right_controller(inner, message):
+    with pytest.warns(LinepackWarning, match=message):
+        cascade(**inner).steady_state()
+
+
+def test_a_linear_run_says_when_a_controller_meets_its_limit():
+    model = letdown(output_min=0, output_max=0.14).linearize()
+    model.simulate(TIMES, {"vent.q": 15.02})
+    with pytest.warns(LinepackWarning) as caught:
+        model.simulate(TIMES, {"PIC.setpoint": 28e5})
+    assert any("PIC, during this run: it meets a limit" in str(w.message) for w in caught)
+
+
+@quiet
+def test_a_linear_block_has_the_margins_of_the_same_pid():
+    law = LinearModel([[0]], [[-2e-7 / 40]], [[1]], [[-2e-7]], inputs=["p"], outputs=["u"])
+    network = letdown().open_loop("PIC")
+    network.add(LinearBlock("K", model=law))
+    wired(network, ("PT.output", "K.p"), ("K.u", "V.opening"))
+    expected = loop_margins(letdown())["PIC"].phase_margin
+    assert loop_margins(network)["K"].phase_margin == pytest.approx(expected, rel=1e-8)
+
+
+def test_slips_in_a_controllers_settings_are_named():
+    with pytest.raises(LinepackError, match="output_max is 100, but V"):
+        letdown(output_max=100).steady_state()
+    with pytest.raises(LinepackError, match="filter"):
+        LinearBlock("K", model=optional("control").tf([1, 1, 1], [1, 0]))
+    with pytest.warns(LinepackWarning, match="unstable with its loops closed"):
+        letdown(gain=1e-4).linearize()
