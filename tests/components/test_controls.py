@@ -572,7 +572,7 @@ def test_a_linear_run_says_when_a_controller_meets_its_limit():
     model = letdown(output_min=0, output_max=0.14).linearize()
     model.simulate(TIMES, {"vent.q": 15.02})
     with pytest.warns(LinepackWarning) as caught:
-        model.simulate(TIMES, {"PIC.setpoint": 28e5})
+        model.simulate(TIMES, {"vent.q": 30})
     assert any("PIC, during this run: it meets a limit" in str(w.message) for w in caught)
 
 
