@@ -1,5 +1,6 @@
 """A System as one CasADi expression, for IDAS."""
 
+from components.equations.motion import Motion
 import math
 
 import casadi
@@ -24,19 +25,10 @@ class Dae:
 
     def __init__(self, point: Point, interface: Interface) -> None:
         layout, self.origin = point.system.layout, point.unknowns
-        parameters = point.parameters(IN_MOTION)
-        by_value, by_rate, _ = point.system.jacobians(self.origin, parameters, interface)
-        self.is_state = np.bincount(by_rate.indices, minlength=layout.size) > 0
-        self.states: Indices = np.flatnonzero(self.is_state)
-        at_rest = point.system.jacobians(self.origin, point.parameters(), interface).by_rate
-        self.is_holdup: Flags = ~np.isin(self.states, at_rest.indices)
-        """The states that a linear model lacks: the enthalpies of the gas that junctions hold."""
-        flows = layout.has_unit("kg/s")
-        self.scale = np.maximum(abs(self.origin), 1.0)
-        self.scale[flows] = max(
-            abs(self.origin[flows]).max(), 1e-6 * self.origin[: layout.node_count].max()
-        )
-        self.scale[layout.has_unit("W")] += 300 * self.scale[flows].max()
+        parameters, motion = point.parameters(IN_MOTION), Motion(point, interface)
+        by_value, by_rate, _ = motion.slopes
+        self.is_state, self.states = motion.is_state, motion.states
+        self.is_holdup, self.scale = motion.is_holdup, motion.scale
 
         x, w = casadi.MX.sym("x", len(self.states)), casadi.MX.sym("w", layout.size)
         u = casadi.MX.sym("u", len(interface.inputs))

@@ -2,7 +2,7 @@
 #ifndef LINEPACK_MODEL_H
 #define LINEPACK_MODEL_H
 
-#include "resource.h"
+#include "reader.h"
 
 enum { MODEL_FORMAT = 1, CO_SIMULATION = 1, MODEL_EXCHANGE = 2 };
 
@@ -34,40 +34,9 @@ typedef struct {
     Sparse A, B, C, D; /* in the listed states */
 } Model;
 
-typedef struct {
-    const unsigned char *next;
-    uint64_t left;
-    bool sound;
-} Reader;
-
-static const void *take(Reader *reader, uint64_t count, size_t size) {
-    const void *section = reader->next;
-    reader->sound = reader->sound && count <= reader->left / size;
-    if (!reader->sound)
-        return NULL;
-    uint64_t bytes = (count * size + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT;
-    reader->next += bytes;
-    reader->left -= bytes;
-    return section;
-}
-
-static const double *take_matrix(Reader *reader, uint64_t rows, uint64_t columns) {
-    const double *values = take(reader, rows * columns, sizeof *values);
-    for (uint64_t at = 0; reader->sound && at < rows * columns; at++)
-        reader->sound = is_finite(values[at]);
-    return values;
-}
-
 static Sparse take_sparse(Reader *reader, size_t rows, size_t columns) {
-    Sparse matrix = {take(reader, (uint64_t)rows + 1, sizeof(uint32_t)), NULL, NULL};
-    for (size_t row = 0; reader->sound && row < rows; row++)
-        reader->sound = matrix.start[row] <= matrix.start[row + 1];
-    size_t entries = reader->sound ? matrix.start[rows] : 0;
-    matrix.column = take(reader, entries, sizeof(uint32_t));
-    for (size_t at = 0; reader->sound && at < entries; at++)
-        reader->sound = matrix.column[at] < columns;
-    matrix.value = take_matrix(reader, entries, 1);
-    return matrix;
+    Pattern pattern = take_pattern(reader, rows, columns);
+    return (Sparse){pattern.start, pattern.index, take_matrix(reader, pattern.entries, 1)};
 }
 
 static HOT double sparse_row(const Sparse *matrix, size_t row, const double *vector) {

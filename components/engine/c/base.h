@@ -52,7 +52,7 @@ static void release(void *block) {
 }
 
 /* Copies the text with each special character twice, which is how a log message escapes it. */
-static void double_characters(char *out, const char *text, const char *special) {
+static inline void double_characters(char *out, const char *text, const char *special) {
     for (; *text; *out++ = *text++)
         if (strchr(special, *text))
             *out++ = *text;

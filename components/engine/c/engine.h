@@ -1,0 +1,141 @@
+/* A running plant: its memory, and the evaluation of its equations. */
+#ifndef LINEPACK_ENGINE_H
+#define LINEPACK_ENGINE_H
+
+#include "sparse_lu.h"
+
+enum { STAGES = 6 };
+
+/* The start of what a saved state holds. The point, the cautions' times and the pivots follow. */
+typedef struct {
+    double time, step, tolerance;
+    double movement; /* the furthest that an input has gone, over its nominal value */
+    uint64_t attempts;
+    uint32_t rescues, culprit;
+} Course;
+
+typedef struct {
+    Program *program;
+    Course *course;
+    double *point;
+    double *caution_times; /* NaN until it is raised */
+    Factors factors[SCOPES];
+    double *residual, *slopes; /* at the point that was last linearized */
+    double *readings;          /* the outputs, and then the cautions */
+    double *trial, *probe, *goal, *right, *stages[STAGES], *spare;
+} Engine;
+
+static size_t saved_size(const Program *program) {
+    return sizeof(Course) + (program->width + program->cautions + 2 * program->unknowns) * sizeof(double);
+}
+
+static bool open_engine(Engine *engine, Program *program, void *saved) {
+    size_t n = program->unknowns, width = program->width, readings = program->tapes[READINGS].results;
+    engine->program = program;
+    engine->course = saved;
+    engine->point = (double *)(engine->course + 1);
+    engine->caution_times = engine->point + width;
+    uint32_t *pivots = (uint32_t *)(engine->caution_times + program->cautions);
+    for (int scope = 0; scope < SCOPES; scope++)
+        if (!open_factors(&engine->factors[scope], program, scope, pivots + (size_t)scope * n))
+            return false;
+    for (int at = 0; at < TAPES; at++)
+        if (!open_tape(&program->tapes[at]))
+            return false;
+    size_t spare = program->pressures + program->output_slopes.entries;
+    engine->residual = allocate((n + 1 + program->slopes.entries + readings + (4 + STAGES) * width + spare) * sizeof(double));
+    if (!engine->residual)
+        return false;
+    engine->slopes = engine->residual + n + 1;
+    engine->readings = engine->slopes + program->slopes.entries;
+    engine->trial = engine->readings + readings, engine->probe = engine->trial + width;
+    engine->goal = engine->probe + width, engine->right = engine->goal + width;
+    for (size_t stage = 0; stage < STAGES; stage++)
+        engine->stages[stage] = engine->right + (stage + 1) * width;
+    engine->spare = engine->stages[STAGES - 1] + width;
+    return true;
+}
+
+static void close_engine(Engine *engine) {
+    for (int at = 0; engine->program && at < TAPES; at++)
+        release(engine->program->tapes[at].registers);
+    for (int scope = 0; scope < SCOPES; scope++)
+        close_factors(&engine->factors[scope]);
+    release(engine->residual);
+}
+
+/* After the saved part has been replaced. */
+static void forget_patterns(Engine *engine) {
+    for (int scope = 0; scope < SCOPES; scope++)
+        engine->factors[scope].has_pattern = false;
+}
+
+static HOT void copy_point(const Engine *engine, double *target, const double *source) {
+    memcpy(target, source, engine->program->width * sizeof *target);
+}
+
+/* The last of the results is the lowest pressure, which keeps a step from passing a vacuum. */
+static bool is_usable(Engine *engine, const double *results) {
+    size_t n = engine->program->unknowns;
+    for (size_t at = 0; at < n; at++)
+        if (!is_finite(results[at])) {
+            engine->course->culprit = (uint32_t)at;
+            return false;
+        }
+    return results[n] > 0;
+}
+
+static bool evaluate(Engine *engine, const double *point, double *results) {
+    run_tape(&engine->program->tapes[EQUATIONS], point, results);
+    return is_usable(engine, results);
+}
+
+static bool linearize(Engine *engine, const double *point) {
+    run_tape(&engine->program->tapes[EQUATIONS_AND_SLOPES], point, engine->residual);
+    for (size_t at = 0; at < engine->program->slopes.entries; at++)
+        if (!is_finite(engine->slopes[at])) /* as that of a root at zero */
+            engine->slopes[at] = 0;
+    return is_usable(engine, engine->residual);
+}
+
+/* Adds the product of the columns from `first` up to `end` with those entries of a vector. */
+static void add_columns(const Pattern *pattern, const double *values, const double *vector, size_t first, size_t end, double *sum) {
+    for (size_t column = first; column < end; column++)
+        for (size_t at = pattern->start[column]; vector[column] != 0 && at < pattern->start[column + 1]; at++)
+            sum[pattern->index[at]] += values[at] * vector[column];
+}
+
+/* Evaluates the readings, and tells whether they hold a caution that is new. */
+static bool take_readings(Engine *engine, const double *point) {
+    const Program *program = engine->program;
+    run_tape(&program->tapes[READINGS], point, engine->readings);
+    for (size_t at = 0; at < program->cautions; at++)
+        if (engine->readings[program->outputs + at] != 0 && !is_finite(engine->caution_times[at]))
+            return true;
+    return false;
+}
+
+static void note_cautions(Engine *engine) {
+    for (size_t at = 0; at < engine->program->cautions; at++)
+        if (engine->readings[engine->program->outputs + at] != 0 && !is_finite(engine->caution_times[at]))
+            engine->caution_times[at] = engine->course->time;
+}
+
+/* Says where the last failure lay. */
+static COLD void describe_failure(Engine *engine, char *text, size_t size) {
+    const Program *program = engine->program;
+    size_t lowest = 0;
+    run_tape(&program->tapes[PRESSURES], engine->point, engine->spare);
+    for (size_t at = 1; at < program->pressures; at++)
+        lowest = engine->spare[at] < engine->spare[lowest] ? at : lowest;
+    if (program->pressures && (engine->spare[lowest] < 0.1 || !program->unknowns))
+        snprintf(text, size, "%.200s had fallen to %.2g%% of its operating point. The network cannot deliver these flows. Lower them.",
+                 pressure_name(program, lowest), 100 * engine->spare[lowest]);
+    else if (engine->course->culprit < program->unknowns)
+        snprintf(text, size, "%.200s could not be solved. Check the inputs and that part, or put a volume beside it.",
+                 equation_name(program, engine->course->culprit));
+    else
+        text[0] = 0;
+}
+
+#endif

@@ -1,0 +1,144 @@
+/* Time steps by Hairer and Wanner's Rodas4: a stiff one-step method of fourth order, which needs no
+   restart when the inputs jump. */
+#ifndef LINEPACK_ROSENBROCK_H
+#define LINEPACK_ROSENBROCK_H
+
+#include "settling.h"
+
+typedef enum { ARRIVED, UNDER_WAY, STUCK } Outcome;
+
+/* In seconds. Where no step this long passes, as at a jump in a law, backward Euler takes one. */
+#define SHORTEST_STEP 1e-7
+enum { MOST_RESCUES_IN_A_ROW = 100 };
+
+static const double GAMMA = 0.25;
+static const double STAGE_TIME[STAGES] = {0, 0.386, 0.21, 0.63, 1, 1};
+static const double STAGE_DRIFT[STAGES] = {0.25, -0.1043, 0.1035, -0.0362, 0, 0};
+static const double STAGE_POINT[STAGES][STAGES - 1] = {
+    {0},
+    {1.544},
+    {0.9466785280815826, 0.2557011698983284},
+    {3.314825187068521, 2.896124015972201, 0.9986419139977817},
+    {1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950},
+    {1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950, 1},
+};
+static const double STAGE_RATE[STAGES][STAGES - 1] = {
+    {0},
+    {-5.6688},
+    {-2.430093356833875, -0.2063599157091915},
+    {-0.1073529058151375, -9.594562251023355, -20.47028614809616},
+    {7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160},
+    {8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054},
+};
+
+static HOT void add_multiple(double *restrict sum, const double *restrict vector, double factor, size_t count) {
+    for (size_t at = 0; at < count; at++)
+        sum[at] += factor * vector[at];
+}
+
+/* Leaves the step's end in the trial point, and returns its error over what is allowed. */
+static double attempt(Engine *engine, double h, const double *slope) {
+    const Program *program = engine->program;
+    const size_t n = program->unknowns;
+    double *trial = engine->trial, *right = engine->right, *drift = engine->probe, **stages = engine->stages;
+    if (!factor(&engine->factors[WHOLE], engine->slopes, 1 / (GAMMA * h)))
+        return ENDLESS;
+    if (slope) {
+        memset(drift, 0, n * sizeof *drift);
+        memcpy(engine->goal + n, slope, program->inputs * sizeof *slope);
+        add_columns(&program->slopes, engine->slopes, engine->goal, n, n + program->inputs, drift);
+    }
+    memcpy(right, engine->residual, n * sizeof *right);
+    for (size_t stage = 0; stage < STAGES; stage++) {
+        if (stage) {
+            copy_point(engine, trial, engine->point);
+            for (size_t earlier = 0; earlier < stage; earlier++)
+                add_multiple(trial, stages[earlier], STAGE_POINT[stage][earlier], n);
+            if (slope)
+                add_multiple(trial + n, slope, STAGE_TIME[stage] * h, program->inputs);
+            if (!evaluate(engine, trial, right))
+                return ENDLESS;
+        }
+        for (size_t earlier = 0; earlier < stage; earlier++)
+            add_multiple(right, stages[earlier], STAGE_RATE[stage][earlier] / h, program->states);
+        if (slope)
+            add_multiple(right, drift, STAGE_DRIFT[stage] * h, n);
+        solve(&engine->factors[WHOLE], right, stages[stage]);
+    }
+    const double *last = stages[STAGES - 1], tolerance = engine->course->tolerance, movement = engine->course->movement;
+    double error = 0;
+    for (size_t at = 0; at < n; at++) {
+        double size = movement * program->nominal[at] + fabs(engine->point[at] - program->origin[at]);
+        double own = fabs(last[at]) / (program->least[at] + tolerance * size);
+        trial[at] += last[at];
+        if (!(own <= error))
+            error = is_finite(own) ? own : ENDLESS, engine->course->culprit = (uint32_t)at;
+    }
+    return error;
+}
+
+static bool rescue(Engine *engine, double h, const double *slope) {
+    copy_point(engine, engine->goal, engine->point);
+    if (slope)
+        add_multiple(engine->goal + engine->program->unknowns, slope, h, engine->program->inputs);
+    if (++engine->course->rescues > MOST_RESCUES_IN_A_ROW || !reach_goal(engine, WHOLE, 1 / h))
+        return false;
+    engine->course->time += h;
+    engine->course->step = 80 * SHORTEST_STEP;
+    read_point(engine);
+    return true;
+}
+
+/* How many attempts take about this many operations. */
+static uint64_t attempts_within(const Program *program, double operations) {
+    size_t each = 500 + 30 * program->slopes.entries + STAGES * program->tapes[EQUATIONS].instructions +
+                  program->tapes[EQUATIONS_AND_SLOPES].instructions;
+    return (uint64_t)larger(operations / (double)each, 100);
+}
+
+/* Goes on for `*left` seconds, while the inputs move by `slope`, which may be NULL. The readings are
+   those at the end. It stops early after `most` attempts, and `*left` is then what remains. */
+static Outcome advance(Engine *engine, double *left, const double *slope, uint64_t most) {
+    const Program *program = engine->program;
+    Course *course = engine->course;
+    const double span = *left;
+    for (size_t at = 0; slope && at < program->inputs; at++)
+        follow_given(engine, at, engine->point[program->unknowns + at] + slope[at] * span);
+    for (unsigned refusals = 0; *left > 0; course->attempts++) {
+        if (!most--)
+            return UNDER_WAY;
+        if (refusals == 2) /* the algebraic unknowns may be at fault */
+            polish(engine, false);
+        bool is_sound = (refusals != 0 && refusals != 2) || linearize(engine, engine->point);
+        double count = *left / course->step;
+        double h = count <= 1.05 ? *left : count < 1e9 ? *left / (double)(uint32_t)(count + 0.95) : course->step;
+        double error = is_sound ? attempt(engine, h, slope) : ENDLESS;
+        double change = smaller(larger(0.9 / root(root(error)), 0.1), refusals ? 1 : 6);
+        bool is_new = error <= 1 && take_readings(engine, engine->trial);
+        /* A new caution is closed in on, so that its time is right to four digits. */
+        if (is_new && h > larger(2e-5 * fabs(course->time), 100 * SHORTEST_STEP)) {
+            course->step = h / 4, refusals = 3;
+        } else if (error <= 1) {
+            copy_point(engine, engine->point, engine->trial);
+            course->time += h, *left -= h, refusals = 0;
+            /* A step that the end cut short says nothing against a longer one. */
+            course->step = change > 1 ? larger(h * change, course->step) : h * change;
+            course->rescues *= h < 1e3 * SHORTEST_STEP;
+            if (is_new)
+                note_cautions(engine);
+        } else if (is_sound && h > SHORTEST_STEP) {
+            course->step = h * change, refusals++;
+        } else {
+            if (!rescue(engine, h = smaller(10 * SHORTEST_STEP, *left), slope))
+                return STUCK;
+            *left -= h, refusals = 0;
+        }
+    }
+    if (program->unknowns > program->states) {
+        polish(engine, span > 0);
+        read_point(engine);
+    }
+    return ARRIVED;
+}
+
+#endif

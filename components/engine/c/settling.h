@@ -1,0 +1,224 @@
+/* Damped Newton steps: after a jump of the inputs, across a kink, and to a steady state. */
+#ifndef LINEPACK_SETTLING_H
+#define LINEPACK_SETTLING_H
+
+#include "engine.h"
+
+enum { MOST_ITERATIONS = 40, MOST_STRIDES = 200 };
+#define SMALLEST_MOVEMENT 1e-4
+/* In 1/s: backward Euler steps that empty a junction, and that outlast all but a true integrator. */
+#define JUNCTION_RATE 1.0
+#define STEADY_RATE 1e-11
+
+/* One backward Euler step of 1/rate from the engine's point, for the unknowns in a scope. */
+typedef struct {
+    Factors *lu;
+    double rate, accuracy;
+} Task;
+
+/* The Newton step from a point, given its residual in `right`. Returns the step's relative size. */
+static double newton_step(Engine *engine, const Task *task, const double *point, double *step) {
+    const Program *program = engine->program;
+    for (size_t at = task->lu->first; at < program->states; at++)
+        engine->right[at] -= task->rate * (point[at] - engine->point[at]);
+    solve(task->lu, engine->right, step);
+    double size = 0;
+    for (size_t at = task->lu->first; at < program->unknowns; at++) {
+        double own = fabs(step[at]) / larger(program->scale[at], fabs(point[at]));
+        if (!(own <= size))
+            size = is_finite(own) ? own : ENDLESS, engine->course->culprit = (uint32_t)at;
+    }
+    return size;
+}
+
+static double next_step(Engine *engine, const Task *task, const double *point, double *step) {
+    return evaluate(engine, point, engine->right) ? newton_step(engine, task, point, step) : ENDLESS;
+}
+
+static void move_along(const Engine *engine, const Task *task, double *target, const double *step, double share) {
+    for (size_t at = task->lu->first; at < engine->program->unknowns; at++)
+        target[at] = engine->trial[at] + share * step[at];
+}
+
+/* Solves from the trial point, and leaves the result there. With `has_slopes` it first tries those
+   of a point nearby. */
+static bool newton(Engine *engine, const Task *task, bool has_slopes) {
+    double *point = engine->trial, *probe = engine->probe, *step = engine->stages[0], *next = engine->stages[1];
+    double previous = ENDLESS;
+    if (!task->lu->size)
+        return evaluate(engine, point, engine->right);
+    copy_point(engine, probe, point);
+    for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
+        bool is_fresh = iteration || !has_slopes;
+        if ((is_fresh && !linearize(engine, point)) || !factor(task->lu, engine->slopes, task->rate))
+            return false;
+        memcpy(engine->right, engine->residual, engine->program->unknowns * sizeof(double));
+        double size = (is_fresh ? newton_step : next_step)(engine, task, point, step);
+        if (!is_finite(size))
+            return false;
+        if (size < task->accuracy || (size > previous / 2 && size < 1e-5)) { /* rounding stalls it */
+            move_along(engine, task, point, step, 1);
+            return true;
+        }
+        previous = is_fresh ? size : ENDLESS;
+        double share = 1, longest = 0, after = ENDLESS;
+        for (; share > 1e-3; share /= 2) {
+            move_along(engine, task, probe, step, share);
+            if ((after = next_step(engine, task, probe, next)) < (1 - share / 2) * size)
+                break;
+            longest = longest == 0 && is_finite(after) ? share : longest;
+        }
+        if (share <= 1e-3 && longest == 0)
+            return false;
+        /* Across a kink the old slopes judge nothing, so step over it. */
+        move_along(engine, task, point, step, share > 1e-3 ? share : longest);
+        while (share == 1 && after < size / 10) { /* the old factors still do well */
+            move_along(engine, task, probe, next, 1);
+            size = after;
+            if (size >= task->accuracy && !is_finite(after = next_step(engine, task, probe, next)))
+                break;
+            copy_point(engine, point, probe);
+            if (size < task->accuracy)
+                return true;
+        }
+    }
+    return false;
+}
+
+static Task task_for(Engine *engine, int scope, double rate) {
+    double accuracy = engine->course->tolerance * engine->course->movement;
+    return (Task){&engine->factors[scope], rate, scope == WHOLE ? 1e-11 : smaller(larger(accuracy, 1e-12), 1e-7)};
+}
+
+/* Leads all that lies outside the scope to the goal, in strides if need be, and solves the rest. */
+static bool reach_goal(Engine *engine, int scope, double rate) {
+    const Program *program = engine->program;
+    const Task task = task_for(engine, scope, rate);
+    double done = 0, stride = 1;
+    for (int count = 0; count < MOST_STRIDES && stride > 1e-13; count++) {
+        double reached = smaller(1, done + stride), left = (1 - reached) / (1 - done);
+        copy_point(engine, engine->trial, engine->point);
+        for (size_t at = 0; at < program->width; at++)
+            if (at < task.lu->first || at >= program->unknowns)
+                engine->trial[at] = engine->goal[at] + left * (engine->point[at] - engine->goal[at]);
+        if (!newton(engine, &task, false)) {
+            if (!memcmp(engine->goal, engine->point, program->width * sizeof(double)))
+                return false;
+            stride = (reached - done) / 2;
+            continue;
+        }
+        copy_point(engine, engine->point, engine->trial);
+        if (reached == 1)
+            return true;
+        done = reached, stride *= 2;
+    }
+    return false;
+}
+
+/* Solves the algebraic unknowns sharply. If that fails, they stay as the last step left them. */
+static void polish(Engine *engine, bool has_slopes) {
+    const Task task = task_for(engine, ALGEBRAIC, 0);
+    copy_point(engine, engine->trial, engine->point);
+    if (task.lu->size && newton(engine, &task, has_slopes))
+        copy_point(engine, engine->point, engine->trial);
+}
+
+static void widen_movement(Engine *engine, double movement) {
+    engine->course->movement = smaller(larger(engine->course->movement, movement), 1);
+}
+
+static void follow_given(Engine *engine, size_t given, double value) {
+    const Program *program = engine->program;
+    widen_movement(engine, fabs(value - program->u0[given]) / program->given_nominal[given]);
+}
+
+static void read_point(Engine *engine) {
+    if (take_readings(engine, engine->point))
+        note_cautions(engine);
+}
+
+/* New inputs and settings. In the INSTANT scope, the little gas in the junctions is replaced. */
+static bool jump(Engine *engine, const double *given, int scope) {
+    const Program *program = engine->program;
+    double *now = engine->point + program->unknowns;
+    bool moves = false;
+    copy_point(engine, engine->goal, engine->point);
+    for (size_t at = 0; at < program->inputs + program->settings; at++)
+        if (given[at] != now[at]) {
+            engine->goal[program->unknowns + at] = given[at];
+            moves |= (program->flags[at] & MOVES_AT_ONCE) != 0;
+            follow_given(engine, at, given[at]);
+        }
+    if (!moves)
+        copy_point(engine, engine->point, engine->goal);
+    return !moves || reach_goal(engine, scope, JUNCTION_RATE);
+}
+
+/* The equilibrium of these inputs and settings. Rate limits are lifted, since they hide slopes. */
+static bool find_steady_state(Engine *engine, const double *given) {
+    const Program *program = engine->program;
+    engine->point[program->width - 1] = 0;
+    for (int round = 0; round < 6; round++) {
+        copy_point(engine, engine->goal, engine->point);
+        memcpy(engine->goal + program->unknowns, given, (program->inputs + program->settings) * sizeof *given);
+        /* Later rounds only follow what leaks, and rounding may stall them. */
+        if (!reach_goal(engine, WHOLE, STEADY_RATE) && !round)
+            return false;
+    }
+    engine->point[program->width - 1] = 1;
+    for (size_t at = 0; at < program->states; at++)
+        if (fabs(engine->point[at]) > 1e4 * program->scale[at]) {
+            engine->course->culprit = (uint32_t)at;
+            return false;
+        }
+    return true;
+}
+
+/* At the operating point, or at the equilibrium of `resting` if that differs, and then at the start
+   that the plant gives. */
+static bool start_engine(Engine *engine, const double *resting, bool from_rest, double time, double tolerance) {
+    const Program *program = engine->program;
+    size_t given = program->inputs + program->settings;
+    memset(engine->course, 0, saved_size(program));
+    forget_patterns(engine);
+    *engine->course = (Course){.time = time, .step = 1e9, .tolerance = tolerance, .movement = SMALLEST_MOVEMENT};
+    memcpy(engine->point, program->origin, program->unknowns * sizeof(double));
+    memcpy(engine->point + program->unknowns, program->u0, (given + 1) * sizeof(double));
+    for (size_t at = 0; at < program->cautions; at++)
+        engine->caution_times[at] = NO_NUMBER;
+    if (memcmp(resting, program->u0, given * sizeof *resting) && !find_steady_state(engine, resting))
+        return false;
+    copy_point(engine, engine->goal, engine->point);
+    bool is_charged = false;
+    for (size_t at = 0; !from_rest && at < program->states; at++)
+        if (is_finite(program->start[at])) {
+            widen_movement(engine, fabs(program->start[at] - engine->point[at]) / program->scale[at]);
+            engine->goal[at] = program->start[at], is_charged = true;
+        }
+    return !is_charged || reach_goal(engine, INSTANT, JUNCTION_RATE);
+}
+
+/* How the equations and the outputs change along a direction of the point, whose unknowns in the
+   scope are filled in here. The results are in `right` and in `outputs`. */
+static inline bool differentiate(Engine *engine, int scope, double *direction, double *outputs) {
+    const Program *program = engine->program;
+    Factors *lu = &engine->factors[scope];
+    /* This must not change the course of the run, so the pivots are put back. */
+    uint32_t *pivots = (uint32_t *)engine->probe;
+    memcpy(pivots, lu->pivot, lu->size * sizeof *pivots);
+    bool found = linearize(engine, engine->point) && factor(lu, engine->slopes, STEADY_RATE);
+    for (int pass = 0; found && pass < 2; pass++) {
+        memset(engine->right, 0, program->unknowns * sizeof(double));
+        add_columns(&program->slopes, engine->slopes, direction, 0, program->width, engine->right);
+        if (!pass)
+            solve(lu, engine->right, direction);
+    }
+    lu->has_pattern &= !memcmp(pivots, lu->pivot, lu->size * sizeof *pivots);
+    memcpy(lu->pivot, pivots, lu->size * sizeof *pivots);
+    run_tape(&program->tapes[OUTPUT_SLOPES], engine->point, engine->spare);
+    memset(outputs, 0, program->outputs * sizeof *outputs);
+    add_columns(&program->output_slopes, engine->spare, direction, 0, program->width, outputs);
+    return found;
+}
+
+#endif

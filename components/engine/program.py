@@ -1,0 +1,212 @@
+"""A plant compiled for the engine. c/program.h reads the bytes."""
+
+import struct
+import sys
+import zlib
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csc_array, eye_array
+from scipy.sparse.linalg import splu
+
+from components.core.arrays import Array, Indices
+from components.core.errors import LinepackError
+from components.core.parameters import Parameter
+from components.engine import graph as g
+from components.engine.derivatives import gradients
+from components.engine.plant_graph import PlantGraph, Setting
+from components.engine.tapes import section, tape
+from components.equations.initial import initial_states
+from components.equations.interface import Interface
+from components.equations.motion import Motion
+from components.equations.system import Point
+from components.linear.model import LinearModel, realization
+from components.linear.signal import Signal
+
+MOST_UNKNOWNS = 200_000
+_FORMAT = 1
+_TUNABLE, _MOVES_AT_ONCE = 1, 2
+# The gas in a junction follows its flows at once. Where those are mere rounding, so is its rate.
+JUNCTION_TOLERANCE = 1e-5
+# In 1/s. Rates follow from the rest, and stiff ones are noisy, so they count only against this.
+_FAST_RATE = 1e3
+
+
+class Program:
+    """`model` is the linear one at the same point. It names the signals and scales the states."""
+
+    def __init__(
+        self,
+        point: Point,
+        interface: Interface,
+        model: LinearModel,
+        settings: Mapping[str, Setting] | None = None,
+    ) -> None:
+        if (size := point.system.layout.size) > MOST_UNKNOWNS:
+            raise LinepackError(
+                f"it has {size:,} unknowns, and the nonlinear engine's limit is {MOST_UNKNOWNS:,}. "
+                "Use fewer segments."
+            )
+        self.point, self.interface, self.model, self.settings = point, interface, model, settings or {}
+        self._motion = Motion(point, interface)
+        self._plant = PlantGraph(point, interface, self._motion, self.settings)
+        self.cautions = list(self._plant.cautions)
+        """Each one's part and text."""
+        self.state_unknowns = self._plant.states
+
+    @cached_property
+    def states(self) -> list[Signal]:
+        described = map(self.point.system.layout.describe, self.state_unknowns)
+        return [
+            Signal(name, slot.unit, slot.description, size)
+            for (name, slot), size in zip(described, self._state_sizes.tolist(), strict=True)
+        ]
+
+    @cached_property
+    def feeds_through(self) -> list[list[int]]:
+        """For each output, the inputs that may move it at once."""
+        plant, count = self._plant, len(self.interface.inputs)
+        instant = set(plant.arguments[self._first_instant : len(plant.equations)])
+        found = []
+        for output in plant.outputs:
+            is_indirect = not instant.isdisjoint(plant.graph.reached([output]))
+            moved = plant.reaches([output]) | (is_indirect & self._moves_at_once)
+            found.append(np.flatnonzero(moved[:count]).tolist())
+        return found
+
+    def data(self, guid: str = "", interfaces: int = 0) -> bytes:
+        checked = struct.pack("<40sI", guid.encode(), interfaces) + self._body
+        return struct.pack("<8sII", b"LINEPLNT", _FORMAT, zlib.crc32(checked)) + checked
+
+    @cached_property
+    def _first_instant(self) -> int:
+        return int((~self._motion.is_holdup).sum())
+
+    @cached_property
+    def _moves_at_once(self) -> Array:
+        return self._plant.reaches(self._plant.equations[self._first_instant :])
+
+    @cached_property
+    def _state_sizes(self) -> Array:
+        """A flow that moves by 1% moves the pressure by far less, so that needs more digits."""
+        sizes, count = self._motion.scale[self.state_unknowns], self._first_instant
+        relative = realization(self.model).balanced.scale / sizes[:count]
+        sizes[:count] *= np.maximum(relative / relative.max(initial=1e-300), 1e-5)
+        return sizes
+
+    @cached_property
+    def _body(self) -> bytes:
+        plant, graph = self._plant, self._plant.graph
+        count, states = len(plant.equations), len(plant.states)
+        slopes, pattern = self._slopes(plant.equations, diagonal=states)
+        output_slopes, output_pattern = self._slopes(plant.outputs)
+        orders, fills = zip(
+            *(_ordering(pattern[first:, first:count]) for first in (0, self._first_instant, states)),
+            strict=True,
+        )
+        lowest = graph.total(g.MIN, plant.pressures)
+        results = (
+            [*plant.equations, lowest],
+            [*plant.equations, lowest, *slopes],
+            [*plant.outputs, *plant.cautions.values()],
+            output_slopes,
+            plant.pressures,
+        )
+        counts = (
+            len(self.interface.inputs),
+            len(self.settings),
+            len(plant.outputs),
+            states,
+            states - self._first_instant,
+            count,
+            len(self.cautions),
+            len(plant.pressures),
+            min(count**2, 6 * max(fills) + 20_000),
+        )
+        patterns = [x for m in (pattern, output_pattern) for x in (m.indptr, m.indices)]
+        return b"".join(
+            [
+                struct.pack("<9I", *counts),
+                *(section(values, "<f8") for values in self._unknown_vectors()),
+                self._given_vectors(),
+                *(section(values, "<u4") for values in (*patterns, *orders)),
+                *(tape(graph, plant.arguments, nodes) for nodes in results),
+                self._texts(),
+            ]
+        )
+
+    def _slopes(self, roots: Sequence[int], diagonal: int = 0) -> tuple[list[int], csc_array]:
+        """The nodes of a Jacobian's entries, column by column, and where they lie."""
+        plant = self._plant
+        rows = gradients(plant.graph, roots, {s: at for at, s in enumerate(plant.arguments[:-1])})
+        for at in range(diagonal):
+            rows[at].setdefault(at, g.ZERO)
+        entries = sorted((column, at, node) for at, row in enumerate(rows) for column, node in row.items())
+        columns, places, nodes = np.array(entries, int).reshape(-1, 3).T
+        shape = (len(roots), len(plant.arguments))
+        return nodes.tolist(), csc_array((np.ones(len(nodes)), (places, columns)), shape)
+
+    def _unknown_vectors(self) -> list[Array]:
+        """The unknowns' values and scales, the two parts of their tolerances, and the start."""
+        plant, motion, system = self._plant, self._motion, self.point.system
+        states, numbers = len(plant.states), np.array([*plant.states, *plant.algebraic], int)
+        is_rate = motion.is_state[numbers] & (np.arange(len(numbers)) >= states)
+        origin = np.where(is_rate, 0, self.point.unknowns[numbers])
+        scale = motion.scale[numbers] * np.where(is_rate, _FAST_RATE, 1)
+        # The algebraic unknowns are solved again for output, so a step need only keep them near.
+        size = np.concatenate([self._state_sizes, 30 * scale[states:]])
+        least = scale * np.concatenate(
+            [
+                np.where(np.arange(states) < self._first_instant, 1e-14, JUNCTION_TOLERANCE),
+                np.where(plant.is_driving, 1e-7, 1e3),
+            ]
+        )
+        given = initial_states(system.layout, system.initial, motion.is_state)
+        start = [given.get(number, np.nan) for number in plant.states]
+        return [origin, scale, size, least, np.array(start, float)]
+
+    def _given_vectors(self) -> bytes:
+        places = [*self.interface.inputs.values(), *self.settings.values()]
+        nominal = [signal.nominal for signal in realization(self.model).inputs]
+        nominal += [abs(setting.value) or 1.0 for setting in self.settings.values()]
+        tunable = [True] * len(self.interface.inputs) + [s.is_tunable for s in self.settings.values()]
+        reals = (
+            [*(place.value for place in places), 1.0],
+            nominal,
+            [bound for setting in self.settings.values() for bound in closed_bounds(setting.declared)],
+        )
+        flags = _TUNABLE * np.array(tunable, int) + _MOVES_AT_ONCE * self._moves_at_once[:-1]
+        return b"".join(section(values, "<f8") for values in reals) + section(flags, "<u4")
+
+    def _texts(self) -> bytes:
+        """The name of each equation, pressure and setting, and each caution's part and text."""
+        layout, plant = self.point.system.layout, self._plant
+        texts = [
+            *(f"the rate of {state.name}" for state in self.states),
+            *map(layout.equation_name, plant.equation_numbers),
+            *(layout.describe(node)[0] for node in range(layout.node_count)),
+            *(f"{name} must be {s.declared.bounds()}" for name, s in self.settings.items()),
+            *(text for caution in self.cautions for text in caution),
+        ]
+        places: dict[str, int] = {}
+        content = bytearray()
+        for text in texts:
+            if places.setdefault(text, len(content)) == len(content):
+                content += text.encode(errors="replace") + b"\0"
+        offsets = [len(content), *(places[text] for text in texts)]
+        return section(offsets, "<u4") + section(np.frombuffer(content, np.uint8), "u1")
+
+
+def closed_bounds(declared: Parameter) -> tuple[float, float]:
+    largest = sys.float_info.max
+    low = declared.at_least if declared.above is None else float(np.nextafter(declared.above, largest))
+    return -largest if low is None else low, largest if declared.at_most is None else declared.at_most
+
+
+def _ordering(pattern: csc_array) -> tuple[Indices, int]:
+    """An order of the columns that gives little fill, and that fill."""
+    if not (size := pattern.shape[0]):
+        return np.zeros(0, int), 0
+    factors = splu(csc_array(pattern + 2 * size * eye_array(size)), "MMD_AT_PLUS_A", 0)
+    return np.argsort(factors.perm_c), factors.nnz
