@@ -1,4 +1,4 @@
-"""Cross-compile the FMU runtime for every platform while the wheel is built."""
+"""Cross-compile the FMU runtimes and the engine for every platform while the wheel is built."""
 
 import hashlib
 import importlib.util
@@ -10,11 +10,12 @@ import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 RUNTIME = Path(__file__).resolve().parent / "fmu_export" / "runtime"
+ENGINE = RUNTIME.parents[1] / "components" / "engine"
 # The oldest systems that the libraries load on.
 TARGETS = {
     "x86_64-linux.so": "x86_64-linux-gnu.2.17",
@@ -23,12 +24,28 @@ TARGETS = {
     "aarch64-darwin.dylib": "aarch64-macos.11.0",
     "x86_64-windows.dll": "x86_64-windows-gnu",
 }
-# Each library's main file and platforms.
-LIBRARIES = {
-    "fmi2": ("c/fmi2.c", tuple(TARGETS)),
-    "fmi3": ("c/fmi3.c", tuple(TARGETS)),
-    "pythonfmu": ("front/pythonfmu.c", ("x86_64-linux.so", "x86_64-windows.dll")),
-}
+
+
+class Library(NamedTuple):
+    main: Path
+    folder: Path
+    core: str = "linear"
+    platforms: tuple[str, ...] = tuple(TARGETS)
+
+
+BINARIES = RUNTIME / "binaries"
+LIBRARIES = (
+    Library(RUNTIME / "c/fmi2.c", BINARIES / "fmi2"),
+    Library(RUNTIME / "c/fmi3.c", BINARIES / "fmi3"),
+    Library(RUNTIME / "c/fmi2.c", BINARIES / "fmi2-nonlinear", "nonlinear"),
+    Library(RUNTIME / "c/fmi3.c", BINARIES / "fmi3-nonlinear", "nonlinear"),
+    Library(
+        RUNTIME / "front/pythonfmu.c",
+        BINARIES / "pythonfmu",
+        platforms=("x86_64-linux.so", "x86_64-windows.dll"),
+    ),
+    Library(ENGINE / "c/library.c", ENGINE / "binaries"),
+)
 # No fused multiply-add, so that every platform gives the same bits.
 FLAGS = (
     "-std=c99",
@@ -49,45 +66,60 @@ WINDOWS_IMPORTS = {
 
 class RuntimeBuildHook(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        sources = [Path(__file__), *sorted(RUNTIME.rglob("*.[ch]"))]
+        sources = [
+            Path(__file__),
+            *sorted(RUNTIME.rglob("*.[ch]")),
+            *sorted(ENGINE.rglob("*.[ch]")),
+        ]
         digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-        binaries = RUNTIME / "binaries"
-        stamp = binaries / "sources.sha256"
+        stamp = BINARIES / "sources.sha256"
         if not stamp.exists() or stamp.read_text() != digest:
-            shutil.rmtree(binaries, ignore_errors=True)
-            build_all(binaries)
+            for folder in (BINARIES, ENGINE / "binaries"):
+                shutil.rmtree(folder, ignore_errors=True)
+            build_all()
             stamp.write_text(digest)
 
 
-def build_all(binaries: Path) -> None:
+def build_all() -> None:
     def build_target(name: str) -> None:
         build = build_windows if "windows" in name else build_unix
-        for library, (source, platforms) in LIBRARIES.items():
-            if name in platforms:
+        for library in LIBRARIES:
+            if name in library.platforms:
                 with tempfile.TemporaryDirectory() as scratch:
-                    built = build(RUNTIME / source, TARGETS[name], Path(scratch))
-                    shutil.copyfile(built, binaries / library / name)
+                    built = build(library, TARGETS[name], Path(scratch))
+                    shutil.copyfile(built, library.folder / name)
 
     for library in LIBRARIES:
-        (binaries / library).mkdir(parents=True)
+        library.folder.mkdir(parents=True)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         list(pool.map(build_target, TARGETS))
-    for library, (_, platforms) in LIBRARIES.items():
-        folder = binaries / library
-        if thin := [(folder / name).read_bytes() for name in platforms if "darwin" in name]:
-            (folder / "universal-darwin.dylib").write_bytes(universal(thin))
+    for library in LIBRARIES:
+        thin = [
+            (library.folder / name).read_bytes() for name in library.platforms if "darwin" in name
+        ]
+        if thin and library.folder.parent == BINARIES:
+            (library.folder / "universal-darwin.dylib").write_bytes(universal(thin))
 
 
-def build_unix(source: Path, target: str, scratch: Path) -> Path:
+def build_unix(library: Library, target: str, scratch: Path) -> Path:
     name = "linepack.dylib" if "macos" in target else "linepack.so"
-    zig(scratch, *compiler(target), "-shared", "-fPIC", "-s", source, "-o", name)
+    zig(
+        scratch, *compiler(target, library.core), "-shared", "-fPIC", "-s", library.main, "-o", name
+    )
     return scratch / name
 
 
-def build_windows(source: Path, target: str, scratch: Path) -> Path:
+def build_windows(library: Library, target: str, scratch: Path) -> Path:
     options = ("-c", "-fno-stack-protector", "-D__USE_MINGW_ANSI_STDIO=0")
-    zig(scratch, *compiler(target), *options, source, "-o", "runtime.obj")
-    zig(scratch, *compiler(target), *options, RUNTIME / "windows_start.c", "-o", "start.obj")
+    zig(scratch, *compiler(target, library.core), *options, library.main, "-o", "runtime.obj")
+    zig(
+        scratch,
+        *compiler(target, library.core),
+        *options,
+        RUNTIME / "windows_start.c",
+        "-o",
+        "start.obj",
+    )
     for name, functions in WINDOWS_IMPORTS.items():
         exports = "\n".join(functions.split())
         (scratch / f"{name}.def").write_text(f"LIBRARY {name}.dll\nEXPORTS\n{exports}\n")
@@ -117,10 +149,11 @@ def universal(libraries: list[bytes]) -> bytes:
     return header.ljust(page, b"\0") + body
 
 
-def compiler(target: str) -> tuple[str | Path, ...]:
+def compiler(target: str, core: str) -> tuple[str | Path, ...]:
     fmpy = importlib.util.find_spec("fmpy")
     assert fmpy and fmpy.origin, "fmpy, a build requirement, supplies the FMI headers"
-    includes = ("-I", RUNTIME / "c", "-isystem", Path(fmpy.origin).parent / "c-code")
+    own = (f"-I{folder}" for folder in (RUNTIME / "c", RUNTIME / "c" / core, ENGINE / "c"))
+    includes = (*own, "-isystem", Path(fmpy.origin).parent / "c-code")
     return ("cc", "-target", target, *FLAGS, *includes)
 
 

@@ -20,7 +20,11 @@ ROUNDS = 25
 class Timer:
     def __init__(self, folder: Path) -> None:
         self.folder, self.program = folder, folder / "step_timer"
-        includes = [ROOT / "fmu_export" / "runtime" / "c", Path(fmpy.__file__).parent / "c-code"]
+        includes = [
+            ROOT / "fmu_export" / "runtime" / "c",
+            ROOT / "components" / "engine" / "c",
+            Path(fmpy.__file__).parent / "c-code",
+        ]
         compiler = [
             sys.executable,
             "-m",

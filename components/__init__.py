@@ -33,6 +33,7 @@ from components.core.symbols import (
     where,
 )
 from components.core.units import GRAVITY
+from components.engine.stepper import Stepper
 from components.formats.compressor_maps import PerformanceMap
 from components.formats.matrix_files import ModelSource, load_model, save_model
 from components.gases.gas import Gas
@@ -155,6 +156,7 @@ __all__ = [
     "Signal",
     "Star",
     "StaticGain",
+    "Stepper",
     "Subnetwork",
     "Sum",
     "Supply",

@@ -8,6 +8,9 @@ from components.core.files import PathLike, replacing
 from components.core.parameters import read_argument
 from components.core.summary import summary_of
 from components.core.units import si_exponents
+from components.engine.program import Program
+from components.engine.settings import nearby
+from components.engine.tapes import section
 from components.equations.building import build_system
 from components.formats.matrix_files import model_suffix
 from components.formats.plant_writer import plant_text
@@ -18,6 +21,8 @@ from components.linear.limits import require_dense
 from components.linear.modal import ModalForm, modal_form
 from components.linear.model import provenance, realization, require_model, size_text
 from components.linear.reduction_record import Fingerprint
+from components.network.editing import as_text
+from components.plant import compiled, simulator
 from components.views.plots import figure_format, save_figure
 
 __all__ = [
@@ -27,7 +32,10 @@ __all__ = [
     "Fingerprint",
     "ModalForm",
     "PathLike",
+    "Program",
+    "as_text",
     "build_system",
+    "compiled",
     "excitations",
     "figure_format",
     "linear_point",
@@ -36,6 +44,7 @@ __all__ = [
     "located",
     "modal_form",
     "model_suffix",
+    "nearby",
     "opened",
     "plant_text",
     "provenance",
@@ -49,8 +58,10 @@ __all__ = [
     "require_model",
     "run_points",
     "save_figure",
+    "section",
     "settling_times",
     "si_exponents",
+    "simulator",
     "size_text",
     "summary_of",
     "trajectory_csv",

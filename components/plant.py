@@ -9,7 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from components.core.arrays import Array
-from components.core.errors import warn
+from components.core.errors import LinepackError, warn
+from components.engine.program import Program
+from components.engine.settings import open_settings
+from components.engine.stepper import Stepper
 from components.equations.building import build_system, segment_loads
 from components.equations.controllers import idle_controllers, pin_blocks, wrong_signs
 from components.equations.interface import Interface
@@ -33,7 +36,7 @@ from components.solvers.linearization import linearize
 from components.solvers.segment_range import segment_accuracy
 from components.solvers.stated_point import stated_point
 from components.solvers.steady import solve_steady
-from components.solvers.time_stepping import TOLERANCE, Simulator
+from components.solvers.time_stepping import TOLERANCE, Simulator, checked_tolerance
 
 _MOST_STATES_CHECKED = 500
 
@@ -104,6 +107,24 @@ class Network(Description):
         `tolerance` is the solver's error in one of its steps, relative to how far the inputs move.
         """
         return simulator(self, tolerance).run(time, inputs, ramp=ramp)
+
+    def stepper(self, *, parameters: Sequence[str] = (), tolerance: float = 1e-6) -> Stepper:
+        """The nonlinear plant, to be stepped by your own loop. It is the nonlinear FMU's engine.
+
+        `parameters` are settings of control blocks that `set` may then change.
+        """
+        program = compiled(self, parameters)
+        for name, setting in program.settings.items():
+            if not setting.is_tunable:
+                raise LinepackError(f"{name} cannot change during a run. Use replace for it.")
+        return Stepper(program, min(checked_tolerance(tolerance), 1e-3))
+
+
+def compiled(network: Description, parameters: Sequence[str] = ()) -> Program:
+    point = find_point(network)
+    interface = point.system.interface()
+    model = linearize(point, interface)
+    return Program(point, interface, model, open_settings(network, point, parameters))
 
 
 def find_point(network: Description, *, solve: bool = False) -> Point:

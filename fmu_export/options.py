@@ -5,3 +5,4 @@ SIGNALS = ("absolute", "deviation")
 INTERFACES = ("co-simulation", "model-exchange", "both")
 FMI_VERSIONS = (2, 3)
 TOLERANCE = 1e-9
+NONLINEAR_TOLERANCE = 1e-5

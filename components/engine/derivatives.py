@@ -1,6 +1,6 @@
 """Sparse derivatives of a graph's nodes, as further nodes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from components.engine import graph as g
 from components.engine.graph import ONE, ZERO, Graph
@@ -52,7 +52,7 @@ def _partials(graph: Graph, node: int) -> list[tuple[int, int, int]]:
     if code == g.POW:
         by_base = apply(g.MUL, b, apply(g.POW, a, apply(g.SUB, b, ONE)))
         return [(a, g.MUL, by_base), (b, g.MUL, apply(g.MUL, node, apply(g.LOG, a)))]
-    factor = {
+    factors: dict[int, Callable[[], int]] = {
         g.NEG: lambda: minus_one,
         g.SQRT: lambda: apply(g.DIV, graph.constant(0.5), node),
         g.ABS: lambda: apply(g.SIGN, a),
@@ -61,5 +61,5 @@ def _partials(graph: Graph, node: int) -> list[tuple[int, int, int]]:
         g.SIN: lambda: apply(g.COS, a),
         g.COS: lambda: apply(g.NEG, apply(g.SIN, a)),
         g.TANH: lambda: apply(g.SUB, ONE, apply(g.MUL, node, node)),
-    }[code]
-    return [(a, g.MUL, factor())]
+    }
+    return [(a, g.MUL, factors[code]())]

@@ -33,7 +33,12 @@ class Eliminated:
 def eliminate(
     graph: Graph, equations: Sequence[int], unknowns: Sequence[int], wanted: Sequence[int]
 ) -> Eliminated:
-    numbers, left, symbols, wanted = list(range(len(equations))), list(equations), list(unknowns), list(wanted)
+    numbers, left, symbols, wanted = (
+        list(range(len(equations))),
+        list(equations),
+        list(unknowns),
+        list(wanted),
+    )
     for remaining in range(_MOST_PASSES, -1, -1):
         kinds = dependences(graph, left, set(symbols))
         uses = [kinds[node] for node in left]
@@ -45,12 +50,18 @@ def eliminate(
         used = {row for row, _ in pivots}
         kept = [row for row in range(len(left)) if row not in used]
         nodes = graph.substitute([*(left[row] for row in kept), *wanted], definitions)
-        numbers, left, wanted = [numbers[row] for row in kept], nodes[: len(kept)], nodes[len(kept) :]
+        numbers, left, wanted = (
+            [numbers[row] for row in kept],
+            nodes[: len(kept)],
+            nodes[len(kept) :],
+        )
         symbols = [symbol for symbol in symbols if symbol not in definitions]
     return Eliminated({s: (numbers[row], left[row]) for row, s in enumerate(match)}, wanted)
 
 
-def dependences(graph: Graph, roots: Sequence[int], symbols: Collection[int]) -> dict[int, Dependence]:
+def dependences(
+    graph: Graph, roots: Sequence[int], symbols: Collection[int]
+) -> dict[int, Dependence]:
     found: dict[int, Dependence] = {}
     for node in graph.reached(roots):
         code, a, b = graph.nodes[node]
@@ -62,7 +73,11 @@ def dependences(graph: Graph, roots: Sequence[int], symbols: Collection[int]) ->
             # Two constant slopes may cancel, so their sum is not trusted.
             both = {s: max(first[s], second[s], _LINEAR) for s in first.keys() & second.keys()}
             found[node] = first | second | both if first and second else first or second
-        elif code == g.NEG or not (first or second) or (code == g.MUL and (a in graph.values or b in graph.values)):
+        elif (
+            code == g.NEG
+            or not (first or second)
+            or (code == g.MUL and (a in graph.values or b in graph.values))
+        ):
             found[node] = first or second
         elif code in (g.MUL, g.DIV, g.IF):
             bent = {g.MUL: first.keys() & second.keys(), g.DIV: second, g.IF: first}[code]
@@ -73,19 +88,26 @@ def dependences(graph: Graph, roots: Sequence[int], symbols: Collection[int]) ->
     return found
 
 
-def _blocks(uses: Sequence[Dependence], symbols: Sequence[int]) -> tuple[list[int], list[list[int]]]:
+def _blocks(
+    uses: Sequence[Dependence], symbols: Sequence[int]
+) -> tuple[list[int], list[list[int]]]:
     """An unknown for each equation, and the sets of equations that must be solved together."""
     if not symbols:
         return [], []
     column_of = {symbol: at for at, symbol in enumerate(symbols)}
     columns = [column_of[symbol] for use in uses for symbol in sorted(use)]
     starts = np.cumsum([0, *map(len, uses)])
-    pattern = csr_array((np.ones(len(columns)), np.array(columns, np.int32), starts.astype(np.int32)), (len(uses),) * 2)
+    pattern = csr_array(
+        (np.ones(len(columns)), np.array(columns, np.int32), starts.astype(np.int32)),
+        (len(uses),) * 2,
+    )
     match = maximum_bipartite_matching(pattern, "column")
     # A plant that has a linear model has a full match, unless a slope folded to nothing.
     match[match < 0] = np.setdiff1d(np.arange(len(symbols)), match)
     blocks = defaultdict(list)
-    for row, label in enumerate(connected_components(pattern[:, match], connection="strong")[1].tolist()):
+    for row, label in enumerate(
+        connected_components(pattern[:, match], connection="strong")[1].tolist()
+    ):
         blocks[label].append(row)
     return [symbols[at] for at in match.tolist()], list(blocks.values())
 

@@ -44,15 +44,13 @@ _FOLDS: dict[int, Callable[[float, float], float]] = {
     COS: lambda a, _: math.cos(a),
     TANH: lambda a, _: math.tanh(a),
 }
+_CASADI_NAMES = (
+    "ADD SUB MUL DIV NEG SQRT FABS SIGN FMIN FMAX LT LE EQ NOT AND OR IF_ELSE_ZERO EXP LOG POW SIN "
+    "COS TANH"
+)
 _FROM_CASADI = {
-    getattr(casadi, f"OP_{name}"): code
-    for name, code in {
-        **{"ADD": ADD, "SUB": SUB, "MUL": MUL, "SQ": MUL, "TWICE": ADD, "DIV": DIV, "NEG": NEG},
-        **{"SQRT": SQRT, "FABS": ABS, "SIGN": SIGN, "FMIN": MIN, "FMAX": MAX, "LT": LT, "LE": LE},
-        **{"EQ": EQ, "NOT": NOT, "AND": AND, "OR": OR, "IF_ELSE_ZERO": IF, "EXP": EXP, "LOG": LOG},
-        **{"POW": POW, "CONSTPOW": POW, "SIN": SIN, "COS": COS, "TANH": TANH},
-    }.items()
-}
+    getattr(casadi, f"OP_{name}"): code for code, name in enumerate(_CASADI_NAMES.split())
+} | {casadi.OP_SQ: MUL, casadi.OP_TWICE: ADD, casadi.OP_CONSTPOW: POW}
 
 
 class Graph:
@@ -171,7 +169,13 @@ class Graph:
             except (ArithmeticError, ValueError):
                 return self.constant(math.nan)
         if code == DIV:
-            return ZERO if a == ZERO else self.apply(MUL, a, self.constant(1 / second)) if second else None
+            return (
+                ZERO
+                if a == ZERO
+                else self.apply(MUL, a, self.constant(1 / second))
+                if second
+                else None
+            )
         if code == SUB:
             return a if b == ZERO else self.apply(NEG, b) if a == ZERO else None
         number, other = (second, a) if first is None else (first, b)

@@ -3,15 +3,15 @@
 import ctypes
 import platform
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from ctypes import c_bool, c_char_p, c_double, c_int, c_size_t, c_void_p
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from components.core.arrays import Array
-from components.core.errors import LinepackError
+from components.core.arrays import Array, Flags
+from components.core.errors import LinepackError, listing
 from components.engine.program import Program
 
 _ARRIVED, _UNDER_WAY = 0, 1
@@ -31,6 +31,18 @@ _SIGNATURES = {
 }
 
 
+FirstTimes = Mapping[tuple[str, str], float]
+"""When each part first raised each of its cautions."""
+
+
+def caution_messages(first_times: FirstTimes) -> list[str]:
+    """One for each caution, in the order in which they were raised."""
+    by_text: dict[str, list[str]] = {}
+    for (part, text), time in sorted(first_times.items(), key=lambda item: item[1]):
+        by_text.setdefault(text, []).append(f"{part} from t = {time:.4g} s")
+    return [f"{listing(parts)}: {text}" for text, parts in by_text.items()]
+
+
 class StuckError(LinepackError):
     """The engine could not go on."""
 
@@ -40,7 +52,12 @@ def library() -> ctypes.CDLL | None:
     """None on a platform for which it was not built."""
     machine = _MACHINES.get(platform.machine().lower(), platform.machine())
     try:
-        found = ctypes.CDLL(str(Path(__file__).with_name("binaries") / f"{machine}-{_SYSTEMS.get(platform.system())}"))
+        found = ctypes.CDLL(
+            str(
+                Path(__file__).with_name("binaries")
+                / f"{machine}-{_SYSTEMS.get(platform.system())}"
+            )
+        )
     except OSError:
         return None
     for name, (result, *arguments) in _SIGNATURES.items():
@@ -64,24 +81,34 @@ class RunningPlant:
         self._saved = (calls.plant_saved(handle), calls.plant_saved_size(handle))
         self._time = c_double.from_address(self._saved[0])
         times = (c_double * len(program.cautions)).from_address(calls.plant_caution_times(handle))
-        self.caution_times: Array = np.frombuffer(times)
+        self.caution_times: Array = np.frombuffer(memoryview(times))
         """When each was first raised, or NaN."""
 
     @property
     def time(self) -> float:
         return self._time.value
 
-    def start(self, time: float, tolerance: float, *, from_rest: bool = False, movement: float = 0) -> None:
+    def start(
+        self, time: float, tolerance: float, *, from_rest: bool = False, movement: float = 0
+    ) -> None:
         """`movement` is how far the inputs will go over their nominal values, if that is known."""
         if not self._calls.plant_start(self._handle, time, tolerance, from_rest):
             raise self._stuck()
         self._calls.plant_expect(self._handle, movement)
 
-    def run(self, times: Array, given: Array, ramp: bool, advance: Callable[[float], object] = float) -> Array:
+    def run(
+        self, times: Array, given: Array, ramp: bool, advance: Callable[[float], object] = float
+    ) -> Array:
         """The outputs at each time. `advance` is told of the progress."""
         times, given = np.ascontiguousarray(times, float), np.ascontiguousarray(given, float)
         outputs, row = np.empty((len(times), len(self._program.interface.outputs))), c_size_t()
-        arguments = (times.ctypes.data, given.ctypes.data, ramp, outputs.ctypes.data, ctypes.byref(row))
+        arguments = (
+            times.ctypes.data,
+            given.ctypes.data,
+            ramp,
+            outputs.ctypes.data,
+            ctypes.byref(row),
+        )
         outcome = _UNDER_WAY
         while outcome == _UNDER_WAY:
             before, outcome = self.time, self._calls.plant_run(self._handle, len(times), *arguments)
@@ -89,6 +116,10 @@ class RunningPlant:
         if outcome != _ARRIVED or not np.isfinite(outputs).all():
             raise self._stuck()
         return outputs
+
+    def raised(self, chosen: Flags | bool = True) -> FirstTimes:
+        numbers = np.flatnonzero(np.isfinite(self.caution_times) & chosen).tolist()
+        return {self._program.cautions[at]: float(self.caution_times[at]) for at in numbers}
 
     def save(self) -> bytes:
         return ctypes.string_at(*self._saved)

@@ -13,6 +13,7 @@ from components.engine.elimination import dependences, eliminate
 from components.engine.graph import ZERO, Graph
 from components.equations.interface import Interface
 from components.equations.motion import Motion
+from components.equations.signals import InputPlace
 from components.equations.system import Point
 
 Entries = Sequence[tuple[int, object, int]]
@@ -29,6 +30,12 @@ class Setting:
     is_tunable: bool
 
 
+def given_places(
+    interface: Interface, settings: Mapping[str, Setting]
+) -> dict[str, InputPlace | Setting]:
+    return {**interface.inputs, **settings}
+
+
 class PlantGraph:
     """Its arguments are the states, the algebraic unknowns, the inputs, the settings, and a flag
     that is one in a run and zero while a steady state is sought."""
@@ -38,13 +45,19 @@ class PlantGraph:
     ) -> None:
         self.graph = graph = Graph()
         self._point, layout = point, point.system.layout
-        self.states = [*motion.states[~motion.is_holdup].tolist(), *motion.states[motion.is_holdup].tolist()]
+        self.states = [
+            *motion.states[~motion.is_holdup].tolist(),
+            *motion.states[motion.is_holdup].tolist(),
+        ]
         values = [graph.symbol() for _ in range(layout.size)]
         rates = [graph.symbol() if is_state else ZERO for is_state in motion.is_state.tolist()]
         inputs, opened = ([graph.symbol() for _ in group] for group in (interface.inputs, settings))
         self.given = [*inputs, *opened, running := graph.symbol()]
-        held = [self._held(node, place.declared) for node, place in zip(inputs, interface.inputs.values(), strict=True)]
-        entries = [place.entries for place in (*interface.inputs.values(), *settings.values())]
+        held = [
+            self._held(node, place.declared)
+            for node, place in zip(inputs, interface.inputs.values(), strict=True)
+        ]
+        entries = [place.entries for place in given_places(interface, settings).values()]
         parameters = self._parameters(entries, [*held, *opened], running)
         equations = self._residuals(values, rates, parameters)
         if not point.solved:  # constant sources make a stated point an equilibrium
@@ -57,22 +70,34 @@ class PlantGraph:
             equations = [graph.apply(g.SUB, *pair) for pair in zip(equations, sources, strict=True)]
 
         cautions = self._cautions(values, parameters)
-        for (name, place), node, limited in zip(interface.inputs.items(), inputs, held, strict=True):
+        for (name, place), node, limited in zip(
+            interface.inputs.items(), inputs, held, strict=True
+        ):
             if node != limited:
                 text = f"it must be {place.declared.bounds()}, so it is held at that limit."
                 gap = graph.apply(g.ABS, graph.apply(g.SUB, node, limited))
                 cautions[name, text] = graph.apply(g.LT, graph.constant(1e-9 * place.nominal), gap)
         groups = [
             [rates[at] for at in self.states],
-            [self._weighted(reading.terms.items(), values, reading.value(0 * point.unknowns)) for reading in interface.outputs.values()],
+            [
+                self._weighted(reading.terms.items(), values, reading.value(0 * point.unknowns))
+                for reading in interface.outputs.values()
+            ],
             list(cautions.values()),
-            [graph.apply(g.DIV, values[at], graph.constant(point.unknowns[at])) for at in range(layout.node_count)],
+            [
+                graph.apply(g.DIV, values[at], graph.constant(point.unknowns[at]))
+                for at in range(layout.node_count)
+            ],
         ]
         unknowns = [rate or value for rate, value in zip(rates, values, strict=True)]
         left = eliminate(graph, equations, unknowns, [node for group in groups for node in group])
         solved = iter(left.wanted)
-        state_rates, self.outputs, flags, self.pressures = ([next(solved) for _ in group] for group in groups)
-        self.cautions = {key: flag for key, flag in zip(cautions, flags, strict=True) if flag != ZERO}
+        state_rates, self.outputs, flags, self.pressures = (
+            [next(solved) for _ in group] for group in groups
+        )
+        self.cautions = {
+            key: flag for key, flag in zip(cautions, flags, strict=True) if flag != ZERO
+        }
 
         # Unknowns that no rate needs are kept only if something reads them.
         driving = self._needed(left.equations, state_rates)
@@ -90,13 +115,21 @@ class PlantGraph:
 
     def _held(self, node: int, declared: Parameter) -> int:
         for code, bound in ((g.MAX, declared.at_least), (g.MIN, declared.at_most)):
-            node = node if bound is None else self.graph.apply(code, node, self.graph.constant(bound))
+            node = (
+                node if bound is None else self.graph.apply(code, node, self.graph.constant(bound))
+            )
         return node
 
-    def _parameters(self, entries: Sequence[Entries], nodes: Sequence[int], running: int) -> list[list[list[int]]]:
+    def _parameters(
+        self, entries: Sequence[Entries], nodes: Sequence[int], running: int
+    ) -> list[list[list[int]]]:
         graph, groups = self.graph, []
-        for cells, numbers in zip(self._point.system.layout.groups, self._point.parameters(IN_MOTION), strict=True):
-            group = np.array([*map(graph.constant, numbers.ravel().tolist())], int).reshape(numbers.shape)
+        for cells, numbers in zip(
+            self._point.system.layout.groups, self._point.parameters(IN_MOTION), strict=True
+        ):
+            group = np.array([*map(graph.constant, numbers.ravel().tolist())], int).reshape(
+                numbers.shape
+            )
             if not cells.trace.is_junction:  # such a part asks for the holdup only to tell a run
                 group[:, cells.trace.stillness.start + Stillness._fields.index("holdup")] = running
             groups.append(group)
@@ -105,35 +138,53 @@ class PlantGraph:
                 groups[number][rows, column] = node  # type: ignore[index]
         return [group.tolist() for group in groups]
 
-    def _weighted(self, terms: Iterable[tuple[int, float]], values: Sequence[int], offset: float = 0) -> int:
+    def _weighted(
+        self, terms: Iterable[tuple[int, float]], values: Sequence[int], offset: float = 0
+    ) -> int:
         graph = self.graph
         products = [graph.apply(g.MUL, values[at], graph.constant(weight)) for at, weight in terms]
         return graph.total(g.ADD, [*products, graph.constant(offset)])
 
-    def _residuals(self, values: Sequence[int], rates: Sequence[int], parameters: list[list[list[int]]]) -> list[int]:
+    def _residuals(
+        self, values: Sequence[int], rates: Sequence[int], parameters: list[list[list[int]]]
+    ) -> list[int]:
         layout = self._point.system.layout
-        flows, signs, starts = (x.tolist() for x in (layout.balances.indices, layout.balances.data, layout.balances.indptr))
+        flows, signs, starts = (
+            x.tolist()
+            for x in (layout.balances.indices, layout.balances.data, layout.balances.indptr)
+        )
         terms = list(zip(flows, signs, strict=True))
-        found = [self._weighted(terms[starts[at] : starts[at + 1]], values) for at in range(layout.node_count)]
+        found = [
+            self._weighted(terms[starts[at] : starts[at + 1]], values)
+            for at in range(layout.node_count)
+        ]
         for cells, group in zip(layout.groups, parameters, strict=True):
             for slots, own in zip(cells.unknowns.tolist(), group, strict=True):
                 local = ([values[at] for at in slots], [rates[at] for at in slots])
                 found += self.graph.paste(cells.trace.residual.function, *local, own)
         return found
 
-    def _cautions(self, values: Sequence[int], parameters: list[list[list[int]]]) -> dict[tuple[str, str], int]:
+    def _cautions(
+        self, values: Sequence[int], parameters: list[list[list[int]]]
+    ) -> dict[tuple[str, str], int]:
         layout = self._point.system.layout
         flags: dict[tuple[str, str], list[int]] = {}
         for cells, group in zip(layout.groups, parameters, strict=True):
             rows = zip(cells.parts.tolist(), cells.unknowns.tolist(), group, strict=True)
             for part, slots, own in rows if cells.trace.conditions else ():
-                raised = self.graph.paste(cells.trace.cautions.function, [values[at] for at in slots], own)
+                raised = self.graph.paste(
+                    cells.trace.cautions.function, [values[at] for at in slots], own
+                )
                 for text, flag in zip(cells.trace.conditions, raised, strict=True):
                     flags.setdefault((layout.wiring.paths[part], text), []).append(flag)
         return {key: self.graph.total(g.OR, nodes) for key, nodes in flags.items()}
 
     def _needed(self, equations: Mapping[int, tuple[int, int]], roots: Sequence[int]) -> set[int]:
-        uses = dependences(self.graph, [*roots, *(node for _, node in equations.values())], equations) if equations else {}
+        uses = (
+            dependences(self.graph, [*roots, *(node for _, node in equations.values())], equations)
+            if equations
+            else {}
+        )
         waiting = [symbol for root in roots for symbol in uses.get(root, ())]
         found: set[int] = set()
         for symbol in waiting:

@@ -15,11 +15,11 @@ from components.core.errors import LinepackError
 from components.core.parameters import Parameter
 from components.engine import graph as g
 from components.engine.derivatives import gradients
-from components.engine.plant_graph import PlantGraph, Setting
+from components.engine.plant_graph import PlantGraph, Setting, given_places
 from components.engine.tapes import section, tape
 from components.equations.initial import initial_states
 from components.equations.interface import Interface
-from components.equations.motion import Motion
+from components.equations.motion import JUNCTION_TOLERANCE, Motion
 from components.equations.system import Point
 from components.linear.model import LinearModel, realization
 from components.linear.signal import Signal
@@ -27,8 +27,6 @@ from components.linear.signal import Signal
 MOST_UNKNOWNS = 200_000
 _FORMAT = 1
 _TUNABLE, _MOVES_AT_ONCE = 1, 2
-# The gas in a junction follows its flows at once. Where those are mere rounding, so is its rate.
-JUNCTION_TOLERANCE = 1e-5
 # In 1/s. Rates follow from the rest, and stiff ones are noisy, so they count only against this.
 _FAST_RATE = 1e3
 
@@ -48,7 +46,12 @@ class Program:
                 f"it has {size:,} unknowns, and the nonlinear engine's limit is {MOST_UNKNOWNS:,}. "
                 "Use fewer segments."
             )
-        self.point, self.interface, self.model, self.settings = point, interface, model, settings or {}
+        self.point, self.interface, self.model, self.settings = (
+            point,
+            interface,
+            model,
+            settings or {},
+        )
         self._motion = Motion(point, interface)
         self._plant = PlantGraph(point, interface, self._motion, self.settings)
         self.cautions = list(self._plant.cautions)
@@ -102,7 +105,10 @@ class Program:
         slopes, pattern = self._slopes(plant.equations, diagonal=states)
         output_slopes, output_pattern = self._slopes(plant.outputs)
         orders, fills = zip(
-            *(_ordering(pattern[first:, first:count]) for first in (0, self._first_instant, states)),
+            *(
+                _ordering(pattern[first:, first:count])
+                for first in (0, self._first_instant, states)
+            ),
             strict=True,
         )
         lowest = graph.total(g.MIN, plant.pressures)
@@ -142,7 +148,9 @@ class Program:
         rows = gradients(plant.graph, roots, {s: at for at, s in enumerate(plant.arguments[:-1])})
         for at in range(diagonal):
             rows[at].setdefault(at, g.ZERO)
-        entries = sorted((column, at, node) for at, row in enumerate(rows) for column, node in row.items())
+        entries = sorted(
+            (column, at, node) for at, row in enumerate(rows) for column, node in row.items()
+        )
         columns, places, nodes = np.array(entries, int).reshape(-1, 3).T
         shape = (len(roots), len(plant.arguments))
         return nodes.tolist(), csc_array((np.ones(len(nodes)), (places, columns)), shape)
@@ -167,14 +175,20 @@ class Program:
         return [origin, scale, size, least, np.array(start, float)]
 
     def _given_vectors(self) -> bytes:
-        places = [*self.interface.inputs.values(), *self.settings.values()]
+        places = given_places(self.interface, self.settings).values()
         nominal = [signal.nominal for signal in realization(self.model).inputs]
         nominal += [abs(setting.value) or 1.0 for setting in self.settings.values()]
-        tunable = [True] * len(self.interface.inputs) + [s.is_tunable for s in self.settings.values()]
+        tunable = [True] * len(self.interface.inputs) + [
+            s.is_tunable for s in self.settings.values()
+        ]
         reals = (
             [*(place.value for place in places), 1.0],
             nominal,
-            [bound for setting in self.settings.values() for bound in closed_bounds(setting.declared)],
+            [
+                bound
+                for setting in self.settings.values()
+                for bound in closed_bounds(setting.declared)
+            ],
         )
         flags = _TUNABLE * np.array(tunable, int) + _MOVES_AT_ONCE * self._moves_at_once[:-1]
         return b"".join(section(values, "<f8") for values in reals) + section(flags, "<u4")
@@ -200,8 +214,15 @@ class Program:
 
 def closed_bounds(declared: Parameter) -> tuple[float, float]:
     largest = sys.float_info.max
-    low = declared.at_least if declared.above is None else float(np.nextafter(declared.above, largest))
-    return -largest if low is None else low, largest if declared.at_most is None else declared.at_most
+    low = (
+        declared.at_least
+        if declared.above is None
+        else float(np.nextafter(declared.above, largest))
+    )
+    return (
+        -largest if low is None else low,
+        largest if declared.at_most is None else declared.at_most,
+    )
 
 
 def _ordering(pattern: csc_array) -> tuple[Indices, int]:

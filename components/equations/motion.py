@@ -7,6 +7,9 @@ from components.core.ports import IN_MOTION
 from components.equations.interface import Interface
 from components.equations.system import Point
 
+# The gas in a junction follows its flows at once. Where those are mere rounding, so is its rate.
+JUNCTION_TOLERANCE = 1e-5
+
 
 class Motion:
     def __init__(self, point: Point, interface: Interface) -> None:

@@ -1,6 +1,5 @@
 """A System as one CasADi expression, for IDAS."""
 
-from components.equations.motion import Motion
 import math
 
 import casadi
@@ -11,6 +10,7 @@ from scipy.sparse.linalg import splu
 from components.core.arrays import Array, Flags, Indices, row_maxima
 from components.core.ports import IN_MOTION
 from components.equations.interface import Interface
+from components.equations.motion import Motion
 from components.equations.system import Point
 
 _EXPAND_UP_TO = 20_000

@@ -11,13 +11,12 @@ import casadi
 import numpy as np
 
 from components.core.arrays import Array, Flags
+from components.equations.motion import JUNCTION_TOLERANCE
 from components.solvers.dae import Dae
 from components.solvers.implicit_step import Moment
 
 _STEPS_IN_ONE_CALL = 40_000
 _ALGEBRAIC_TOLERANCE = 1e-7
-# The gas in a junction follows its flows at once. Where those are mere rounding, so is its rate.
-_JUNCTION_TOLERANCE = 1e-5
 _ANYTHING = 1e3
 
 
@@ -60,7 +59,7 @@ class Idas:
         readers = np.diff(dae.residual.jac_sparsity(0, 1).colind())
         others[(readers == 1) & ~dae.is_watched] = _ANYTHING
         others[dae.place[dae.states]] = _ANYTHING
-        least = np.where(dae.is_holdup, _JUNCTION_TOLERANCE, 1e-14)
+        least = np.where(dae.is_holdup, JUNCTION_TOLERANCE, 1e-14)
         self._tolerances = np.concatenate([np.maximum(tolerances, least), others])
         self._integrators: dict[int, casadi.Function] = {}
 

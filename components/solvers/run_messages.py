@@ -1,7 +1,6 @@
-"""What a nonlinear run says when a part leaves its range, and when it cannot go on."""
+"""What a nonlinear run says when it cannot go on."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,17 +9,6 @@ from components.core.errors import LinepackError, listing
 from components.core.summary import readable
 from components.equations.system import System
 from components.linear.signal import Signal
-
-FirstTimes = Mapping[tuple[int, str], float]
-"""When each part first raised each of its cautions."""
-
-
-def caution_messages(system: System, first_times: FirstTimes) -> list[str]:
-    """One for each caution, in the order in which they were raised."""
-    by_text: dict[str, list[str]] = defaultdict(list)
-    for (part, text), time in sorted(first_times.items(), key=lambda item: item[1]):
-        by_text[text].append(f"{system.layout.wiring.paths[part]} from t = {time:.4g} s")
-    return [f"{listing(parts)}: {text}" for text, parts in by_text.items()]
 
 
 def failure(

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,12 +17,14 @@ import fmpy
 import numpy as np
 from fmpy import fmi2
 from fmpy.validation import validate_fmu
+from scipy.integrate import solve_ivp
 
 from components import LinearModel, LinepackError, Signal
 from components.backend import Array, Excitation, PathLike, located, opened
 from fmu_export.runtime.launcher import make_plain_folder
 
 _MOST_UNPACKED_BYTES = 2**30
+_SHARP_TOLERANCE = 1e-8
 
 
 class FmuFailureError(Exception):
@@ -66,6 +68,61 @@ class ImportedFmu:
                 instance.doStep(float(time), float(step))
                 rows.append(read(outputs))
         return np.array(rows)
+
+    def follow(
+        self, model: LinearModel, time: Array, u: Array, parameters: Mapping[str, float]
+    ) -> list[dict[str, float]]:
+        """A nonlinear FMU's outputs, states and rates after each step, with `u` held.
+
+        An FMU for model exchange alone is integrated here by SciPy.
+        """
+        names = (*model.outputs, *self.names("local"))
+        inputs, wanted, rows = self._references(model.inputs), self._references(names), []
+        interface = "CoSimulation" if self.description.coSimulation else "ModelExchange"
+        with self._initialized(interface, parameters, _SHARP_TOLERANCE) as instance:
+            write, read = self._accessors(instance)
+            step = instance.doStep if self.description.coSimulation else self._integrator(instance)
+            for start, span, values in zip(time.tolist(), np.diff(time).tolist(), u, strict=False):
+                write(inputs, values.tolist())
+                step(start, span)
+                rows.append(dict(zip(names, read(wanted), strict=True)))
+        return rows
+
+    def _integrator(self, instance: Any) -> Callable[[float, float], None]:
+        (instance.updateDiscreteStates if self.is_fmi3 else instance.newDiscreteStates)()
+        instance.enterContinuousTimeMode()
+        rates = [unknown.variable for unknown in self.description.derivatives]
+        of_rates, of_states = (
+            [v.valueReference for v in rates],
+            [v.derivative.valueReference for v in rates],
+        )
+        sizes = np.array([float(v.nominal or 1) for v in rates])
+        write, read = self._accessors(instance)
+
+        def rate(_: float, x: Array) -> list[float]:
+            write(of_states, x.tolist())
+            return read(of_rates)
+
+        def slopes(t: float, x: Array) -> Array:
+            rate(t, x)
+            return np.transpose(
+                [instance.getDirectionalDerivative(of_rates, [at], [1.0]) for at in of_states]
+            )
+
+        def step(_: float, span: float) -> None:
+            if rates:
+                found = solve_ivp(
+                    rate,
+                    (0, span),
+                    read(of_states),
+                    "Radau",
+                    jac=slopes,
+                    rtol=1e-7,
+                    atol=1e-7 * sizes,
+                )
+                rate(span, found.y[:, -1])
+
+        return step
 
     def identify(self, model: LinearModel, u0: Array) -> LinearModel:
         """The matrices of a model-exchange FMU, read off its derivatives and outputs.
@@ -117,7 +174,12 @@ class ImportedFmu:
         return instance.setReal, instance.getReal
 
     @contextmanager
-    def _initialized(self, interface: str) -> Iterator[Any]:
+    def _initialized(
+        self,
+        interface: str,
+        parameters: Mapping[str, float] | None = None,
+        tolerance: float | None = None,
+    ) -> Iterator[Any]:
         messages: list[str] = []
 
         def logger(*arguments: Any) -> None:
@@ -130,9 +192,15 @@ class ImportedFmu:
             instance = fmpy.instantiate_fmu(
                 str(self.folder), self.description, interface, debug_logging=True, logger=logger
             )
-            if not self.is_fmi3:
-                instance.setupExperiment(startTime=0.0)
-            instance.enterInitializationMode()
+            if parameters:
+                self._accessors(instance)[0](
+                    self._references(tuple(parameters)), [*parameters.values()]
+                )
+            if self.is_fmi3:
+                instance.enterInitializationMode(tolerance=tolerance)
+            else:
+                instance.setupExperiment(tolerance=tolerance, startTime=0.0)
+                instance.enterInitializationMode()
             instance.exitInitializationMode()
             yield instance
             instance.terminate()

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from components import LinearModel, LinepackError
+from components import LinearModel, LinepackError, Network
 from components.backend import (
+    Array,
     PathLike,
     excitations,
     listing,
@@ -16,7 +17,8 @@ from components.backend import (
     require_model,
 )
 from fmu_export.checking.loaded_fmu import FmuFailureError, ImportedFmu, imported
-from fmu_export.options import TOLERANCE
+from fmu_export.checking.nonlinear_trip import nonlinear_errors
+from fmu_export.options import NONLINEAR_TOLERANCE, TOLERANCE
 from fmu_export.reduced_model import RECORD, read_record
 
 _MOST_ROWS_SHOWN = 12
@@ -76,17 +78,27 @@ class VerificationError(AssertionError):
         self.report = report
 
 
-def verify(fmu: PathLike, model: LinearModel, *, tolerance: float = TOLERANCE) -> RoundTrip:
+def verify(
+    fmu: PathLike, model: LinearModel | Network, *, tolerance: float | None = None
+) -> RoundTrip:
     """Validate an FMU and run it in fmpy against `model`. Raises VerificationError if it fails.
 
-    This runs the FMU's own code, so give it only an FMU that you trust.
+    A Network serves for both kinds of FMU. `tolerance` defaults to 1e-9 for a linear one, and to
+    1e-5 for a nonlinear one. This runs the FMU's own code, so give it only an FMU that you trust.
     """
     __tracebackhide__ = True  # pytest then shows the user's line and the report
+    network = model if isinstance(model, Network) else None
+    model = model.linearize() if isinstance(model, Network) else model
     require_model(model)
-    if not 0 < tolerance < np.inf:
+    if tolerance is not None and not 0 < tolerance < np.inf:
         raise LinepackError(f"the tolerance {tolerance} must be a positive number, such as 1e-9.")
     with _ONE_AT_A_TIME, imported(fmu) as loaded:
-        report = _checked(loaded, model, tolerance)
+        if loaded.problems or loaded.annotation.get("equations") != "nonlinear":
+            report = _checked(loaded, model, tolerance or TOLERANCE)
+        elif network is None:
+            raise LinepackError(f"{fmu} is nonlinear. Verify it against its Network.")
+        else:
+            report = _checked_nonlinear(loaded, network, model, tolerance or NONLINEAR_TOLERANCE)
         if not report and report.errors and loaded.description.generationTool == "linepack 0.1.0":
             causes = (
                 f"linepack 0.1.0 made this FMU, and {c}" for c in provenance(model).corrections
@@ -111,16 +123,9 @@ def _checked(fmu: ImportedFmu, model: LinearModel, tolerance: float) -> RoundTri
 
 
 def _round_trip(fmu: ImportedFmu, model: LinearModel, tolerance: float) -> RoundTrip:
-    problems = []
     absolute = fmu.annotation.get("signals") != "deviation"
     u0, y0 = absolute * model.u0, absolute * model.y0
-    for signal, wanted in zip(realization(model).inputs, u0, strict=True):
-        start = float(fmu.variables[signal.name].start)
-        if not abs(start - wanted) <= tolerance * signal.nominal:
-            problems.append(
-                f"{signal.name} starts at {start:.10g} in the FMU, but at {wanted:.10g} in the "
-                "model."
-            )
+    problems = list(_start_mismatches(fmu, model, u0, tolerance))
 
     stepping = fmu.description.coSimulation
     runs = excitations(model, ramped=bool(stepping and stepping.canInterpolateInputs))
@@ -149,6 +154,30 @@ def _round_trip(fmu: ImportedFmu, model: LinearModel, tolerance: float) -> Round
     return RoundTrip(
         tolerance, dict(zip(model.outputs, errors.tolist(), strict=True)), tuple(problems)
     )
+
+
+def _checked_nonlinear(
+    fmu: ImportedFmu, network: Network, model: LinearModel, tolerance: float
+) -> RoundTrip:
+    if problems := tuple(_signal_mismatches(fmu, model)):
+        return RoundTrip(tolerance, problems=problems)
+    problems = tuple(_start_mismatches(fmu, model, model.u0, min(tolerance, TOLERANCE)))
+    try:
+        return RoundTrip(tolerance, nonlinear_errors(fmu, network), problems)
+    except FmuFailureError as failure:
+        return RoundTrip(tolerance, problems=(*problems, f"it failed in fmpy: {failure}"))
+
+
+def _start_mismatches(
+    fmu: ImportedFmu, model: LinearModel, u0: Array, tolerance: float
+) -> Iterator[str]:
+    for signal, wanted in zip(realization(model).inputs, u0, strict=True):
+        start = float(fmu.variables[signal.name].start)
+        if not abs(start - wanted) <= tolerance * signal.nominal:
+            yield (
+                f"{signal.name} starts at {start:.10g} in the FMU, but at {wanted:.10g} in the "
+                "model."
+            )
 
 
 def _signal_mismatches(fmu: ImportedFmu, model: LinearModel) -> Iterator[str]:

@@ -19,18 +19,25 @@ def export_plant(options: Namespace) -> int:
     network = arguments.plant(options)
     require_fmu_name(target)
     model = arguments.linear_model(options, network)
+    if options.nonlinear and options.order is not None:
+        raise LinepackError("--order reduces a linear model. Leave out --order or --nonlinear.")
     exported = arguments.reduced(options, model)
     choices = {key: getattr(options, key) for key in ("runtime", "signals", "interface", "fmi")}
     try:
         with replacing(target) as scratch:
             with located(f"{options.plant}: "):
                 export(
-                    exported,
+                    network if options.nonlinear else exported,
                     scratch,
                     plant=network if options.open_loop else options.plant,
+                    parameters=options.parameters,
                     **choices,
                 )
-            report = None if options.no_verify else verify(scratch, model)
+            report = (
+                None
+                if options.no_verify
+                else verify(scratch, network if options.nonlinear else model)
+            )
     except VerificationError as failure:
         print(
             f"{failure}\n{target} was not written. A part with extreme values, such as a very "
@@ -40,7 +47,7 @@ def export_plant(options: Namespace) -> int:
     print(
         f"Wrote {target}: FMI {options.fmi}.0 "
         f"{options.interface.replace('both', 'co-simulation and model-exchange')}, "
-        f"{options.runtime} runtime, {size_text(exported)}."
+        f"{options.runtime} runtime, {'nonlinear, ' * options.nonlinear}{size_text(exported)}."
     )
     if exported.accuracy:
         print(exported.accuracy)
@@ -56,9 +63,10 @@ def verify_fmu(options: Namespace) -> int:
         raise LinepackError(
             "give the FMU first and the plant file second: linepack verify X.fmu PLANT."
         )
-    model = arguments.linear_model(options, arguments.plant(options))
+    network = arguments.plant(options)
+    arguments.linear_model(options, network)  # so that a fault in it names the plant file
     try:
-        report = verify(options.fmu, model, tolerance=options.tolerance)
+        report = verify(options.fmu, network, tolerance=options.tolerance)
     except VerificationError as failure:
         report = failure.report
 

@@ -136,6 +136,8 @@ def _export(commands: Commands) -> None:
     parser.add_choice("--fmi", options.FMI_VERSIONS, "the version of the standard")
     _order(parser)
     _open_loop(parser)
+    parser.add_switch("--nonlinear", "write the plant's own equations, not its linear model")
+    parser.add_list("--parameters", "PARAMETER", "with --nonlinear, let the importer set these")
     parser.add_switch("--no-verify", "skip the round trip")
 
 
@@ -153,7 +155,9 @@ def _verify(commands: Commands) -> None:
     _plant(parser)
     _open_loop(parser)
     parser.add_argument(
-        "--tolerance", type=float, default=options.TOLERANCE, help="default: %(default)s"
+        "--tolerance",
+        type=float,
+        help=f"default: {options.TOLERANCE}, or {options.NONLINEAR_TOLERANCE} if it is nonlinear",
     )
     parser.add_switch("--json", "print passed, max_error, tolerance, errors and problems")
 

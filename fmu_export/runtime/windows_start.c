@@ -18,3 +18,11 @@ int vsnprintf(char *buffer, size_t size, const char *format, va_list arguments) 
     return __stdio_common_vsprintf(STANDARD_SNPRINTF_BEHAVIOR, buffer, size, format, NULL,
                                    arguments);
 }
+
+int snprintf(char *buffer, size_t size, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    int length = vsnprintf(buffer, size, format, arguments);
+    va_end(arguments);
+    return length;
+}

@@ -12,6 +12,7 @@ from components import LinearModel, LinepackError, Signal
 from components.backend import (
     Array,
     ModalForm,
+    Program,
     modal_form,
     realization,
     require_dense,
@@ -39,6 +40,8 @@ class Blueprint:
     interface: str
     fmi: int
     plant_text: str | None
+    program: Program | None = None
+    """The plant's own equations, for a nonlinear FMU. `model` then only names the signals."""
 
     def __post_init__(self) -> None:
         require_model(self.model)
@@ -54,7 +57,13 @@ class Blueprint:
             raise LinepackError(
                 "the Python runtime gives FMI 2.0 co-simulation only. Use the native runtime."
             )
-        require_dense(len(self.model.states), "an FMU")
+        if not self.program:
+            require_dense(len(self.model.states), "an FMU")
+        elif (self.runtime, self.signals) != ("native", "absolute"):
+            raise LinepackError(
+                "a nonlinear FMU has the native runtime and absolute signals. "
+                "Leave those two as they are."
+            )
         if not self.model.inputs or not self.model.outputs:
             raise LinepackError(
                 f"{self.model.name} has no {'outputs' if self.model.inputs else 'inputs'}, so its "
@@ -62,6 +71,7 @@ class Blueprint:
             )
         taken = {STEADY_START, *(["time"] if self.fmi == 3 else [])}
         taken |= {name for state in self.states for name in (state.name, f"der({state.name})")}
+        taken |= set(self.program.settings if self.program else ())
         for name in taken.intersection(self.model.inputs + self.model.outputs):
             raise LinepackError(f'the FMU has a variable "{name}" of its own. Rename that signal.')
 
@@ -89,15 +99,17 @@ class Blueprint:
 
     @cached_property
     def states(self) -> list[Signal]:
-        """Listed only for model exchange, since some importers read every variable at every step.
+        """A linear FMU lists them only for model exchange, since some importers read every variable
+        at every step.
 
         They are deviations, so that an importer's relative tolerance acts on the movement.
         """
+        own = realization(self.model).states if self.model_exchange else ()
         return [
             Signal(
                 f"delta({s.name})", s.unit, f"{s.name} less its operating point", s.nominal / 100
             )
-            for s in (realization(self.model).states if self.model_exchange else ())
+            for s in (self.program.states if self.program else own)
         ]
 
     @property

@@ -1,6 +1,7 @@
 """The files inside an FMU, and the archive that holds them."""
 
 import hashlib
+import re
 import uuid
 import zipfile
 from collections.abc import Iterable
@@ -16,6 +17,7 @@ from fmu_export.writing.documentation import documentation_page
 from fmu_export.writing.resource_file import binary_model, json_model
 
 _RUNTIME = Path(__file__).parents[1] / "runtime"
+_ENGINE_SOURCES = _RUNTIME.parents[1] / "components" / "engine" / "c"
 
 # For each version of FMI, the folders that importers look in, and the library for each.
 _PLATFORMS = {
@@ -86,14 +88,28 @@ def _libraries(blueprint: Blueprint, kind: str, platforms: Iterable[str]) -> dic
 
 def _native_runtime(blueprint: Blueprint, guid: str) -> dict[str, bytes]:
     files = {"resources/model.bin": binary_model(blueprint, guid)}
-    files |= _libraries(blueprint, f"fmi{blueprint.fmi}", _PLATFORMS[blueprint.fmi])
+    files |= _libraries(
+        blueprint,
+        f"fmi{blueprint.fmi}{'-nonlinear' * bool(blueprint.program)}",
+        _PLATFORMS[blueprint.fmi],
+    )
     main = _RUNTIME / "c" / f"fmi{blueprint.fmi}.c"
     files[f"sources/{main.name}"] = (_prefix_lines(blueprint) + main.read_text("utf-8")).encode()
-    for header in sorted(_RUNTIME.glob("c/*.h")):
+    for header in _headers(main, "nonlinear" if blueprint.program else "linear"):
         files[f"sources/{header.name}"] = header.read_text("utf-8").encode()
     if blueprint.fmi == 3:
         files["sources/buildDescription.xml"] = build_description(blueprint)
     return files
+
+
+def _headers(main: Path, core: str) -> list[Path]:
+    """Those that it includes, directly or not."""
+    folders = (_RUNTIME / "c", _RUNTIME / "c" / core, _ENGINE_SOURCES)
+    known, found = {path.name: path for folder in folders for path in folder.glob("*.h")}, [main]
+    for path in found:
+        names = re.findall(r'#include "(.*?)"', path.read_text("utf-8"))
+        found += [known.pop(name) for name in names if name in known]
+    return sorted(found[1:], key=lambda path: path.name)
 
 
 def _prefix_lines(blueprint: Blueprint) -> str:

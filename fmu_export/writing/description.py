@@ -2,20 +2,18 @@
 
 import math
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from components import Signal
-from components.backend import Array, realization, si_exponents
-from fmu_export.writing.blueprint import STEADY_START, TOOL, Blueprint
+from components.backend import si_exponents
+from fmu_export.writing.blueprint import TOOL, Blueprint
+from fmu_export.writing.variables import Variable, variables_of
 
 ANNOTATION = "org.linepack"
 _LOG_CATEGORIES = {
     "logStatusError": "Why a call was refused",
+    "logStatusWarning": "A part has left its range",
     "logEvents": "Changes of mode",
     "logSteps": "Every step, if chosen by name",
     "logAll": "All of these",
@@ -29,29 +27,16 @@ _BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
 _NOT_IN_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
-@dataclass(frozen=True)
-class _Variable:
-    """Its place in the list is its value reference."""
-
-    signal: Signal
-    causality: str
-    start: float | bool | None = None
-    relative: bool = False
-    derivative_of: int | None = None
-    depends_on: list[int] = field(default_factory=list)
-    starts_from: list[int] | None = None
-    """What it depends on during initialization, if it is calculated then."""
-
-
 def model_description(blueprint: Blueprint, guid: str) -> bytes:
-    variables, is_fmi3 = list(_variables(blueprint)), blueprint.fmi == 3
+    variables, is_fmi3 = variables_of(blueprint), blueprint.fmi == 3
+    kind = "Nonlinear" if blueprint.program else "Linear"
     root = _element(
         None,
         "fmiModelDescription",
         fmiVersion=f"{blueprint.fmi}.0",
         modelName=blueprint.model.name,
         **{"instantiationToken" if is_fmi3 else "guid": guid},
-        description=f"Linear model in {blueprint.signals} values. See documentation/index.html.",
+        description=f"{kind} model in {blueprint.signals} values. See documentation/index.html.",
         generationTool=TOOL,
         variableNamingConvention="flat",
         numberOfEventIndicators=None if is_fmi3 else 0,
@@ -60,7 +45,9 @@ def model_description(blueprint: Blueprint, guid: str) -> bytes:
     _units(root, [variable.signal.unit for variable in variables])
     categories = SubElement(root, "LogCategories")
     for name, description in _LOG_CATEGORIES.items():
-        if blueprint.runtime == "native" or name == "logEvents":
+        if name == "logEvents" or (
+            blueprint.program if name == "logStatusWarning" else blueprint.runtime == "native"
+        ):
             _element(categories, "Category", name=name, description=description)
     _default_experiment(root, blueprint)
     if not is_fmi3:
@@ -91,50 +78,6 @@ def build_description(blueprint: Blueprint) -> bytes:
         description="Keeps the functions apart from those of other FMUs in one program",
     )
     return _serialized(root)
-
-
-def _variables(blueprint: Blueprint) -> Iterator[_Variable]:
-    model, modal, relative = blueprint.model, blueprint.modal, blueprint.signals == "deviation"
-    A, B, C, D = model.to_sparse()
-    switch = len(model.inputs) + len(model.outputs)
-    first_state, listed = switch + 1, len(blueprint.states)
-
-    def used(matrix: csr_array, row: int, first: int = 0) -> list[int]:
-        return sorted(
-            (first + matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]).tolist()
-        )
-
-    def at_start(direct: list[int], weights: Array) -> list[int]:
-        """With steady_start, an input also acts through the start state."""
-        settled = np.flatnonzero(modal.equilibrium[:, weights != 0].any(axis=1)).tolist()
-        return sorted({*direct, *settled, *([switch] if settled else [])})
-
-    for signal, start in zip(realization(model).inputs, blueprint.u0.tolist(), strict=True):
-        yield _Variable(signal, "input", start, relative)
-    for row, signal in enumerate(realization(model).outputs):
-        now = used(D, row) + (used(C, row, first_state) if listed else [])
-        yield _Variable(
-            signal, "output", None, relative, None, now, at_start(used(D, row), modal.readout[row])
-        )
-    purpose = "Start at the equilibrium of the inputs given during initialization"
-    yield _Variable(Signal(STEADY_START, "", purpose), "parameter", False)
-    for row, state in enumerate(blueprint.states):
-        yield _Variable(state, "local", relative=True, starts_from=at_start([], modal.basis[row]))
-    for row, state in enumerate(blueprint.states):
-        unit = (
-            f"({state.unit})/s"
-            if re.search(r"\W", state.unit)
-            else state.unit and f"{state.unit}/s"
-        )
-        yield _Variable(
-            Signal(f"der({state.name})", unit, "", state.nominal),
-            "local",
-            derivative_of=first_state + row,
-            depends_on=used(B, row) + used(A, row, first_state),
-            starts_from=at_start(used(B, row), abs(modal.basis[used(A, row)]).sum(axis=0)),
-        )
-    if blueprint.fmi == 3:
-        yield _Variable(Signal("time", "s", "Time"), "independent")
 
 
 def _interfaces(root: Element, blueprint: Blueprint) -> None:
@@ -188,6 +131,16 @@ def _default_experiment(root: Element, blueprint: Blueprint) -> None:
 
     Model exchange stops sooner if a thousand outputs would be too far apart for the solver.
     """
+    if blueprint.program:  # an output at every slow time constant would step over a trip
+        _element(
+            root,
+            "DefaultExperiment",
+            startTime=0.0,
+            stopTime=100.0,
+            tolerance=_SOLVER_TOLERANCE,
+            stepSize=0.1,
+        )
+        return
     poles = np.concatenate([blueprint.modal.poles.real, *map(np.diag, blueprint.modal.blocks)])
     rates = abs(poles[abs(poles) > 1e-9])
     duration = min(5 / rates.min(), 86_400, 10 / max(poles.max(), 1e-9)) if len(rates) else 10
@@ -207,22 +160,33 @@ def _default_experiment(root: Element, blueprint: Blueprint) -> None:
 
 
 def _annotate(parent: Element, blueprint: Blueprint) -> None:
-    _element(parent, "Export", signals=blueprint.signals)
+    _element(
+        parent,
+        "Export",
+        signals=blueprint.signals,
+        equations="nonlinear" if blueprint.program else None,
+    )
 
 
-def _variable(parent: Element, reference: int, variable: _Variable, is_fmi3: bool) -> None:
-    signal, is_switch = variable.signal, variable.causality == "parameter"
+def _variable(parent: Element, reference: int, variable: Variable, is_fmi3: bool) -> None:
+    signal, is_switch = variable.signal, isinstance(variable.start, bool)
     identity = {
         "name": signal.name,
         "valueReference": reference,
         "description": signal.description or None,
         "causality": variable.causality,
-        "variability": "fixed" if is_switch else "continuous",
-        "initial": "exact" if is_switch else None if variable.starts_from is None else "calculated",
+        "variability": variable.variability,
+        "initial": "exact"
+        if variable.causality == "parameter"
+        else "calculated"
+        if variable.is_calculated
+        else None,
     }
     value = {
         "unit": signal.unit or None,
         "relativeQuantity": variable.relative or None,
+        "min": variable.bounds[0],
+        "max": variable.bounds[1],
         "nominal": None
         if is_switch or variable.causality == "independent"
         else float(signal.nominal),
@@ -241,7 +205,7 @@ def _variable(parent: Element, reference: int, variable: _Variable, is_fmi3: boo
         )
 
 
-def _structure(parent: Element, variables: list[_Variable], is_fmi3: bool) -> None:
+def _structure(parent: Element, variables: list[Variable], is_fmi3: bool) -> None:
     numbered = list(enumerate(variables))
     groups = {
         ("Outputs", "Output"): [
@@ -251,14 +215,18 @@ def _structure(parent: Element, variables: list[_Variable], is_fmi3: bool) -> No
             (at, v.depends_on) for at, v in numbered if v.derivative_of is not None
         ],
         ("InitialUnknowns", "InitialUnknown"): [
-            (at, v.starts_from) for at, v in numbered if v.starts_from is not None
+            (at, v.starts_from) for at, v in numbered if v.is_calculated
         ],
     }
     for (group, fmi3_tag), unknowns in groups.items():
         holder = SubElement(parent, group) if unknowns and not is_fmi3 else parent
         for reference, dependencies in unknowns:
             # FMI 3 counts by value reference, and FMI 2 by position from one.
-            listed = " ".join(str(other + (not is_fmi3)) for other in dependencies)
+            listed = (
+                None
+                if dependencies is None
+                else " ".join(str(other + (not is_fmi3)) for other in dependencies)
+            )
             if is_fmi3:
                 _element(holder, fmi3_tag, valueReference=reference, dependencies=listed)
             else:

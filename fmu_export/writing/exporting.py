@@ -1,17 +1,18 @@
 """Write a model as an FMU."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from components import LinearModel, LinepackError, Network
-from components.backend import PathLike, located, plant_text, read_text, replacing
+from components.backend import PathLike, compiled, located, plant_text, read_text, replacing
 from fmu_export.writing.blueprint import Blueprint
 from fmu_export.writing.contents import archive
 
 
 def export(
-    model: LinearModel,
+    model: LinearModel | Network,
     path: PathLike,
     *,
     runtime: str = "native",
@@ -19,14 +20,25 @@ def export(
     interface: str = "co-simulation",
     fmi: int = 2,
     plant: Network | PathLike | None = None,
+    parameters: Sequence[str] = (),
 ) -> Path:
-    """Write `model` as an FMU, and return its path.
+    """Write `model` as an FMU, and return its path. A Network gives the nonlinear FMU.
 
     `runtime` is "native" or "python", `signals` is "absolute" or "deviation", `interface` is
     "co-simulation", "model-exchange" or "both", and `fmi` is 2 or 3. `plant` is the network
-    or the plant file that the model came from, for the FMU's documentation.
+    or the plant file that the model came from, for the FMU's documentation. `parameters` are
+    those of a Network that the importer may set, such as "P1.diameter".
     """
     require_fmu_name(path)
+    program = None
+    if isinstance(model, Network):
+        with threadpool_limits(1):
+            program, plant = compiled(model, parameters), plant or model
+        model = program.model
+    elif parameters:
+        raise LinepackError(
+            "a linear model has no parameters. Export the Network, with --nonlinear."
+        )
     with located(f"{plant}: "):
         text = (
             None
@@ -35,7 +47,7 @@ def export(
             if isinstance(plant, Network)
             else read_text(plant)
         )
-    blueprint = Blueprint(model, runtime, signals, interface, fmi, text)
+    blueprint = Blueprint(model, runtime, signals, interface, fmi, text, program)
     # LAPACK's last bits depend on its number of threads, and the FMU's bytes must not.
     with replacing(path) as scratch, threadpool_limits(1):
         scratch.write_bytes(archive(blueprint))

@@ -1,4 +1,4 @@
-"""The model as each runtime reads it. runtime/c/model.h reads the binary form."""
+"""The model as each runtime reads it. runtime/c/linear/model.h reads the binary form."""
 
 import json
 import struct
@@ -7,18 +7,20 @@ import zlib
 import numpy as np
 from scipy.sparse import csr_array
 
-from components.backend import Array
+from components.backend import section
 from fmu_export.writing.blueprint import Blueprint
 
 _FORMAT = 1
-_ALIGNMENT = 32
 
 
 def binary_model(blueprint: Blueprint, guid: str) -> bytes:
+    interfaces = blueprint.co_simulation + 2 * blueprint.model_exchange
+    if blueprint.program:
+        return blueprint.program.data(guid, interfaces)
     modal, listed = blueprint.modal, len(blueprint.states)
     A, B, C, D = blueprint.model.to_sparse()
     counts = (
-        blueprint.co_simulation + 2 * blueprint.model_exchange,
+        interfaces,
         len(blueprint.u0),
         len(blueprint.y0),
         len(modal.poles),
@@ -42,8 +44,8 @@ def binary_model(blueprint: Blueprint, guid: str) -> bytes:
     checked = b"".join(
         [
             struct.pack("<40s8I8x", guid.encode(), *counts),
-            _section(np.array([len(block) for block in modal.blocks]), "<u4"),
-            *(_section(values, "<f8") for values in reals),
+            section(np.array([len(block) for block in modal.blocks]), "<u4"),
+            *(section(values, "<f8") for values in reals),
             *map(_sparse, (A[:listed], B[:listed], C[:, :listed], D)),
         ]
     )
@@ -70,14 +72,7 @@ def json_model(blueprint: Blueprint) -> bytes:
     return json.dumps(content | {key: array.tolist() for key, array in arrays.items()}).encode()
 
 
-def _section(values: Array, kind: str) -> bytes:
-    content = np.ascontiguousarray(values, kind).tobytes()
-    return content + bytes(-len(content) % _ALIGNMENT)
-
-
 def _sparse(matrix: csr_array) -> bytes:
     return (
-        _section(matrix.indptr, "<u4")
-        + _section(matrix.indices, "<u4")
-        + _section(matrix.data, "<f8")
+        section(matrix.indptr, "<u4") + section(matrix.indices, "<u4") + section(matrix.data, "<f8")
     )

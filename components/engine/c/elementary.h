@@ -46,7 +46,8 @@ static HOT double small_growth(double x) {
     double x2 = x * x, x4 = x2 * x2;
     double low = (1. / 2 + x * (1. / 6)) + x2 * (1. / 24 + x * (1. / 120));
     double middle = (1. / 720 + x * (1. / 5040)) + x2 * (1. / 40320 + x * (1. / 362880));
-    double high = (1. / 3628800 + x * (1. / 39916800)) + x2 * (1. / 479001600 + x * (1. / 6227020800));
+    double high =
+        (1. / 3628800 + x * (1. / 39916800)) + x2 * (1. / 479001600 + x * (1. / 6227020800));
     return x + x2 * (low + x4 * (middle + x4 * high));
 }
 

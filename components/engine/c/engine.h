@@ -26,11 +26,13 @@ typedef struct {
 } Engine;
 
 static size_t saved_size(const Program *program) {
-    return sizeof(Course) + (program->width + program->cautions + 2 * program->unknowns) * sizeof(double);
+    return sizeof(Course) +
+           (program->width + program->cautions + 2 * program->unknowns) * sizeof(double);
 }
 
 static bool open_engine(Engine *engine, Program *program, void *saved) {
-    size_t n = program->unknowns, width = program->width, readings = program->tapes[READINGS].results;
+    size_t n = program->unknowns, width = program->width,
+           readings = program->tapes[READINGS].results;
     engine->program = program;
     engine->course = saved;
     engine->point = (double *)(engine->course + 1);
@@ -42,8 +44,10 @@ static bool open_engine(Engine *engine, Program *program, void *saved) {
     for (int at = 0; at < TAPES; at++)
         if (!open_tape(&program->tapes[at]))
             return false;
-    size_t spare = program->pressures + program->output_slopes.entries;
-    engine->residual = allocate((n + 1 + program->slopes.entries + readings + (4 + STAGES) * width + spare) * sizeof(double));
+    size_t spare = program->pressures + program->output_slopes.entries + program->outputs;
+    engine->residual =
+        allocate((n + 1 + program->slopes.entries + readings + (4 + STAGES) * width + spare) *
+                 sizeof(double));
     if (!engine->residual)
         return false;
     engine->slopes = engine->residual + n + 1;
@@ -99,9 +103,11 @@ static bool linearize(Engine *engine, const double *point) {
 }
 
 /* Adds the product of the columns from `first` up to `end` with those entries of a vector. */
-static void add_columns(const Pattern *pattern, const double *values, const double *vector, size_t first, size_t end, double *sum) {
+static void add_columns(const Pattern *pattern, const double *values, const double *vector,
+                        size_t first, size_t end, double *sum) {
     for (size_t column = first; column < end; column++)
-        for (size_t at = pattern->start[column]; vector[column] != 0 && at < pattern->start[column + 1]; at++)
+        for (size_t at = pattern->start[column];
+             vector[column] != 0 && at < pattern->start[column + 1]; at++)
             sum[pattern->index[at]] += values[at] * vector[column];
 }
 
@@ -117,8 +123,15 @@ static bool take_readings(Engine *engine, const double *point) {
 
 static void note_cautions(Engine *engine) {
     for (size_t at = 0; at < engine->program->cautions; at++)
-        if (engine->readings[engine->program->outputs + at] != 0 && !is_finite(engine->caution_times[at]))
+        if (engine->readings[engine->program->outputs + at] != 0 &&
+            !is_finite(engine->caution_times[at]))
             engine->caution_times[at] = engine->course->time;
+}
+
+static const char *culprit_name(const Engine *engine) {
+    size_t culprit = engine->course->culprit;
+    return culprit < engine->program->unknowns ? equation_name(engine->program, culprit)
+                                               : "an equation";
 }
 
 /* Says where the last failure lay. */
@@ -129,13 +142,15 @@ static COLD void describe_failure(Engine *engine, char *text, size_t size) {
     for (size_t at = 1; at < program->pressures; at++)
         lowest = engine->spare[at] < engine->spare[lowest] ? at : lowest;
     if (program->pressures && (engine->spare[lowest] < 0.1 || !program->unknowns))
-        snprintf(text, size, "%.200s had fallen to %.2g%% of its operating point. The network cannot deliver these flows. Lower them.",
+        snprintf(text, size,
+                 "%.200s had fallen to %.2g%% of its operating point. The network cannot deliver "
+                 "these flows. Lower them.",
                  pressure_name(program, lowest), 100 * engine->spare[lowest]);
-    else if (engine->course->culprit < program->unknowns)
-        snprintf(text, size, "%.200s could not be solved. Check the inputs and that part, or put a volume beside it.",
-                 equation_name(program, engine->course->culprit));
     else
-        text[0] = 0;
+        snprintf(text, size,
+                 "%.200s could not be solved. Check the inputs and that part, or put a volume "
+                 "beside it.",
+                 culprit_name(engine));
 }
 
 #endif

@@ -28,9 +28,11 @@ EXPORTED Plant *plant_open(const void *data, size_t size) {
     if (!plant)
         return NULL;
     Program *program = &plant->program;
-    if (size >= sizeof(ProgramHeader) && (program->header = allocate(size)) && memcpy(program->header, data, size) &&
-        parse_program(program, size) && (plant->saved = allocate(saved_size(program))) &&
-        (plant->slope = allocate(program->inputs * sizeof(double))) && open_engine(&plant->engine, program, plant->saved))
+    if (size >= sizeof(ProgramHeader) && (program->header = allocate(size)) &&
+        memcpy(program->header, data, size) && parse_program(program, size) &&
+        (plant->saved = allocate(saved_size(program))) &&
+        (plant->slope = allocate(program->inputs * sizeof(double))) &&
+        open_engine(&plant->engine, program, plant->saved))
         return plant;
     plant_close(plant);
     return NULL;
@@ -64,9 +66,10 @@ EXPORTED void plant_expect(Plant *plant, double movement) {
 }
 
 /* Goes through a table from `*row` on, where each row of `given` holds until the next or, with
-   `ramp`, leads to it. It returns now and then with UNDER_WAY, so that Python can be interrupted. */
-EXPORTED Outcome plant_run(Plant *plant, size_t rows, const double *times, const double *given, bool ramp,
-                           double *outputs, size_t *row) {
+   `ramp`, leads to it. It returns now and then with UNDER_WAY, so that Python can be interrupted.
+ */
+EXPORTED Outcome plant_run(Plant *plant, size_t rows, const double *times, const double *given,
+                           bool ramp, double *outputs, size_t *row) {
     const Program *program = &plant->program;
     Engine *engine = &plant->engine;
     const size_t width = program->inputs + program->settings;
@@ -78,7 +81,8 @@ EXPORTED Outcome plant_run(Plant *plant, size_t rows, const double *times, const
             if (!jump(engine, now, INSTANT))
                 return STUCK;
             read_point(engine);
-            memcpy(outputs + *row * program->outputs, engine->readings, program->outputs * sizeof *outputs);
+            memcpy(outputs + *row * program->outputs, engine->readings,
+                   program->outputs * sizeof *outputs);
             if (*row + 1 == rows)
                 return ARRIVED;
             if ((plant->left = times[*row + 1] - times[*row]) == 0)
@@ -86,7 +90,8 @@ EXPORTED Outcome plant_run(Plant *plant, size_t rows, const double *times, const
             for (size_t at = 0; at < program->inputs; at++)
                 plant->slope[at] = (now[width + at] - now[at]) / plant->left;
         }
-        Outcome outcome = advance(engine, &plant->left, ramp ? plant->slope : NULL, last - engine->course->attempts);
+        Outcome outcome = advance(engine, &plant->left, ramp ? plant->slope : NULL,
+                                  last - engine->course->attempts);
         if (outcome != ARRIVED)
             return outcome;
         if (ramp) /* what rounding left of the ramp is no jump */

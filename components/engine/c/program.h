@@ -17,7 +17,8 @@ typedef struct {
     char magic[8];
     uint32_t format, checksum; /* of all that follows it */
     char guid[GUID_SIZE];
-    uint32_t interfaces, inputs, settings, outputs, states, junctions, unknowns, cautions, pressures, fill;
+    uint32_t interfaces, inputs, settings, outputs, states, junctions, unknowns, cautions,
+        pressures, fill;
 } ProgramHeader;
 
 typedef struct {
@@ -53,7 +54,8 @@ static inline const char *caution_text(const Program *program, size_t caution, b
 }
 
 static void take_texts(Reader *reader, Program *program) {
-    uint64_t count = (uint64_t)program->unknowns + program->pressures + program->settings + 2 * (uint64_t)program->cautions;
+    uint64_t count = (uint64_t)program->unknowns + program->pressures + program->settings +
+                     2 * (uint64_t)program->cautions;
     const uint32_t *offsets = take(reader, count + 1, sizeof *offsets);
     for (uint64_t at = 1; reader->sound && at <= count; at++)
         reader->sound = offsets[at] < offsets[0];
@@ -65,12 +67,14 @@ static void take_texts(Reader *reader, Program *program) {
 /* Checks every size and index, so that even a file with a forged checksum stays in bounds. */
 static bool parse_program(Program *program, size_t size) {
     const ProgramHeader *header = program->header;
-    Reader reader = {(const unsigned char *)(header + 1), size - sizeof *header, size % ALIGNMENT == 0};
+    Reader reader = {(const unsigned char *)(header + 1), size - sizeof *header,
+                     size % ALIGNMENT == 0};
     size_t n = program->unknowns = header->unknowns, states = program->states = header->states;
     size_t given = (program->inputs = header->inputs) + (program->settings = header->settings);
     program->outputs = header->outputs, program->cautions = header->cautions;
     program->pressures = header->pressures, program->width = n + given + 1;
-    if (header->junctions > states || states > n || header->fill > 1u << 26 || header->guid[GUID_SIZE - 1])
+    if (header->junctions > states || states > n || header->fill > 1u << 26 ||
+        header->guid[GUID_SIZE - 1])
         return false;
     program->origin = take_matrix(&reader, n, 1);
     program->scale = take_matrix(&reader, n, 1);
@@ -85,8 +89,10 @@ static bool parse_program(Program *program, size_t size) {
     program->output_slopes = take_pattern(&reader, program->width, program->outputs);
     program->first[INSTANT] = states - header->junctions, program->first[ALGEBRAIC] = states;
     for (int scope = 0; scope < SCOPES; scope++)
-        program->order[scope] = take_indices(&reader, n - program->first[scope], n - program->first[scope]);
-    const size_t results[TAPES] = {n + 1, n + 1 + program->slopes.entries, program->outputs + program->cautions,
+        program->order[scope] =
+            take_indices(&reader, n - program->first[scope], n - program->first[scope]);
+    const size_t results[TAPES] = {n + 1, n + 1 + program->slopes.entries,
+                                   program->outputs + program->cautions,
                                    program->output_slopes.entries, program->pressures};
     for (int at = 0; at < TAPES; at++)
         program->tapes[at] = take_tape(&reader, program->width, results[at]);

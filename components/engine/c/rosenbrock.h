@@ -28,10 +28,12 @@ static const double STAGE_RATE[STAGES][STAGES - 1] = {
     {-2.430093356833875, -0.2063599157091915},
     {-0.1073529058151375, -9.594562251023355, -20.47028614809616},
     {7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160},
-    {8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054},
+    {8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136,
+     -6.058818238834054},
 };
 
-static HOT void add_multiple(double *restrict sum, const double *restrict vector, double factor, size_t count) {
+static HOT void add_multiple(double *restrict sum, const double *restrict vector, double factor,
+                             size_t count) {
     for (size_t at = 0; at < count; at++)
         sum[at] += factor * vector[at];
 }
@@ -40,7 +42,8 @@ static HOT void add_multiple(double *restrict sum, const double *restrict vector
 static double attempt(Engine *engine, double h, const double *slope) {
     const Program *program = engine->program;
     const size_t n = program->unknowns;
-    double *trial = engine->trial, *right = engine->right, *drift = engine->probe, **stages = engine->stages;
+    double *trial = engine->trial, *right = engine->right, *drift = engine->probe,
+           **stages = engine->stages;
     if (!factor(&engine->factors[WHOLE], engine->slopes, 1 / (GAMMA * h)))
         return ENDLESS;
     if (slope) {
@@ -65,10 +68,12 @@ static double attempt(Engine *engine, double h, const double *slope) {
             add_multiple(right, drift, STAGE_DRIFT[stage] * h, n);
         solve(&engine->factors[WHOLE], right, stages[stage]);
     }
-    const double *last = stages[STAGES - 1], tolerance = engine->course->tolerance, movement = engine->course->movement;
+    const double *last = stages[STAGES - 1], tolerance = engine->course->tolerance,
+                 movement = engine->course->movement;
     double error = 0;
     for (size_t at = 0; at < n; at++) {
-        double size = movement * program->nominal[at] + fabs(engine->point[at] - program->origin[at]);
+        double size =
+            movement * program->nominal[at] + fabs(engine->point[at] - program->origin[at]);
         double own = fabs(last[at]) / (program->least[at] + tolerance * size);
         trial[at] += last[at];
         if (!(own <= error))
@@ -91,13 +96,14 @@ static bool rescue(Engine *engine, double h, const double *slope) {
 
 /* How many attempts take about this many operations. */
 static uint64_t attempts_within(const Program *program, double operations) {
-    size_t each = 500 + 30 * program->slopes.entries + STAGES * program->tapes[EQUATIONS].instructions +
+    size_t each = 500 + 30 * program->slopes.entries +
+                  STAGES * program->tapes[EQUATIONS].instructions +
                   program->tapes[EQUATIONS_AND_SLOPES].instructions;
     return (uint64_t)larger(operations / (double)each, 100);
 }
 
-/* Goes on for `*left` seconds, while the inputs move by `slope`, which may be NULL. The readings are
-   those at the end. It stops early after `most` attempts, and `*left` is then what remains. */
+/* Goes on for `*left` seconds, while the inputs move by `slope`, which may be NULL. The readings
+   are those at the end. It stops early after `most` attempts, and `*left` is then what remains. */
 static Outcome advance(Engine *engine, double *left, const double *slope, uint64_t most) {
     const Program *program = engine->program;
     Course *course = engine->course;
@@ -111,7 +117,9 @@ static Outcome advance(Engine *engine, double *left, const double *slope, uint64
             polish(engine, false);
         bool is_sound = (refusals != 0 && refusals != 2) || linearize(engine, engine->point);
         double count = *left / course->step;
-        double h = count <= 1.05 ? *left : count < 1e9 ? *left / (double)(uint32_t)(count + 0.95) : course->step;
+        double h = count <= 1.05 ? *left
+                   : count < 1e9 ? *left / (double)(uint32_t)(count + 0.95)
+                                 : course->step;
         double error = is_sound ? attempt(engine, h, slope) : ENDLESS;
         double change = smaller(larger(0.9 / root(root(error)), 0.1), refusals ? 1 : 6);
         bool is_new = error <= 1 && take_readings(engine, engine->trial);

@@ -6,7 +6,8 @@
 
 enum { MOST_ITERATIONS = 40, MOST_STRIDES = 200 };
 #define SMALLEST_MOVEMENT 1e-4
-/* In 1/s: backward Euler steps that empty a junction, and that outlast all but a true integrator. */
+/* In 1/s: backward Euler steps that empty a junction, and that outlast all but a true integrator.
+ */
 #define JUNCTION_RATE 1.0
 #define STEADY_RATE 1e-11
 
@@ -32,10 +33,12 @@ static double newton_step(Engine *engine, const Task *task, const double *point,
 }
 
 static double next_step(Engine *engine, const Task *task, const double *point, double *step) {
-    return evaluate(engine, point, engine->right) ? newton_step(engine, task, point, step) : ENDLESS;
+    return evaluate(engine, point, engine->right) ? newton_step(engine, task, point, step)
+                                                  : ENDLESS;
 }
 
-static void move_along(const Engine *engine, const Task *task, double *target, const double *step, double share) {
+static void move_along(const Engine *engine, const Task *task, double *target, const double *step,
+                       double share) {
     for (size_t at = task->lu->first; at < engine->program->unknowns; at++)
         target[at] = engine->trial[at] + share * step[at];
 }
@@ -43,20 +46,23 @@ static void move_along(const Engine *engine, const Task *task, double *target, c
 /* Solves from the trial point, and leaves the result there. With `has_slopes` it first tries those
    of a point nearby. */
 static bool newton(Engine *engine, const Task *task, bool has_slopes) {
-    double *point = engine->trial, *probe = engine->probe, *step = engine->stages[0], *next = engine->stages[1];
+    double *point = engine->trial, *probe = engine->probe, *step = engine->stages[0],
+           *next = engine->stages[1];
     double previous = ENDLESS;
     if (!task->lu->size)
         return evaluate(engine, point, engine->right);
     copy_point(engine, probe, point);
     for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
         bool is_fresh = iteration || !has_slopes;
-        if ((is_fresh && !linearize(engine, point)) || !factor(task->lu, engine->slopes, task->rate))
+        if ((is_fresh && !linearize(engine, point)) ||
+            !factor(task->lu, engine->slopes, task->rate))
             return false;
         memcpy(engine->right, engine->residual, engine->program->unknowns * sizeof(double));
         double size = (is_fresh ? newton_step : next_step)(engine, task, point, step);
         if (!is_finite(size))
             return false;
-        if (size < task->accuracy || (size > previous / 2 && size < 1e-5)) { /* rounding stalls it */
+        if (size < task->accuracy ||
+            (size > previous / 2 && size < 1e-5)) { /* rounding stalls it */
             move_along(engine, task, point, step, 1);
             return true;
         }
@@ -87,7 +93,8 @@ static bool newton(Engine *engine, const Task *task, bool has_slopes) {
 
 static Task task_for(Engine *engine, int scope, double rate) {
     double accuracy = engine->course->tolerance * engine->course->movement;
-    return (Task){&engine->factors[scope], rate, scope == WHOLE ? 1e-11 : smaller(larger(accuracy, 1e-12), 1e-7)};
+    return (Task){&engine->factors[scope], rate,
+                  scope == WHOLE ? 1e-11 : smaller(larger(accuracy, 1e-12), 1e-7)};
 }
 
 /* Leads all that lies outside the scope to the goal, in strides if need be, and solves the rest. */
@@ -100,7 +107,8 @@ static bool reach_goal(Engine *engine, int scope, double rate) {
         copy_point(engine, engine->trial, engine->point);
         for (size_t at = 0; at < program->width; at++)
             if (at < task.lu->first || at >= program->unknowns)
-                engine->trial[at] = engine->goal[at] + left * (engine->point[at] - engine->goal[at]);
+                engine->trial[at] =
+                    engine->goal[at] + left * (engine->point[at] - engine->goal[at]);
         if (!newton(engine, &task, false)) {
             if (!memcmp(engine->goal, engine->point, program->width * sizeof(double)))
                 return false;
@@ -160,7 +168,8 @@ static bool find_steady_state(Engine *engine, const double *given) {
     engine->point[program->width - 1] = 0;
     for (int round = 0; round < 6; round++) {
         copy_point(engine, engine->goal, engine->point);
-        memcpy(engine->goal + program->unknowns, given, (program->inputs + program->settings) * sizeof *given);
+        memcpy(engine->goal + program->unknowns, given,
+               (program->inputs + program->settings) * sizeof *given);
         /* Later rounds only follow what leaks, and rounding may stall them. */
         if (!reach_goal(engine, WHOLE, STEADY_RATE) && !round)
             return false;
@@ -176,23 +185,27 @@ static bool find_steady_state(Engine *engine, const double *given) {
 
 /* At the operating point, or at the equilibrium of `resting` if that differs, and then at the start
    that the plant gives. */
-static bool start_engine(Engine *engine, const double *resting, bool from_rest, double time, double tolerance) {
+static bool start_engine(Engine *engine, const double *resting, bool from_rest, double time,
+                         double tolerance) {
     const Program *program = engine->program;
     size_t given = program->inputs + program->settings;
     memset(engine->course, 0, saved_size(program));
     forget_patterns(engine);
-    *engine->course = (Course){.time = time, .step = 1e9, .tolerance = tolerance, .movement = SMALLEST_MOVEMENT};
+    *engine->course =
+        (Course){.time = time, .step = 1e9, .tolerance = tolerance, .movement = SMALLEST_MOVEMENT};
     memcpy(engine->point, program->origin, program->unknowns * sizeof(double));
     memcpy(engine->point + program->unknowns, program->u0, (given + 1) * sizeof(double));
     for (size_t at = 0; at < program->cautions; at++)
         engine->caution_times[at] = NO_NUMBER;
-    if (memcmp(resting, program->u0, given * sizeof *resting) && !find_steady_state(engine, resting))
+    if (memcmp(resting, program->u0, given * sizeof *resting) &&
+        !find_steady_state(engine, resting))
         return false;
     copy_point(engine, engine->goal, engine->point);
     bool is_charged = false;
     for (size_t at = 0; !from_rest && at < program->states; at++)
         if (is_finite(program->start[at])) {
-            widen_movement(engine, fabs(program->start[at] - engine->point[at]) / program->scale[at]);
+            widen_movement(engine,
+                           fabs(program->start[at] - engine->point[at]) / program->scale[at]);
             engine->goal[at] = program->start[at], is_charged = true;
         }
     return !is_charged || reach_goal(engine, INSTANT, JUNCTION_RATE);

@@ -29,7 +29,10 @@ typedef struct {
 
 static bool open_factors(Factors *lu, const Program *program, int scope, uint32_t *pivot) {
     size_t n = program->unknowns + 1, room = program->header->fill;
-    *lu = (Factors){.program = program, .first = program->first[scope], .order = program->order[scope], .pivot = pivot};
+    *lu = (Factors){.program = program,
+                    .first = program->first[scope],
+                    .order = program->order[scope],
+                    .pivot = pivot};
     lu->size = program->unknowns - lu->first;
     room = room < lu->size * lu->size ? room : lu->size * lu->size;
     lu->lower = allocate(2 * room * sizeof(Entry));
@@ -38,7 +41,8 @@ static bool open_factors(Factors *lu, const Program *program, int scope, uint32_
     if (!lu->lower || !lu->lower_start || !lu->inverse)
         return false;
     lu->upper = lu->lower + room;
-    lu->upper_start = lu->lower_start + n, lu->place = lu->upper_start + n, lu->mark = lu->place + n;
+    lu->upper_start = lu->lower_start + n, lu->place = lu->upper_start + n,
+    lu->mark = lu->place + n;
     lu->heap = lu->mark + n, lu->rows = lu->heap + n;
     lu->row_weight = lu->inverse + n, lu->work = lu->row_weight + n;
     return true;
@@ -50,9 +54,11 @@ static void close_factors(Factors *lu) {
     release(lu->inverse);
 }
 
-static HOT double matrix_entry(const Factors *lu, const double *slopes, double rate, size_t at, size_t column) {
+static HOT double matrix_entry(const Factors *lu, const double *slopes, double rate, size_t at,
+                               size_t column) {
     const Program *program = lu->program;
-    return (program->slopes.index[at] == column && column < program->states ? rate : 0) - slopes[at];
+    return (program->slopes.index[at] == column && column < program->states ? rate : 0) -
+           slopes[at];
 }
 
 /* Pivots are compared in rows of equal size. */
@@ -64,7 +70,8 @@ static void weigh_rows(Factors *lu, const double *slopes, double rate) {
     for (size_t column = lu->first; column < program->unknowns; column++)
         for (size_t at = pattern->start[column]; at < pattern->start[column + 1]; at++) {
             double *largest = &lu->row_weight[pattern->index[at]];
-            *largest = larger(*largest, fabs(matrix_entry(lu, slopes, rate, at, column)) * program->scale[column]);
+            *largest = larger(*largest, fabs(matrix_entry(lu, slopes, rate, at, column)) *
+                                            program->scale[column]);
         }
     for (size_t row = lu->first; row < program->unknowns; row++)
         lu->row_weight[row] = 1 / lu->row_weight[row];
@@ -81,7 +88,8 @@ static HOT void load_column(Factors *lu, const double *slopes, double rate, size
 /* Takes the earlier columns out of the loaded one. Its upper entries are in place. */
 static HOT void update_column(Factors *lu, size_t k) {
     double *work = lu->work;
-    for (Entry *entry = lu->upper + lu->upper_start[k], *end = lu->upper + lu->upper_start[k + 1]; entry < end; entry++) {
+    for (Entry *entry = lu->upper + lu->upper_start[k], *end = lu->upper + lu->upper_start[k + 1];
+         entry < end; entry++) {
         size_t earlier = lu->place[entry->target];
         double value = entry->value = work[entry->target];
         work[entry->target] = 0;
@@ -95,7 +103,8 @@ static HOT bool finish_column(Factors *lu, size_t k) {
     double *work = lu->work, inverse = lu->inverse[k] = 1 / work[lu->pivot[k]], largest = 0;
     double size = fabs(work[lu->pivot[k]]) * lu->row_weight[lu->pivot[k]];
     work[lu->pivot[k]] = 0;
-    for (Entry *entry = lu->lower + lu->lower_start[k], *end = lu->lower + lu->lower_start[k + 1]; entry < end; entry++) {
+    for (Entry *entry = lu->lower + lu->lower_start[k], *end = lu->lower + lu->lower_start[k + 1];
+         entry < end; entry++) {
         largest = larger(largest, fabs(work[entry->target]) * lu->row_weight[entry->target]);
         entry->value = work[entry->target] * inverse;
         work[entry->target] = 0;
@@ -139,10 +148,12 @@ static void visit(Factors *lu, Reach *reach, uint32_t row, size_t k) {
         push(lu->heap, &reach->waiting, lu->place[row]);
 }
 
-/* Finds column k's upper entries and the rows that could be its pivot. Returns how many those are. */
+/* Finds column k's upper entries and the rows that could be its pivot. Returns how many those are.
+ */
 static size_t find_pattern(Factors *lu, size_t k) {
     const Pattern *pattern = &lu->program->slopes;
-    size_t column = lu->first + lu->order[k], room = (size_t)(lu->upper - lu->lower), used = lu->upper_start[k];
+    size_t column = lu->first + lu->order[k], room = (size_t)(lu->upper - lu->lower),
+           used = lu->upper_start[k];
     Reach reach = {0, 0};
     for (size_t at = pattern->start[column]; at < pattern->start[column + 1]; at++)
         visit(lu, &reach, pattern->index[at], k);
@@ -202,13 +213,15 @@ static bool refactor(Factors *lu, const double *slopes, double rate) {
 
 static bool factor(Factors *lu, const double *slopes, double rate) {
     weigh_rows(lu, slopes, rate);
-    bool kept = lu->has_pattern ? refactor(lu, slopes, rate) : choose_pivots(lu, slopes, rate, true);
+    bool kept =
+        lu->has_pattern ? refactor(lu, slopes, rate) : choose_pivots(lu, slopes, rate, true);
     return lu->has_pattern = kept || choose_pivots(lu, slopes, rate, false);
 }
 
 /* Destroys `right`, and leaves the unknowns before `first` as they are. */
 static void solve(const Factors *lu, double *right, double *solution) {
-    for (const Entry *entry = lu->lower, *end = entry + lu->lower_start[lu->size]; entry < end; entry++)
+    for (const Entry *entry = lu->lower, *end = entry + lu->lower_start[lu->size]; entry < end;
+         entry++)
         right[entry->target] -= entry->value * right[entry->source];
     for (const Entry *entry = lu->upper + lu->upper_start[lu->size]; entry > lu->upper; entry--)
         right[entry[-1].target] -= entry[-1].value * right[entry[-1].source];

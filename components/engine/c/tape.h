@@ -6,13 +6,15 @@
 #include "reader.h"
 
 /* In the order of graph.py. */
-#define OPERATIONS(X) \
-    X(ADD, A + B) X(SUB, A - B) X(MUL, A * B) X(DIV, A / B) X(NEG, -A) X(SQRT, root(A)) \
-    X(ABS, fabs(A)) X(SIGN, (A > 0) - (A < 0)) X(MIN, smaller(A, B)) X(MAX, larger(A, B)) \
-    X(LT, A < B) X(LE, A <= B) X(EQ, A == B) X(NOT, A == 0) X(AND, (A != 0) & (B != 0)) \
-    X(OR, (A != 0) | (B != 0)) X(IF, A != 0 ? B : 0) X(EXP, exponential(A)) X(LOG, logarithm(A)) \
-    X(POW, raised(A, B)) X(SIN, turned_sine(A, 0)) X(COS, turned_sine(A, 1)) \
-    X(TANH, hyperbolic_tangent(A)) X(MULTIPLY_ADD, A * B + C)
+#define OPERATIONS(X)                                                                              \
+    X(ADD, A + B)                                                                                  \
+    X(SUB, A - B) X(MUL, A *B) X(DIV, A / B) X(NEG, -A) X(SQRT, root(A)) X(ABS, fabs(A))           \
+        X(SIGN, (A > 0) - (A < 0)) X(MIN, smaller(A, B)) X(MAX, larger(A, B)) X(LT, A < B)         \
+            X(LE, A <= B) X(EQ, A == B) X(NOT, A == 0) X(AND, (A != 0) & (B != 0))                 \
+                X(OR, (A != 0) | (B != 0)) X(IF, A != 0 ? B : 0) X(EXP, exponential(A))            \
+                    X(LOG, logarithm(A)) X(POW, raised(A, B)) X(SIN, turned_sine(A, 0))            \
+                        X(COS, turned_sine(A, 1)) X(TANH, hyperbolic_tangent(A))                   \
+                            X(MULTIPLY_ADD, A *B + C)
 
 #define NAME(name, result) OPERATION_##name,
 enum { OPERATIONS(NAME) OPERATION_COUNT };
@@ -47,7 +49,8 @@ static Tape take_tape(Reader *reader, size_t arguments, size_t results) {
 }
 
 static bool open_tape(Tape *tape) {
-    tape->registers = allocate((tape->arguments + tape->constants + tape->instructions) * sizeof(double));
+    tape->registers =
+        allocate((tape->arguments + tape->constants + tape->instructions) * sizeof(double));
     if (tape->registers)
         memcpy(tape->registers + tape->arguments, tape->constant, tape->constants * sizeof(double));
     return tape->registers != NULL;
@@ -57,14 +60,18 @@ static void run_tape(const Tape *tape, const double *arguments, double *results)
     double *registers = tape->registers, *out = registers + tape->arguments + tape->constants;
     const uint32_t *operand = tape->operand;
     memcpy(registers, arguments, tape->arguments * sizeof *registers);
-    for (const uint32_t *batch = tape->batch, *last = batch + 2 * tape->batches; batch < last; batch += 2) {
+    for (const uint32_t *batch = tape->batch, *last = batch + 2 * tape->batches; batch < last;
+         batch += 2) {
         const double *end = out + batch[1];
 #define A registers[operand[0]]
 #define B registers[operand[1]]
 #define C registers[operand[2]]
-#define LOOP(name, result) \
-    case OPERATION_##name: \
-        do { *out = (result); operand += 3; } while (++out < end); \
+#define LOOP(name, result)                                                                         \
+    case OPERATION_##name:                                                                         \
+        do {                                                                                       \
+            *out = (result);                                                                       \
+            operand += 3;                                                                          \
+        } while (++out < end);                                                                     \
         break;
         switch (batch[0]) { OPERATIONS(LOOP) }
 #undef A

@@ -2,7 +2,7 @@
 #ifndef LINEPACK_EXCHANGE_H
 #define LINEPACK_EXCHANGE_H
 
-#include "variables.h"
+#include "operations.h"
 
 static bool exchange_allowed(Instance *self, const char *function, unsigned modes) {
     return allowed(self, function, modes) &&
@@ -13,8 +13,8 @@ static bool state_vector(Instance *self, const char *function, unsigned modes, c
                          size_t count) {
     if (!exchange_allowed(self, function, modes) || !given(self, function, !count || vector))
         return false;
-    if (self->state->mode & STARTING)
-        follow_start(self);
+    if (self->state->mode & STARTING && !update_start(self, function))
+        return false;
     return count == self->model.states ||
            refuse(self, function, "the model has %lu states, not %lu.",
                   (unsigned long)self->model.states, (unsigned long)count);
@@ -36,7 +36,7 @@ static bool set_states(Instance *self, const char *function, const double x[], s
     for (size_t state = 0; state < count; state++) {
         if (!is_finite(x[state]))
             return refuse(self, function, "state %lu is NaN or infinite.", (unsigned long)state);
-        self->x[state] = x[state];
+        self->core.x[state] = x[state];
     }
     return true;
 }
@@ -45,17 +45,13 @@ static bool get_states(Instance *self, const char *function, double x[], size_t 
     if (!state_vector(self, function, ANY_MODE, x, count))
         return false;
     for (size_t state = 0; state < count; state++)
-        x[state] = self->x[state];
+        x[state] = self->core.x[state];
     return true;
 }
 
 static bool get_rates(Instance *self, const char *function, double rates[], size_t count) {
-    if (!state_vector(self, function, ANY_MODE & ~INSTANTIATED, rates, count))
-        return false;
-    for (size_t state = 0; state < count; state++)
-        if (!is_finite(rates[state] = state_rate(&self->model, state, self->x, self->du)))
-            return refuse_overflow(self, function);
-    return true;
+    return state_vector(self, function, ANY_MODE & ~INSTANTIATED, rates, count) &&
+           find_rates(self, function, rates);
 }
 
 static bool get_nominals(Instance *self, const char *function, double nominals[], size_t count) {

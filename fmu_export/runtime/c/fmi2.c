@@ -13,9 +13,12 @@ static const char *special_characters(void) {
     return "%#";
 }
 
-static void send_message(const Instance *self, bool is_error, const char *category,
+static void send_message(const Instance *self, unsigned kind, const char *category,
                          const char *text) {
-    ((fmi2CallbackLogger)self->logger)(self->environment, self->name, is_error ? fmi2Error : fmi2OK,
+    ((fmi2CallbackLogger)self->logger)(self->environment, self->name,
+                                       kind == LOG_ERRORS     ? fmi2Error
+                                       : kind == LOG_WARNINGS ? fmi2Warning
+                                                              : fmi2OK,
                                        category, text);
 }
 
@@ -50,8 +53,8 @@ void fmi2FreeInstance(fmi2Component c) {
 
 fmi2Status fmi2SetupExperiment(fmi2Component c, fmi2Boolean tolerance_given, fmi2Real tolerance,
                                fmi2Real start, fmi2Boolean stop_given, fmi2Real stop) {
-    (void)tolerance_given, (void)tolerance;
-    return STATUS(set_experiment(c, __func__, start, stop_given, stop));
+    return STATUS(
+        set_experiment(c, __func__, start, stop_given, stop, tolerance_given ? tolerance : 0));
 }
 
 fmi2Status fmi2EnterInitializationMode(fmi2Component c) {

@@ -21,9 +21,12 @@ static const char *special_characters(void) {
     return "#";
 }
 
-static void send_message(const Instance *self, bool is_error, const char *category,
+static void send_message(const Instance *self, unsigned kind, const char *category,
                          const char *text) {
-    ((fmi3LogMessageCallback)self->logger)(self->environment, is_error ? fmi3Error : fmi3OK,
+    ((fmi3LogMessageCallback)self->logger)(self->environment,
+                                           kind == LOG_ERRORS     ? fmi3Error
+                                           : kind == LOG_WARNINGS ? fmi3Warning
+                                                                  : fmi3OK,
                                            category, text);
 }
 
@@ -83,8 +86,9 @@ void fmi3FreeInstance(fmi3Instance c) {
 fmi3Status fmi3EnterInitializationMode(fmi3Instance c, fmi3Boolean tolerance_given,
                                        fmi3Float64 tolerance, fmi3Float64 start,
                                        fmi3Boolean stop_given, fmi3Float64 stop) {
-    return STATUS(set_experiment(c, __func__, start, stop_given, stop) &&
-                  change_mode(c, __func__, INSTANTIATED, INITIALIZING));
+    return STATUS(
+        set_experiment(c, __func__, start, stop_given, stop, tolerance_given ? tolerance : 0) &&
+        change_mode(c, __func__, INSTANTIATED, INITIALIZING));
 }
 
 fmi3Status fmi3ExitInitializationMode(fmi3Instance c) {

@@ -2,7 +2,8 @@
 #ifndef LINEPACK_INSTANCE_H
 #define LINEPACK_INSTANCE_H
 
-#include "block.h"
+#include "core.h" /* the linear or the nonlinear one, by the include path */
+#include "resource.h"
 
 enum {
     INSTANTIATED = 1,
@@ -17,7 +18,15 @@ enum {
     ANY_MODE = 127
 };
 /* Steps are logged only when asked for by name, since some importers always switch logging on. */
-enum { LOG_ERRORS = 1, LOG_EVENTS = 2, LOG_STEPS = 4, LOG_USUAL = 3, LOG_ALL = 7 };
+enum {
+    LOG_ERRORS = 1,
+    LOG_EVENTS = 2,
+    LOG_STEPS = 4,
+    LOG_WARNINGS = 8,
+    LOG_USUAL = 11,
+    LOG_ALL = 15
+};
+enum { CO_SIMULATION = 1, MODEL_EXCHANGE = 2 };
 
 /* All that a saved state holds. The instance's vectors follow it in the same allocation. */
 typedef struct {
@@ -25,24 +34,20 @@ typedef struct {
     double step; /* the prepared size, which later steps may miss by rounding */
     uint32_t mode, repeats;
     uint32_t steady_start, ramping, time_given;
-    uint32_t inputs_changed; /* in model exchange, since the last event */
-    uint32_t unused[4];
+    uint32_t inputs_changed;     /* in model exchange, since the last event */
+    uint32_t is_started, unused; /* whether the start still fits what has been set */
+    double tolerance;            /* zero unless the importer gave one */
 } State;
 
 typedef void (*Callback)(void);
 
 typedef struct {
     Model model;
-    Kernels kernels;
     State *state;
     size_t state_size;
-    double *z, *x;  /* modal states; listed states, which co-simulation derives from z */
-    double *u, *du; /* the inputs as given, and less their operating point */
-    double *slope, *slope_is_new;
-    double *gain, *decay, *ramp_gain, *scratch;
-    double jitter, ramp_step, fastest, growth;
-    bool x_is_current, model_exchange;
-    Block *blocks;
+    double *u, *slope, *slope_is_new; /* they follow the State */
+    Core core;
+    bool model_exchange;
     unsigned logging;
     char *name;
     void *environment;
@@ -50,9 +55,14 @@ typedef struct {
 } Instance;
 
 /* Each FMI layer defines these. */
-static void send_message(const Instance *self, bool is_error, const char *category,
+static void send_message(const Instance *self, unsigned kind, const char *category,
                          const char *text);
 static const char *special_characters(void);
+
+/* Each core defines these. open_core allocates the state. */
+static bool open_core(Instance *self);
+static void reset_core(Instance *self);
+static void close_core(Instance *self);
 
 static void write_log(const Instance *self, unsigned category, const char *function,
                       const char *format, va_list arguments) PRINTS(4, 0);
@@ -66,17 +76,18 @@ static void write_log(const Instance *self, unsigned category, const char *funct
     memcpy(text + length, ": ", 2);
     vsnprintf(text + length + 2, sizeof text - length - 2, format, arguments);
     double_characters(escaped, text, special_characters());
-    const char *name = category == LOG_ERRORS   ? "logStatusError"
-                       : category == LOG_EVENTS ? "logEvents"
-                                                : "logSteps";
-    send_message(self, category == LOG_ERRORS, name, escaped);
+    const char *name = category == LOG_ERRORS     ? "logStatusError"
+                       : category == LOG_WARNINGS ? "logStatusWarning"
+                       : category == LOG_EVENTS   ? "logEvents"
+                                                  : "logSteps";
+    send_message(self, category, name, escaped);
 }
 
 static COLD PRINTS(4, 5) void note(const Instance *self, unsigned category, const char *function,
                                    const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    if (self->logging & category)
+    if (self->logging & category || (ALWAYS_LOGS_ERRORS && category == LOG_WARNINGS))
         write_log(self, category, function, format, arguments);
     va_end(arguments);
 }
@@ -146,67 +157,42 @@ static bool reset(Instance *self, const char *function) {
     memcpy(self->u, self->model.u0, self->model.inputs * sizeof *self->u);
     self->state->mode = INSTANTIATED;
     self->state->stop = DBL_MAX;
-    self->jitter = -1;
-    self->x_is_current = true;
+    reset_core(self);
     return change_mode(self, function, ANY_MODE, INSTANTIATED);
 }
 
 static void destroy(Instance *self) {
     if (!self)
         return;
-    for (size_t block = 0; self->blocks && block < self->model.blocks; block++)
-        close_block(&self->blocks[block]);
-    release(self->blocks);
-    release(self->gain);
+    close_core(self);
     release(self->state);
     release(self->model.header);
     release(self->name);
     release(self);
 }
 
-static bool allocate_vectors(Instance *self) {
-    const Model *model = &self->model;
-    size_t inputs = padded(model->inputs), states = padded(model->states), modal = 2 * model->modes;
-    self->state_size = sizeof(State) + (model->width + states + 4 * inputs) * sizeof(double);
-    self->state = allocate(self->state_size);
-    self->gain = allocate((3 * modal + model->width + states + inputs) * sizeof(double));
-    self->blocks = allocate(model->blocks * sizeof *self->blocks);
-    if (!self->state || !self->gain || !self->blocks)
-        return false;
-    self->z = (double *)(self->state + 1);
-    self->x = self->z + model->width;
-    self->u = self->x + states;
-    self->du = self->u + inputs;
-    self->slope = self->du + inputs;
-    self->slope_is_new = self->slope + inputs;
-    self->decay = self->gain + modal;
-    self->ramp_gain = self->decay + modal;
-    self->scratch = self->ramp_gain + modal;
-
-    for (size_t mode = 0; mode < model->modes; mode++) {
-        double size = fabs(model->poles[mode]) + fabs(model->poles[model->modes + mode]);
-        if (size > self->fastest)
-            self->fastest = size;
-        if (model->poles[mode] > self->growth)
-            self->growth = model->poles[mode];
-    }
-    const double *matrix = model->block_matrices;
-    for (size_t at = 0; at < model->blocks; at++) {
-        Block *block = &self->blocks[at];
-        if (!open_block(block, &self->kernels, matrix, model->block_sizes[at]))
-            return false;
-        if (block->norm > self->fastest)
-            self->fastest = block->norm;
-        matrix += block->order * block->order;
-    }
-    return true;
+/* Returns NULL, or why the file cannot be used. */
+static const char *fault_of(Model *model, size_t size) {
+    static const char damaged[] = "is cut off or altered. Unpack the FMU again, or export it again";
+    if (!model->header)
+        return "cannot be opened. Unpack the whole FMU, and pass the location of its resources";
+    if (size < sizeof *model->header || memcmp(model->header->magic, MODEL_MAGIC, 8) != 0)
+        return damaged;
+    if (model->header->format != MODEL_FORMAT)
+        return "is altered, or from another version of linepack. Export the FMU again";
+    return model->header->checksum == checksum(model->header->guid, size - 16) &&
+                   parse_model(model, size)
+               ? NULL
+               : damaged;
 }
 
 static bool load(Instance *self, const char *function, const char *guid, const char *location,
                  unsigned interface_bit) {
     if (!guid || !location)
         return refuse(self, function, "the GUID or the location of the resources is NULL.");
-    const char *fault = load_model(&self->model, location);
+    size_t size = 0;
+    self->model.header = read_resource(location, "model.bin", &size);
+    const char *fault = fault_of(&self->model, size);
     if (fault)
         return refuse(self, function, "model.bin in \"%.400s\" %s.", location, fault);
     if (strcmp(guid, self->model.header->guid) != 0)
@@ -220,9 +206,7 @@ static bool load(Instance *self, const char *function, const char *guid, const c
             self, function,
             "this FMU was not exported for that interface type. See linepack export --interface.");
     self->model_exchange = interface_bit == MODEL_EXCHANGE;
-    self->kernels = best_kernels();
-    return allocate_vectors(self) ? reset(self, function)
-                                  : refuse(self, function, "out of memory.");
+    return open_core(self) ? reset(self, function) : refuse(self, function, "out of memory.");
 }
 
 static Instance *create(const char *function, const char *name, const char *guid,
@@ -250,6 +234,7 @@ static bool set_logging(Instance *self, const char *function, bool on, size_t co
         unsigned bits;
     } known[] = {
         {"logStatusError", LOG_ERRORS},
+        {"logStatusWarning", LOG_WARNINGS},
         {"logEvents", LOG_EVENTS},
         {"logSteps", LOG_STEPS},
         {"logAll", LOG_ALL},
@@ -261,9 +246,9 @@ static bool set_logging(Instance *self, const char *function, bool on, size_t co
         size_t match = 0;
         if (!given(self, function, categories[at]))
             return false;
-        while (match < 4 && strcmp(categories[at], known[match].name) != 0)
+        while (match < 5 && strcmp(categories[at], known[match].name) != 0)
             match++;
-        if (match == 4)
+        if (match == 5)
             return refuse(self, function, "there is no log category \"%.60s\".", categories[at]);
         chosen |= known[match].bits;
     }
@@ -272,13 +257,14 @@ static bool set_logging(Instance *self, const char *function, bool on, size_t co
 }
 
 static bool set_experiment(Instance *self, const char *function, double start, bool stop_given,
-                           double stop) {
+                           double stop, double tolerance) {
     if (!allowed(self, function, INSTANTIATED))
         return false;
     if (!is_finite(start) || (stop_given && !(stop >= start)))
         return refuse(self, function, "the times from %g to %g are no interval.", start, stop);
     self->state->time = start;
     self->state->time_given = true;
+    self->state->tolerance = tolerance;
     self->state->stop = stop_given && is_finite(stop) ? stop : DBL_MAX;
     return true;
 }

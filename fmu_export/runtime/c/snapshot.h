@@ -2,7 +2,7 @@
 #ifndef LINEPACK_SNAPSHOT_H
 #define LINEPACK_SNAPSHOT_H
 
-#include "stepping.h"
+#include "operations.h"
 
 /* A copy of the State and its vectors follows. Serialized, it is these same bytes. */
 typedef struct {
@@ -47,13 +47,7 @@ static bool save_state(Instance *self, const char *function, void **handle) {
 static bool restore_state(Instance *self, const char *function, const Snapshot *snapshot) {
     if (!is_own(self, function, snapshot))
         return false;
-    double prepared = self->jitter < 0 ? 0 : self->state->step;
-    memcpy(self->state, snapshot + 1, self->state_size);
-    self->x_is_current = false;
-    if (self->state->step == 0)
-        self->jitter = -1;
-    else if (self->state->step != prepared)
-        prepare_step(self, self->state->step);
+    restore_core(self, (const State *)(snapshot + 1));
     return true;
 }
 

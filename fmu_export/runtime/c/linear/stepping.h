@@ -5,30 +5,33 @@
 #include "variables.h"
 
 static bool can_step(const Instance *self, double h) {
-    return h * self->fastest < 1e15 && h * self->growth < 700 && h < 1e100;
+    return h * self->core.fastest < 1e15 && h * self->core.growth < 700 && h < 1e100;
 }
 
 static void prepare_step(Instance *self, double h) {
-    self->kernels.prepare(&self->model, h, self->gain, self->decay);
+    self->core.kernels.prepare(&self->model, h, self->core.gain, self->core.decay);
     self->state->step = h;
-    self->ramp_step = 0;
+    self->core.ramp_step = 0;
     /* Within this of h, a first-order correction is exact to rounding. */
-    self->jitter = 4e-8 * (h * self->fastest > 1 ? 1 / self->fastest : h);
+    self->core.jitter = 4e-8 * (h * self->core.fastest > 1 ? 1 / self->core.fastest : h);
 }
 
 static bool step_ramps_and_blocks(Instance *self, const char *function, double late) {
     const Model *model = &self->model;
     State *state = self->state;
     if (state->ramping) {
-        if (self->ramp_step != state->step)
-            self->kernels.prepare_ramp(model, state->step, self->gain, self->ramp_gain);
-        self->ramp_step = state->step;
-        self->kernels.ramp(model, self->z, self->slope, self->ramp_gain, self->gain, late);
+        if (self->core.ramp_step != state->step)
+            self->core.kernels.prepare_ramp(model, state->step, self->core.gain,
+                                            self->core.ramp_gain);
+        self->core.ramp_step = state->step;
+        self->core.kernels.ramp(model, self->core.z, self->slope, self->core.ramp_gain,
+                                self->core.gain, late);
     }
     for (size_t at = 0, first = 2 * model->modes; at < model->blocks;
-         first += self->blocks[at++].order)
-        if (!step_block(&self->blocks[at], model, model->drive + first, self->z + first, self->du,
-                        state->ramping ? self->slope : NULL, state->step, late, state->repeats))
+         first += self->core.blocks[at++].order)
+        if (!step_block(&self->core.blocks[at], model, model->drive + first, self->core.z + first,
+                        self->core.du, state->ramping ? self->slope : NULL, state->step, late,
+                        state->repeats))
             return refuse(self, function, "out of memory.");
     if (state->repeats < UINT32_MAX)
         state->repeats++;
@@ -41,30 +44,9 @@ static bool step_ramps_and_blocks(Instance *self, const char *function, double l
         if (self->slope[input] == 0)
             continue;
         state->ramping = true;
-        self->du[input] += self->slope[input] * (state->step + late);
-        self->u[input] = model->u0[input] + self->du[input];
+        self->core.du[input] += self->slope[input] * (state->step + late);
+        self->u[input] = model->u0[input] + self->core.du[input];
     }
-    return true;
-}
-
-/* Importers round their times, to nanoseconds or to single precision, so a small mismatch is no
- * fault. */
-static bool check_times(Instance *self, const char *function, double t, double h) {
-    const State *state = self->state;
-    double usual = h > state->step ? h : state->step, single = 2 * FLT_EPSILON * fabs(t);
-    double slack =
-        1e-5 * usual + 2e-9 + 8 * DBL_EPSILON * fabs(t) + (single < usual / 4 ? single : usual / 4);
-    if (!(h >= 0 && is_finite(h)))
-        return refuse(self, function, "the step size %g is negative or not finite.", h);
-    if (!is_finite(t) || (state->time_given && fabs(t - state->time) > slack))
-        return refuse(self, function,
-                      "the step starts at t = %.17g, but the model is at t = %.17g. "
-                      "To go back, restore a saved state.",
-                      t, state->time);
-    if (t + h > state->stop + slack + 1e-9 * fabs(t))
-        return refuse(self, function, "the step ends at t = %.17g, past the stop time %.17g.",
-                      t + h, state->stop);
-    self->state->time_given = true;
     return true;
 }
 
@@ -73,7 +55,7 @@ static HOT bool do_step(Instance *self, const char *function, double t, double h
         return false;
     State *state = self->state;
     double late = h - state->step;
-    const bool is_repeat = fabs(late) <= self->jitter;
+    const bool is_repeat = fabs(late) <= self->core.jitter;
     if (!(is_repeat && fabs(t - state->time) <= 1e-6 * h && t + h <= state->stop) &&
         !check_times(self, function, t, h))
         return false;
@@ -88,9 +70,10 @@ static HOT bool do_step(Instance *self, const char *function, double t, double h
         state->repeats = 0;
         late = 0;
     }
-    self->kernels.hold(&self->model, self->z, self->du, self->gain, self->decay, late);
+    self->core.kernels.hold(&self->model, self->core.z, self->core.du, self->core.gain,
+                            self->core.decay, late);
     state->time = t + h;
-    self->x_is_current = false;
+    self->core.x_is_current = false;
     return !(state->ramping | self->model.blocks) || step_ramps_and_blocks(self, function, late);
 }
 
@@ -100,19 +83,19 @@ static bool output_derivatives(Instance *self, const char *function, const uint3
         !given(self, function, !count || (references && orders && values)))
         return false;
     const Model *model = &self->model;
-    const double *z = self->z, *poles = model->poles;
-    double *rate = self->scratch;
+    const double *z = self->core.z, *poles = model->poles;
+    double *rate = self->core.scratch;
     for (size_t re = 0, im = model->modes; re < model->modes; re++, im++) {
         rate[re] = poles[re] * z[re] - poles[im] * z[im];
         rate[im] = poles[re] * z[im] + poles[im] * z[re];
     }
     for (size_t at = 0, first = 2 * model->modes; at < model->blocks;
-         first += self->blocks[at++].order) {
-        clear(&self->blocks[at], rate + first);
-        add_product(&self->blocks[at], rate + first, self->blocks[at].T, z + first, 1);
+         first += self->core.blocks[at++].order) {
+        clear(&self->core.blocks[at], rate + first);
+        add_product(&self->core.blocks[at], rate + first, self->core.blocks[at].T, z + first, 1);
     }
-    self->kernels.combine(rate, model->drive, model->width, model->width, self->du, model->inputs,
-                          1, false);
+    self->core.kernels.combine(rate, model->drive, model->width, model->width, self->core.du,
+                               model->inputs, 1, false);
 
     for (size_t at = 0; at < count; at++) {
         size_t output = references[at] - model->inputs;
@@ -124,8 +107,9 @@ static bool output_derivatives(Instance *self, const char *function, const uint3
             values[at] = 0;
             continue;
         }
-        values[at] = self->kernels.dot(model->readout + output * model->width, rate, model->width) +
-                     sparse_row(&model->D, output, self->slope);
+        values[at] =
+            self->core.kernels.dot(model->readout + output * model->width, rate, model->width) +
+            sparse_row(&model->D, output, self->slope);
         if (!is_finite(values[at]))
             return refuse_overflow(self, function);
     }

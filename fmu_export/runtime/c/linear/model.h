@@ -4,7 +4,8 @@
 
 #include "reader.h"
 
-enum { MODEL_FORMAT = 1, CO_SIMULATION = 1, MODEL_EXCHANGE = 2 };
+#define MODEL_MAGIC "LINEPACK"
+enum { MODEL_FORMAT = 1 };
 
 typedef struct {
     char magic[8];
@@ -82,22 +83,6 @@ static bool parse_model(Model *model, size_t size) {
     model->C = take_sparse(&reader, p, n);
     model->D = take_sparse(&reader, p, m);
     return reader.sound && reader.left == 0 && header->guid[GUID_SIZE - 1] == 0;
-}
-
-/* Returns NULL, or why the model could not be loaded. */
-static const char *load_model(Model *model, const char *location) {
-    static const char damaged[] = "is cut off or altered. Unpack the FMU again, or export it again";
-    size_t size = 0;
-    Header *header = model->header = read_resource(location, "model.bin", &size);
-    if (!header)
-        return "cannot be opened. Unpack the whole FMU, and pass the location of its resources";
-    if (size < sizeof *header || memcmp(header->magic, "LINEPACK", 8) != 0)
-        return damaged;
-    if (header->format != MODEL_FORMAT)
-        return "is altered, or from another version of linepack. Export the FMU again";
-    return header->checksum == checksum(header->guid, size - 16) && parse_model(model, size)
-               ? NULL
-               : damaged;
 }
 
 #endif

@@ -1,44 +1,27 @@
-/* Reading and writing variables, and their derivatives.
-
-   The value references are: the inputs, the outputs, steady_start, the listed states, their
-   derivatives, and in FMI 3 the time. */
+/* Reading and writing a linear model's variables, and their derivatives. */
 #ifndef LINEPACK_VARIABLES_H
 #define LINEPACK_VARIABLES_H
 
-#include "instance.h"
-
-static size_t steady_start_reference(const Model *model) {
-    return model->inputs + model->outputs;
-}
-
-static size_t time_reference(const Model *model) {
-    return steady_start_reference(model) + 1 + 2 * model->states;
-}
-
-static COLD bool refuse_reference(Instance *self, const char *function, uint32_t reference,
-                                  const char *wanted) {
-    return refuse(self, function, "the value reference %lu is no %s of this FMU.",
-                  (unsigned long)reference, wanted);
-}
+#include "access.h"
 
 static void expand_states(const Instance *self, const double *z, double *x) {
     const Model *model = &self->model;
     for (size_t state = 0; state < model->states; state++)
-        x[state] = self->kernels.dot(model->basis + state * model->width, z, model->width);
+        x[state] = self->core.kernels.dot(model->basis + state * model->width, z, model->width);
 }
 
 static void find_equilibrium(const Instance *self, const double *du, double *z) {
     const Model *model = &self->model;
     memset(z, 0, model->width * sizeof *z);
     if (self->state->steady_start)
-        self->kernels.combine(z, model->equilibrium, model->width, model->width, du, model->inputs,
-                              1, false);
+        self->core.kernels.combine(z, model->equilibrium, model->width, model->width, du,
+                                   model->inputs, 1, false);
 }
 
 /* Until initialization ends, the start state follows the inputs. */
 static COLD void follow_start(Instance *self) {
-    find_equilibrium(self, self->du, self->z);
-    expand_states(self, self->z, self->x);
+    find_equilibrium(self, self->core.du, self->core.z);
+    expand_states(self, self->core.z, self->core.x);
 }
 
 static bool exit_initialization(Instance *self, const char *function) {
@@ -49,8 +32,8 @@ static bool exit_initialization(Instance *self, const char *function) {
         double drift = 0, size = 0;
         for (size_t input = 0; input < model->inputs; input++) {
             double weight = model->constraint[row * model->inputs + input];
-            drift += weight * self->du[input];
-            size += fabs(weight) * (fabs(self->du[input]) + fabs(model->u0[input]));
+            drift += weight * self->core.du[input];
+            size += fabs(weight) * (fabs(self->core.du[input]) + fabs(model->u0[input]));
         }
         if (fabs(drift) > 1e-9 * size)
             return refuse(
@@ -68,11 +51,11 @@ static double state_rate(const Model *model, size_t state, const double *x, cons
 
 static HOT double output_deviation(const Instance *self, size_t output) {
     const Model *model = &self->model;
-    double of_states =
-        self->model_exchange
-            ? sparse_row(&model->C, output, self->x)
-            : self->kernels.dot(model->readout + output * model->width, self->z, model->width);
-    return of_states + sparse_row(&model->D, output, self->du);
+    double of_states = self->model_exchange
+                           ? sparse_row(&model->C, output, self->core.x)
+                           : self->core.kernels.dot(model->readout + output * model->width,
+                                                    self->core.z, model->width);
+    return of_states + sparse_row(&model->D, output, self->core.du);
 }
 
 static bool get_other(Instance *self, const char *function, uint32_t reference, double *value) {
@@ -81,12 +64,12 @@ static bool get_other(Instance *self, const char *function, uint32_t reference, 
     if (reference < model->inputs) {
         *value = self->u[reference];
     } else if (state < 2 * model->states) {
-        if (!self->x_is_current && !self->model_exchange)
-            expand_states(self, self->z, self->x);
-        self->x_is_current = true;
+        if (!self->core.x_is_current && !self->model_exchange)
+            expand_states(self, self->core.z, self->core.x);
+        self->core.x_is_current = true;
         *value = state < model->states
-                     ? self->x[state]
-                     : state_rate(model, state - model->states, self->x, self->du);
+                     ? self->core.x[state]
+                     : state_rate(model, state - model->states, self->core.x, self->core.du);
     } else if (LISTS_TIME && reference == time_reference(model)) {
         *value = self->state->time;
     } else {
@@ -120,28 +103,12 @@ static HOT bool get_reals(Instance *self, const char *function, const uint32_t r
     return true;
 }
 
-static COLD bool refuse_value(Instance *self, const char *function, uint32_t reference) {
-    return refuse(self, function, "the value for reference %lu is NaN or infinite.",
-                  (unsigned long)reference);
-}
-
 static COLD bool set_state(Instance *self, const char *function, uint32_t reference, double value) {
     size_t state = reference - steady_start_reference(&self->model) - 1;
     if (reference <= steady_start_reference(&self->model) || state >= self->model.states ||
         !(self->state->mode & (AT_EVENT | INTEGRATING)))
         return refuse_reference(self, function, reference, "input");
-    self->x[state] = value;
-    return true;
-}
-
-/* Model exchange notes a change of input, for its next event. Other modes are refused. */
-static COLD bool watch_inputs(Instance *self, const char *function, const uint32_t references[],
-                              size_t count, const double values[]) {
-    if (!allowed(self, function, AT_EVENT | INTEGRATING))
-        return false;
-    for (size_t at = 0; at < count; at++)
-        if (references[at] < self->model.inputs && values[at] != self->u[references[at]])
-            self->state->inputs_changed = true;
+    self->core.x[state] = value;
     return true;
 }
 
@@ -165,39 +132,12 @@ static HOT bool set_reals(Instance *self, const char *function, const uint32_t r
             continue;
         }
         self->u[input] = value;
-        self->du[input] = value - self->model.u0[input];
+        self->core.du[input] = value - self->model.u0[input];
         /* A new value ends the ramp of an earlier step. */
         if (ramping && self->slope_is_new[input] == 0)
             self->slope[input] = 0;
     }
     return true;
-}
-
-static bool access_steady_start(Instance *self, const char *function, uint32_t reference) {
-    return reference == steady_start_reference(&self->model) ||
-           refuse_reference(self, function, reference, "Boolean variable");
-}
-
-static bool set_steady_start(Instance *self, const char *function, uint32_t reference, bool value) {
-    if (!access_steady_start(self, function, reference))
-        return false;
-    if (value != (self->state->steady_start != 0) && !allowed(self, function, STARTING))
-        return false;
-    self->state->steady_start = value;
-    return true;
-}
-
-/* For the types of which this FMU has no variable. */
-static bool access_none(Instance *self, const char *function, const uint32_t references[],
-                        size_t count) {
-    return self &&
-           (!count || (given(self, function, references) &&
-                       refuse_reference(self, function, references[0], "variable of that type")));
-}
-
-/* Importers pass all that an unknown is declared to depend on, or every known of the FMU. */
-static bool has_no_slope(const Model *model, uint32_t known) {
-    return known == steady_start_reference(model) || (LISTS_TIME && known == time_reference(model));
 }
 
 static bool directional_derivative(Instance *self, const char *function, const uint32_t unknowns[],
@@ -209,7 +149,7 @@ static bool directional_derivative(Instance *self, const char *function, const u
         return false;
     const Model *model = &self->model;
     const size_t first_state = steady_start_reference(model) + 1;
-    double *dz = self->scratch, *dx = dz + model->width, *du = dx + padded(model->states);
+    double *dz = self->core.scratch, *dx = dz + model->width, *du = dx + padded(model->states);
     memset(dz, 0, (size_t)(du + model->inputs - dz) * sizeof *dz);
     for (size_t at = 0; at < known_count; at++) {
         if (has_no_slope(model, knowns[at]))
@@ -236,8 +176,8 @@ static bool directional_derivative(Instance *self, const char *function, const u
         if (output < model->outputs) {
             result[at] = sparse_row(&model->D, output, du) + sparse_row(&model->C, output, dx);
             if (through_start && !model->states)
-                result[at] +=
-                    self->kernels.dot(model->readout + output * model->width, dz, model->width);
+                result[at] += self->core.kernels.dot(model->readout + output * model->width, dz,
+                                                     model->width);
         } else if (state < 2 * model->states) {
             result[at] = state < model->states ? dx[state]
                                                : state_rate(model, state - model->states, dx, du);

@@ -1,0 +1,102 @@
+"""Find where a parameter sits in a plant's equations, so that it can stay open in an FMU."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from components.core.block import Block
+from components.core.component import Conduit
+from components.core.errors import LinepackError, located
+from components.core.parameters import Parameter, read_argument, settings_of
+from components.engine.plant_graph import Setting
+from components.equations.building import build_system
+from components.equations.interface import Interface
+from components.equations.motion import Motion
+from components.equations.system import Point, System
+from components.equations.trace import Trace
+from components.network.description import Description, setting_with_units
+from components.network.editing import as_text
+
+_STRUCTURAL = (
+    "it changes the structure of the equations, so an FMU cannot have it as a parameter. "
+    "Leave it out, and export an FMU for each value."
+)
+
+
+def open_settings(network: Description, point: Point, names: Sequence[str]) -> dict[str, Setting]:
+    if isinstance(names, str) or not all(isinstance(name, str) for name in names):
+        raise LinepackError('give a list of parameters, like ["P1.diameter"].')
+    found, interface = {}, point.system.interface()
+    system = build_system(network, loads=point.system.layout.loads) if names else point.system
+    for name in dict.fromkeys(names):
+        with located(f"the parameter {name}: "):
+            found[name] = _setting(
+                network, Point(system, point.unknowns, point.solved), interface, name
+            )
+    return found
+
+
+def nearby(setting: Parameter, value: float, share: float) -> float:
+    """A value that differs by this share, on a side where the bounds allow it."""
+    change = share * (abs(value) or 1.0)
+    return value + change if setting.within_bounds(value + change) else value - change
+
+
+def _setting(network: Description, point: Point, interface: Interface, name: str) -> Setting:
+    """It is moved a little, and only its own entries may differ."""
+    owner, key = setting_with_units(network, name)
+    declared, layout = settings_of(owner)[key], point.system.layout
+    if (
+        owner is network.gas
+        or not isinstance(declared, Parameter)
+        or key in ("segments", "bandwidth")
+    ):
+        raise LinepackError(_STRUCTURAL)
+    if isinstance(owner, Conduit) and owner.adapts_segments:
+        raise LinepackError("its pipe chooses its own number of segments. Give it segments.")
+    if (given := owner.given.get(key, getattr(owner, key))) is None:
+        raise LinepackError("it has no value. Give it one in the plant file.")
+    is_flow = isinstance(given, str) and declared.unit == "kg/s"
+    value = float(
+        read_argument(name, given, "kg/s", network.gas.gas_constant)
+        if is_flow
+        else declared.read(given)
+    )
+    moved = nearby(declared, value, 1e-6)
+    other = build_system(network.replace({name: as_text(moved, declared.unit)}), loads=layout.loads)
+    if not _is_alike(point.system, other):
+        raise LinepackError(_STRUCTURAL)
+    entries = []
+    for group, (ours, theirs) in enumerate(zip(layout.groups, other.layout.groups, strict=True)):
+        differs = ours.parameters != theirs.parameters
+        if not np.allclose(theirs.parameters[differs], moved, rtol=1e-12, atol=0):
+            raise LinepackError(_STRUCTURAL)
+        if (differs & (interface.input_numbers(layout)[group] >= 0)).any():
+            raise LinepackError("it is one of the inputs. Leave it out of one of the two.")
+        entries += [
+            (group, np.flatnonzero(differs[:, at]), int(at))
+            for at in np.flatnonzero(differs.any(axis=0))
+        ]
+    if not entries:
+        raise LinepackError("it has no effect, since a wire or [nominal] sets it. Leave it out.")
+    states = [
+        Motion(Point(s, point.unknowns, point.solved), interface).states
+        for s in (point.system, other)
+    ]
+    if not np.array_equal(states[0], states[1]):
+        raise LinepackError("at zero its part has no state. Give it a value above zero.")
+    return Setting(declared, value, entries, isinstance(owner, Block))
+
+
+def _is_alike(first: System, second: System) -> bool:
+    ours, theirs = first.layout.groups, second.layout.groups
+    return len(ours) == len(theirs) and all(
+        np.array_equal(a.unknowns, b.unknowns) and _is_same(a.trace, b.trace)
+        for a, b in zip(ours, theirs, strict=True)
+    )
+
+
+def _is_same(first: Trace, second: Trace) -> bool:
+    return first is second or (
+        first.residual.function.serialize() == second.residual.function.serialize()
+    )

@@ -1,0 +1,111 @@
+"""A nonlinear FMU in fmpy against IDAS, which shares none of its engine."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from components import LinearModel, LinepackError, LinepackWarning, Network
+from components.backend import as_text, compiled, nearby, realization, simulator
+from fmu_export.checking.loaded_fmu import FmuFailureError, ImportedFmu
+
+_MOVE, _PARAMETER_CHANGE = 0.1, 0.05
+# Short steps catch the rates alive, and long ones let the slow parts move.
+_STEP_SHARES = np.array([0.001, 0.01, 0.1, 0.3, 0.003, 0.03, 0.556])
+_MOST_RADIANS = 600
+_MOST_STATES_FOR_POLES = 1_000
+
+
+def nonlinear_errors(fmu: ImportedFmu, network: Network) -> dict[str, float]:
+    """The worst over a run of the plant as it is, and one with each parameter changed."""
+    errors: dict[str, float] = {}
+    with warnings.catch_warnings(action="ignore", category=LinepackWarning):
+        for changes, plant in _variants(fmu, network):
+            for name, error in _errors(fmu, plant, changes).items():
+                errors[name] = max(errors.get(name, 0), error)
+    return errors
+
+
+def _variants(fmu: ImportedFmu, network: Network) -> Iterator[tuple[dict[str, float], Network]]:
+    yield {}, network
+    names = [n for n in fmu.names("parameter") if fmu.variables[n].type != "Boolean"]
+    try:
+        settings = compiled(network, names).settings if names else {}
+    except LinepackError as error:
+        raise FmuFailureError(f"the plant does not have its parameters: {error}") from None
+    for name, setting in settings.items():
+        for share in (_PARAMETER_CHANGE, -_PARAMETER_CHANGE, 1e-3):
+            value = nearby(setting.declared, setting.value, share)
+            try:
+                plant = network.replace({name: as_text(value, setting.declared.unit)})
+                plant.operating_point()
+            except LinepackError:
+                continue
+            yield {name: value}, plant
+            break
+
+
+def _errors(fmu: ImportedFmu, network: Network, changes: Mapping[str, float]) -> dict[str, float]:
+    """Moves shrink until they raise no caution, since a plant in surge follows no reference."""
+    runner = simulator(network, 1e-10)
+    model, reference, signals = runner.model, runner.reference, realization(runner.model)
+    time = np.cumsum([0, *_STEP_SHARES]) * _duration(model) / (4 if changes else 1)
+    random = np.random.default_rng(0)
+    shape = (len(_STEP_SHARES), len(model.inputs))
+    moves = (
+        random.uniform(0.5, 1, shape)
+        * random.choice([-1, 1], shape)
+        * [s.nominal for s in signals.inputs]
+    )
+    declared = [runner.declaration(name) for name in model.inputs]
+    for size in _MOVE / 4.0 ** np.arange(5):
+        u = model.u0 + size * moves
+        is_allowed = [
+            [own.within_bounds(x) for own, x in zip(declared, row, strict=True)] for row in u
+        ]
+        u = np.where(is_allowed, u, 2 * model.u0 - u)
+        try:
+            expected = reference.run(
+                np.repeat(time, 2)[1:-1], np.repeat(u, 2, axis=0), False, False, float
+            )[1::2]
+        except LinepackError:
+            if size > _MOVE / 200:
+                continue
+            raise
+        if not reference.first_times or network.initial:
+            break
+    rows = fmu.follow(model, time, u, changes)
+    gaps = abs(np.array([[row[name] for name in model.outputs] for row in rows]) - expected).max(
+        axis=0
+    )
+    floor = 1e-4 * np.array([signal.nominal for signal in signals.outputs])
+    errors = gaps / np.maximum(abs(expected - model.y0).max(axis=0), floor)
+    found = dict(zip(model.outputs, errors.tolist(), strict=True))
+    if changes or not model.states:  # the FMU's states count from its own operating point
+        return found
+
+    # A short pipe hardly moves an output, but its own rates show any change in it.
+    pairs = []
+    for row, values in zip(rows, u, strict=True):
+        try:
+            states = {key[6:-1]: x for key, x in row.items() if key.startswith("delta(")}
+            if rates := reference.rates(states, values):
+                pairs.append([(rates[name], row[f"der(delta({name}))"]) for name in model.states])
+        except KeyError as missing:
+            raise FmuFailureError(f"it lacks the state {missing}") from None
+    if not pairs:
+        return found
+    ours, theirs = np.transpose(pairs)
+    rounding = 1e-7 * (abs(signals.matrices[0]) @ np.maximum(abs(model.x0), 1))
+    errors = abs(ours - theirs).max(axis=1) / (abs(ours).max(axis=1) + rounding + 1e-300)
+    return found | {f"the rate of {model.states[errors.argmax()]}": float(errors.max())}
+
+
+def _duration(model: LinearModel) -> float:
+    """Until the slowest mode has moved, unless IDAS would need too long for the fastest."""
+    if len(model.states) > _MOST_STATES_FOR_POLES:
+        return 10.0
+    poles = model.poles()
+    slowest = abs(poles.real[abs(poles.real) > 1e-6]).min(initial=1.0)
+    ringing = abs(poles.imag[abs(poles.imag) > 3 * abs(poles.real)]).max(initial=1e-9)
+    return float(min(2 / slowest, _MOST_RADIANS / ringing, 3 / poles.real.max(initial=1e-9)))

@@ -1,0 +1,24 @@
+/* What an instance of a nonlinear plant holds. */
+#ifndef LINEPACK_CORE_H
+#define LINEPACK_CORE_H
+
+#include "rosenbrock.h"
+
+#define MODEL_MAGIC "LINEPLNT"
+enum { MODEL_FORMAT = PROGRAM_FORMAT };
+
+typedef Program Model;
+
+typedef struct {
+    Engine engine;
+    double *x;    /* in model exchange, the importer's states, less their operating point */
+    double *told; /* not zero for each caution that has been logged */
+    double *rates, *resting;
+    bool has_readings, has_rates;
+} Core;
+
+static bool parse_model(Model *model, size_t size) {
+    return parse_program(model, size);
+}
+
+#endif

@@ -1,0 +1,124 @@
+/* Steps of a nonlinear plant, and what the life cycle and saved states ask of it. */
+#ifndef LINEPACK_OPERATIONS_H
+#define LINEPACK_OPERATIONS_H
+
+#include "variables.h"
+
+/* Some tens of seconds of work. */
+#define MOST_OPERATIONS_IN_A_STEP 3e10
+
+static bool open_core(Instance *self) {
+    Model *model = &self->model;
+    size_t given = model->inputs + model->settings,
+           own = given + 2 * model->inputs + model->states + model->cautions;
+    self->state_size = sizeof(State) + own * sizeof(double) + saved_size(model);
+    self->state = allocate(self->state_size);
+    self->core.rates = allocate(2 * model->width * sizeof(double));
+    if (!self->state || !self->core.rates)
+        return false;
+    self->core.resting = self->core.rates + model->width;
+    self->u = (double *)(self->state + 1);
+    self->slope = self->u + given;
+    self->slope_is_new = self->slope + model->inputs;
+    self->core.x = self->slope_is_new + model->inputs;
+    self->core.told = self->core.x + model->states;
+    return open_engine(&self->core.engine, model, self->u + own);
+}
+
+static void reset_core(Instance *self) {
+    memcpy(self->u, self->model.u0, (self->model.inputs + self->model.settings) * sizeof(double));
+}
+
+static void close_core(Instance *self) {
+    close_engine(&self->core.engine);
+    release(self->core.rates);
+}
+
+static void restore_core(Instance *self, const State *saved) {
+    memcpy(self->state, saved, self->state_size);
+    forget_patterns(&self->core.engine);
+    self->core.has_readings = self->core.has_rates = false;
+}
+
+static bool can_step(const Instance *self, double h) {
+    (void)self;
+    return h < 1e100;
+}
+
+static bool find_rates(Instance *self, const char *function, double rates[]) {
+    if (!catch_up(self, function) || !update_rates(self, function))
+        return false;
+    for (size_t state = 0; state < self->model.states; state++)
+        rates[state] = self->core.rates[state];
+    return true;
+}
+
+static void end_ramp(Instance *self) {
+    self->state->ramping = false;
+    for (size_t input = 0; input < self->model.inputs; input++) {
+        self->u[input] = self->core.engine.point[self->model.unknowns + input];
+        self->slope_is_new[input] = 0;
+        self->state->ramping |= self->slope[input] != 0;
+    }
+}
+
+static bool do_step(Instance *self, const char *function, double t, double h) {
+    if (!allowed(self, function, STEPPING) || !check_times(self, function, t, h))
+        return false;
+    State *state = self->state;
+    if (self->logging & LOG_STEPS)
+        note(self, LOG_STEPS, function, "from t = %.17g by %.17g.", t, h);
+    if (!can_step(self, h))
+        return refuse(self, function, "a step of %g is too long. Take shorter steps.", h);
+    state->time = t;
+    if (!catch_up(self, function))
+        return false;
+    if (h == 0)
+        return true;
+    /* Whether or not the importer has read an output, so that reading changes nothing. */
+    if (!self->core.has_readings)
+        read_point(&self->core.engine);
+    double left = state->step = h;
+    uint64_t most = attempts_within(&self->model, MOST_OPERATIONS_IN_A_STEP);
+    Outcome outcome = advance(&self->core.engine, &left, state->ramping ? self->slope : NULL, most);
+    state->time = t + (h - left);
+    self->core.has_readings = outcome == ARRIVED, self->core.has_rates = false;
+    if (outcome == STUCK)
+        return refuse_to_go_on(self, function, "the simulation failed");
+    if (outcome == UNDER_WAY)
+        return refuse(self, function,
+                      "the step had come only to t = %.6g s after %lu of the solver's, which "
+                      "%.200s kept short. Take shorter steps, or give a wider tolerance.",
+                      state->time, (unsigned long)most, culprit_name(&self->core.engine));
+    if (state->ramping)
+        end_ramp(self);
+    log_cautions(self, function);
+    return true;
+}
+
+static bool output_derivatives(Instance *self, const char *function, const uint32_t references[],
+                               size_t count, const int orders[], double values[]) {
+    if (!allowed(self, function, STEPPING | TERMINATED | FAILED) ||
+        !given(self, function, !count || (references && orders && values)) ||
+        !catch_up(self, function) || !update_rates(self, function))
+        return false;
+    const Model *model = &self->model;
+    Engine *engine = &self->core.engine;
+    double *direction = engine->trial, *outputs = engine->spare + model->output_slopes.entries;
+    memset(direction, 0, model->width * sizeof(double));
+    memcpy(direction, self->core.rates, model->states * sizeof(double));
+    memcpy(direction + model->unknowns, self->slope, model->inputs * sizeof(double));
+    bool found = differentiate(engine, ALGEBRAIC, direction, outputs);
+    for (size_t at = 0; found && at < count; at++) {
+        size_t output = references[at] - model->inputs;
+        if (output >= model->outputs)
+            return refuse_reference(self, function, references[at], "output");
+        if (orders[at] < 1)
+            return refuse(self, function, "there is no derivative of order %d.", orders[at]);
+        /* FMI has zero stand for an order above the declared one. */
+        found = is_finite(values[at] = orders[at] == 1 ? outputs[output] : 0);
+    }
+    return found || refuse_to_go_on(self, function, "the plant had no slopes");
+}
+
+#endif
