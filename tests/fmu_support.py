@@ -3,6 +3,7 @@
 import ctypes
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import fmpy
@@ -11,11 +12,13 @@ from fmpy import fmi2
 from fmpy.fmi1 import FMICallException
 from support import ROOT
 
+from components import LinepackWarning
 from fmu_export import export
 
 FMI_HEADERS = Path(fmpy.__file__).parent / "c-code"
 C_PROGRAMS = ROOT / "tests" / "fmu" / "c"
 RUNTIME = ROOT / "fmu_export" / "runtime"
+ENGINE_SOURCES = ROOT / "components" / "engine" / "c"
 
 
 def unpacked(model, folder, **options):
@@ -115,4 +118,6 @@ def at_step_ends(model, time, u, slopes=None):
     """The native outputs just before each change of input."""
     ends = u[: len(time) - 1] + (0 if slopes is None else slopes * np.diff(time)[:, None])
     inputs = np.stack([u[: len(ends)], ends], axis=1).reshape(-1, u.shape[1])
-    return model.simulate(np.repeat(time, 2)[1:-1], inputs, ramp=True).y[1::2]
+    # These tests compare runtimes, whether or not the linear model holds that far.
+    with warnings.catch_warnings(action="ignore", category=LinepackWarning):
+        return model.simulate(np.repeat(time, 2)[1:-1], inputs, ramp=True).y[1::2]

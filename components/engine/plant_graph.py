@@ -95,14 +95,18 @@ class PlantGraph:
         state_rates, self.outputs, flags, self.pressures = (
             [next(solved) for _ in group] for group in groups
         )
-        self.cautions = {
-            key: flag for key, flag in zip(cautions, flags, strict=True) if flag != ZERO
-        }
 
         # Unknowns that no rate needs are kept only if something reads them.
         driving = self._needed(left.equations, state_rates)
-        kept = sorted(self._needed(left.equations, left.wanted))
         number_of = {symbol: at for at, symbol in enumerate(unknowns)}
+        exact = self._needed(left.equations, [*state_rates, *self.outputs, *self.pressures])
+        watched = {s: left.equations[s] for s in self._needed(left.equations, flags) - exact}
+        estimates = self._temperature_estimates(watched, number_of, motion)
+        flags = graph.substitute(flags, estimates)
+        self.cautions = {
+            key: flag for key, flag in zip(cautions, flags, strict=True) if flag != ZERO
+        }
+        kept = sorted(exact | self._needed(left.equations, flags))
         self.algebraic = [number_of[symbol] for symbol in kept]
         self.is_driving = np.array([symbol in driving for symbol in kept], bool)
         self.equation_numbers = [left.equations[symbol][0] for symbol in kept]
@@ -112,6 +116,26 @@ class PlantGraph:
     def reaches(self, roots: Sequence[int]) -> Array:
         """For each given value, whether one of these nodes reads it."""
         return np.isin(self.given, self.graph.reached(roots))
+
+    def _temperature_estimates(
+        self, watched: Mapping[int, tuple[int, int]], number_of: Mapping[int, int], motion: Motion
+    ) -> dict[int, int]:
+        """A real gas's cautions read every port's temperature. An enthalpy is nearly linear in
+        that, so two steps on the operating point's slope do, and the solver is spared them."""
+        graph, estimates = self.graph, {}
+        uses = dependences(graph, [node for _, node in watched.values()], watched)
+        for symbol, (row, equation) in sorted(watched.items()):
+            unknown = number_of[symbol]
+            name = self._point.system.layout.describe(unknown)[1].name
+            slope = motion.slopes.by_value[row, unknown]
+            if name.endswith((".T", ".T_in", ".T_out")) and slope and len(uses[equation]) == 1:
+                estimate = graph.constant(self._point.unknowns[unknown])
+                for _ in range(2):
+                    (left,) = graph.substitute([equation], {symbol: estimate})
+                    step = graph.apply(g.MUL, left, graph.constant(-1 / slope))
+                    estimate = graph.apply(g.ADD, estimate, step)
+                estimates[symbol] = estimate
+        return estimates
 
     def _held(self, node: int, declared: Parameter) -> int:
         for code, bound in ((g.MAX, declared.at_least), (g.MIN, declared.at_most)):

@@ -167,7 +167,7 @@ class Program:
         least = scale * np.concatenate(
             [
                 np.where(np.arange(states) < self._first_instant, 1e-14, JUNCTION_TOLERANCE),
-                np.where(plant.is_driving, 1e-7, 1e3),
+                np.where(plant.is_driving & ~is_rate[states:], 1e-7, 1e3),
             ]
         )
         given = initial_states(system.layout, system.initial, motion.is_state)

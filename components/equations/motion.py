@@ -8,7 +8,7 @@ from components.equations.interface import Interface
 from components.equations.system import Point
 
 # The gas in a junction follows its flows at once. Where those are mere rounding, so is its rate.
-JUNCTION_TOLERANCE = 1e-5
+JUNCTION_TOLERANCE = 1e-7
 
 
 class Motion:

@@ -7,11 +7,11 @@ import fmpy
 import numpy as np
 import pytest
 from fmpy import fmi2
-from fmu_support import C_PROGRAMS, FMI_HEADERS, RUNTIME, Slave, unpacked
+from fmu_support import C_PROGRAMS, ENGINE_SOURCES, FMI_HEADERS, RUNTIME, Slave, unpacked
 from scipy.linalg import block_diag
-from support import advection, bare, tool
+from support import advection, bare, between, tool
 
-from components import LinearModel
+from components import PID, LinearModel, ThermalTank, Valve
 
 LAG = LinearModel(-1, 1, 1, 2, u0=[10], y0=[20])
 
@@ -153,8 +153,31 @@ def test_importers_habits(tmp_path, runtime):
     assert slave.read() == pytest.approx(23)
 
 
-@pytest.mark.parametrize(("fmi", "flags"), [(2, []), (3, []), (2, ["-DLINEPACK_SCALAR"])])
-def test_the_sanitizers_find_nothing(tmp_path, fmi, flags):
+def looped_plant():
+    """It has junctions, algebraic unknowns and a controller, and no mode that rings for long."""
+    valves = [
+        Valve(name, Kv=100, opening=0.5, lag=lag) for name, lag in (("V", 1), ("W", 0), ("X", 0))
+    ]
+    network = between(*valves, temperature=320, inputs=["W.opening", "X.opening"])
+    network.connect(valves[0].outlet, ThermalTank("T", volume=5).port)
+    network.add(PID("PIC", setpoint=24e5, gain=1e-6, integral_time=9, output_min=0, output_max=1))
+    network.wire("T.p", "PIC.measurement")
+    network.wire("PIC.output", "V.opening")
+    return network
+
+
+@pytest.mark.filterwarnings("ignore::components.LinepackWarning")
+@pytest.mark.parametrize(
+    ("core", "fmi", "flags"),
+    [
+        ("linear", 2, []),
+        ("linear", 3, []),
+        ("linear", 2, ["-DLINEPACK_SCALAR"]),
+        ("nonlinear", 2, ["-DMOST_OPERATIONS_IN_A_STEP=1e6"]),
+        ("nonlinear", 3, ["-DMOST_OPERATIONS_IN_A_STEP=1e6"]),
+    ],
+)
+def test_the_sanitizers_find_nothing(tmp_path, core, fmi, flags):
     warnings = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Werror"]
     sanitizers = [
         "-O1",
@@ -162,7 +185,8 @@ def test_the_sanitizers_find_nothing(tmp_path, fmi, flags):
         "-fsanitize=address,undefined,float-cast-overflow",
         "-fno-sanitize-recover=all",
     ]
-    includes = [f"-I{RUNTIME / 'c'}", f"-isystem{FMI_HEADERS}", f"-DFMI={fmi}"]
+    includes = [f"-I{folder}" for folder in (RUNTIME / "c", RUNTIME / "c" / core, ENGINE_SOURCES)]
+    includes += [f"-isystem{FMI_HEADERS}", f"-DFMI={fmi}"]
     program = tmp_path / "misuse"
     subprocess.run(
         [
@@ -178,8 +202,9 @@ def test_the_sanitizers_find_nothing(tmp_path, fmi, flags):
         check=True,
     )
     models = [bare(block_diag(advection(5), [[0.1, 9], [-9, 0.1]], 0)), bare(np.zeros((0, 0)))]
-    for seed, model in enumerate(models):
-        folder = unpacked(model, tmp_path / str(seed), fmi=fmi, interface="both")
+    options = {"parameters": ["PIC.gain"]} if core == "nonlinear" else {}
+    for seed, model in enumerate([looped_plant()] if options else models):
+        folder = unpacked(model, tmp_path / str(seed), fmi=fmi, interface="both", **options)
         guid = fmpy.read_model_description(folder).guid
         run = subprocess.run(
             [program, folder / "resources", guid, str(seed)],

@@ -14,9 +14,9 @@ import lief
 import numpy as np
 import pytest
 from fmu_support import C_PROGRAMS, FMI_HEADERS, at_step_ends, unpacked, wandering, zig
-from support import LOOP, advection, bare, relative_gap, require, shared, tool
+from support import COMPRESSOR_STATION, LOOP, advection, bare, relative_gap, require, shared, tool
 
-from components import LinearModel
+from components import LinearModel, load
 from fmu_export import export, verify
 
 WINDOWS_IMPORTS = {
@@ -76,16 +76,16 @@ def wine(tmp_path_factory):
     subprocess.run([program.with_name("wineserver"), "-k"], env=environment, check=False)
 
 
-@pytest.fixture(scope="module", params=["loop", "gaslib40", "defective"])
+@pytest.fixture(scope="module", params=["loop", "gaslib40", "defective", "nonlinear"])
 def job(request, tmp_path_factory):
-    model = (
-        bare(advection(9))
-        if request.param == "defective"
-        else request.getfixturevalue(request.param)
-    )
-    folder = unpacked(model, tmp_path_factory.mktemp("job") / AWKWARD)
+    plant = load(COMPRESSOR_STATION) if request.param == "nonlinear" else None
+    if request.param == "defective":
+        model = bare(advection(9))
+    else:
+        model = plant.linearize() if plant else request.getfixturevalue(request.param)
+    folder = unpacked(plant or model, tmp_path_factory.mktemp("job") / AWKWARD)
     steps = np.concatenate([np.random.default_rng(0).uniform(0.01, 2, 30), np.full(30, 0.1)])
-    time = np.cumsum([0, *steps]) * (300 if request.param == "gaslib40" else 1)
+    time = np.cumsum([0, *steps]) * {"gaslib40": 300, "nonlinear": 0.2}.get(request.param, 1)
     u = wandering(model, 60)
     slopes = (
         (wandering(model, 60, seed=1) - u)
@@ -124,12 +124,13 @@ def job(request, tmp_path_factory):
             else (folder / "log.txt").read_text()
         )
 
-    run.expected = at_step_ends(model, time, u, slopes)
+    run.expected = at_step_ends(plant or model, time, u, slopes)
+    run.tolerance = 1e-5 if plant else 1e-10
     return run
 
 
 def test_a_c_host_with_no_python(hosts, job):
-    assert relative_gap(job([hosts / "x86_64"], "linux64/{}.so"), job.expected) < 1e-10
+    assert relative_gap(job([hosts / "x86_64"], "linux64/{}.so"), job.expected) < job.tolerance
 
 
 def test_a_processor_without_avx_gives_the_same_bits(hosts, job):

@@ -9,7 +9,7 @@ typedef enum { ARRIVED, UNDER_WAY, STUCK } Outcome;
 
 /* In seconds. Where no step this long passes, as at a jump in a law, backward Euler takes one. */
 #define SHORTEST_STEP 1e-7
-enum { MOST_RESCUES_IN_A_ROW = 100 };
+enum { MOST_RESCUES_IN_A_ROW = 1000 };
 
 static const double GAMMA = 0.25;
 static const double STAGE_TIME[STAGES] = {0, 0.386, 0.21, 0.63, 1, 1};
@@ -114,7 +114,7 @@ static Outcome advance(Engine *engine, double *left, const double *slope, uint64
         if (!most--)
             return UNDER_WAY;
         if (refusals == 2) /* the algebraic unknowns may be at fault */
-            polish(engine, false);
+            polish(engine);
         bool is_sound = (refusals != 0 && refusals != 2) || linearize(engine, engine->point);
         double count = *left / course->step;
         double h = count <= 1.05 ? *left
@@ -137,13 +137,15 @@ static Outcome advance(Engine *engine, double *left, const double *slope, uint64
         } else if (is_sound && h > SHORTEST_STEP) {
             course->step = h * change, refusals++;
         } else {
-            if (!rescue(engine, h = smaller(10 * SHORTEST_STEP, *left), slope))
+            /* Gas that keeps turning at zero flow can take many, so they grow. */
+            h = smaller(10 * SHORTEST_STEP * smaller(1 + course->rescues, 100), *left);
+            if (!rescue(engine, h, slope))
                 return STUCK;
             *left -= h, refusals = 0;
         }
     }
     if (program->unknowns > program->states) {
-        polish(engine, span > 0);
+        polish(engine);
         read_point(engine);
     }
     return ARRIVED;

@@ -6,6 +6,9 @@
 
 enum { MOST_ITERATIONS = 40, MOST_STRIDES = 200 };
 #define SMALLEST_MOVEMENT 1e-4
+/* Of an unknown's size. A choked valve has hardly any slope, so its Newton steps are far too long.
+ */
+#define LARGEST_MOVE 0.3
 /* In 1/s: backward Euler steps that empty a junction, and that outlast all but a true integrator.
  */
 #define JUNCTION_RATE 1.0
@@ -43,22 +46,35 @@ static void move_along(const Engine *engine, const Task *task, double *target, c
         target[at] = engine->trial[at] + share * step[at];
 }
 
-/* Solves from the trial point, and leaves the result there. With `has_slopes` it first tries those
-   of a point nearby. */
-static bool newton(Engine *engine, const Task *task, bool has_slopes) {
+/* Returns the share of the step that makes the next one shorter, and leaves that in `next`. A share
+   that is negative only gives finite values, and zero is none. */
+static double damped_share(Engine *engine, const Task *task, const double *step, double size,
+                           double *next, double *after) {
+    double share = 1, longest = 0;
+    for (int trial = 0; trial < 11; trial++) {
+        move_along(engine, task, engine->probe, step, share);
+        if ((*after = next_step(engine, task, engine->probe, next)) < (1 - share / 2) * size)
+            return share;
+        if (longest == 0 && is_finite(*after) && share * size <= LARGEST_MOVE)
+            longest = share;
+        share = smaller(share / 2, LARGEST_MOVE / size);
+    }
+    return -longest;
+}
+
+/* Solves from the trial point, and leaves the result there. */
+static bool newton(Engine *engine, const Task *task) {
     double *point = engine->trial, *probe = engine->probe, *step = engine->stages[0],
            *next = engine->stages[1];
-    double previous = ENDLESS;
+    double previous = ENDLESS, after;
     if (!task->lu->size)
         return evaluate(engine, point, engine->right);
     copy_point(engine, probe, point);
     for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
-        bool is_fresh = iteration || !has_slopes;
-        if ((is_fresh && !linearize(engine, point)) ||
-            !factor(task->lu, engine->slopes, task->rate))
+        if (!linearize(engine, point) || !factor(task->lu, engine->slopes, task->rate))
             return false;
         memcpy(engine->right, engine->residual, engine->program->unknowns * sizeof(double));
-        double size = (is_fresh ? newton_step : next_step)(engine, task, point, step);
+        double size = newton_step(engine, task, point, step);
         if (!is_finite(size))
             return false;
         if (size < task->accuracy ||
@@ -66,18 +82,11 @@ static bool newton(Engine *engine, const Task *task, bool has_slopes) {
             move_along(engine, task, point, step, 1);
             return true;
         }
-        previous = is_fresh ? size : ENDLESS;
-        double share = 1, longest = 0, after = ENDLESS;
-        for (; share > 1e-3; share /= 2) {
-            move_along(engine, task, probe, step, share);
-            if ((after = next_step(engine, task, probe, next)) < (1 - share / 2) * size)
-                break;
-            longest = longest == 0 && is_finite(after) ? share : longest;
-        }
-        if (share <= 1e-3 && longest == 0)
+        double share = damped_share(engine, task, step, previous = size, next, &after);
+        if (share == 0)
             return false;
-        /* Across a kink the old slopes judge nothing, so step over it. */
-        move_along(engine, task, point, step, share > 1e-3 ? share : longest);
+        /* Across a kink the old slopes judge nothing, so it steps over that all the same. */
+        move_along(engine, task, point, step, fabs(share));
         while (share == 1 && after < size / 10) { /* the old factors still do well */
             move_along(engine, task, probe, next, 1);
             size = after;
@@ -109,7 +118,7 @@ static bool reach_goal(Engine *engine, int scope, double rate) {
             if (at < task.lu->first || at >= program->unknowns)
                 engine->trial[at] =
                     engine->goal[at] + left * (engine->point[at] - engine->goal[at]);
-        if (!newton(engine, &task, false)) {
+        if (!newton(engine, &task)) {
             if (!memcmp(engine->goal, engine->point, program->width * sizeof(double)))
                 return false;
             stride = (reached - done) / 2;
@@ -123,11 +132,12 @@ static bool reach_goal(Engine *engine, int scope, double rate) {
     return false;
 }
 
-/* Solves the algebraic unknowns sharply. If that fails, they stay as the last step left them. */
-static void polish(Engine *engine, bool has_slopes) {
+/* Solves the algebraic unknowns sharply. It takes new slopes, since a valve may have shut in the
+   last step. If that fails, they stay as that step left them. */
+static void polish(Engine *engine) {
     const Task task = task_for(engine, ALGEBRAIC, 0);
     copy_point(engine, engine->trial, engine->point);
-    if (task.lu->size && newton(engine, &task, has_slopes))
+    if (task.lu->size && newton(engine, &task))
         copy_point(engine, engine->point, engine->trial);
 }
 

@@ -8,7 +8,8 @@
 /* In the order of graph.py. */
 #define OPERATIONS(X)                                                                              \
     X(ADD, A + B)                                                                                  \
-    X(SUB, A - B) X(MUL, A *B) X(DIV, A / B) X(NEG, -A) X(SQRT, root(A)) X(ABS, fabs(A))           \
+    X(SUB, A - B)                                                                                  \
+    X(MUL, A *B) X(DIV, A / B) X(NEG, -A) X(SQRT, root(A)) X(ABS, fabs(A))                         \
         X(SIGN, (A > 0) - (A < 0)) X(MIN, smaller(A, B)) X(MAX, larger(A, B)) X(LT, A < B)         \
             X(LE, A <= B) X(EQ, A == B) X(NOT, A == 0) X(AND, (A != 0) & (B != 0))                 \
                 X(OR, (A != 0) | (B != 0)) X(IF, A != 0 ? B : 0) X(EXP, exponential(A))            \

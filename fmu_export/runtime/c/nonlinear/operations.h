@@ -5,7 +5,9 @@
 #include "variables.h"
 
 /* Some tens of seconds of work. */
+#ifndef MOST_OPERATIONS_IN_A_STEP
 #define MOST_OPERATIONS_IN_A_STEP 3e10
+#endif
 
 static bool open_core(Instance *self) {
     Model *model = &self->model;

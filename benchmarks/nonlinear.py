@@ -1,0 +1,151 @@
+"""The nonlinear engine against IDAS and CVODE, at an equal error: nonlinear.py [GASLIB40.toml].
+
+Every input jumps at every step. Each solver gets the widest tolerance that meets the error.
+"""
+
+import struct
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import fmpy
+import numpy as np
+from meshes import mesh
+from timing import ROOT, fastest, table
+
+from components import Network, load
+from components.engine.library import RunningPlant
+from components.plant import compiled, simulator
+from fmu_export import export
+
+ERROR = 1e-4
+TOLERANCES = [10 ** (-exponent / 2) for exponent in range(6, 21)]
+Solver = Callable[[float], Callable[[], np.ndarray]]
+
+
+def wandering(network: Network, step: float, count: int) -> tuple[np.ndarray, np.ndarray]:
+    rest = network.linearize().u0
+    moves = np.random.default_rng(0).uniform(-0.02, 0.02, (count + 1, len(rest)))
+    return np.arange(count + 1) * step, rest * (1 + moves)
+
+
+def engine(plant: RunningPlant, times: np.ndarray, u: np.ndarray) -> Solver:
+    return lambda tolerance: lambda: plant.start(0, tolerance) or plant.run(times, u, False)
+
+
+def gap(found: np.ndarray, exact: np.ndarray) -> float:
+    return float((abs(found - exact).max(axis=0) / np.ptp(exact, axis=0).clip(1e-9)).max())
+
+
+def at_equal_error(solver: Solver, exact: np.ndarray, rounds: int) -> float:
+    for tolerance in TOLERANCES:
+        if gap((run := solver(tolerance))(), exact) <= ERROR:
+            return fastest(run, rounds)
+    return np.nan
+
+
+def cvode(network: Network, times: np.ndarray, u: np.ndarray, folder: Path) -> Solver:
+    model = network.linearize()
+    fmpy.extract(export(network, folder / "m.fmu", interface="model-exchange"), folder)
+    description = fmpy.read_model_description(folder)
+    held = np.column_stack([np.repeat(times, 2)[1:], np.repeat(u, 2, axis=0)[:-1]])
+    signals = np.rec.fromarrays(held.T, names=["time", *model.inputs])
+
+    def run(tolerance: float) -> np.ndarray:
+        options = {"stop_time": times[-1], "output_interval": times[1], "validate": False}
+        try:
+            found = fmpy.simulate_fmu(
+                str(folder),
+                input=signals,
+                relative_tolerance=tolerance,
+                model_description=description,
+                **options,
+            )
+        except Exception:  # fmpy raises the plain class
+            return np.full((len(times) - 1, len(model.outputs)), np.inf)
+        before_jumps = np.searchsorted(found["time"], times[1:] - 1e-9 * times[1])
+        return np.column_stack([found[name][before_jumps] for name in model.outputs])
+
+    return lambda tolerance: lambda: run(tolerance)
+
+
+def compared(label: str, network: Network, step: float, count: int) -> list[str]:
+    times, u = wandering(network, step, count)
+
+    def idas(tolerance: float) -> Callable[[], np.ndarray]:
+        reference = simulator(network, tolerance).reference
+        return lambda: reference.run(times, u, False, False, float)
+
+    plant, exact = RunningPlant(compiled(network)), idas(1e-10)()
+    ours, theirs = at_equal_error(engine(plant, times, u), exact, 9), at_equal_error(idas, exact, 1)
+    ends = plant.start(0, 1e-9) or plant.run(
+        np.repeat(times, 2)[1:], np.repeat(u, 2, axis=0)[:-1], False
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        embedded = at_equal_error(cvode(network, times, u, Path(folder)), ends[1::2], 1)
+    work = []
+    for tolerance in (1e-4, 1e-6, 1e-8):
+        error = gap(engine(plant, times, u)(tolerance)(), exact)
+        work.append(f"{struct.unpack_from('<Q', plant.save(), 32)[0]:,} for {error:.0e}")
+    ratios = (f"{peer / ours:.0f}" for peer in (theirs, embedded))
+    return [label, f"{1e3 * ours:.1f}", *ratios, ", ".join(work)]
+
+
+def trip() -> list[str]:
+    station = load(ROOT / "examples" / "controlled_station.toml")
+    times, u = np.arange(3001) / 100, np.tile(station.linearize().u0, (3001, 1))
+    u[:, station.inputs.index("customer.q")] *= np.random.default_rng(0).uniform(0.999, 1.001, 3001)
+    u[100:, station.inputs.index("runB.input")] = 0
+    plant = RunningPlant(compiled(station))
+    exact = engine(plant, times, u)(1e-8)()
+    tolerance = next(t for t in TOLERANCES if gap(engine(plant, times, u)(t)(), exact) <= ERROR)
+    spent = np.full(3000, np.inf)
+    for _ in range(3):
+        plant.start(0, tolerance)
+        for k in range(3000):
+            start = time.perf_counter()
+            plant.run(times[k : k + 2], u[[k, k]], False)
+            spent[k] = min(spent[k], time.perf_counter() - start)
+    whole = fastest(engine(plant, times, u)(tolerance), 3)
+    return [f"{times[-1] / whole:.0f}", f"{1e3 * spent.max():.2f}"]
+
+
+def growth(side: int) -> list[str]:
+    network, start = mesh(side), time.perf_counter()
+    network.inputs, network.outputs = (
+        network.linearize().inputs[:4],
+        network.linearize().outputs[:4],
+    )
+    plant, compiling = RunningPlant(compiled(network)), time.perf_counter() - start
+    seconds = fastest(engine(plant, *wandering(network, 60, 5))(1e-4), 1)
+    attempts = struct.unpack_from("<Q", plant.save(), 32)[0]
+    pipes = 2 * side * (side - 1)
+    return [
+        f"{pipes:,}",
+        f"{compiling:.1f}",
+        f"{seconds:.3f}",
+        f"{attempts:,}",
+        f"{1e6 * seconds / attempts:.0f}",
+    ]
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    cases = [
+        (
+            "compressor_station.toml, 10 s at 10 Hz",
+            ROOT / "examples/compressor_station.toml",
+            0.1,
+            100,
+        ),
+        ("The loop, 30 s at 1 Hz", ROOT / "examples/recycle_loop.toml", 1, 30),
+        *(("GasLib-40, a day in steps of 10 min", path, 600, 144) for path in sys.argv[1:2]),
+    ]
+    header = ["Plant", "Engine, ms", "IDAS over it", "CVODE over it", "Solver steps for an error"]
+    table(header, [compared(label, load(path), *rest) for label, path, *rest in cases])
+    table(["The trip at 100 Hz, times real time", "Worst step, ms"], [trip()])
+    header = ["Pipes", "Compile, s", "Run, s", "Solver steps", "µs for each"]
+    table(header, [growth(side) for side in (8, 23, 71)])
