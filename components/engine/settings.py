@@ -52,6 +52,9 @@ def _setting(network: Description, point: Point, interface: Interface, name: str
         or key in ("segments", "bandwidth")
     ):
         raise LinepackError(_STRUCTURAL)
+    part = layout.wiring.part_at.get(name.rpartition(".")[0])
+    if (part, getattr(declared, "signal", key)) in layout.sources:
+        raise LinepackError("it has no effect, since a wire sets it. Leave it out.")
     if isinstance(owner, Conduit) and owner.adapts_segments:
         raise LinepackError("its pipe chooses its own number of segments. Give it segments.")
     if (given := owner.given.get(key, getattr(owner, key))) is None:
@@ -78,7 +81,7 @@ def _setting(network: Description, point: Point, interface: Interface, name: str
             for at in np.flatnonzero(differs.any(axis=0))
         ]
     if not entries:
-        raise LinepackError("it has no effect, since a wire or [nominal] sets it. Leave it out.")
+        raise LinepackError("it has no effect, since [nominal] sets it. Leave it out.")
     states = [
         Motion(Point(s, point.unknowns, point.solved), interface).states
         for s in (point.system, other)

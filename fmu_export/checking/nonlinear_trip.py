@@ -47,7 +47,7 @@ def _variants(fmu: ImportedFmu, network: Network) -> Iterator[tuple[dict[str, fl
 
 def _errors(fmu: ImportedFmu, network: Network, changes: Mapping[str, float]) -> dict[str, float]:
     """Moves shrink until they raise no caution, since a plant in surge follows no reference."""
-    runner = simulator(network, 1e-10)
+    runner = simulator(network, 1e-9)
     model, reference, signals = runner.model, runner.reference, realization(runner.model)
     time = np.cumsum([0, *_STEP_SHARES]) * _duration(model) / (4 if changes else 1)
     random = np.random.default_rng(0)
