@@ -17,7 +17,7 @@ import numpy as np
 from meshes import mesh
 from timing import ROOT, fastest, table
 
-from components import Network, load
+from components import Demand, Network, Pipe, Supply, load
 from components.engine.library import RunningPlant
 from components.plant import compiled, simulator
 from fmu_export import export
@@ -101,8 +101,7 @@ def compared(label: str, network: Network, step: float, count: int) -> list[str]
     for tolerance in (1e-4, 1e-6, 1e-8):
         error = gap(engine(plant, times, u)(tolerance)(), exact)
         work.append(f"{struct.unpack_from('<Q', plant.save(), 32)[0]:,} for {error:.0e}")
-    ratios = (f"{peer / ours:.0f}" for peer in (theirs, embedded))
-    print(label, "is done.", ours, theirs, embedded, work, file=sys.stderr)
+    ratios = (f"{peer / ours:.0f}" if peer < np.inf else "fails" for peer in (theirs, embedded))
     return [label, f"{1e3 * ours:.1f}", *ratios, ", ".join(work)]
 
 
@@ -125,8 +124,19 @@ def trip() -> list[str]:
     return [f"{times[-1] / whole:.0f}", f"{1e3 * spent.max():.2f}"]
 
 
-def growth(side: int) -> list[str]:
-    network, start = mesh(side), time.perf_counter()
+def tree(count: int) -> Network:
+    """Each pipe feeds a demand and two more pipes."""
+    network = Network()
+    pipes = [Pipe(f"P{at}", length=1000, diameter=1.2 / (at + 1) ** 0.3) for at in range(count)]
+    network.connect(Supply("fill", pressure="50 bar").port, pipes[0].inlet)
+    for at, pipe in enumerate(pipes):
+        fed = (other.inlet for other in pipes[2 * at + 1 : 2 * at + 3])
+        network.connect(pipe.outlet, Demand(f"d{at}", flow=100 / count).port, *fed)
+    return network
+
+
+def growth(kind: str, network: Network) -> list[str]:
+    start = time.perf_counter()
     network.inputs, network.outputs = (
         network.linearize().inputs[:4],
         network.linearize().outputs[:4],
@@ -134,9 +144,9 @@ def growth(side: int) -> list[str]:
     plant, compiling = RunningPlant(compiled(network)), time.perf_counter() - start
     seconds = fastest(engine(plant, *wandering(network, 60, 5))(1e-4), 1)
     attempts = struct.unpack_from("<Q", plant.save(), 32)[0]
-    pipes = 2 * side * (side - 1)
+    pipes = sum(isinstance(part, Pipe) for part in network.components.values())
     return [
-        f"{pipes:,}",
+        f"{kind} of {pipes:,}",
         f"{compiling:.1f}",
         f"{seconds:.3f}",
         f"{attempts:,}",
@@ -160,4 +170,8 @@ if __name__ == "__main__":
     table(header, [compared(label, load(path), *rest) for label, path, *rest in cases])
     table(["The trip at 100 Hz, times real time", "Worst step, ms"], [trip()])
     header = ["Pipes", "Compile, s", "Run, s", "Solver steps", "µs for each"]
-    table(header, [growth(side) for side in (8, 23, 71)])
+    table(
+        header,
+        [growth("A tree", tree(count)) for count in (100, 1000, 10_000)]
+        + [growth("A mesh", mesh(side)) for side in (8, 23, 71)],
+    )

@@ -112,10 +112,15 @@ class Program:
             strict=True,
         )
         lowest = graph.total(g.MIN, plant.pressures)
+        first, entries = self._first_instant, pattern.tocoo()
+        instant = [g.ZERO] * first + plant.equations[first:]
+        is_instant = (entries.row >= first) & (entries.col >= first) & (entries.col < count)
         results = (
             [*plant.equations, lowest],
             [*plant.equations, lowest, *slopes],
-            [*plant.outputs, *plant.cautions.values()],
+            [*instant, lowest, *(np.array(slopes, int) * is_instant).tolist()],
+            plant.outputs,
+            [*plant.cautions.values()],
             output_slopes,
             plant.pressures,
         )
@@ -190,7 +195,11 @@ class Program:
                 for bound in closed_bounds(setting.declared)
             ],
         )
-        flags = _TUNABLE * np.array(tunable, int) + _MOVES_AT_ONCE * self._moves_at_once[:-1]
+        is_watched = self._plant.reaches([*self._plant.cautions.values()])
+        flags = (
+            _TUNABLE * np.array(tunable, int)
+            + _MOVES_AT_ONCE * (self._moves_at_once | is_watched)[:-1]
+        )
         return b"".join(section(values, "<f8") for values in reals) + section(flags, "<u4")
 
     def _texts(self) -> bytes:

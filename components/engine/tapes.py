@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import groupby
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,12 +32,14 @@ def tape(graph: Graph, arguments: Sequence[int], results: Sequence[int]) -> byte
     depth: dict[int, int] = {}
     for node, (_, a, b, c) in steps.items():
         depth[node] = 1 + max(depth.get(a, 0), depth.get(b, 0), depth.get(c, 0))
-    order = sorted(steps, key=lambda node: (depth[node], steps[node][0]))
+    # The steps of one batch must not read each other, so batches part at every depth.
+    batch_of = {node: (depth[node], step[0]) for node, step in steps.items()}
+    order = sorted(steps, key=batch_of.__getitem__)
     constants = [node for node in sorted({g.ZERO, *reached}) if node in graph.values]
     register = np.zeros(len(graph.nodes), int)
     register[[*arguments, *constants, *order]] = range(len(arguments) + len(constants) + len(order))
     table = np.array([steps[node] for node in order], int).reshape(-1, 4)
-    batches = [(code, len(list(run))) for code, run in groupby(table[:, 0].tolist())]
+    batches = [(code, count) for (_, code), count in sorted(Counter(batch_of.values()).items())]
     return b"".join(
         [
             section([len(constants), len(batches), len(order)], "<u4"),

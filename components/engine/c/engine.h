@@ -2,9 +2,8 @@
 #ifndef LINEPACK_ENGINE_H
 #define LINEPACK_ENGINE_H
 
+#include "methods.h"
 #include "sparse_lu.h"
-
-enum { STAGES = 6 };
 
 /* The start of what a saved state holds. The point, the cautions' times and the pivots follow. */
 typedef struct {
@@ -32,7 +31,7 @@ static size_t saved_size(const Program *program) {
 
 static bool open_engine(Engine *engine, Program *program, void *saved) {
     size_t n = program->unknowns, width = program->width,
-           readings = program->tapes[READINGS].results;
+           readings = program->outputs + program->cautions;
     engine->program = program;
     engine->course = saved;
     engine->point = (double *)(engine->course + 1);
@@ -94,8 +93,8 @@ static bool evaluate(Engine *engine, const double *point, double *results) {
     return is_usable(engine, results);
 }
 
-static bool linearize(Engine *engine, const double *point) {
-    run_tape(&engine->program->tapes[EQUATIONS_AND_SLOPES], point, engine->residual);
+static bool linearize(Engine *engine, const double *point, int tape) {
+    run_tape(&engine->program->tapes[tape], point, engine->residual);
     for (size_t at = 0; at < engine->program->slopes.entries; at++)
         if (!is_finite(engine->slopes[at])) /* as that of a root at zero */
             engine->slopes[at] = 0;
@@ -111,10 +110,13 @@ static void add_columns(const Pattern *pattern, const double *values, const doub
             sum[pattern->index[at]] += values[at] * vector[column];
 }
 
-/* Evaluates the readings, and tells whether they hold a caution that is new. */
-static bool take_readings(Engine *engine, const double *point) {
+static void read_outputs(Engine *engine) {
+    run_tape(&engine->program->tapes[OUTPUTS], engine->point, engine->readings);
+}
+
+static bool has_new_caution(Engine *engine, const double *point) {
     const Program *program = engine->program;
-    run_tape(&program->tapes[READINGS], point, engine->readings);
+    run_tape(&program->tapes[CAUTIONS], point, engine->readings + program->outputs);
     for (size_t at = 0; at < program->cautions; at++)
         if (engine->readings[program->outputs + at] != 0 && !is_finite(engine->caution_times[at]))
             return true;

@@ -78,9 +78,9 @@ EXPORTED Outcome plant_run(Plant *plant, size_t rows, const double *times, const
         const double *now = given + *row * width;
         if (plant->left == 0) {
             engine->course->time = times[*row];
-            if (!jump(engine, now, INSTANT))
+            if (!jump(engine, now))
                 return STUCK;
-            read_point(engine);
+            read_outputs(engine);
             memcpy(outputs + *row * program->outputs, engine->readings,
                    program->outputs * sizeof *outputs);
             if (*row + 1 == rows)

@@ -9,7 +9,17 @@
 #include "tape.h"
 
 enum { PROGRAM_FORMAT = 1, TUNABLE = 1, MOVES_AT_ONCE = 2 };
-enum { EQUATIONS, EQUATIONS_AND_SLOPES, READINGS, OUTPUT_SLOPES, PRESSURES, TAPES };
+/* INSTANT_SLOPES is like EQUATIONS_AND_SLOPES, with zero for all outside the INSTANT scope. */
+enum {
+    EQUATIONS,
+    EQUATIONS_AND_SLOPES,
+    INSTANT_SLOPES,
+    OUTPUTS,
+    CAUTIONS,
+    OUTPUT_SLOPES,
+    PRESSURES,
+    TAPES
+};
 /* What a solution may move: everything, the junctions and the algebraic unknowns, or only those. */
 enum { WHOLE, INSTANT, ALGEBRAIC, SCOPES };
 
@@ -91,9 +101,13 @@ static bool parse_program(Program *program, size_t size) {
     for (int scope = 0; scope < SCOPES; scope++)
         program->order[scope] =
             take_indices(&reader, n - program->first[scope], n - program->first[scope]);
-    const size_t results[TAPES] = {n + 1, n + 1 + program->slopes.entries,
-                                   program->outputs + program->cautions,
-                                   program->output_slopes.entries, program->pressures};
+    const size_t results[TAPES] = {n + 1,
+                                   n + 1 + program->slopes.entries,
+                                   n + 1 + program->slopes.entries,
+                                   program->outputs,
+                                   program->cautions,
+                                   program->output_slopes.entries,
+                                   program->pressures};
     for (int at = 0; at < TAPES; at++)
         program->tapes[at] = take_tape(&reader, program->width, results[at]);
     take_texts(&reader, program);

@@ -1,5 +1,4 @@
-/* Time steps by Hairer and Wanner's Rodas4: a stiff one-step method of fourth order, which needs no
-   restart when the inputs jump. */
+/* Time steps by stiff one-step methods, which need no restart when the inputs jump. */
 #ifndef LINEPACK_ROSENBROCK_H
 #define LINEPACK_ROSENBROCK_H
 
@@ -11,27 +10,6 @@ typedef enum { ARRIVED, UNDER_WAY, STUCK } Outcome;
 #define SHORTEST_STEP 1e-7
 enum { MOST_RESCUES_IN_A_ROW = 1000 };
 
-static const double GAMMA = 0.25;
-static const double STAGE_TIME[STAGES] = {0, 0.386, 0.21, 0.63, 1, 1};
-static const double STAGE_DRIFT[STAGES] = {0.25, -0.1043, 0.1035, -0.0362, 0, 0};
-static const double STAGE_POINT[STAGES][STAGES - 1] = {
-    {0},
-    {1.544},
-    {0.9466785280815826, 0.2557011698983284},
-    {3.314825187068521, 2.896124015972201, 0.9986419139977817},
-    {1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950},
-    {1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950, 1},
-};
-static const double STAGE_RATE[STAGES][STAGES - 1] = {
-    {0},
-    {-5.6688},
-    {-2.430093356833875, -0.2063599157091915},
-    {-0.1073529058151375, -9.594562251023355, -20.47028614809616},
-    {7.496443313967647, -10.24680431464352, -33.99990352819905, 11.70890893206160},
-    {8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136,
-     -6.058818238834054},
-};
-
 static HOT void add_multiple(double *restrict sum, const double *restrict vector, double factor,
                              size_t count) {
     for (size_t at = 0; at < count; at++)
@@ -39,12 +17,12 @@ static HOT void add_multiple(double *restrict sum, const double *restrict vector
 }
 
 /* Leaves the step's end in the trial point, and returns its error over what is allowed. */
-static double attempt(Engine *engine, double h, const double *slope) {
+static double attempt(Engine *engine, const Method *method, double h, const double *slope) {
     const Program *program = engine->program;
     const size_t n = program->unknowns;
     double *trial = engine->trial, *right = engine->right, *drift = engine->probe,
            **stages = engine->stages;
-    if (!factor(&engine->factors[WHOLE], engine->slopes, 1 / (GAMMA * h)))
+    if (!factor(&engine->factors[WHOLE], engine->slopes, 1 / (method->gamma * h)))
         return ENDLESS;
     if (slope) {
         memset(drift, 0, n * sizeof *drift);
@@ -52,23 +30,23 @@ static double attempt(Engine *engine, double h, const double *slope) {
         add_columns(&program->slopes, engine->slopes, engine->goal, n, n + program->inputs, drift);
     }
     memcpy(right, engine->residual, n * sizeof *right);
-    for (size_t stage = 0; stage < STAGES; stage++) {
+    for (size_t stage = 0; stage < method->stages; stage++) {
         if (stage) {
             copy_point(engine, trial, engine->point);
             for (size_t earlier = 0; earlier < stage; earlier++)
-                add_multiple(trial, stages[earlier], STAGE_POINT[stage][earlier], n);
+                add_multiple(trial, stages[earlier], method->point[stage][earlier], n);
             if (slope)
-                add_multiple(trial + n, slope, STAGE_TIME[stage] * h, program->inputs);
+                add_multiple(trial + n, slope, method->time[stage] * h, program->inputs);
             if (!evaluate(engine, trial, right))
                 return ENDLESS;
         }
         for (size_t earlier = 0; earlier < stage; earlier++)
-            add_multiple(right, stages[earlier], STAGE_RATE[stage][earlier] / h, program->states);
+            add_multiple(right, stages[earlier], method->rate[stage][earlier] / h, program->states);
         if (slope)
-            add_multiple(right, drift, STAGE_DRIFT[stage] * h, n);
+            add_multiple(right, drift, method->drift[stage] * h, n);
         solve(&engine->factors[WHOLE], right, stages[stage]);
     }
-    const double *last = stages[STAGES - 1], tolerance = engine->course->tolerance,
+    const double *last = stages[method->stages - 1], tolerance = engine->course->tolerance,
                  movement = engine->course->movement;
     double error = 0;
     for (size_t at = 0; at < n; at++) {
@@ -90,7 +68,7 @@ static bool rescue(Engine *engine, double h, const double *slope) {
         return false;
     engine->course->time += h;
     engine->course->step = 80 * SHORTEST_STEP;
-    read_point(engine);
+    watch_point(engine);
     return true;
 }
 
@@ -102,8 +80,8 @@ static uint64_t attempts_within(const Program *program, double operations) {
     return (uint64_t)larger(operations / (double)each, 100);
 }
 
-/* Goes on for `*left` seconds, while the inputs move by `slope`, which may be NULL. The readings
-   are those at the end. It stops early after `most` attempts, and `*left` is then what remains. */
+/* Goes on for `*left` seconds, while the inputs move by `slope`, which may be NULL. It stops early
+ * after `most` attempts, and `*left` is then what remains. */
 static Outcome advance(Engine *engine, double *left, const double *slope, uint64_t most) {
     const Program *program = engine->program;
     Course *course = engine->course;
@@ -115,14 +93,19 @@ static Outcome advance(Engine *engine, double *left, const double *slope, uint64
             return UNDER_WAY;
         if (refusals == 2) /* the algebraic unknowns may be at fault */
             polish(engine);
-        bool is_sound = (refusals != 0 && refusals != 2) || linearize(engine, engine->point);
+        bool is_sound = (refusals != 0 && refusals != 2) ||
+                        linearize(engine, engine->point, EQUATIONS_AND_SLOPES);
         double count = *left / course->step;
         double h = count <= 1.05 ? *left
                    : count < 1e9 ? *left / (double)(uint32_t)(count + 0.95)
                                  : course->step;
-        double error = is_sound ? attempt(engine, h, slope) : ENDLESS;
-        double change = smaller(larger(0.9 / root(root(error)), 0.1), refusals ? 1 : 6);
-        bool is_new = error <= 1 && take_readings(engine, engine->trial);
+        /* Where the outer step sets the length, or the error is no smooth function of it, the
+ cheaper method will do. */
+        const Method *method = count < 0.5 || refusals > 1 ? &RODAS4 : &RODAS5P;
+        double error = is_sound ? attempt(engine, method, h, slope) : ENDLESS;
+        double change = smaller(larger(0.9 / raised(larger(error, 1e-9), method->exponent), 0.1),
+                                refusals ? 1 : 6);
+        bool is_new = error <= 1 && has_new_caution(engine, engine->trial);
         /* A new caution is closed in on, so that its time is right to four digits. */
         if (is_new && h > larger(2e-5 * fabs(course->time), 100 * SHORTEST_STEP)) {
             course->step = h / 4, refusals = 3;
@@ -144,10 +127,7 @@ static Outcome advance(Engine *engine, double *left, const double *slope, uint64
             *left -= h, refusals = 0;
         }
     }
-    if (program->unknowns > program->states) {
-        polish(engine);
-        read_point(engine);
-    }
+    polish(engine);
     return ARRIVED;
 }
 

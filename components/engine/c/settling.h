@@ -67,11 +67,12 @@ static bool newton(Engine *engine, const Task *task) {
     double *point = engine->trial, *probe = engine->probe, *step = engine->stages[0],
            *next = engine->stages[1];
     double previous = ENDLESS, after;
+    const int tape = task->lu == &engine->factors[WHOLE] ? EQUATIONS_AND_SLOPES : INSTANT_SLOPES;
     if (!task->lu->size)
         return evaluate(engine, point, engine->right);
     copy_point(engine, probe, point);
     for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
-        if (!linearize(engine, point) || !factor(task->lu, engine->slopes, task->rate))
+        if (!linearize(engine, point, tape) || !factor(task->lu, engine->slopes, task->rate))
             return false;
         memcpy(engine->right, engine->residual, engine->program->unknowns * sizeof(double));
         double size = newton_step(engine, task, point, step);
@@ -150,13 +151,13 @@ static void follow_given(Engine *engine, size_t given, double value) {
     widen_movement(engine, fabs(value - program->u0[given]) / program->given_nominal[given]);
 }
 
-static void read_point(Engine *engine) {
-    if (take_readings(engine, engine->point))
+static void watch_point(Engine *engine) {
+    if (has_new_caution(engine, engine->point))
         note_cautions(engine);
 }
 
-/* New inputs and settings. In the INSTANT scope, the little gas in the junctions is replaced. */
-static bool jump(Engine *engine, const double *given, int scope) {
+/* New inputs and settings. The little gas in the junctions is replaced at once. */
+static bool jump(Engine *engine, const double *given) {
     const Program *program = engine->program;
     double *now = engine->point + program->unknowns;
     bool moves = false;
@@ -169,7 +170,11 @@ static bool jump(Engine *engine, const double *given, int scope) {
         }
     if (!moves)
         copy_point(engine, engine->point, engine->goal);
-    return !moves || reach_goal(engine, scope, JUNCTION_RATE);
+    else if (reach_goal(engine, INSTANT, JUNCTION_RATE))
+        watch_point(engine);
+    else
+        return false;
+    return true;
 }
 
 /* The equilibrium of these inputs and settings. Rate limits are lifted, since they hide slopes. */
@@ -218,7 +223,10 @@ static bool start_engine(Engine *engine, const double *resting, bool from_rest, 
                            fabs(program->start[at] - engine->point[at]) / program->scale[at]);
             engine->goal[at] = program->start[at], is_charged = true;
         }
-    return !is_charged || reach_goal(engine, INSTANT, JUNCTION_RATE);
+    if (is_charged && !reach_goal(engine, INSTANT, JUNCTION_RATE))
+        return false;
+    watch_point(engine);
+    return true;
 }
 
 /* How the equations and the outputs change along a direction of the point, whose unknowns in the
@@ -229,7 +237,8 @@ static inline bool differentiate(Engine *engine, int scope, double *direction, d
     /* This must not change the course of the run, so the pivots are put back. */
     uint32_t *pivots = (uint32_t *)engine->probe;
     memcpy(pivots, lu->pivot, lu->size * sizeof *pivots);
-    bool found = linearize(engine, engine->point) && factor(lu, engine->slopes, STEADY_RATE);
+    bool found = linearize(engine, engine->point, EQUATIONS_AND_SLOPES) &&
+                 factor(lu, engine->slopes, STEADY_RATE);
     for (int pass = 0; found && pass < 2; pass++) {
         memset(engine->right, 0, program->unknowns * sizeof(double));
         add_columns(&program->slopes, engine->slopes, direction, 0, program->width, engine->right);

@@ -9,13 +9,13 @@
 #define OPERATIONS(X)                                                                              \
     X(ADD, A + B)                                                                                  \
     X(SUB, A - B)                                                                                  \
-    X(MUL, A *B) X(DIV, A / B) X(NEG, -A) X(SQRT, root(A)) X(ABS, fabs(A))                         \
-        X(SIGN, (A > 0) - (A < 0)) X(MIN, smaller(A, B)) X(MAX, larger(A, B)) X(LT, A < B)         \
-            X(LE, A <= B) X(EQ, A == B) X(NOT, A == 0) X(AND, (A != 0) & (B != 0))                 \
-                X(OR, (A != 0) | (B != 0)) X(IF, A != 0 ? B : 0) X(EXP, exponential(A))            \
-                    X(LOG, logarithm(A)) X(POW, raised(A, B)) X(SIN, turned_sine(A, 0))            \
-                        X(COS, turned_sine(A, 1)) X(TANH, hyperbolic_tangent(A))                   \
-                            X(MULTIPLY_ADD, A *B + C)
+    X(MUL, A *B)                                                                                   \
+    X(DIV, A / B) X(NEG, -A) X(SQRT, root(A)) X(ABS, fabs(A)) X(SIGN, (A > 0) - (A < 0))           \
+        X(MIN, smaller(A, B)) X(MAX, larger(A, B)) X(LT, A < B) X(LE, A <= B) X(EQ, A == B)        \
+            X(NOT, A == 0) X(AND, (A != 0) & (B != 0)) X(OR, (A != 0) | (B != 0))                  \
+                X(IF, A != 0 ? B : 0) X(EXP, exponential(A)) X(LOG, logarithm(A))                  \
+                    X(POW, raised(A, B)) X(SIN, turned_sine(A, 0)) X(COS, turned_sine(A, 1))       \
+                        X(TANH, hyperbolic_tangent(A)) X(MULTIPLY_ADD, A *B + C)
 
 #define NAME(name, result) OPERATION_##name,
 enum { OPERATIONS(NAME) OPERATION_COUNT };
@@ -64,20 +64,31 @@ static void run_tape(const Tape *tape, const double *arguments, double *results)
     for (const uint32_t *batch = tape->batch, *last = batch + 2 * tape->batches; batch < last;
          batch += 2) {
         const double *end = out + batch[1];
-#define A registers[operand[0]]
-#define B registers[operand[1]]
-#define C registers[operand[2]]
+#define A in[0]
+#define B in[1]
+#define C in[2]
+#define COMPUTE(target, at, result)                                                                \
+    {                                                                                              \
+        const double in[3] = {registers[operand[at]], registers[operand[at + 1]],                  \
+                              registers[operand[at + 2]]};                                         \
+        target = (result);                                                                         \
+    }
+/* No step reads another of its batch, so two can be read before either is written. */
 #define LOOP(name, result)                                                                         \
     case OPERATION_##name:                                                                         \
-        do {                                                                                       \
-            *out = (result);                                                                       \
-            operand += 3;                                                                          \
-        } while (++out < end);                                                                     \
+        for (; out + 1 < end; out += 2, operand += 6) {                                            \
+            double first, second;                                                                  \
+            COMPUTE(first, 0, result) COMPUTE(second, 3, result) out[0] = first, out[1] = second;  \
+        }                                                                                          \
+        if (out < end) {                                                                           \
+            COMPUTE(*out++, 0, result) operand += 3;                                               \
+        }                                                                                          \
         break;
         switch (batch[0]) { OPERATIONS(LOOP) }
 #undef A
 #undef B
 #undef C
+#undef COMPUTE
 #undef LOOP
     }
     for (size_t at = 0; at < tape->results; at++)

@@ -77,14 +77,12 @@ static bool do_step(Instance *self, const char *function, double t, double h) {
         return false;
     if (h == 0)
         return true;
-    /* Whether or not the importer has read an output, so that reading changes nothing. */
-    if (!self->core.has_readings)
-        read_point(&self->core.engine);
+
     double left = state->step = h;
     uint64_t most = attempts_within(&self->model, MOST_OPERATIONS_IN_A_STEP);
     Outcome outcome = advance(&self->core.engine, &left, state->ramping ? self->slope : NULL, most);
     state->time = t + (h - left);
-    self->core.has_readings = outcome == ARRIVED, self->core.has_rates = false;
+    self->core.has_readings = self->core.has_rates = false;
     if (outcome == STUCK)
         return refuse_to_go_on(self, function, "the simulation failed");
     if (outcome == UNDER_WAY)

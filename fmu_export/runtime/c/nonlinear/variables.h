@@ -57,7 +57,7 @@ static COLD bool update_start(Instance *self, const char *function) {
     if (!start_engine(&core->engine, core->resting, false, self->state->time,
                       chosen_tolerance(self)))
         return refuse_to_go_on(self, function, "these parameters and inputs gave no steady state");
-    if (!jump(&core->engine, self->u, INSTANT))
+    if (!jump(&core->engine, self->u))
         return refuse_to_go_on(self, function, "the plant could not take its inputs");
     for (size_t at = 0; at < model->states; at++)
         core->x[at] = core->engine.point[at] - model->origin[at];
@@ -96,7 +96,7 @@ static HOT bool catch_up(Instance *self, const char *function) {
     if (!memcmp(self->u, engine->point + self->model.unknowns, bytes))
         return true;
     self->core.has_readings = self->core.has_rates = false;
-    return jump(engine, self->u, INSTANT) ||
+    return jump(engine, self->u) ||
            refuse_to_go_on(self, function, "the plant could not take its inputs");
 }
 
@@ -126,7 +126,9 @@ static bool get_calculated(Instance *self, const char *function, uint32_t refere
         return false;
     if (output < model->outputs) {
         if (!core->has_readings)
-            read_point(&core->engine);
+            read_outputs(&core->engine);
+        if (!core->has_readings && self->model_exchange) /* it has no steps to do so */
+            watch_point(&core->engine);
         core->has_readings = true;
         *value = core->engine.readings[output];
     } else if (state < model->states) {
