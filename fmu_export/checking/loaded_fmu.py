@@ -8,7 +8,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -25,6 +25,7 @@ from fmu_export.runtime.launcher import make_plain_folder
 
 _MOST_UNPACKED_BYTES = 2**30
 _SHARP_TOLERANCE = 1e-8
+_PRINTING_LOGGER = fmi2.fmi2CallbackLoggerTYPE(fmi2.printLogMessage)
 
 
 class FmuFailureError(Exception):
@@ -209,6 +210,7 @@ class ImportedFmu:
         finally:
             if instance is not None:
                 instance.freeInstance()
+            _restore_default_logger()
             sys.path[:] = search_path  # pythonfmu adds the resources to it
 
     def _unseen_by_fmpy(self) -> Iterator[str]:
@@ -220,6 +222,14 @@ class ImportedFmu:
         for interface in interfaces:
             if not re.fullmatch(r"[A-Za-z_]\w*", interface.modelIdentifier, re.ASCII):
                 yield f'the model identifier "{interface.modelIdentifier}" is not a C name'
+
+
+def _restore_default_logger() -> None:
+    """fmpy keeps the last logger in a global. Once ours is freed, the next message would crash."""
+    with suppress(ImportError, OSError):  # it then has no such global
+        from fmpy.logging import addLoggerProxy
+
+        addLoggerProxy(ctypes.byref(fmi2.fmi2CallbackFunctions(logger=_PRINTING_LOGGER)))
 
 
 @contextmanager

@@ -309,3 +309,10 @@ def test_a_stepper_sets_steps_gets_saves_and_restores():
     assert (stepper.get("vent.q"), stepper.get("vent.p")) == (pytest.approx(4), first)
     with pytest.raises(LinepackError, match="out of bounds"):
         stepper.set({"fill.p": -1})
+
+
+def test_fmpy_can_still_log_after_a_round_trip(tmp_path, capsys):
+    path = export(long_line(), tmp_path / "m.fmu")
+    verify(path, long_line())
+    fmpy.simulate_fmu(str(path), stop_time=1)
+    assert "P1 from t = 0 s" in capsys.readouterr().out
