@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -45,35 +46,38 @@ def _variants(fmu: ImportedFmu, network: Network) -> Iterator[tuple[dict[str, fl
             break
 
 
-def _errors(fmu: ImportedFmu, network: Network, changes: Mapping[str, float]) -> dict[str, float]:
-    """Moves shrink until they raise no caution, since a plant in surge follows no reference."""
-    runner = simulator(network, 1e-9)
-    model, reference, signals = runner.model, runner.reference, realization(runner.model)
-    time = np.cumsum([0, *_STEP_SHARES]) * _duration(model) / (4 if changes else 1)
-    random = np.random.default_rng(0)
-    shape = (len(_STEP_SHARES), len(model.inputs))
-    moves = (
-        random.uniform(0.5, 1, shape)
-        * random.choice([-1, 1], shape)
-        * [s.nominal for s in signals.inputs]
-    )
-    declared = [runner.declaration(name) for name in model.inputs]
+def _moves(network: Network, time: Array) -> Array:
+    """They shrink until they raise no caution, since a plant in surge follows no reference."""
+    scout, random = simulator(network, 1e-7), np.random.default_rng(0)
+    model, shape = scout.model, (len(time) - 1, len(scout.model.inputs))
+    nominal = [signal.nominal for signal in realization(model).inputs]
+    moves = random.uniform(0.5, 1, shape) * random.choice([-1, 1], shape) * nominal
+    declared = [scout.declaration(name) for name in model.inputs]
     for size in _MOVE / 4.0 ** np.arange(5):
         u = model.u0 + size * moves
         is_allowed = [
             [own.within_bounds(x) for own, x in zip(declared, row, strict=True)] for row in u
         ]
         u = np.where(is_allowed, u, 2 * model.u0 - u)
-        try:
-            expected = reference.run(
-                np.repeat(time, 2)[1:-1], np.repeat(u, 2, axis=0), False, False, float
-            )[1::2]
-        except LinepackError:
-            if size > _MOVE / 200:
-                continue
-            raise
-        if not reference.first_times or network.initial:
-            break
+        with (
+            warnings.catch_warnings(record=True, action="always") as caught,
+            suppress(LinepackError),
+        ):
+            scout.run(time, np.vstack([u, u[-1]]), ramp=False)
+            # A run from a given start, such as a blowdown, raises its cautions at any size.
+            if not caught or network.initial:
+                break
+    return u
+
+
+def _errors(fmu: ImportedFmu, network: Network, changes: Mapping[str, float]) -> dict[str, float]:
+    runner = simulator(network, 1e-9)
+    model, reference, signals = runner.model, runner.reference, realization(runner.model)
+    time = np.cumsum([0, *_STEP_SHARES]) * _duration(model) / (4 if changes else 1)
+    u = _moves(network, time)
+    expected = reference.run(
+        np.repeat(time, 2)[1:-1], np.repeat(u, 2, axis=0), False, False, float
+    )[1::2]
     rows = fmu.follow(model, time, u, changes)
     gaps = abs(np.array([[row[name] for name in model.outputs] for row in rows]) - expected).max(
         axis=0
