@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from components import LinearModel, LinepackError, LinepackWarning, Network
-from components.backend import as_text, compiled, nearby, realization, simulator
+from components.backend import Array, as_text, compiled, nearby, realization, simulator
 from fmu_export.checking.loaded_fmu import FmuFailureError, ImportedFmu
 
 _MOVE, _PARAMETER_CHANGE = 0.1, 0.05
