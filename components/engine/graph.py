@@ -15,7 +15,8 @@ from components.core.errors import LinepackError
 
 # c/tape.h has the operations in the same order. One with a single operand has it twice.
 ADD, SUB, MUL, DIV, NEG, SQRT, ABS, SIGN, MIN, MAX, LT, LE, EQ, NOT = range(14)
-AND, OR, IF, EXP, LOG, POW, SIN, COS, TANH, MULTIPLY_ADD = range(14, 24)
+AND, OR, IF, EXP, LOG, POW, SIN, COS, TANH = range(14, 23)
+MULTIPLY_ADD, TWO_PRODUCTS, HORNER = range(23, 26)
 CONSTANT, SYMBOL = -1, -2
 ZERO, ONE = 0, 1
 """The nodes of these two numbers."""

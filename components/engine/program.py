@@ -16,7 +16,7 @@ from components.core.parameters import Parameter
 from components.engine import graph as g
 from components.engine.derivatives import gradients
 from components.engine.plant_graph import PlantGraph, Setting, given_places
-from components.engine.tapes import section, tape
+from components.engine.tapes import section, tapes
 from components.equations.initial import initial_states
 from components.equations.interface import Interface
 from components.equations.motion import JUNCTION_TOLERANCE, Motion
@@ -142,7 +142,7 @@ class Program:
                 *(section(values, "<f8") for values in self._unknown_vectors()),
                 self._given_vectors(),
                 *(section(values, "<u4") for values in (*patterns, *orders)),
-                *(tape(graph, plant.arguments, nodes) for nodes in results),
+                tapes(graph, plant.arguments, results),
                 self._texts(),
             ]
         )
@@ -195,11 +195,7 @@ class Program:
                 for bound in closed_bounds(setting.declared)
             ],
         )
-        is_watched = self._plant.reaches([*self._plant.cautions.values()])
-        flags = (
-            _TUNABLE * np.array(tunable, int)
-            + _MOVES_AT_ONCE * (self._moves_at_once | is_watched)[:-1]
-        )
+        flags = _TUNABLE * np.array(tunable, int) + _MOVES_AT_ONCE * self._moves_at_once[:-1]
         return b"".join(section(values, "<f8") for values in reals) + section(flags, "<u4")
 
     def _texts(self) -> bytes:

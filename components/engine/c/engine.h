@@ -40,9 +40,8 @@ static bool open_engine(Engine *engine, Program *program, void *saved) {
     for (int scope = 0; scope < SCOPES; scope++)
         if (!open_factors(&engine->factors[scope], program, scope, pivots + (size_t)scope * n))
             return false;
-    for (int at = 0; at < TAPES; at++)
-        if (!open_tape(&program->tapes[at]))
-            return false;
+    if (!open_registers(&program->registers))
+        return false;
     size_t spare = program->pressures + program->output_slopes.entries + program->outputs;
     engine->residual =
         allocate((n + 1 + program->slopes.entries + readings + (4 + STAGES) * width + spare) *
@@ -60,8 +59,8 @@ static bool open_engine(Engine *engine, Program *program, void *saved) {
 }
 
 static void close_engine(Engine *engine) {
-    for (int at = 0; engine->program && at < TAPES; at++)
-        release(engine->program->tapes[at].registers);
+    if (engine->program)
+        release(engine->program->registers.values);
     for (int scope = 0; scope < SCOPES; scope++)
         close_factors(&engine->factors[scope]);
     release(engine->residual);
@@ -77,10 +76,20 @@ static HOT void copy_point(const Engine *engine, double *target, const double *s
     memcpy(target, source, engine->program->width * sizeof *target);
 }
 
+/* With no branch, so that compilers vectorise it. Only the highest exponent carries over. */
+static HOT bool are_finite(const double *values, size_t count) {
+    uint64_t carried = 0, bits;
+    for (size_t at = 0; at < count; at++) {
+        memcpy(&bits, values + at, sizeof bits);
+        carried |= (bits & 0x7FF0000000000000u) + 0x0010000000000000u;
+    }
+    return !(carried >> 63);
+}
+
 /* The last of the results is the lowest pressure, which keeps a step from passing a vacuum. */
 static bool is_usable(Engine *engine, const double *results) {
     size_t n = engine->program->unknowns;
-    for (size_t at = 0; at < n; at++)
+    for (size_t at = are_finite(results, n) ? n : 0; at < n; at++)
         if (!is_finite(results[at])) {
             engine->course->culprit = (uint32_t)at;
             return false;
@@ -95,7 +104,8 @@ static bool evaluate(Engine *engine, const double *point, double *results) {
 
 static bool linearize(Engine *engine, const double *point, int tape) {
     run_tape(&engine->program->tapes[tape], point, engine->residual);
-    for (size_t at = 0; at < engine->program->slopes.entries; at++)
+    size_t count = engine->program->slopes.entries;
+    for (size_t at = are_finite(engine->slopes, count) ? count : 0; at < count; at++)
         if (!is_finite(engine->slopes[at])) /* as that of a root at zero */
             engine->slopes[at] = 0;
     return is_usable(engine, engine->residual);

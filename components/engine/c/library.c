@@ -78,8 +78,11 @@ EXPORTED Outcome plant_run(Plant *plant, size_t rows, const double *times, const
         const double *now = given + *row * width;
         if (plant->left == 0) {
             engine->course->time = times[*row];
-            if (!jump(engine, now))
+            bool jumps = memcmp(now, engine->point + program->unknowns, width * sizeof *now) != 0;
+            if (jumps && !jump(engine, now))
                 return STUCK;
+            if (jumps && (*row + 1 == rows || times[*row + 1] == times[*row]))
+                watch_point(engine); /* no step follows to do so */
             read_outputs(engine);
             memcpy(outputs + *row * program->outputs, engine->readings,
                    program->outputs * sizeof *outputs);

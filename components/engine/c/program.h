@@ -42,6 +42,7 @@ typedef struct {
     Pattern slopes, output_slopes; /* column by column */
     size_t first[SCOPES];
     const uint32_t *order[SCOPES];
+    Registers registers;
     Tape tapes[TAPES];
     const uint32_t *text_start;
     const char *text;
@@ -108,8 +109,9 @@ static bool parse_program(Program *program, size_t size) {
                                    program->cautions,
                                    program->output_slopes.entries,
                                    program->pressures};
+    program->registers = take_registers(&reader, program->width);
     for (int at = 0; at < TAPES; at++)
-        program->tapes[at] = take_tape(&reader, program->width, results[at]);
+        program->tapes[at] = take_tape(&reader, &program->registers, results[at]);
     take_texts(&reader, program);
     return reader.sound && reader.left == 0;
 }

@@ -100,12 +100,16 @@ static Outcome advance(Engine *engine, double *left, const double *slope, uint64
                    : count < 1e9 ? *left / (double)(uint32_t)(count + 0.95)
                                  : course->step;
         /* Where the outer step sets the length, or the error is no smooth function of it, the
- cheaper method will do. */
+           cheaper method will do. */
         const Method *method = count < 0.5 || refusals > 1 ? &RODAS4 : &RODAS5P;
         double error = is_sound ? attempt(engine, method, h, slope) : ENDLESS;
         double change = smaller(larger(0.9 / raised(larger(error, 1e-9), method->exponent), 0.1),
                                 refusals ? 1 : 6);
         bool is_new = error <= 1 && has_new_caution(engine, engine->trial);
+        if (is_new && *left == span) { /* a jump just before may have raised it */
+            watch_point(engine);
+            is_new = has_new_caution(engine, engine->trial);
+        }
         /* A new caution is closed in on, so that its time is right to four digits. */
         if (is_new && h > larger(2e-5 * fabs(course->time), 100 * SHORTEST_STEP)) {
             course->step = h / 4, refusals = 3;

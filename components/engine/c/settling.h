@@ -156,7 +156,8 @@ static void watch_point(Engine *engine) {
         note_cautions(engine);
 }
 
-/* New inputs and settings. The little gas in the junctions is replaced at once. */
+/* New inputs and settings. The little gas in the junctions is replaced at once. Cautions are left
+   to the step that follows. */
 static bool jump(Engine *engine, const double *given) {
     const Program *program = engine->program;
     double *now = engine->point + program->unknowns;
@@ -170,11 +171,7 @@ static bool jump(Engine *engine, const double *given) {
         }
     if (!moves)
         copy_point(engine, engine->point, engine->goal);
-    else if (reach_goal(engine, INSTANT, JUNCTION_RATE))
-        watch_point(engine);
-    else
-        return false;
-    return true;
+    return !moves || reach_goal(engine, INSTANT, JUNCTION_RATE);
 }
 
 /* The equilibrium of these inputs and settings. Rate limits are lifted, since they hide slopes. */

@@ -5,94 +5,111 @@
 #include "elementary.h"
 #include "reader.h"
 
-/* In the order of graph.py. */
-#define OPERATIONS(X)                                                                              \
-    X(ADD, A + B)                                                                                  \
-    X(SUB, A - B)                                                                                  \
-    X(MUL, A *B)                                                                                   \
-    X(DIV, A / B) X(NEG, -A) X(SQRT, root(A)) X(ABS, fabs(A)) X(SIGN, (A > 0) - (A < 0))           \
-        X(MIN, smaller(A, B)) X(MAX, larger(A, B)) X(LT, A < B) X(LE, A <= B) X(EQ, A == B)        \
-            X(NOT, A == 0) X(AND, (A != 0) & (B != 0)) X(OR, (A != 0) | (B != 0))                  \
-                X(IF, A != 0 ? B : 0) X(EXP, exponential(A)) X(LOG, logarithm(A))                  \
-                    X(POW, raised(A, B)) X(SIN, turned_sine(A, 0)) X(COS, turned_sine(A, 1))       \
-                        X(TANH, hyperbolic_tangent(A)) X(MULTIPLY_ADD, A *B + C)
+/* In the order of graph.py: the name, the number of operands, and the result. */
+/* clang-format off */
+#define OPERATIONS(X) \
+    X(ADD, 2, A + B) X(SUB, 2, A - B) X(MUL, 2, A * B) X(DIV, 2, A / B) X(NEG, 2, -A) \
+    X(SQRT, 2, root(A)) X(ABS, 2, fabs(A)) X(SIGN, 2, (A > 0) - (A < 0)) \
+    X(MIN, 2, smaller(A, B)) X(MAX, 2, larger(A, B)) \
+    X(LT, 2, A < B) X(LE, 2, A <= B) X(EQ, 2, A == B) X(NOT, 2, A == 0) \
+    X(AND, 2, (A != 0) & (B != 0)) X(OR, 2, (A != 0) | (B != 0)) X(IF, 2, A != 0 ? B : 0) \
+    X(EXP, 2, exponential(A)) X(LOG, 2, logarithm(A)) X(POW, 2, raised(A, B)) \
+    X(SIN, 2, turned_sine(A, 0)) X(COS, 2, turned_sine(A, 1)) X(TANH, 2, hyperbolic_tangent(A)) \
+    X(MULTIPLY_ADD, 3, A * B + C) X(TWO_PRODUCTS, 4, A * B + C * D) \
+    X(HORNER, 4, (A * B + C) * B + D)
+/* clang-format on */
 
-#define NAME(name, result) OPERATION_##name,
+#define NAME(name, operands, result) OPERATION_##name,
 enum { OPERATIONS(NAME) OPERATION_COUNT };
 #undef NAME
 
+/* All tapes share these: the arguments, the constants, and then each instruction's result. */
 typedef struct {
-    size_t arguments, constants, batches, instructions, results;
+    size_t arguments, constants, most_instructions;
     const double *constant;
-    const uint32_t *batch;   /* its operation and its length */
-    const uint32_t *operand; /* three registers for each instruction */
-    const uint32_t *result;
-    double *registers;
+    double *values;
+} Registers;
+
+typedef struct {
+    const Registers *registers;
+    size_t batches, instructions, results;
+    const uint32_t *batch; /* its operation and its length */
+    const uint32_t *operand, *result;
 } Tape;
 
-static Tape take_tape(Reader *reader, size_t arguments, size_t results) {
-    Tape tape = {.arguments = arguments, .results = results};
-    const uint32_t *counts = take_indices(reader, 3, 1u << 28);
-    if (!reader->sound)
-        return tape;
-    tape.constants = counts[0], tape.batches = counts[1], tape.instructions = counts[2];
-    uint64_t registers = (uint64_t)arguments + tape.constants + tape.instructions, listed = 0;
-    tape.constant = take(reader, tape.constants, sizeof(double));
+static size_t take_count(Reader *reader) {
+    const uint32_t *count = take_indices(reader, 1, 1u << 28);
+    return reader->sound ? *count : 0;
+}
+
+static Registers take_registers(Reader *reader, size_t arguments) {
+    size_t constants = take_count(reader);
+    return (Registers){arguments, constants, 0, take(reader, constants, sizeof(double)), NULL};
+}
+
+static Tape take_tape(Reader *reader, Registers *registers, size_t results) {
+#define OPERANDS(name, operands, result) operands,
+    static const unsigned char operands_of[] = {OPERATIONS(OPERANDS)};
+#undef OPERANDS
+    Tape tape = {.registers = registers, .batches = take_count(reader), .results = results};
+    uint64_t instructions = 0, operands = 0;
     tape.batch = take(reader, 2 * tape.batches, sizeof(uint32_t));
     for (size_t at = 0; reader->sound && at < tape.batches; at++) {
-        reader->sound = tape.batch[2 * at] < OPERATION_COUNT && tape.batch[2 * at + 1];
-        listed += tape.batch[2 * at + 1];
+        uint64_t operation = tape.batch[2 * at], length = tape.batch[2 * at + 1];
+        reader->sound = operation < OPERATION_COUNT && (instructions += length) < 1u << 28;
+        operands += reader->sound ? length * operands_of[operation] : 0;
     }
-    reader->sound = reader->sound && listed == tape.instructions;
-    tape.operand = take_indices(reader, 3 * tape.instructions, registers);
-    tape.result = take_indices(reader, results, registers);
+    uint64_t count = registers->arguments + registers->constants + instructions;
+    tape.operand = take_indices(reader, operands, count);
+    tape.result = take_indices(reader, results, count);
+    tape.instructions = (size_t)instructions;
+    if (tape.instructions > registers->most_instructions)
+        registers->most_instructions = tape.instructions;
     return tape;
 }
 
-static bool open_tape(Tape *tape) {
-    tape->registers =
-        allocate((tape->arguments + tape->constants + tape->instructions) * sizeof(double));
-    if (tape->registers)
-        memcpy(tape->registers + tape->arguments, tape->constant, tape->constants * sizeof(double));
-    return tape->registers != NULL;
+static bool open_registers(Registers *registers) {
+    size_t count = registers->arguments + registers->constants + registers->most_instructions;
+    if (!(registers->values = allocate(count * sizeof(double))))
+        return false;
+    memcpy(registers->values + registers->arguments, registers->constant,
+           registers->constants * sizeof(double));
+    return true;
 }
 
 static void run_tape(const Tape *tape, const double *arguments, double *results) {
-    double *registers = tape->registers, *out = registers + tape->arguments + tape->constants;
+    double *values = tape->registers->values,
+           *out = values + tape->registers->arguments + tape->registers->constants;
     const uint32_t *operand = tape->operand;
-    memcpy(registers, arguments, tape->arguments * sizeof *registers);
+    memcpy(values, arguments, tape->registers->arguments * sizeof *values);
     for (const uint32_t *batch = tape->batch, *last = batch + 2 * tape->batches; batch < last;
          batch += 2) {
         const double *end = out + batch[1];
-#define A in[0]
-#define B in[1]
-#define C in[2]
-#define COMPUTE(target, at, result)                                                                \
-    {                                                                                              \
-        const double in[3] = {registers[operand[at]], registers[operand[at + 1]],                  \
-                              registers[operand[at + 2]]};                                         \
-        target = (result);                                                                         \
-    }
+#define A values[operand[0]]
+#define B values[operand[1]]
+#define C values[operand[2]]
+#define D values[operand[3]]
 /* No step reads another of its batch, so two can be read before either is written. */
-#define LOOP(name, result)                                                                         \
+#define LOOP(name, operands, result)                                                               \
     case OPERATION_##name:                                                                         \
-        for (; out + 1 < end; out += 2, operand += 6) {                                            \
-            double first, second;                                                                  \
-            COMPUTE(first, 0, result) COMPUTE(second, 3, result) out[0] = first, out[1] = second;  \
+        for (; out + 1 < end; out += 2, operand += operands) {                                     \
+            const double first = (result);                                                         \
+            operand += operands;                                                                   \
+            const double second = (result);                                                        \
+            out[0] = first, out[1] = second;                                                       \
         }                                                                                          \
-        if (out < end) {                                                                           \
-            COMPUTE(*out++, 0, result) operand += 3;                                               \
-        }                                                                                          \
+        if (out < end)                                                                             \
+            *out++ = (result), operand += operands;                                                \
         break;
         switch (batch[0]) { OPERATIONS(LOOP) }
 #undef A
 #undef B
 #undef C
-#undef COMPUTE
+#undef D
 #undef LOOP
     }
     for (size_t at = 0; at < tape->results; at++)
-        results[at] = registers[tape->result[at]];
+        results[at] = values[tape->result[at]];
 }
 
 #endif
