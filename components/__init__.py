@@ -92,14 +92,10 @@ from components.linear.reduction import reduce
 from components.linear.signal import Signal
 from components.linear.trajectory import Trajectory
 from components.plant import Network
-from components.views.plots import (
-    plot_bode,
-    plot_comparison,
-    plot_poles,
-    plot_steps,
-    plot_trajectory,
-)
+from components.views.maps import plot_maps
+from components.views.model_plots import plot_bode, plot_poles, plot_steps
 from components.views.report import write_report
+from components.views.run_plots import plot_comparison, plot_trajectory
 from components.views.schematic import schematic
 
 __all__ = [
@@ -193,6 +189,7 @@ __all__ = [
     "minimum",
     "plot_bode",
     "plot_comparison",
+    "plot_maps",
     "plot_poles",
     "plot_steps",
     "plot_trajectory",

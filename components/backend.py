@@ -3,50 +3,74 @@
 from components.analysis.linearity import linearity_by_input, settling_times
 from components.analysis.sweeps import Changes, linear_point, run_points
 from components.core.arrays import Array
+from components.core.display import DisplayUnit, display_unit, si_display
 from components.core.errors import listing, located, unknown, warn
 from components.core.files import PathLike, replacing
-from components.core.parameters import read_argument
+from components.core.parameters import limits, read_argument
+from components.core.progress import progress
 from components.core.summary import summary_of
-from components.core.units import si_exponents
+from components.core.units import is_standard_volume, si_exponents
 from components.engine.program import Program
 from components.engine.settings import nearby
 from components.engine.tapes import section
 from components.equations.building import build_system
+from components.equations.operating_point import inner_point
+from components.equations.point_tables import PointTables
+from components.equations.settings_record import differing, settings_record
 from components.formats.matrix_files import model_suffix
 from components.formats.plant_writer import plant_text
-from components.formats.signal_table import read_signal_table, trajectory_csv
+from components.formats.result_table import trajectory_csv
+from components.formats.signal_table import not_in_table, read_signal_table
 from components.formats.text import opened, read_bytes, read_text
 from components.linear.excitation import Excitation, excitations
 from components.linear.limits import require_dense
 from components.linear.modal import ModalForm, modal_form
 from components.linear.model import provenance, realization, require_model, size_text
 from components.linear.reduction_record import Fingerprint
+from components.linear.signal import display_of
 from components.network.editing import as_text
 from components.plant import compiled, simulator
-from components.views.plots import figure_format, save_figure
+from components.solvers.time_stepping import Simulator
+from components.views.figures import Shown, figure_format, save_figure
+from components.views.maps import map_signals
+from components.views.run_plots import plot_run
 
 __all__ = [
     "Array",
     "Changes",
+    "DisplayUnit",
     "Excitation",
     "Fingerprint",
     "ModalForm",
     "PathLike",
+    "PointTables",
     "Program",
+    "Shown",
+    "Simulator",
     "as_text",
     "build_system",
     "compiled",
+    "differing",
+    "display_of",
+    "display_unit",
     "excitations",
     "figure_format",
+    "inner_point",
+    "is_standard_volume",
+    "limits",
     "linear_point",
     "linearity_by_input",
     "listing",
     "located",
+    "map_signals",
     "modal_form",
     "model_suffix",
     "nearby",
+    "not_in_table",
     "opened",
     "plant_text",
+    "plot_run",
+    "progress",
     "provenance",
     "read_argument",
     "read_bytes",
@@ -59,7 +83,9 @@ __all__ = [
     "run_points",
     "save_figure",
     "section",
+    "settings_record",
     "settling_times",
+    "si_display",
     "si_exponents",
     "simulator",
     "size_text",

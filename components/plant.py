@@ -120,11 +120,14 @@ class Network(Description):
         return Stepper(program, min(checked_tolerance(tolerance), 1e-3))
 
 
-def compiled(network: Description, parameters: Sequence[str] = ()) -> Program:
+def compiled(
+    network: Description, parameters: Sequence[str] = (), *, in_plant_units: bool = False
+) -> Program:
     point = find_point(network)
     interface = point.system.interface()
     model = linearize(point, interface)
-    return Program(point, interface, model, open_settings(network, point, parameters))
+    settings = open_settings(network, point, parameters)
+    return Program(point, interface, model, settings, in_plant_units=in_plant_units)
 
 
 def find_point(network: Description, *, solve: bool = False) -> Point:

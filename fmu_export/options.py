@@ -1,8 +1,10 @@
-"""The choices that an export offers. The first of each is the default."""
+"""What writing and checking an FMU agree on. The first of each choice is the default."""
 
 RUNTIMES = ("native", "python")
 SIGNALS = ("absolute", "deviation")
 INTERFACES = ("co-simulation", "model-exchange", "both")
+UNITS = ("si", "plant")
 FMI_VERSIONS = (2, 3)
 TOLERANCE = 1e-9
 NONLINEAR_TOLERANCE = 1e-5
+SETTINGS = "extra/org.linepack/settings.json"

@@ -9,12 +9,14 @@ import numpy as np
 from components.analysis.fitting import Fit, fit_parameters
 from components.core.arrays import Array
 from components.core.component import ports_of
+from components.core.display import DisplayUnit
 from components.core.errors import LinepackError, LinepackWarning, listing, located, warn
 from components.core.files import PathLike
 from components.core.parameters import Parameter, limits
 from components.core.summary import Summarized, Summary
 from components.equations.system import Point
-from components.formats.signal_table import SignalTable, read_signal_table
+from components.formats.signal_table import SignalTable, not_in_table, read_signal_table
+from components.linear.signal import display_of
 from components.linear.trajectory import Trajectory
 from components.network.editing import as_text
 from components.plant import Network, find_point
@@ -22,7 +24,7 @@ from components.plant import Network, find_point
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Summarized):
-    """Each figure is of the log less the model, in SI units, by output."""
+    """Each figure is of the residual, which is the log minus the model, in SI units, by output."""
 
     network: Network
     """With the fitted values, if any."""
@@ -39,12 +41,13 @@ class Comparison(Summarized):
     def _summary(self) -> Summary:
         how = "joined by lines" if self.ramp else "held"
         rows = len(self.simulated.time)
-        title = f"The log less the model of {self.network.name}: {rows:,} rows, with inputs {how}."
-        summary = Summary(title, self.fit.remarks())
+        title = f"Residual (log - model) of {self.network.name}, over {rows:,} rows."
+        summary = Summary(title, [f"Between rows, the inputs are {how}.", *self.fit.remarks()])
         summary.tables.append([["Output", "Offset", "RMS", "Largest", "Unit"]])
         for name in self.rmse:
-            figures = (f"{figure[name]:.4g}" for figure in (self.offset, self.rmse, self.max_error))
-            summary.tables[0].append([name, *figures, self.simulated.signals[name].unit])
+            shown = display_of(self.simulated.signals[name]).difference
+            figures = (shown.number(x[name], 4) for x in (self.offset, self.rmse, self.max_error))
+            summary.tables[0].append([name, *figures, shown.name])
         if self.fit.values:
             summary.tables.append(
                 [["Parameter", "Before", "Fitted", "Standard error", "Unit"], *self.fit.rows()]
@@ -107,10 +110,12 @@ def compare(
             f"{log}: it has no column for {wanted}. Add one, or name it with --map TAG=SIGNAL."
         )
     if resting := [name for name in declared if name not in inputs]:
-        warn(f"{log}: no column gives {listing(resting)}, so the plant file does.")
+        warn(f"{log}: {not_in_table({name: point.text(name) for name in resting})}")
     for name in inputs:
         with located(f"{log}: "):
-            _bring_within_bounds(name, table.columns[name], system.signals.input(name).declared)
+            _bring_within_bounds(
+                name, table.columns[name], system.signals.input(name).declared, point.display(name)
+            )
     keeps_point = not point.solved or bool(system.levels)
     if keeps_point:
         warn("the plant states its pressure, so it is linearised there and not at the log's means.")
@@ -198,7 +203,7 @@ class _Replay:
         return self.logged - self.run(network, ramp).y
 
 
-def _bring_within_bounds(name: str, values: Array, declared: Parameter) -> None:
+def _bring_within_bounds(name: str, values: Array, declared: Parameter, shown: DisplayUnit) -> None:
     """The transmitter of a shut valve, or of a stopped machine, reads a little past its limit."""
     held = values.clip(*limits(declared))
     if not (excess := np.nanmax(abs(values - held))):
@@ -206,9 +211,11 @@ def _bring_within_bounds(name: str, values: Array, declared: Parameter) -> None:
     if excess > 0.03 * (declared.at_most or np.nanmax(abs(values))):
         worst = values[np.nanargmax(abs(values - held))]
         raise LinepackError(
-            f"{name} reaches {worst:g}, but must be {declared.bounds()}. Check its unit."
+            f"{name} reaches {shown.text(worst)}, but must be {declared.bounds(shown)}. Check its "
+            "unit."
         )
-    warn(f"{name} reads up to {excess:.2g} past its limit, so it is held at the limit there.")
+    past = shown.difference.text(excess, 2)
+    warn(f"{name} reads up to {past} past its limit, so it is held at the limit there.")
     values[:] = held
 
 
@@ -226,8 +233,8 @@ def _density(point: Point, table: SignalTable, port: str) -> Array:
         if not logged:
             what = "pressure" if kind == "p" else "temperature"
             warn(
-                f"{port}.q is an actual volume, and no column gives its {what}, so the plant file "
-                "does."
+                f"{port}.q is an actual volume, but the log has no {what} there. So the plant's "
+                f"steady {what} is used to turn it into a mass."
             )
         state.append(
             table.filled(logged[0], ramp=True) if logged else np.full(len(table.time), usual)

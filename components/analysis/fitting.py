@@ -10,9 +10,11 @@ from scipy.sparse.csgraph import connected_components
 
 from components.core.arrays import Array
 from components.core.block import Block
+from components.core.display import DisplayUnit
 from components.core.errors import LinepackError, listing
 from components.core.parameters import Parameter, read_argument, settings_of
 from components.core.progress import progress
+from components.equations.building import build_system
 from components.network.description import setting_with_units
 from components.network.editing import as_text, find_parameter
 from components.plant import Network
@@ -34,18 +36,13 @@ class Fit:
     """Groups that can stand in for each other. A group of one has no effect on the outputs."""
     before: Mapping[str, float] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
+    displays: Mapping[str, DisplayUnit] = field(default_factory=dict, repr=False)
 
     def rows(self) -> Iterator[list[str]]:
         for name, value in self.values.items():
-            error = self.standard_errors[name]
-            shown = f"{error:.2g}" if math.isfinite(error) else "not determined"
-            yield [
-                name,
-                f"{self.before[name]:.6g}",
-                f"{value:.6g}",
-                shown,
-                self.units[name].replace("1", "", self.units[name] == "1"),
-            ]
+            shown, error = self.displays[name], self.standard_errors[name]
+            spread = shown.difference.number(error, 2) if math.isfinite(error) else "not determined"
+            yield [name, shown.number(self.before[name]), shown.number(value), spread, shown.name]
 
     def remarks(self) -> list[str]:
         return [
@@ -158,6 +155,7 @@ def fit_parameters(
             advance(1)
 
     errors, groups = _uncertainty(found.jac[: -len(knobs)], left / noise)
+    units = build_system(network).units
     return tuned(positions), Fit(
         values={k.name: k.value(x) for k, x in zip(knobs, positions.tolist(), strict=True)},
         standard_errors={
@@ -166,6 +164,7 @@ def fit_parameters(
         indistinguishable=[tuple(knobs[at].name for at in group) for group in groups],
         before={knob.name: knob.start for knob in knobs},
         units={knob.name: knob.declared.unit for knob in knobs},
+        displays={k.name: units.of_setting(*setting_with_units(network, k.name)) for k in knobs},
     )
 
 

@@ -1,7 +1,7 @@
 """How far the linear model is from the nonlinear one."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from components.core.arrays import Array
 from components.core.errors import LinepackError, LinepackWarning, warn
 from components.core.progress import progress
 from components.linear.model import LinearModel, realization
-from components.linear.signal import Signal
+from components.linear.signal import Signal, display_of
 from components.linear.trajectory import Inputs, Trajectory
 from components.plant import Network, simulator
 from components.solvers.time_stepping import Simulator
@@ -36,7 +36,7 @@ class Linearity:
         width = max(map(len, self.gaps), default=0)
         lines = [
             f"  {name:<{width}}  {self.relative[name]:8.2%}  "
-            f"({_in_si(self.linear.signals[name], gap).lstrip('+')})"
+            f"({display_of(self.linear.signals[name]).difference.text(gap, 3)})"
             for name, gap in self.gaps.items()
         ]
         return "\n".join(lines)
@@ -60,7 +60,7 @@ def _in_si(signal: Signal, change: float) -> str:
 
 
 def linearity_by_input(
-    network: Network, describe: Callable[[Signal, float], str] = _in_si
+    network: Network, *, named_in_si: bool = False
 ) -> dict[str, Linearity | str]:
     """Move each input alone by 1% and by 10% of its nominal value.
 
@@ -81,7 +81,11 @@ def linearity_by_input(
             for size in SHARES:
                 change = size * model.signals[name].nominal
                 change *= 1 if stepper.declaration(name).within_bounds(rest + change) else -1
-                case = f"{name} by {describe(model.signals[name], change)}"
+                signal = model.signals[name]
+                size_text = (
+                    _in_si(signal, change) if named_in_si else display_of(signal).change(change)
+                )
+                case = f"{name} by {size_text}"
                 try:
                     results[case] = _compared(stepper, time, {name: rest + change * shape}, True)
                 except LinepackError as error:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -12,6 +12,7 @@ from components.core.arrays import Array
 from components.core.errors import LinepackError, warn
 from components.core.summary import Summarized, Summary
 from components.equations.controllers import Controller, controllers, loop_gains
+from components.equations.point_tables import PointTables
 from components.equations.slopes import slopes_at
 from components.equations.system import Point
 from components.library.transmitter import Transmitter
@@ -44,6 +45,7 @@ class Loops(Summarized, Mapping[str, Loop]):
     loops: Mapping[str, Loop]
     stable: bool
     """Whether the plant is, with all its loops closed."""
+    _values: Mapping[str, list[str]] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Loop:
         return self.loops[name]
@@ -57,12 +59,14 @@ class Loops(Summarized, Mapping[str, Loop]):
     def _summary(self) -> Summary:
         verdict = "stable" if self.stable else "UNSTABLE, so these margins promise nothing"
         summary = Summary(f"With these loops closed, the plant is {verdict}.")
-        header = ["Loop", "Gain margin", "Phase margin", "Crossover", "Peak sensitivity", "Mode"]
-        summary.tables.append([header, *(_row(name, loop) for name, loop in self.items())])
+        header = ["Loop", "Gain margin", "Phase margin", "Crossover", "Peak sensitivity"]
+        header += ["Measurement", "Output", "Mode"]
+        rows = (_row(name, loop, self._values.get(name, ["", ""])) for name, loop in self.items())
+        summary.tables.append([header, *rows])
         return summary
 
 
-def _row(name: str, loop: Loop) -> list[str]:
+def _row(name: str, loop: Loop, values: list[str]) -> list[str]:
     figures = [
         (loop.gain_margin, f"{loop.gain_margin:.3g}"),
         (loop.phase_margin, f"{loop.phase_margin:.1f}°"),
@@ -72,6 +76,7 @@ def _row(name: str, loop: Loop) -> list[str]:
     return [
         name,
         *(text if math.isfinite(x) else "none" for x, text in figures),
+        *values,
         loop.mode.removeprefix("is "),
     ]
 
@@ -97,13 +102,16 @@ def loop_margins(network: Network) -> Loops:
         setters = [loop.crossover, loop.phase_crossover if loop.gain_margin < 20 else math.nan]
         if accuracy and (above := [w for w in setters if w > accuracy.frequency]):
             warn(
-                f"{name}: a margin is set at {max(above):.2g} rad/s, above the "
-                f"{accuracy.frequency:.2g} "
-                f"rad/s up to which the segments of {accuracy.pipe} are accurate. Give that pipe a "
-                "bandwidth or more segments."
+                f"{name}: a margin is set at {max(above):.2g} rad/s, but the segments of "
+                f"{accuracy.pipe} are accurate only up to {accuracy.frequency:.2g} rad/s. Give "
+                "that pipe a bandwidth or more segments."
             )
     # Still gas has poles that rounding cannot tell from zero.
-    return Loops(loops, bool(poles.real.max(initial=-1) < 1e-12 * abs(poles).max(initial=0)))
+    is_stable = bool(poles.real.max(initial=-1) < 1e-12 * abs(poles).max(initial=0))
+    rows = map(PointTables(point).controller_row, loops)
+    return Loops(
+        loops, is_stable, {name: [measured, output] for name, measured, _, output, _ in rows}
+    )
 
 
 def _exact_gains(point: Point, loops: list[Controller]) -> Callable[[float], Array]:

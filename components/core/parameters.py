@@ -10,6 +10,7 @@ from numbers import Real
 from types import MappingProxyType
 from typing import Any, ClassVar, Generic, Self, TypeVar, overload
 
+from components.core.display import DisplayUnit, si_display
 from components.core.errors import LinepackError, listing, located, shown, unknown
 from components.core.units import (
     ActualFlow,
@@ -174,10 +175,10 @@ class Parameter(Setting[float]):
             raise LinepackError(f"it is out of bounds. It must be {self.bounds()}.")
         return value
 
-    def bounds(self) -> str:
-        unit = "" if self.unit == "1" else f" {self.unit}"
+    def bounds(self, shown: DisplayUnit | None = None) -> str:
+        text = (shown or si_display(self.unit)).text
         limits = {"above": self.above, "at least": self.at_least, "at most": self.at_most}
-        return listing(f"{word} {x:g}{unit}" for word, x in limits.items() if x is not None)
+        return listing(f"{word} {text(x)}" for word, x in limits.items() if x is not None)
 
     def wanted(self) -> str:
         unit = "" if self.unit == "1" else f" in {self.unit}"

@@ -5,21 +5,19 @@ from dataclasses import dataclass, field
 from html import escape
 from itertools import islice
 
-_MOST_ROWS = 12
-
 
 @dataclass
 class Summary:
     title: str
     remarks: Sequence[str] = ()
     tables: list[list[Sequence[str]]] = field(default_factory=list)
+    most_rows: int = 12
 
     def add(self, header: Sequence[str], rows: Iterable[Sequence[str]], count: int) -> None:
-        more = [[f"and {count - _MOST_ROWS:,} more", *[""] * (len(header) - 1)]] * (
-            count > _MOST_ROWS
-        )
+        hidden = count - self.most_rows
+        more = [[f"and {hidden:,} more", *[""] * (len(header) - 1)]] if hidden > 0 else []
         if count:
-            self.tables.append([header, *islice(rows, _MOST_ROWS), *more])
+            self.tables.append([header, *islice(rows, self.most_rows), *more])
 
     def text(self) -> str:
         lines = [self.title, *self.remarks]
@@ -58,9 +56,3 @@ class Summarized:
 
 def summary_of(subject: Summarized) -> Summary:
     return subject._summary()
-
-
-def readable(value: float, unit: str) -> str:
-    if unit == "Pa" and abs(value) >= 1e4:
-        value, unit = value / 1e5, "bar"
-    return f"{round(value, 12) + 0.0:.7g} {'' if unit == '1' else unit}".rstrip()

@@ -101,7 +101,7 @@ class Conversion:
 
 def split_quantity(text: str) -> tuple[str, str]:
     """The number and the unit of a text such as "25 bar"."""
-    match = _QUANTITY.fullmatch(_plain(text)) if len(text) <= _LONGEST_QUANTITY else None
+    match = _QUANTITY.fullmatch(plain_unit(text)) if len(text) <= _LONGEST_QUANTITY else None
     if not match:
         raise LinepackError('it is not a number with a unit. Write it like "2.5 km".')
     number, unit = match.groups()
@@ -123,7 +123,7 @@ def to_si(text: str, si_unit: str) -> float | StandardFlow:
 @lru_cache(maxsize=1024)
 def conversion(unit: str, si_unit: str) -> Conversion:
     """How to get from `unit`, as a user wrote it, to `si_unit`."""
-    unit = _plain(unit)
+    unit = plain_unit(unit)
     if unit in ("", si_unit):
         return Conversion()
     if si_unit == "kg/s" and (standard := _STANDARD_FLOW.fullmatch(unit.lower().replace("^", ""))):
@@ -184,6 +184,10 @@ def is_convertible(unit: str, si_unit: str) -> bool:
     return bool(unit)
 
 
+def is_standard_volume(unit: str) -> bool:
+    return is_convertible(unit, "kg/s") and conversion(unit, "kg/s").standard_volume
+
+
 def is_volume_flow(unit: str) -> bool:
     """Whether it is an actual volume over a time."""
     return is_convertible(unit, "m3/s")
@@ -205,7 +209,7 @@ def _tidy(factor: float) -> float:
     return short if math.isclose(short, factor, rel_tol=1e-15) else float(factor)
 
 
-def _plain(text: str) -> str:
+def plain_unit(text: str) -> str:
     # A superscript digit must stay an exponent: "10³ m" is not 103 m.
     text = re.sub(r"(?<=\d)(?=[⁰¹²³⁴-⁹⁻])", "^", text)
     return unicodedata.normalize("NFKC", text.translate(_LOOKALIKES)).replace("\u2212", "-").strip()

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from components.core.arrays import Array
+from components.core.display import DisplayUnit
 from components.core.parameters import Parameter
-from components.core.ports import IN_MOTION, Stillness
+from components.core.ports import AT_REST, IN_MOTION, Stillness
 from components.engine import graph as g
 from components.engine.elimination import dependences, eliminate
 from components.engine.graph import ZERO, Graph
@@ -28,6 +29,8 @@ class Setting:
     value: float
     entries: Entries
     is_tunable: bool
+    display: DisplayUnit
+    """The unit that the plant gives it in."""
 
 
 def given_places(
@@ -38,10 +41,18 @@ def given_places(
 
 class PlantGraph:
     """Its arguments are the states, the algebraic unknowns, the inputs, the settings, and a flag
-    that is one in a run and zero while a steady state is sought."""
+    that is one in a run and zero while a steady state is sought.
+
+    `units` are those in which each input, setting and output is passed.
+    """
 
     def __init__(
-        self, point: Point, interface: Interface, motion: Motion, settings: Mapping[str, Setting]
+        self,
+        point: Point,
+        interface: Interface,
+        motion: Motion,
+        settings: Mapping[str, Setting],
+        units: Mapping[str, DisplayUnit],
     ) -> None:
         self.graph = graph = Graph()
         self._point, layout = point, point.system.layout
@@ -51,13 +62,18 @@ class PlantGraph:
         ]
         values = [graph.symbol() for _ in range(layout.size)]
         rates = [graph.symbol() if is_state else ZERO for is_state in motion.is_state.tolist()]
-        inputs, opened = ([graph.symbol() for _ in group] for group in (interface.inputs, settings))
-        self.given = [*inputs, *opened, running := graph.symbol()]
+        places = given_places(interface, settings)
+        self.given = [*(graph.symbol() for _ in places), running := graph.symbol()]
+        in_si = [
+            self._in_si(node, units[name], place.value)
+            for node, (name, place) in zip(self.given, places.items(), strict=False)
+        ]
+        inputs, opened = in_si[: len(interface.inputs)], in_si[len(interface.inputs) :]
         held = [
             self._held(node, place.declared)
             for node, place in zip(inputs, interface.inputs.values(), strict=True)
         ]
-        entries = [place.entries for place in given_places(interface, settings).values()]
+        entries = [place.entries for place in places.values()]
         parameters = self._parameters(entries, [*held, *opened], running)
         equations = self._residuals(values, rates, parameters)
         if not point.solved:  # constant sources make a stated point an equilibrium
@@ -74,14 +90,20 @@ class PlantGraph:
             interface.inputs.items(), inputs, held, strict=True
         ):
             if node != limited:
-                text = f"it must be {place.declared.bounds()}, so it is held at that limit."
+                text = (
+                    f"it must be {place.declared.bounds(units[name])}, so it is held at that limit."
+                )
                 gap = graph.apply(g.ABS, graph.apply(g.SUB, node, limited))
                 cautions[name, text] = graph.apply(g.LT, graph.constant(1e-9 * place.nominal), gap)
         groups = [
             [rates[at] for at in self.states],
             [
-                self._weighted(reading.terms.items(), values, reading.value(0 * point.unknowns))
-                for reading in interface.outputs.values()
+                self._weighted(
+                    ((at, weight / units[name].scale) for at, weight in reading.terms.items()),
+                    values,
+                    units[name].value(reading.constant),
+                )
+                for name, reading in interface.outputs.items()
             ],
             list(cautions.values()),
             [
@@ -137,6 +159,14 @@ class PlantGraph:
                 estimates[symbol] = estimate
         return estimates
 
+    def _in_si(self, node: int, unit: DisplayUnit, resting: float) -> int:
+        """Counted from the start value, so that this gives the operating point exactly."""
+        if (unit.scale, unit.offset) == (1, 0):
+            return node
+        graph = self.graph
+        change = graph.apply(g.SUB, node, graph.constant(unit.tidy_value(resting)))
+        return self._weighted([(0, unit.scale)], [change], resting)
+
     def _held(self, node: int, declared: Parameter) -> int:
         for code, bound in ((g.MAX, declared.at_least), (g.MIN, declared.at_most)):
             node = (
@@ -156,6 +186,11 @@ class PlantGraph:
             )
             if not cells.trace.is_junction:  # such a part asks for the holdup only to tell a run
                 group[:, cells.trace.stillness.start + Stillness._fields.index("holdup")] = running
+            # At rest, still gas takes the temperature of its neighbours, as in the steady state.
+            exchange = graph.apply(
+                g.IF, graph.apply(g.NOT, running), graph.constant(AT_REST.exchange)
+            )
+            group[:, cells.trace.stillness.start + Stillness._fields.index("exchange")] = exchange
             groups.append(group)
         for places, node in zip(entries, nodes, strict=True):
             for number, rows, column in places:
@@ -191,7 +226,7 @@ class PlantGraph:
     def _cautions(
         self, values: Sequence[int], parameters: list[list[list[int]]]
     ) -> dict[tuple[str, str], int]:
-        layout = self._point.system.layout
+        layout, units = self._point.system.layout, self._point.system.units
         flags: dict[tuple[str, str], list[int]] = {}
         for cells, group in zip(layout.groups, parameters, strict=True):
             rows = zip(cells.parts.tolist(), cells.unknowns.tolist(), group, strict=True)
@@ -200,7 +235,9 @@ class PlantGraph:
                     cells.trace.cautions.function, [values[at] for at in slots], own
                 )
                 for text, flag in zip(cells.trace.conditions, raised, strict=True):
-                    flags.setdefault((layout.wiring.paths[part], text), []).append(flag)
+                    flags.setdefault((layout.wiring.paths[part], units.worded(text)), []).append(
+                        flag
+                    )
         return {key: self.graph.total(g.OR, nodes) for key, nodes in flags.items()}
 
     def _needed(self, equations: Mapping[int, tuple[int, int]], roots: Sequence[int]) -> set[int]:

@@ -11,8 +11,9 @@ from scipy.sparse import csc_array, eye_array
 from scipy.sparse.linalg import splu
 
 from components.core.arrays import Array, Indices
+from components.core.display import DisplayUnit, si_display
 from components.core.errors import LinepackError
-from components.core.parameters import Parameter
+from components.core.parameters import Parameter, limits
 from components.engine import graph as g
 from components.engine.derivatives import gradients
 from components.engine.plant_graph import PlantGraph, Setting, given_places
@@ -22,7 +23,7 @@ from components.equations.interface import Interface
 from components.equations.motion import JUNCTION_TOLERANCE, Motion
 from components.equations.system import Point
 from components.linear.model import LinearModel, realization
-from components.linear.signal import Signal
+from components.linear.signal import Signal, display_of
 
 MOST_UNKNOWNS = 200_000
 _FORMAT = 1
@@ -32,7 +33,10 @@ _FAST_RATE = 1e3
 
 
 class Program:
-    """`model` is the linear one at the same point. It names the signals and scales the states."""
+    """`model` is the linear one at the same point. It names the signals and scales the states.
+
+    `in_plant_units` passes the inputs, the settings and the outputs in the plant's own units.
+    """
 
     def __init__(
         self,
@@ -40,6 +44,8 @@ class Program:
         interface: Interface,
         model: LinearModel,
         settings: Mapping[str, Setting] | None = None,
+        *,
+        in_plant_units: bool = False,
     ) -> None:
         if (size := point.system.layout.size) > MOST_UNKNOWNS:
             raise LinepackError(
@@ -53,7 +59,15 @@ class Program:
             settings or {},
         )
         self._motion = Motion(point, interface)
-        self._plant = PlantGraph(point, interface, self._motion, self.settings)
+        signals = [*realization(model).inputs, *realization(model).outputs]
+        self._units = {
+            s.name: display_of(s) if in_plant_units else si_display(s.unit) for s in signals
+        }
+        self._units |= {
+            name: s.display if in_plant_units else si_display(s.declared.unit)
+            for name, s in self.settings.items()
+        }
+        self._plant = PlantGraph(point, interface, self._motion, self.settings, self._units)
         self.cautions = list(self._plant.cautions)
         """Each one's part and text."""
         self.state_unknowns = self._plant.states
@@ -62,7 +76,13 @@ class Program:
     def states(self) -> list[Signal]:
         described = map(self.point.system.layout.describe, self.state_unknowns)
         return [
-            Signal(name, slot.unit, slot.description, size)
+            Signal(
+                name,
+                slot.unit,
+                slot.description,
+                size,
+                display=self.point.system.units.of(slot.unit),
+            )
             for (name, slot), size in zip(described, self._state_sizes.tolist(), strict=True)
         ]
 
@@ -180,32 +200,32 @@ class Program:
         return [origin, scale, size, least, np.array(start, float)]
 
     def _given_vectors(self) -> bytes:
-        places = given_places(self.interface, self.settings).values()
+        places, units = given_places(self.interface, self.settings), self._units
         nominal = [signal.nominal for signal in realization(self.model).inputs]
         nominal += [abs(setting.value) or 1.0 for setting in self.settings.values()]
-        tunable = [True] * len(self.interface.inputs) + [
-            s.is_tunable for s in self.settings.values()
-        ]
+        tunable = [True] * len(self.interface.inputs)
+        tunable += [setting.is_tunable for setting in self.settings.values()]
         reals = (
-            [*(place.value for place in places), 1.0],
-            nominal,
-            [
-                bound
-                for setting in self.settings.values()
-                for bound in closed_bounds(setting.declared)
-            ],
+            [*(units[name].tidy_value(place.value) for name, place in places.items()), 1.0],
+            [size / units[name].scale for name, size in zip(places, nominal, strict=True)],
+            [_closed_bounds(s.declared, units[name]) for name, s in self.settings.items()],
         )
         flags = _TUNABLE * np.array(tunable, int) + _MOVES_AT_ONCE * self._moves_at_once[:-1]
         return b"".join(section(values, "<f8") for values in reals) + section(flags, "<u4")
 
     def _texts(self) -> bytes:
-        """The name of each equation, pressure and setting, and each caution's part and text."""
+        """The name of each equation and pressure, each setting's name and bounds, and each
+        caution's part and text."""
         layout, plant = self.point.system.layout, self._plant
         texts = [
             *(f"the rate of {state.name}" for state in self.states),
             *map(layout.equation_name, plant.equation_numbers),
             *(layout.describe(node)[0] for node in range(layout.node_count)),
-            *(f"{name} must be {s.declared.bounds()}" for name, s in self.settings.items()),
+            *(
+                text
+                for name, s in self.settings.items()
+                for text in (name, s.declared.bounds(self._units[name]))
+            ),
             *(text for caution in self.cautions for text in caution),
         ]
         places: dict[str, int] = {}
@@ -217,17 +237,11 @@ class Program:
         return section(offsets, "<u4") + section(np.frombuffer(content, np.uint8), "u1")
 
 
-def closed_bounds(declared: Parameter) -> tuple[float, float]:
+def _closed_bounds(declared: Parameter, unit: DisplayUnit) -> tuple[float, float]:
     largest = sys.float_info.max
-    low = (
-        declared.at_least
-        if declared.above is None
-        else float(np.nextafter(declared.above, largest))
-    )
-    return (
-        -largest if low is None else low,
-        largest if declared.at_most is None else declared.at_most,
-    )
+    low, high = (unit.tidy_value(x) if abs(x) < largest else x for x in limits(declared))
+    low = low if declared.above is None else float(np.nextafter(low, largest))
+    return max(low, -largest), min(high, largest)
 
 
 def _ordering(pattern: csc_array) -> tuple[Indices, int]:

@@ -1,13 +1,15 @@
 """Find where a parameter sits in a plant's equations, so that it can stay open in an FMU."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from copy import copy
 
 import numpy as np
 
 from components.core.block import Block
 from components.core.component import Conduit
 from components.core.errors import LinepackError, located
-from components.core.parameters import Parameter, read_argument, settings_of
+from components.core.parameters import Input, Parameter, limits, read_argument, settings_of
 from components.engine.plant_graph import Setting
 from components.equations.building import build_system
 from components.equations.interface import Interface
@@ -57,6 +59,13 @@ def _setting(network: Description, point: Point, interface: Interface, name: str
         raise LinepackError("it has no effect, since a wire sets it. Leave it out.")
     if isinstance(owner, Conduit) and owner.adapts_segments:
         raise LinepackError("its pipe chooses its own number of segments. Give it segments.")
+    trace = layout.groups[layout.place[part, 0]].trace
+    if trace.has_fixed_parameters and not isinstance(declared, Input):
+        raise LinepackError(
+            f"the equations of {type(owner).__name__} use a parameter in an if, or in a function "
+            "such as max, round or math.sqrt, so all its parameters are fixed numbers. Write that "
+            "with where, maximum, sqrt and the like from components."
+        )
     if (given := owner.given.get(key, getattr(owner, key))) is None:
         raise LinepackError("it has no value. Give it one in the plant file.")
     is_flow = isinstance(given, str) and declared.unit == "kg/s"
@@ -65,9 +74,27 @@ def _setting(network: Description, point: Point, interface: Interface, name: str
         if is_flow
         else declared.read(given)
     )
+
+    unit = declared.unit
+
+    def system_at(number: float) -> System:
+        changed = network.replace({name: as_text(number, unit)})
+        return build_system(changed, loads=layout.loads)
+
+    def is_accepted(number: float) -> bool:
+        """A block is checked against what it is wired to, and any other part by itself."""
+        with suppress(LinepackError):
+            if isinstance(owner, Block):
+                return bool(system_at(number))
+            return bool(owner.replace(**{key: as_text(number, unit)}))
+        return False
+
+    def states_at(system: System) -> list[int]:
+        return Motion(Point(system, point.unknowns, point.solved), interface).states.tolist()
+
+    declared = _narrowed(declared, value, is_accepted)
     moved = nearby(declared, value, 1e-6)
-    other = build_system(network.replace({name: as_text(moved, declared.unit)}), loads=layout.loads)
-    if not _is_alike(point.system, other):
+    if not _is_alike(point.system, other := system_at(moved)):
         raise LinepackError(_STRUCTURAL)
     entries = []
     for group, (ours, theirs) in enumerate(zip(layout.groups, other.layout.groups, strict=True)):
@@ -82,13 +109,36 @@ def _setting(network: Description, point: Point, interface: Interface, name: str
         ]
     if not entries:
         raise LinepackError("it has no effect, since [nominal] sets it. Leave it out.")
-    states = [
-        Motion(Point(s, point.unknowns, point.solved), interface).states
-        for s in (point.system, other)
-    ]
-    if not np.array_equal(states[0], states[1]):
+    if (states := states_at(point.system)) != states_at(other):
         raise LinepackError("at zero its part has no state. Give it a value above zero.")
-    return Setting(declared, value, entries, isinstance(owner, Block))
+    if declared.at_least == 0 and value and declared.unit in ("s", "1/m"):
+        at_zero = system_at(0)
+        if not (_is_alike(point.system, at_zero) and states_at(at_zero) == states):
+            declared.at_least, declared.above = None, 0
+    display = point.system.units.of_setting(owner, key)
+    return Setting(declared, value, entries, isinstance(owner, Block), display)
+
+
+def _narrowed(declared: Parameter, value: float, is_accepted: Callable[[float], bool]) -> Parameter:
+    """With the bounds that its part's other settings give it, as a pipe's length does its rise."""
+    narrowed, reach = copy(declared), 1e6 * (abs(value) or 1.0)
+    for side, limit in zip((-1, 1), limits(declared), strict=True):
+        inside, outside = value, float(np.clip(limit, value - reach, value + reach))
+        outside += (value - outside) * 1e-9 * (not declared.within_bounds(outside))
+        if is_accepted(outside):
+            continue
+        for _ in range(60):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if is_accepted(middle) else (inside, middle)
+        short = float(f"{inside:.10g}") if abs(inside) > 1e-16 * reach else 0.0
+        if side > 0:
+            narrowed.at_most = (
+                short if is_accepted(short) else max(inside - 1e-9 * abs(inside), value)
+            )
+        else:
+            ends = (short, None) if is_accepted(short) else (None, short)
+            narrowed.at_least, narrowed.above = ends
+    return narrowed
 
 
 def _is_alike(first: System, second: System) -> bool:

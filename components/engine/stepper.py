@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from components.core.arrays import Array
-from components.core.errors import LinepackError, located, unknown, warn
-from components.core.parameters import read_argument
+from components.core.errors import LinepackError, unknown, warn
+from components.core.parameters import PLAUSIBLE_BY_UNIT, read_argument
 from components.engine.library import RunningPlant, caution_messages
 from components.engine.plant_graph import given_places
 from components.engine.program import Program
@@ -45,11 +45,13 @@ class Stepper:
         for name, value in values.items():
             if name not in self._places:
                 raise LinepackError(unknown("input", name, self._places))
-            declared = self._places[name].declared
+            declared, gas = self._places[name].declared, self._program.point.system.layout.gas
             if isinstance(value, str):
-                gas = self._program.point.system.layout.gas
-                with located(f"{name}: "):
-                    value = read_argument(name, value, declared.unit, gas.gas_constant)
+                value = read_argument(name, value, declared.unit, gas.gas_constant)
+            elif declared.unit in PLAUSIBLE_BY_UNIT and not declared.difference:
+                # It questions 25 Pa, which was surely meant as bar.
+                is_far_off = not abs(value) > 0.01 * abs(self._places[name].value)
+                value = read_argument(name, value, declared.unit, None) if is_far_off else value
             if not (math.isfinite(value) and declared.within_bounds(value)):
                 raise LinepackError(
                     f"{name} = {value:g} is out of bounds. "
@@ -58,8 +60,10 @@ class Stepper:
             given[:, self._numbers[name]] = value
         self._given, self._readings = given, None
 
-    def step(self, seconds: float) -> None:
+    def step(self, seconds: float | str) -> None:
         """If it fails, restore a saved state before the next."""
+        if isinstance(seconds, str):
+            seconds = read_argument("the step", seconds, "s", None)
         if not 0 <= seconds < math.inf:
             raise LinepackError(f"a step of {seconds} s is impossible. Give a positive time.")
         self._readings = self._run([self._time, self._time + seconds])
@@ -67,6 +71,8 @@ class Stepper:
 
     def get(self, name: str) -> float:
         """An output, an input or a parameter, in SI."""
+        if not isinstance(name, str):
+            raise LinepackError(f"get takes one signal's name, and not {name!r}.")
         if name in self._outputs:
             if self._readings is None:
                 self._readings = self._run([self._time])

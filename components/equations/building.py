@@ -1,6 +1,6 @@
 """From a described plant to its System."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -43,7 +43,17 @@ def build_system(
         network.outputs,
         dict(network.initial),
         notes,
+        tuple(_written(network)),
     )
+
+
+def _written(network: Description) -> Iterator[tuple[str, object]]:
+    for key, given in network.nominal.given.items() if network.nominal else ():
+        yield "Pa" if key == "pressure" else "kg/s", given
+    yield from (("Pa", given) for given in network.levels.values())
+    for name, given in network.initial.items():
+        if name.endswith((".p", ".T")):
+            yield "Pa" if name.endswith(".p") else "K", given
 
 
 def _stated(nominal: Nominal | None, gas: Gas) -> Stated | None:

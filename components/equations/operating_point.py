@@ -4,10 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 
 from components.core.arrays import Array
-from components.core.component import Component, ports_of
-from components.core.summary import Summarized, Summary, readable
+from components.core.summary import Summarized, Summary
+from components.equations.point_tables import PointTables
 from components.equations.system import Point, System
-from components.network.subnetwork import Subnetwork
 
 
 class OperatingPoint(Summarized, Mapping[str, float]):
@@ -45,24 +44,12 @@ class OperatingPoint(Summarized, Mapping[str, float]):
         return len(self._names)
 
     def _summary(self) -> Summary:
-        summary = Summary(
-            f"Operating point, {'solved' if self.solved else 'stated'}",
-            [*(f"{name} {mode}." for name, mode in self.modes.items()), *self.warnings],
-        )
-        wiring = self._point.system.layout.wiring
-        leaves = [
-            (path, part)
-            for path, part in zip(wiring.paths, wiring.parts, strict=True)
-            if part.ports and not isinstance(part, Subnetwork)
-        ]
-
-        def row(path: str, part: Component) -> list[str]:
-            ports = [f"{path}.{port}" for port in ports_of(part)]
-            pressures = " -> ".join(readable(self[f"{port}.p"], "Pa") for port in ports)
-            return [path, pressures, *(readable(self[f"{port}.q"], "kg/s") for port in ports[:1])]
-
-        summary.add(["Component", "Pressure", "Flow"], (row(*leaf) for leaf in leaves), len(leaves))
+        summary = PointTables(self._point).summary(most_rows=30)
+        summary.remarks = self.warnings
         return summary
+
+    def _ipython_key_completions_(self) -> tuple[str, ...]:
+        return self._names
 
     @cached_property
     def _names(self) -> tuple[str, ...]:

@@ -95,13 +95,16 @@ class Signals:
         self.require_thermal(str(name))
         raise UnknownSignalError(unknown("input", name, self.input_names()))
 
-    def read(self, name: str) -> Reading:
+    def find(self, name: str) -> Reading | None:
         part, local = self._wiring.find(name)
-        if part is not None and (reading := self._read(part, local)):
+        return None if part is None else self._read(part, local)
+
+    def read(self, name: str) -> Reading:
+        if reading := self.find(name):
             return reading
         self.require_thermal(str(name))
         near = self.names()
-        if part is not None:
+        if (part := self._wiring.find(name)[0]) is not None:
             near = (f"{self._wiring.paths[part]}.{known}" for known in self._local_names(part))
         raise UnknownSignalError(unknown("signal", name, near))
 

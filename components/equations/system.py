@@ -11,12 +11,14 @@ from scipy.sparse import csr_array
 
 from components.core.arrays import Array, Indices, assemble
 from components.core.block import Block
+from components.core.display import DisplayUnit
 from components.core.errors import LinepackError, listing
 from components.core.ports import AT_REST, Stillness
 from components.equations.heights import open_loops
 from components.equations.interface import Interface
 from components.equations.layout import Layout
 from components.equations.levels import islands
+from components.equations.plant_units import PlantUnits
 from components.equations.signals import Signals
 from components.gases.doubts import constant_gas_doubts
 
@@ -49,10 +51,16 @@ class System:
     outputs: Sequence[str] | None
     initial: Mapping[str, float | str]
     notes: tuple[str, ...] = ()
+    written: tuple[tuple[str, object], ...] = ()
+    """The SI unit and the user's text of each quantity that belongs to no part."""
 
     @cached_property
     def signals(self) -> Signals:
         return Signals(self.layout)
+
+    @cached_property
+    def units(self) -> PlantUnits:
+        return PlantUnits(self.layout, self.written)
 
     def interface(
         self, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None
@@ -124,7 +132,7 @@ class System:
                 flags = cells.trace.cautions(unknowns[cells.unknowns], values) != 0
                 for text, raised in zip(cells.trace.conditions, flags.T, strict=True):
                     if raised.any():
-                        parts[text].update(cells.parts[raised].tolist())
+                        parts[self.units.worded(text)].update(cells.parts[raised].tolist())
         return parts
 
     def part_names(self, parts: Iterable[int]) -> str:
@@ -217,7 +225,10 @@ class Point:
         layout = self.system.layout
         pressures = self.unknowns[: layout.node_count]
         return constant_gas_doubts(
-            layout.gas, (pressures.min(), pressures.max()), bool(layout.has_unit("K").any())
+            layout.gas,
+            (pressures.min(), pressures.max()),
+            bool(layout.has_unit("K").any()),
+            self.system.units.of("Pa"),
         )
 
     def parameters(self, stillness: Stillness[float] | None = None) -> list[Array]:
@@ -225,6 +236,15 @@ class Point:
         return self.system.layout.parameters_with_volumes(
             self.unknowns, stillness or self.stillness
         )
+
+    def display(self, name: str) -> DisplayUnit:
+        """The unit in which a signal is shown."""
+        reading = self.system.signals.read(name)
+        value = reading.value(self.unknowns)
+        return self.system.units.of_signal(name, reading.unit, value, self.unknowns)
+
+    def text(self, name: str, digits: int = 4) -> str:
+        return self.display(name).text(self[name], digits)
 
     def __getitem__(self, name: str) -> float:
         return self.system.signals.read(name).value(self.unknowns)

@@ -56,6 +56,8 @@ class Trace:
     is_symmetric: bool = False
     follows_flow: bool = False
     is_junction: bool = False
+    has_fixed_parameters: bool = False
+    """Whether its parameters, other than its inputs, are numbers in the equations."""
 
     def __post_init__(self) -> None:
         self.own = len(self.slots) - self.borrowed

@@ -127,6 +127,7 @@ class _Tracer:
             is_conduit=isinstance(sample, Conduit),
             is_symmetric=isinstance(sample, Conduit) and sample.scheme == "symmetric",
             follows_flow=isinstance(sample, Conduit) and sample.follows_flow,
+            has_fixed_parameters=fixed_parameters,
         )
 
     def _parameter(self, position: int) -> Expression:

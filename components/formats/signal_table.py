@@ -1,8 +1,6 @@
 """Signals over time, read as historians and spreadsheets save them."""
 
-import csv
 import difflib
-import io
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -20,7 +18,6 @@ from components.formats.grid import Grid, cell_name, read_grids
 from components.formats.headings import bare_unit, folded, readings
 from components.formats.signal_names import SignalNames
 from components.gases.gas import Gas
-from components.linear.trajectory import Trajectory
 
 _HEADER_WITHIN = 200
 
@@ -98,13 +95,14 @@ def read_signal_table(
     return table
 
 
-def trajectory_csv(trajectory: Trajectory) -> str:
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    # A spreadsheet would run a name that starts like a formula.
-    writer.writerow(["time", *(re.sub(r"^(?=[-+=@])", "'", name) for name in trajectory)])
-    writer.writerows(np.column_stack([trajectory.time, trajectory.u, trajectory.y]).tolist())
-    return buffer.getvalue()
+def not_in_table(values: Mapping[str, str]) -> str:
+    """Says what becomes of the inputs that have no column."""
+    names, one = listing(values), len(values) == 1
+    return (
+        f"{names} {'is' if one else 'are'} not in the table, so "
+        f"{'it stays' if one else 'they stay'} at "
+        f"{listing(values.values()) if one else 'the operating point'}."
+    )
 
 
 class _Reader:

@@ -1,5 +1,6 @@
 """Where a constant gas by name is no longer near the real one."""
 
+from components.core.display import DisplayUnit
 from components.core.errors import LinepackError, listing
 from components.gases.gas import Gas, fractions_of
 from components.gases.reference import reference_for
@@ -7,7 +8,9 @@ from components.gases.reference import reference_for
 _LARGEST_ERROR = 0.04
 
 
-def constant_gas_doubts(gas: Gas, pressures: tuple[float, float], heat_matters: bool) -> list[str]:
+def constant_gas_doubts(
+    gas: Gas, pressures: tuple[float, float], heat_matters: bool, shown: DisplayUnit
+) -> list[str]:
     """A warning for the worse of a plant's lowest and highest pressure."""
     if gas.model == "real" or not (fractions := fractions_of(gas)):
         return []
@@ -28,7 +31,7 @@ def constant_gas_doubts(gas: Gas, pressures: tuple[float, float], heat_matters: 
                 for what, x in off.items()
             )
             text = (
-                f"gas: its properties are constant, so at {pressure / 1e5:.3g} bar "
+                f"gas: its properties are constant, so at {shown.text(pressure, 3)} "
                 f"{listing(errors)}. "
                 'Add model = "real" under [gas].'
             )

@@ -5,6 +5,7 @@ from typing import cast
 
 import casadi
 
+from components.core.display import DisplayUnit, usual_display
 from components.core.errors import LinepackError, listing, located
 from components.core.parameters import Choice, Parameter, Parametrized, Plausible
 from components.core.symbols import Expression, Function, Scalar, log, raw, sqrt
@@ -128,7 +129,7 @@ class Gas(Parametrized):
     @property
     def range(self) -> str:
         """Where a real gas meets its reference. Empty for a constant one."""
-        return self._real.range_text if self.model == "real" else ""
+        return range_text(self, usual_display("Pa"), usual_display("K"))
 
     @_typed
     def density(self, p: Scalar, T: Scalar) -> Scalar:
@@ -225,6 +226,22 @@ class Gas(Parametrized):
 def fractions_of(gas: Gas) -> Fractions:
     """Empty for a gas that is known only by its constants."""
     return gas.composition or (((gas.name, 1.0),) if gas.name else ())
+
+
+def range_text(gas: Gas, pressure: DisplayUnit, temperature: DisplayUnit) -> str:
+    if gas.model != "real":
+        return ""
+    potential = gas._real.potential
+    degrees = [f"{temperature.value(T):.0f}" for T in potential.temperatures]
+    highest = pressure.text(potential.pressures.max(), 3)
+    text = f"{degrees[0]} to {degrees[-1]} {temperature.name} and up to {highest}"
+    if (last := int(potential.pressures.argmax()) - 1) >= 0:
+        lower = [
+            f"{pressure.text(potential.pressures[at], 3)} at {degrees[at]} {temperature.name}"
+            for at in sorted({0, last // 2, last})
+        ]
+        text += f", but only {', '.join(lower)}"
+    return text
 
 
 def watched(gas: Gas, used: set[str]) -> Gas:

@@ -21,7 +21,7 @@ class RealGas(NamedTuple):
     gas_constant: float
     functions: dict[str, casadi.Function]
     viscosity: Viscosity
-    range_text: str
+    potential: Potential
 
 
 @lru_cache(maxsize=32)
@@ -57,7 +57,7 @@ def real_gas(fractions: Fractions, limits: Limits) -> RealGas:
     functions = {
         name: casadi.Function(name, [p, T], [casadi.cse(value)]) for name, value in found.items()
     }
-    return RealGas(R, functions, Viscosity(reference), _range_text(potential))
+    return RealGas(R, functions, Viscosity(reference), potential)
 
 
 def _clipped(value: casadi.SX, low: float, high: float) -> casadi.SX:
@@ -95,15 +95,3 @@ def _ideal_gas(
     )
     edge = at(heat_capacity)
     return enthalpy + edge * (T - held_T), entropy + edge * casadi.log(T / held_T)
-
-
-def _range_text(potential: Potential) -> str:
-    temperatures, bars = potential.temperatures, potential.pressures / 1e5
-    text = f"{temperatures[0]:.0f} to {temperatures[-1]:.0f} K and up to {bars.max():.0f} bar"
-    if np.ptp(bars):
-        last = int(bars.argmax()) - 1
-        lower = [
-            f"{bars[at]:.3g} bar at {temperatures[at]:.0f} K" for at in sorted({0, last // 2, last})
-        ]
-        text += f", but only {', '.join(lower)}"
-    return text

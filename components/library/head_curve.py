@@ -18,6 +18,9 @@ class HeadCurve:
         candidates = np.append(self._spline.derivative().roots(extrapolate=False), self.first)
         self.peak = float(candidates[np.nanargmax(self._spline(candidates))])
 
+    def heads_at(self, positions: np.ndarray) -> np.ndarray:
+        return self._spline(positions)
+
     def head(self, position: Expression) -> Expression:
         # To a reverse flow, a compressor is a strong resistance.
         reverse = 4 * float(self._heads.max()) * minimum(position, 0) ** 2

@@ -173,7 +173,11 @@ class PID(Block):
         advice = (
             "so it cannot reach its set point. Change that or the limit, or give it normally = "
         )
+        low, high = self.output_min, self.output_max
         return {
+            "its output_min lies above its output_max. Correct one.": low is not None
+            and high is not None
+            and low > high,
             f'it rests at its lower limit, {advice}"at_min".': (excess < -size)
             & (self.normally != "at_min"),
             f'it rests at its upper limit, {advice}"at_max".': (excess > size)

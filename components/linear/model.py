@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from components.core.arrays import Array, frozen
 from components.core.errors import LinepackError, is_one_line, warn
-from components.core.summary import Summarized, Summary, readable
+from components.core.summary import Summarized, Summary
 from components.linear import response, simulation
 from components.linear.accuracy import Accuracy, Origin
 from components.linear.arguments import Matrix, conforming, named_signals, require_unique
@@ -21,7 +21,7 @@ from components.linear.limits import require_dense
 from components.linear.reachability import Reach, reach
 from components.linear.reduction_record import Reduction
 from components.linear.scaling import Balanced, balance
-from components.linear.signal import Signal
+from components.linear.signal import Signal, display_of
 from components.linear.trajectory import (
     Inputs,
     Trajectory,
@@ -53,8 +53,6 @@ class Realization:
 class Provenance:
     """What a model knows of where it came from."""
 
-    bounds: tuple[tuple[float, float], ...] = ()
-    """What the equipment allows each input, if the model is a network's."""
     unreduced: "LinearModel | None" = None
     reduction: Reduction | None = None
     corrections: tuple[str, ...] = ()
@@ -233,9 +231,8 @@ class LinearModel(Summarized):
         result = Trajectory(
             times, self._realization.inputs, u, self._realization.outputs, y + self.y0
         )
-        origin, bounds = self._provenance.origin, self._provenance.bounds
-        doubts = far_out_of_range(result, (*self.u0, *self.y0), bounds)
-        for doubt in doubts or origin.doubts(
+        doubts = far_out_of_range(result, (*self.u0, *self.y0))
+        for doubt in doubts or self._provenance.origin.doubts(
             times, u, result.y, ramp=ramp, steady_start=steady_start
         ):
             warn(doubt)
@@ -262,7 +259,7 @@ class LinearModel(Summarized):
             ("Output", self._realization.outputs, self.y0),
         ):
             rows = (
-                [s.name, readable(value, s.unit), s.description]
+                [s.name, display_of(s).text(value), s.description]
                 for s, value in zip(signals, values, strict=True)
             )
             summary.add([role, "Operating point", "Description"], rows, len(signals))

@@ -1,20 +1,28 @@
 """What is known about a signal besides its value."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 
+from components.core.display import DisplayUnit, usual_display
 from components.core.errors import LinepackError, is_one_line, shown
+
+UNBOUNDED = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True, slots=True)
 class Signal:
-    """`nominal` is its typical size, by which solvers and error measures scale it."""
+    """`nominal` is its typical size, by which solvers and error measures scale it.
+
+    A plant's signals also have the unit in which people read them, and an input has its bounds.
+    """
 
     name: str
     unit: str = ""
     description: str = ""
     nominal: float = 1.0
+    display: DisplayUnit | None = field(default=None, kw_only=True, repr=False, compare=False)
+    bounds: tuple[float, float] = field(default=UNBOUNDED, kw_only=True, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not is_one_line(self.name):
@@ -24,3 +32,7 @@ class Signal:
         is_number = type(self.nominal) is float or isinstance(self.nominal, Real)
         if not (is_number and 0 < self.nominal < math.inf):
             raise LinepackError(f"{self.name}: the nominal value must be a positive number.")
+
+
+def display_of(signal: Signal) -> DisplayUnit:
+    return signal.display or usual_display(signal.unit)

@@ -86,6 +86,23 @@ def simulate(model: Balanced, time: Array, u: Array, x: Array, *, ramp: bool) ->
     return _uneven_steps(flow, C, drive, x, steps) + direct
 
 
+def step_responses(model: Balanced, first: float, last: float, count: int) -> tuple[Array, Array]:
+    """Times, and outputs by inputs at each. Each doubling of time takes `count` equal steps."""
+    size, inputs = model.B.shape
+    step, flow, C = first / count, Flow(model.A, model.B), model.C.toarray()
+    increment = flow.increment(step)[: size + inputs, : size + inputs]
+    vectors = np.eye(size + inputs)[:, size:]
+    vectors = vectors + flow.increment(first)[: size + inputs, : size + inputs] @ vectors
+    times, outputs = [first], [C @ vectors[:size]]
+    while times[-1] < last:
+        vectors = vectors + increment @ vectors
+        times.append(times[-1] + step)
+        outputs.append(C @ vectors[:size])
+        if len(times) % count == 1:
+            step, increment = 2 * step, _doubled(increment)
+    return np.array(times), np.array(outputs) + model.D.toarray()
+
+
 def _doubled(increment: Array) -> Array:
     # Entries this small change nothing, and denormal numbers are very slow.
     increment = np.where(abs(increment) < 1e-140, 0.0, increment)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from components.core.arrays import Array, frozen
 from components.core.errors import LinepackError, UnknownSignalError, unknown
 from components.core.parameters import read_argument
-from components.linear.signal import Signal
+from components.linear.signal import Signal, display_of
 
 Inputs: TypeAlias = Mapping[str, ArrayLike] | ArrayLike | None
 """Values by name, or a row for each time."""
@@ -98,23 +98,24 @@ def input_table(inputs: Inputs, signals: Sequence[Signal], resting: Array, count
     return table
 
 
-def far_out_of_range(
-    run: Trajectory, resting: Sequence[float], bounds: Sequence[tuple[float, float]]
-) -> list[str]:
+def far_out_of_range(run: Trajectory, resting: Sequence[float]) -> list[str]:
     """A warning for the first signal whose values suggest a slip in a unit."""
-    for name, (low, high) in zip(run.inputs, bounds, strict=False):
-        if beyond := [x for x in (run[name].min(), run[name].max()) if not low <= x <= high]:
+    ranges = {name: (values.min(), values.max()) for name, values in run.items()}
+    for name in run.inputs:
+        shown, (low, high) = display_of(run.signals[name]), run.signals[name].bounds
+        if beyond := [x for x in ranges[name] if not low <= x <= high]:
             return [
-                f"{name} = {beyond[0]:g} is outside its bounds of {low:g} to {high:g}, which a "
-                "linear model does not feel. Check the value and its unit."
+                f"{name} = {shown.text(beyond[0])} is outside its bounds, which a linear model "
+                f"does not feel. It must be {shown.limits(low, high)}. Check the value and its "
+                "unit."
             ]
-    for (name, values), rest in zip(run.items(), resting, strict=True):
-        if (unit := run.signals[name].unit) in ("Pa", "K", "rad/s") and rest > 0:
-            low, high = values.min(), values.max()
-            if low < 0.05 * rest or high > 3 * rest:
-                move, end = ("falls", low) if low < 0.05 * rest else ("rises", high)
-                return [
-                    f"{name} {move} from {rest:g} to {end:g} {unit}, far outside the range of a "
-                    "linear model. Check the inputs and their units."
-                ]
+    for (name, (low, high)), rest in zip(ranges.items(), resting, strict=True):
+        is_level = run.signals[name].unit in ("Pa", "K", "rad/s") and rest > 0
+        if is_level and (low < 0.05 * rest or high > 3 * rest):
+            move, end = ("falls", low) if low < 0.05 * rest else ("rises", high)
+            shown = display_of(run.signals[name])
+            return [
+                f"{name} {move} from {shown.text(rest, 4)} to {shown.text(end, 4)}, far outside "
+                "the range of a linear model. Check the inputs and their units."
+            ]
     return []

@@ -14,7 +14,7 @@ from components.core.parameters import Parametrized
 from components.core.ports import BoundPort, checked_connection
 from components.core.summary import Summarized, Summary
 from components.gases.gas import Gas
-from components.network.editing import find_setting, is_of_the_gas, with_changes
+from components.network.editing import find_setting, is_of_the_gas, keeping_units, with_changes
 from components.network.nominal import Nominal
 from components.network.subnetwork import checked_wire
 from components.network.wires import with_wired_blocks
@@ -127,7 +127,7 @@ class Description(Summarized):
             parts, {k: x for k, x in changes.items() if not is_of_the_gas(parts, k)}
         )
         copy = self._around(parts, self.wires)
-        copy.gas = self.gas.replace(**of_gas) if of_gas else self.gas
+        copy.gas = self.gas.replace(**keeping_units(self.gas, of_gas)) if of_gas else self.gas
         contents(copy).pressures = self._contents.pressures
         return copy
 

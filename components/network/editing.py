@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Set
 
 from components.core.block import Block
 from components.core.component import Component, copy_with
+from components.core.display import ComputedText, written_unit
 from components.core.errors import LinepackError, unknown
 from components.core.parameters import Input, Parametrized, settings_of
 from components.gases.gas import Gas
@@ -38,9 +39,19 @@ def is_of_the_gas(parts: Mapping[str, Component], name: str) -> bool:
     return str(name).startswith("gas.") and "gas" not in parts
 
 
-def as_text(value: float, unit: str) -> str:
+def as_text(value: float, unit: str) -> ComputedText:
     """An SI value with its unit, so that nothing asks which unit was meant."""
-    return f"{float(value)!r} {unit}".removesuffix(" 1")
+    return ComputedText(f"{float(value)!r} {unit}".removesuffix(" 1"))
+
+
+def keeping_units(owner: Parametrized, changes: Mapping[str, object]) -> dict[str, object]:
+    """The same changes. Those that linepack computed remember the unit that the user wrote."""
+    kept = dict(changes)
+    for key, value in changes.items():
+        if isinstance(value, ComputedText):
+            kept[key] = text = ComputedText(value)
+            text.written = written_unit(owner.given.get(key))
+    return kept
 
 
 def with_changes(
@@ -57,7 +68,7 @@ def with_changes(
         if isinstance(part, Subnetwork):
             changed[name] = with_parts(part, with_changes(part.parts, values))
         else:
-            changed[name] = part.replace(**values)
+            changed[name] = part.replace(**keeping_units(part, values))
     return changed
 
 

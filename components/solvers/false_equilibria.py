@@ -1,12 +1,9 @@
 """Refuse solutions of the steady equations that no plant would settle at."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from components.core.arrays import Array
 from components.core.errors import LinepackError, listing
-from components.equations.layout import Layout
 from components.equations.sections import blocked_in
 from components.equations.system import System
 
@@ -15,9 +12,9 @@ _HIGHEST_TEMPERATURE = 5e3
 
 
 def check_equilibrium(system: System, unknowns: Array) -> None:
-    _check_balanced(system.layout, system.levels, unknowns)
+    _check_balanced(system, unknowns)
     check_leaks(system, unknowns, solved=True)
-    _check_extremes(system.layout, unknowns)
+    _check_extremes(system, unknowns)
 
 
 def check_leaks(system: System, unknowns: Array, *, solved: bool) -> None:
@@ -44,14 +41,15 @@ def check_leaks(system: System, unknowns: Array, *, solved: bool) -> None:
             continue
         way = "in" if drawn > 0 else "out"
         raise LinepackError(
-            f"there is no steady state: the {abs(drawn):.4g} kg/s of "
+            f"there is no steady state: the {system.units.text(abs(drawn), 'kg/s')} of "
             f"{system.part_names(flows)} has no way {way} but through "
             f"{system.part_names(around)}, which {'is' if len(around) == 1 else 'are'} shut. "
             "Open a valve, or set the flow to zero and change it during a run."
         )
 
 
-def _check_extremes(layout: Layout, unknowns: Array) -> None:
+def _check_extremes(system: System, unknowns: Array) -> None:
+    layout, text = system.layout, system.units.text
     if (highest := unknowns[: layout.node_count].max()) > _HIGHEST_PRESSURE:
         steps = [
             (np.ptp(pressures, axis=1).max(), cells.parts[np.ptp(pressures, axis=1).argmax()])
@@ -61,20 +59,22 @@ def _check_extremes(layout: Layout, unknowns: Array) -> None:
         drop, part = max(steps)
         if drop > _HIGHEST_PRESSURE / 2:
             raise LinepackError(
-                f"there is no steady state: it would take {highest / 1e5:.2g} bar to force the gas "
-                f"through {layout.wiring.paths[part]}. Give the gas a way out, or lower the flow."
+                f"there is no steady state: it would take {text(highest, 'Pa', 2)} to force the "
+                f"gas through {layout.wiring.paths[part]}. Give the gas a way out, or lower the "
+                "flow."
             )
     hot = np.flatnonzero(layout.has_unit("K") & (unknowns > _HIGHEST_TEMPERATURE))
     if layout.thermal and hot.size:
         raise LinepackError(
             f"there is no steady state: the gas in {listing(map(layout.part_name, hot[:500]))} "
-            f"would reach {unknowns[hot].max():.2g} K, since its heat has no way out. "
-            "Add a cooler or a wall's heat_transfer, or let gas flow through."
+            f"would reach {text(unknowns[hot].max(), 'K', 2)}, since its heat has no way "
+            "out. Add a cooler or a wall's heat_transfer, or let gas flow through."
         )
 
 
-def _check_balanced(layout: Layout, nodes: Mapping[int, float], unknowns: Array) -> None:
+def _check_balanced(system: System, unknowns: Array) -> None:
     """A level stands in for its node's flow balance, which must hold all the same."""
+    layout, nodes = system.layout, system.levels
     if not nodes:
         return
     outflow = layout.balances @ unknowns
@@ -83,6 +83,6 @@ def _check_balanced(layout: Layout, nodes: Mapping[int, float], unknowns: Array)
         if abs(outflow[node]) > tolerance:
             raise LinepackError(
                 f"the network around {layout.part_name(node)} has no supply, and its demands add "
-                f"up to {outflow[node]:.6g} kg/s, so its pressure never settles. "
-                "Make them add up to zero, or connect a Supply."
+                f"up to {system.units.text(outflow[node], 'kg/s', 6)}, so its pressure never "
+                "settles. Make them add up to zero, or connect a Supply."
             )

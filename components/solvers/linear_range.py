@@ -10,7 +10,6 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from components.core.arrays import Array
-from components.core.summary import readable
 from components.equations.interface import Interface
 from components.equations.system import Jacobians, Point, System
 
@@ -74,9 +73,9 @@ def linear_run_doubts(
     excess = worst / np.maximum(_LARGEST_SHARE_OF_MOVEMENT * movement, _NEGLIGIBLE * nominals[1])
     if excess.max(initial=0) > 1:
         at = int(excess.argmax())
-        name, reading = list(interface.outputs.items())[at]
+        name = list(interface.outputs)[at]
         moves, off = (
-            readable(float(f"{size[at]:.2g}"), reading.unit) for size in (movement, worst)
+            point.display(name).difference.text(size[at], 2) for size in (movement, worst)
         )
         gap = f"about {off}" if worst[at] < 2 * movement[at] else "more than that"
         doubts.insert(

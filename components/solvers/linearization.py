@@ -12,8 +12,8 @@ from components.equations.slopes import slopes_at
 from components.equations.system import Point
 from components.linear.diagnosis import singular_part
 from components.linear.elimination import solve_sparse
-from components.linear.model import LinearModel, Provenance, with_provenance
-from components.linear.signal import Signal
+from components.linear.model import LinearModel
+from components.linear.signal import UNBOUNDED, Signal
 
 
 def linearize(point: Point, interface: Interface) -> LinearModel:
@@ -35,7 +35,13 @@ def linearize(point: Point, interface: Interface) -> LinearModel:
 
     largest_flow = abs(x[layout.has_unit("kg/s")]).max()
 
-    def signal(label: str, unit: str, description: str, value: float) -> Signal:
+    def signal(
+        label: str,
+        unit: str,
+        description: str,
+        value: float,
+        bounds: tuple[float, float] = UNBOUNDED,
+    ) -> Signal:
         # A flow that is nearly zero is no measure of how far it will move.
         is_idle = unit == "kg/s" and abs(value) < 1e-3 * largest_flow
         size = float(largest_flow if is_idle else abs(value))
@@ -44,17 +50,19 @@ def linearize(point: Point, interface: Interface) -> LinearModel:
             unit,
             description,
             size if size > (10 * STILL_FLOW if unit == "kg/s" else 1e-9) else 1.0,
+            display=point.system.units.of_signal(label, unit, value, x),
+            bounds=bounds,
         )
 
     described = [layout.describe(state) for state in states.tolist()]
     y0 = [reading.value(x) for reading in interface.outputs.values()]
-    model = LinearModel(
+    return LinearModel(
         dynamics[:, :count],
         dynamics[:, count:],
         readout[:, :count],
         readout[:, count:],
         inputs=[
-            signal(key, p.declared.unit, p.description, p.nominal)
+            signal(key, p.declared.unit, p.description, p.nominal, limits(p.declared))
             for key, p in interface.inputs.items()
         ],
         outputs=[
@@ -71,8 +79,6 @@ def linearize(point: Point, interface: Interface) -> LinearModel:
         name=point.system.name,
         notes=(*point.warnings, *doubts),
     )
-    bounds = tuple(limits(place.declared) for place in interface.inputs.values())
-    return with_provenance(model, Provenance(bounds=bounds))
 
 
 def _no_state_space(layout: Layout, unsolved: csr_array) -> LinepackError:

@@ -79,6 +79,10 @@ class Reference:
                     (paths[part], text): time for (part, text), time in run.first_times.items()
                 }
 
+    def resting_states(self) -> dict[str, float]:
+        describe, x = self._point.system.layout.describe, self._point.unknowns
+        return {describe(at)[0]: float(x[at]) for at in self._dae.states.tolist()}
+
     def rates(self, deviations: Mapping[str, float], u: Array) -> dict[str, float] | None:
         """Each state's, where the states are this far from the operating point."""
         dae, layout = self._dae, self._point.system.layout

@@ -6,9 +6,8 @@ import numpy as np
 
 from components.core.arrays import Array
 from components.core.errors import LinepackError, listing
-from components.core.summary import readable
 from components.equations.system import System
-from components.linear.signal import Signal
+from components.linear.signal import Signal, display_of
 
 
 def failure(
@@ -34,8 +33,9 @@ def failure(
         lowest = int(left.argmin())
         return LinepackError(
             f"{head}, where {layout.describe(lowest)[0]} had gone from "
-            f"{readable(start[lowest], 'Pa')} to {readable(round(reached[lowest]), 'Pa')}. "
-            "The network cannot deliver these flows. Lower them."
+            f"{system.units.text(start[lowest], 'Pa')} to "
+            f"{system.units.text(reached[lowest], 'Pa')}. The network cannot deliver these flows. "
+            "Lower them."
         )
     return LinepackError(
         f"{head}, where {listing(map(layout.equation_name, suspects), most=3)} could no longer be "
@@ -47,8 +47,7 @@ def inputs_moved(signals: Sequence[Signal], resting: Array, changes: Array) -> s
     """For the end of a failure's message, since one of them is often its cause."""
     sizes = abs(changes) / [signal.nominal for signal in signals]
     moved = [
-        f"{signals[at].name} = "
-        f"{readable(float(f'{resting[at] + changes[at]:.4g}'), signals[at].unit)}"
+        f"{signals[at].name} = {display_of(signals[at]).text(resting[at] + changes[at], 4)}"
         for at in np.argsort(-sizes)
         if sizes[at]
     ]

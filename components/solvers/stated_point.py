@@ -8,7 +8,6 @@ from scipy.sparse import csr_array
 
 from components.core.arrays import Array, Indices
 from components.core.errors import LinepackError
-from components.core.summary import readable
 from components.equations.roles import pressure_roles
 from components.equations.system import Point, System
 from components.solvers.newton import SingularError, factorize
@@ -126,7 +125,7 @@ def _contradictions(system: System, group: Group, x: Array) -> list[str]:
     if not (wrong := changed.any(axis=1) | is_off).any():
         return []
     first = int(wrong.argmax())
-    ends = (readable(float(f"{p:.4g}"), "Pa") for p in (stated[first, 0], moved[first, free[0]]))
+    ends = (system.units.text(p, "Pa") for p in (stated[first, 0], moved[first, free[0]]))
     outcome = (
         "would go from {} to {}".format(*ends)
         if abs(step[first]).max() < 1e-3

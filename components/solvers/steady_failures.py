@@ -5,7 +5,6 @@ from scipy.sparse import csr_array
 
 from components.core.arrays import Array
 from components.core.errors import LinepackError, listing
-from components.core.summary import readable
 from components.equations.controllers import controllers
 from components.equations.sections import blocked_in
 from components.equations.system import Point
@@ -47,8 +46,9 @@ def control_failure(equations: SteadyEquations, x: Array) -> LinepackError:
             "did not balance. Widen that limit, or lower the demand."
         )
     _, name, wanted, found = max(misses)
-    unit = equations.system.signals.read(f"{name}.measurement").unit
-    wanted_text, found_text = (readable(float(f"{value:.5g}"), unit) for value in (wanted, found))
+    wanted_text, found_text = (
+        point.display(f"{name}.setpoint").text(x, 5) for x in (wanted, found)
+    )
     return LinepackError(
         f"there is no steady state: {name} cannot reach its set point of {wanted_text}. Its output "
         f"ran away with the measurement at {found_text}. Change the set point, check the sign of "
@@ -77,8 +77,8 @@ def undeliverable(equations: SteadyEquations, x: Array, load: float) -> Linepack
         "the network cannot deliver the demand of "
         f"{listing((n for _, n in demands), most=4)}: "
         f"at about {100 * load:.3g}% of the flows given, "
-        f"{layout.describe(weakest)[0]} is down to {x[weakest] / 1e5:.3g} bar and no more gets "
-        "through. "
+        f"{layout.describe(weakest)[0]} is down to "
+        f"{equations.system.units.text(x[weakest], 'Pa', 3)} and no more gets through. "
         "Lower the flow, raise the supply pressure, or widen what leads there."
     )
 

@@ -16,6 +16,7 @@ from components.engine.program import MOST_UNKNOWNS, Program
 from components.equations.interface import Interface
 from components.equations.system import Point
 from components.linear.model import LinearModel, realization
+from components.linear.signal import display_of
 from components.linear.trajectory import Inputs, Trajectory, checked_times, input_table
 from components.solvers.reference_run import Reference
 
@@ -102,9 +103,10 @@ class Simulator:
 
     def _check_bounds(self, u: Array) -> None:
         for name, values in zip(self.model.inputs, u.T, strict=True):
-            declared = self.declaration(name)
+            declared, shown = self.declaration(name), display_of(self.model.signals[name])
             for value in (values.min(), values.max()):
                 if not declared.within_bounds(value):
                     raise LinepackError(
-                        f"{name} = {value:g} is out of bounds. It must be {declared.bounds()}."
+                        f"{name} = {shown.text(value)} is out of bounds. "
+                        f"It must be {declared.bounds(shown)}."
                     )

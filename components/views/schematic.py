@@ -1,25 +1,28 @@
-"""The network as a picture, laid out by Graphviz."""
+"""A plant at its operating point, as a process flow diagram."""
 
-import os
-import re
+from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
+from components.core.block import Block
 from components.core.component import Component, Conduit, ports_of
 from components.core.errors import LinepackError
-from components.equations.operating_point import OperatingPoint, inner_point
-from components.network.subnetwork import Subnetwork
+from components.equations.controllers import controllers
+from components.equations.operating_point import inner_point
+from components.equations.point_tables import PointTables
+from components.equations.system import Point
+from components.library.blower import Blower
+from components.library.compressor import Compressor
+from components.library.transmitter import Transmitter
 from components.plant import Network
-from components.views.display_units import DisplayUnits
-
-if TYPE_CHECKING:
-    import pygraphviz
+from components.views import symbols
+from components.views.diagram import INK, Diagram, Item
 
 MOST_PARTS = 1_500
-_IN_RANKS_UP_TO = 500
-_FONT = {"fontname": "Helvetica", "fontsize": 11}
+_LONG_LINE = 100.0
+# With more, only the controllers and the transmitters are drawn, as is usual on such a diagram.
+_MOST_BLOCKS = 8
+_SOURCE_GREEN, _MACHINE_GREY = "#dcefdc", "#eef2f6"
 
 
 class Svg(str):
@@ -31,117 +34,192 @@ class Svg(str):
         return str(self)
 
 
+class _Link(NamedTuple):
+    """A part between nodes, by where its gas comes from and where it goes."""
+
+    item: Item
+    sources: list[int]
+    targets: list[int]
+
+
 def schematic(network: Network) -> Svg:
-    """The pressure at each node, and an arrow along each flow, at the operating point."""
-    return draw(network.operating_point(), DisplayUnits(network))
+    """The equipment, the pressures, the flows and the control wires at the operating point."""
+    return draw(inner_point(network.operating_point()))
 
 
-def draw(point: OperatingPoint, shown: DisplayUnits) -> Svg:
-    import pygraphviz  # slow to load
-
-    unknowns, layout = inner_point(point).unknowns, inner_point(point).system.layout
-    wiring = layout.wiring
-    if len(wiring.parts) > MOST_PARTS:
+def draw(point: Point) -> Svg:
+    if (count := len(point.system.layout.wiring.parts)) > MOST_PARTS:
         raise LinepackError(
-            f"a schematic takes at most {MOST_PARTS:,} parts, and this has {len(wiring.parts):,}."
+            f"a schematic takes at most {MOST_PARTS:,} parts, and this has {count:,}."
         )
-    graph = pygraphviz.AGraph(
-        directed=True, strict=False, bgcolor="transparent", outputorder="edgesfirst"
-    )
-    graph.node_attr.update(
-        shape="box",
-        style="rounded,filled",
-        fillcolor="white",
-        color="#9aa5b1",
-        margin="0.07,0.04",
-        height=0,
-        width=0,
-        **_FONT,
-    )
-    graph.edge_attr.update(color="#1f5fa8", fontcolor="#1f5fa8", arrowsize=0.7, **_FONT)
+    return Svg(_Drawing(point).diagram.svg())
 
-    pressures = unknowns[: layout.joint_count]
-    notes: list[list[str]] = [[] for _ in pressures]
-    sources = set()
-    # The mixed gas is what enters the parts at a node.
-    arriving: list[list[tuple[float, float]]] = [[] for _ in pressures]
-    for at, (path, part) in enumerate(zip(wiring.paths, wiring.parts, strict=True)):
-        if isinstance(part, Subnetwork) or not part.ports:
-            continue
-        nodes = layout.node_of_port[wiring.first_port[at] :][: len(ports_of(part))].tolist()
-        inflows = [point[f"{path}.{name}.q"] * port.inward for name, port in ports_of(part).items()]
-        for node, inflow, name in zip(nodes, inflows, part.ports, strict=True):
-            arriving[node].append((inflow, point[f"{path}.{name}.T"] if layout.thermal else 0.0))
-        if len(nodes) == 1:
-            flow = shown.text(abs(inflows[0]), "kg/s", digits=4)
-            notes[nodes[0]].append(
-                f"{path}\n{flow} {'out' if inflows[0] > 0 else 'in'}"
-                if abs(inflows[0]) > 1e-9
-                else path
+
+class _Drawing:
+    def __init__(self, point: Point) -> None:
+        self._point, self._tables, self._layout = point, PointTables(point), point.system.layout
+        self._nodes = {node: self._node(node) for node in self._tables.ports_at}
+        self._items: dict[str, Item] = {}
+        links = [link for entry in self._tables.equipment if (link := self._link(*entry))]
+        self.diagram = Diagram([*self._nodes.values(), *(link.item for link in links)])
+        recycles = _recycles(links)
+        for link in links:
+            left, right = link.sources, link.targets
+            if link.item in recycles:
+                left, right, link.item.is_flipped = right, left, not link.item.is_flipped
+            self.diagram.lines += [(self._nodes[node], link.item) for node in left]
+            self.diagram.lines += [(link.item, self._nodes[node]) for node in right]
+        self._drop_repeated_labels(links)
+        self._add_controls()
+
+    def _node(self, node: int) -> Item:
+        tables = self._tables
+        above = [tables.units.text(self._point.unknowns[node], "Pa", tables.pressure_digits - 1)]
+        if self._layout.thermal:
+            unit = tables.units.of("K")
+            above.append(f"{round(unit.value(tables.temperature(node))) + 0} {unit.name}")
+        is_branch = len(tables.ports_at[node]) > 2
+        return Item(symbols.JUNCTION * is_branch, above, fill=INK, reach=2, is_node=True)
+
+    def _link(self, number: int, path: str, part: Component) -> _Link | None:
+        """A vessel is no link, but is drawn as its node."""
+        ports, tables = ports_of(part), self._tables
+        nodes = self._layout.node_of_port[self._layout.wiring.first_port[number] :][
+            : len(ports)
+        ].tolist()
+        flow, vessel = tables.flow(path, part), self._nodes[nodes[0]]
+        flow_text = tables.units.text(abs(flow), "kg/s") if flow else "no flow"
+        if len(ports) == 1 and hasattr(part, "volume") and not vessel.below:
+            vessel.shape, vessel.below, vessel.fill, vessel.reach = (
+                symbols.VESSEL,
+                [path],
+                _MACHINE_GREY,
+                19,
             )
-            sources |= {nodes[0]} if inflows[0] < -1e-9 else set()
+            self._items[path] = vessel
+            return None
+        inflows = [
+            (self._point[f"{path}.{name}.q"] if flow or len(ports) > 2 else 1) * port.inward
+            for name, port in ports.items()
+        ]
+        if len(ports) == 1:
+            shape = symbols.VESSEL if hasattr(part, "volume") else symbols.BOUNDARY
+            item = Item(
+                shape,
+                below=[path, flow_text],
+                fill="white" if inflows[0] > 0 else _SOURCE_GREEN,
+                reach=12,
+            )
         else:
-            _add_part(graph, f"part{at}", path, part, nodes, inflows, shown)
+            item = self._equipment(path, part, flow_text)
+            item.is_flipped = flow < 0 and not isinstance(part, Conduit)
+        self._items[path] = item
+        sides = (
+            [node for node, q in zip(nodes, inflows, strict=True) if (q > 0) == enters]
+            for enters in (True, False)
+        )
+        return _Link(item, *sides)
 
-    # Enough digits to tell the pressures apart.
-    digits = 4 if pressures.min() < 0.99 * pressures.max() else 7
-    for node, (pressure, lines) in enumerate(zip(pressures.tolist(), notes, strict=True)):
-        state = shown.text(pressure, "Pa", digits=digits)
-        if layout.thermal:
-            state += f"\n{shown.text(max(arriving[node])[1], 'K', digits=3)}"
-        color = "#dcefdc" if node in sources else "#eef2f6" if lines else "white"
-        graph.add_node(f"node{node}", label=_escaped("\n".join([state, *lines])), fillcolor=color)
+    def _equipment(self, path: str, part: Component, flow: str) -> Item:
+        shape, details = symbols.symbol_of(part), self._tables.details(path, part)
+        if isinstance(part, Conduit):
+            length = getattr(part, "length", 0)
+            long = [self._length(part, length)] if length >= _LONG_LINE else []
+            return Item(shape * (flow != "no flow"), below=[path, *long, flow], fill=INK, reach=4)
+        if self._tables.is_shut(path, part):
+            return Item(shape, below=[path, "shut"], fill=INK, reach=12)
+        if isinstance(part, Compressor | Blower):
+            ratio = self._point[f"{path}.outlet.p"] / self._point[f"{path}.inlet.p"]
+            setting = details.get("speed", f"ratio {ratio:.3g}")
+            return Item(shape, below=[path, setting, flow], fill=_MACHINE_GREY)
+        opening = [f"{details['open']} open"] if "open" in details else []
+        return Item(shape, below=[path, *opening, flow], reach=12)
 
-    in_ranks = len(wiring.parts) <= _IN_RANKS_UP_TO
-    graph.graph_attr.update({"ranksep": 0.17, "nodesep": 0.2} if in_ranks else {"overlap": "prism"})
-    with _quiet_stderr():
-        svg = graph.draw(format="svg", prog="dot" if in_ranks else "sfdp").decode()
-    # It may shrink to fit a page, but not until it is unreadable.
-    svg = re.sub(
-        r'<svg width="(\d+)pt"', lambda m: f'{m[0]} style="min-width: {0.6 * int(m[1]):.0f}pt"', svg
-    )
-    return Svg(
-        re.sub(r"<!--.*?-->\n|<title>.*?</title>\n", "", svg[svg.index("<svg") :], flags=re.DOTALL)
-    )
+    def _length(self, part: Component, length: float) -> str:
+        unit = self._tables.units.of_setting(part, "length") if "length" in part.given else None
+        if unit and unit.name not in ("m", "km"):
+            return unit.text(length, 4)
+        return f"{length / 1e3:.3g} km" if 1e3 <= length < 1e6 else f"{length:.0f} m"
+
+    def _drop_repeated_labels(self, links: list[_Link]) -> None:
+        """Between two parts in a row, a temperature is shown only where it has changed."""
+        texts = {node: list(item.above) for node, item in self._nodes.items()}
+        for link in links:
+            if len(link.sources) == len(link.targets) == 1:
+                before, after = link.sources[0], link.targets[0]
+                if len(self._tables.ports_at[after]) == 2 and texts[before][1:] == texts[after][1:]:
+                    self._nodes[after].above = texts[after][:1]
+
+    def _add_controls(self) -> None:
+        wiring, diagram = self._layout.wiring, self.diagram
+        blocks = [at for at, part in enumerate(wiring.parts) if isinstance(part, Block)]
+        if len(blocks) > _MOST_BLOCKS:
+            closing = {controller.part for controller in controllers(self._layout)}
+            blocks = [
+                at for at in blocks if at in closing or isinstance(wiring.parts[at], Transmitter)
+            ]
+        for path in (wiring.paths[at] for at in blocks):
+            self._items[path] = Item(symbols.bubble(path), inside=path)
+            diagram.instruments.append(self._items[path])
+        feeds = defaultdict(list)
+        for (part, _), source in self._layout.sources.items():
+            feeds[wiring.paths[part]].append(source)
+        for path, target in self._items.items():
+            origins = dict(self._origins(path, feeds, set()))
+            diagram.wires += [
+                (item, target, ", ".join(via))
+                for item, via in origins.items()
+                if item is not target
+            ]
+
+    def _origins(
+        self, path: str, feeds: dict[str, list[str]], seen: set[str]
+    ) -> Iterator[tuple[Item, list[str]]]:
+        """What is drawn and drives this part, with the blocks between that are not drawn."""
+        wiring = self._layout.wiring
+        for signal in feeds.get(path, ()):
+            number, local = wiring.find(signal)
+            assert number is not None
+            owner, ports = wiring.paths[number], list(ports_of(wiring.parts[number]))
+            port, _, kind = local.rpartition(".")
+            if ports and (owner not in self._items or (port and kind in ("p", "T"))):
+                place = wiring.first_port[number] + ports.index(port or ports[0])
+                yield self._nodes[int(self._layout.node_of_port[place])], []
+            elif owner in self._items:
+                yield self._items[owner], []
+            elif owner not in seen:
+                seen.add(owner)
+                yield from (
+                    (item, [*via, owner]) for item, via in self._origins(owner, feeds, seen)
+                )
 
 
-def _add_part(
-    graph: "pygraphviz.AGraph",
-    key: str,
-    path: str,
-    part: Component,
-    nodes: list[int],
-    inflows: list[float],
-    shown: DisplayUnits,
-) -> None:
-    """A pipe is an arrow, and any other part a box between arrows."""
-    flow = shown.text(max(map(abs, inflows)), "kg/s", digits=4)
-    still = {"dir": "none", "style": "dashed"} if max(map(abs, inflows)) < 1e-6 else {}
-    if isinstance(part, Conduit):
-        start, end = nodes[:2] if inflows[0] >= 0 else nodes[1::-1]
-        graph.add_edge(f"node{start}", f"node{end}", label=_escaped(f" {path}\n {flow}"), **still)
-        return
-    label = _escaped(f"{path}\n{type(part).__name__}, {flow}")
-    graph.add_node(key, label=label, style="filled", fillcolor="#fdeedd", color="#d9772b")
-    for node, inflow in zip(nodes, inflows, strict=True):
-        graph.add_edge(*((f"node{node}", key) if inflow > 0 else (key, f"node{node}")), **still)
-
-
-@contextmanager
-def _quiet_stderr() -> Iterator[None]:
-    """Graphviz's own copy of Fontconfig complains of the system's settings."""
-    kept = os.dup(2)
-    try:
-        with Path(os.devnull).open("w") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
-        yield
-    finally:
-        os.dup2(kept, 2)
-        os.close(kept)
-
-
-def _escaped(text: str) -> str:
-    """Graphviz reads entities, backslashes and a leading < as markup."""
-    return (
-        text.replace("\\", "\\\\").replace("&", "&amp;").replace("<", "&lt;").replace("\n", "\\n")
-    )
+def _recycles(links: list[_Link]) -> set[Item]:
+    """The parts that lead gas back to where it has been, and so are drawn from right to left."""
+    leaving, entering = defaultdict(list), defaultdict(list)
+    for link in links:
+        for node in link.sources:
+            leaving[node].append(link)
+        for node in link.targets:
+            entering[node].append(link)
+    supplied = [node for link in links if not link.sources for node in link.targets]
+    found: set[Item] = set()
+    visited: set[int] = set()
+    for start in (*supplied, *list(leaving)):
+        trail: list[int] = []
+        waiting: list[tuple[int, _Link | None, int]] = [(start, None, 0)]
+        while waiting:
+            node, way, depth = waiting.pop()
+            del trail[depth:]
+            if node in trail:
+                # The whole recycle line turns round, back to where it branches off.
+                while way and way.item not in found and way.item.fill != _MACHINE_GREY:
+                    found.add(way.item)
+                    before = way.sources[0]
+                    is_plain = len(leaving[before]) == len(entering[before]) == 1
+                    way = entering[before][0] if is_plain else None
+            elif node not in visited:
+                visited.add(node)
+                trail.append(node)
+                waiting += [(end, out, depth + 1) for out in leaving[node] for end in out.targets]
+    return found

@@ -21,6 +21,7 @@ from scipy.integrate import solve_ivp
 
 from components import LinearModel, LinepackError, Signal
 from components.backend import Array, Excitation, PathLike, located, opened
+from fmu_export.checking.fmu_units import FmuUnits
 from fmu_export.runtime.launcher import make_plain_folder
 
 _MOST_UNPACKED_BYTES = 2**30
@@ -46,6 +47,7 @@ class ImportedFmu:
         self.variables = {variable.name: variable for variable in self.description.modelVariables}
         annotation = ElementTree.parse(folder / "modelDescription.xml").find(".//Export")
         self.annotation = {} if annotation is None else annotation.attrib
+        self.units = FmuUnits(self.description)
         self.problems += self._unseen_by_fmpy()
 
     def names(self, causality: str) -> list[str]:
@@ -63,7 +65,9 @@ class ImportedFmu:
                 write(inputs, (u0 + excitation.du[k]).tolist())
                 if excitation.slope.any():
                     instance.setRealInputDerivatives(
-                        inputs, [1] * len(inputs), excitation.slope[k].tolist()
+                        inputs,
+                        [1] * len(inputs),
+                        (excitation.slope[k] / self.units.scales(inputs)).tolist(),
                     )
                 rows.append(read(outputs))
                 instance.doStep(float(time), float(step))
@@ -170,9 +174,15 @@ class ImportedFmu:
         return [self.variables[name].valueReference for name in names]
 
     def _accessors(self, instance: Any) -> tuple[Any, Any]:
-        if self.is_fmi3:
-            return instance.setFloat64, instance.getFloat64
-        return instance.setReal, instance.getReal
+        """Functions that write and read in SI units."""
+        kind, units = "Float64" if self.is_fmi3 else "Real", self.units
+        write, read = getattr(instance, f"set{kind}"), getattr(instance, f"get{kind}")
+        if self.annotation.get("units") != "plant":
+            return write, read
+        return (
+            lambda references, values: write(references, units.to_fmu(references, values)),
+            lambda references: units.to_si(references, read(references)),
+        )
 
     @contextmanager
     def _initialized(

@@ -1,14 +1,29 @@
 """A nonlinear FMU in fmpy against IDAS, which shares none of its engine."""
 
+import json
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 import numpy as np
 
-from components import LinearModel, LinepackError, LinepackWarning, Network
-from components.backend import Array, as_text, compiled, nearby, realization, simulator
+from components import LinearModel, LinepackError, LinepackWarning, Network, Signal
+from components.backend import (
+    Array,
+    Simulator,
+    as_text,
+    build_system,
+    compiled,
+    differing,
+    listing,
+    nearby,
+    progress,
+    realization,
+    settings_record,
+    simulator,
+)
 from fmu_export.checking.loaded_fmu import FmuFailureError, ImportedFmu
+from fmu_export.options import SETTINGS
 
 _MOVE, _PARAMETER_CHANGE = 0.1, 0.05
 # Short steps catch the rates alive, and long ones let the slow parts move.
@@ -17,13 +32,32 @@ _MOST_RADIANS = 600
 _MOST_STATES_FOR_POLES = 1_000
 
 
+def changed_settings(fmu: ImportedFmu, network: Network) -> Iterator[str]:
+    """No short run shows a setting that acts only far away, such as a relief valve's."""
+    try:
+        stored = json.loads((fmu.folder / SETTINGS).read_bytes())["settings"]
+        changed = differing(settings_record(build_system(network).layout), stored)
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        yield f"{SETTINGS} is missing or damaged."
+        return
+    if changed:
+        yield f"it was exported from a plant with another {listing(changed)}."
+
+
 def nonlinear_errors(fmu: ImportedFmu, network: Network) -> dict[str, float]:
     """The worst over a run of the plant as it is, and one with each parameter changed."""
     errors: dict[str, float] = {}
-    with warnings.catch_warnings(action="ignore", category=LinepackWarning):
+    with (
+        warnings.catch_warnings(action="ignore", category=LinepackWarning),
+        progress("Checking against IDAS", len(fmu.names("parameter"))) as advance,
+    ):
+        origin = None
         for changes, plant in _variants(fmu, network):
-            for name, error in _errors(fmu, plant, changes).items():
+            runner = simulator(plant, 1e-9)
+            origin = origin or runner.reference.resting_states()
+            for name, error in _errors(fmu, plant, runner, changes, origin).items():
                 errors[name] = max(errors.get(name, 0), error)
+            advance(1)
     return errors
 
 
@@ -35,6 +69,11 @@ def _variants(fmu: ImportedFmu, network: Network) -> Iterator[tuple[dict[str, fl
     except LinepackError as error:
         raise FmuFailureError(f"the plant does not have its parameters: {error}") from None
     for name, setting in settings.items():
+        signal = Signal(name, setting.declared.unit, display=setting.display)
+        if not fmu.units.adopt(fmu.variables[name], signal, setting.value):
+            raise FmuFailureError(
+                f'its parameter {name} has the wrong unit, "{fmu.variables[name].unit}"'
+            )
         for share in (_PARAMETER_CHANGE, -_PARAMETER_CHANGE, 1e-3):
             value = nearby(setting.declared, setting.value, share)
             try:
@@ -70,10 +109,18 @@ def _moves(network: Network, time: Array) -> Array:
     return u
 
 
-def _errors(fmu: ImportedFmu, network: Network, changes: Mapping[str, float]) -> dict[str, float]:
-    runner = simulator(network, 1e-9)
+def _errors(
+    fmu: ImportedFmu,
+    network: Network,
+    runner: Simulator,
+    changes: Mapping[str, float],
+    origin: Mapping[str, float],
+) -> dict[str, float]:
+    """`origin` has the values from which the FMU's states count."""
     model, reference, signals = runner.model, runner.reference, realization(runner.model)
-    time = np.cumsum([0, *_STEP_SHARES]) * _duration(model) / (4 if changes else 1)
+    # A parameter shows in the start and in the rates, so a few short steps do for it.
+    shares = _STEP_SHARES[:2] if changes else _STEP_SHARES
+    time = np.cumsum([0, *shares]) * _duration(model)
     u = _moves(network, time)
     expected = reference.run(
         np.repeat(time, 2)[1:-1], np.repeat(u, 2, axis=0), False, False, float
@@ -85,14 +132,16 @@ def _errors(fmu: ImportedFmu, network: Network, changes: Mapping[str, float]) ->
     floor = 1e-4 * np.array([signal.nominal for signal in signals.outputs])
     errors = gaps / np.maximum(abs(expected - model.y0).max(axis=0), floor)
     found = dict(zip(model.outputs, errors.tolist(), strict=True))
-    if changes or not model.states:  # the FMU's states count from its own operating point
+    if not model.states:
         return found
 
     # A short pipe hardly moves an output, but its own rates show any change in it.
-    pairs = []
+    pairs, resting = [], reference.resting_states()
     for row, values in zip(rows, u, strict=True):
         try:
-            states = {key[6:-1]: x for key, x in row.items() if key.startswith("delta(")}
+            states = {
+                name: row[f"delta({name})"] + (origin[name] - x) for name, x in resting.items()
+            }
             if rates := reference.rates(states, values):
                 pairs.append([(rates[name], row[f"der(delta({name}))"]) for name in model.states])
         except KeyError as missing:

@@ -17,7 +17,7 @@ from components.backend import (
     require_model,
 )
 from fmu_export.checking.loaded_fmu import FmuFailureError, ImportedFmu, imported
-from fmu_export.checking.nonlinear_trip import nonlinear_errors
+from fmu_export.checking.nonlinear_trip import changed_settings, nonlinear_errors
 from fmu_export.options import NONLINEAR_TOLERANCE, TOLERANCE
 from fmu_export.reduced_model import RECORD, read_record
 
@@ -162,6 +162,7 @@ def _checked_nonlinear(
     if problems := tuple(_signal_mismatches(fmu, model)):
         return RoundTrip(tolerance, problems=problems)
     problems = tuple(_start_mismatches(fmu, model, model.u0, min(tolerance, TOLERANCE)))
+    problems += tuple(changed_settings(fmu, network))
     try:
         return RoundTrip(tolerance, nonlinear_errors(fmu, network), problems)
     except FmuFailureError as failure:
@@ -172,7 +173,8 @@ def _start_mismatches(
     fmu: ImportedFmu, model: LinearModel, u0: Array, tolerance: float
 ) -> Iterator[str]:
     for signal, wanted in zip(realization(model).inputs, u0, strict=True):
-        start = float(fmu.variables[signal.name].start)
+        variable = fmu.variables[signal.name]
+        (start,) = fmu.units.to_si([variable.valueReference], [float(variable.start)])
         if not abs(start - wanted) <= tolerance * signal.nominal:
             yield (
                 f"{signal.name} starts at {start:.10g} in the FMU, but at {wanted:.10g} in the "
@@ -181,6 +183,8 @@ def _start_mismatches(
 
 
 def _signal_mismatches(fmu: ImportedFmu, model: LinearModel) -> Iterator[str]:
+    absolute = fmu.annotation.get("signals") != "deviation"
+    starts = dict(zip(model.inputs, model.u0.tolist(), strict=True)) if absolute else {}
     for causality, signals in (
         ("input", realization(model).inputs),
         ("output", realization(model).outputs),
@@ -190,6 +194,10 @@ def _signal_mismatches(fmu: ImportedFmu, model: LinearModel) -> Iterator[str]:
             yield f"the FMU lacks the {causality} {listing(missing)}."
         if extra := [name for name in theirs if name not in ours]:
             yield f"the model lacks the {causality} {listing(extra)}."
-        for name in theirs:
-            if name in ours and (unit := fmu.variables[name].unit or "") != ours[name].unit:
+        for name in filter(ours.__contains__, theirs):
+            unit = fmu.variables[name].unit or ""
+            if unit != ours[name].unit and not (
+                fmu.annotation.get("units") == "plant"
+                and fmu.units.adopt(fmu.variables[name], ours[name], starts.get(name))
+            ):
                 yield f'{name} is in "{unit}" in the FMU, but in "{ours[name].unit}" in the model.'

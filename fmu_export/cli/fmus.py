@@ -22,7 +22,9 @@ def export_plant(options: Namespace) -> int:
     if options.nonlinear and options.order is not None:
         raise LinepackError("--order reduces a linear model. Leave out --order or --nonlinear.")
     exported = arguments.reduced(options, model)
-    choices = {key: getattr(options, key) for key in ("runtime", "signals", "interface", "fmi")}
+    choices = {
+        key: getattr(options, key) for key in ("runtime", "signals", "interface", "fmi", "units")
+    }
     try:
         with replacing(target) as scratch:
             with located(f"{options.plant}: "):

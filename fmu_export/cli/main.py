@@ -2,7 +2,9 @@
 
 import io
 import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -31,6 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             said.add(str(message))
             print(f"warning: {message}", file=sys.stderr)
 
+    if threading.current_thread() is threading.main_thread():
+        # So that a run that a time limit ends removes its scratch files, as after Ctrl-C.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", LinepackWarning)

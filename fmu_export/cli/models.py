@@ -1,10 +1,11 @@
 """The commands steady, linearize and report."""
 
 import json
+import sys
 from argparse import Namespace
 
 from components import save_model, write_report
-from components.backend import located, model_suffix, size_text, warn
+from components.backend import PointTables, inner_point, located, model_suffix, size_text, warn
 from fmu_export.cli import arguments
 
 
@@ -20,13 +21,12 @@ def steady(options: Namespace) -> None:
     if options.json:
         print(json.dumps(dict(point), indent=2))
         return
-    width = max(map(len, point))
-    for name, value in point.items():
-        unit = point.unit(name)
-        shown, unit = (value / 1e5, "bar") if unit == "Pa" else (value, "" if unit == "1" else unit)
-        print(f"{name:<{width}}  {round(shown, 12) + 0.0:>13.8g} {unit}".rstrip())
-    for name, mode in point.modes.items():
-        print(f"{name} {mode}.")
+    inner = inner_point(point)
+    if options.all:
+        width = max(map(len, point))
+        print(*(f"{name:<{width}}  {inner.text(name, 8)}" for name in point), sep="\n")
+    else:
+        print(PointTables(inner).summary(most_rows=sys.maxsize).text())
 
 
 def linearize(options: Namespace) -> None:

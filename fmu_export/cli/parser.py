@@ -133,6 +133,7 @@ def _export(commands: Commands) -> None:
         options.INTERFACES,
         "model-exchange is for tools that integrate it themselves",
     )
+    parser.add_choice("--units", options.UNITS, "of the FMU's values: SI, or the plant file's")
     parser.add_choice("--fmi", options.FMI_VERSIONS, "the version of the standard")
     _order(parser)
     _open_loop(parser)
@@ -168,11 +169,13 @@ def _steady(commands: Commands) -> None:
         "steady",
         "models:steady",
         "solve a plant's steady state",
-        "Pressures are absolute. Flow is positive from inlet to outlet.",
-        "examples/station.toml --json",
+        "It prints the nodes, the equipment and the controllers in the plant file's units.\nFlow "
+        "is positive from inlet to outlet.",
+        "examples/station.toml",
     )
     _plant(parser)
-    parser.add_switch("--json", "print one object of signal name to SI value")
+    parser.add_switch("--all", "list every signal by its name instead")
+    parser.add_switch("--json", "print every signal's value in SI units, with absolute pressures")
 
 
 def _linearize(commands: Commands) -> None:
@@ -199,14 +202,14 @@ def _simulate(commands: Commands) -> None:
         "simulate",
         "simulation:simulate",
         "simulate a plant from its operating point",
-        "The result is a CSV table of absolute SI values. "
-        "An input that is not given stays at\nits operating point.",
+        "The result is a CSV table. An input that is not given stays at its operating point.",
         'examples/recycle_loop.toml --set "vent.q=22 kg/s" --stop "2 min"',
     )
     _plant(parser)
     _open_loop(parser)
-    parser.add_switch("--nonlinear", "solve the nonlinear equations instead, with IDAS")
+    parser.add_switch("--nonlinear", "solve the plant's nonlinear equations instead")
     parser.add_argument("-o", "--output", metavar="OUT.csv", help="default: standard output")
+    parser.add_choice("--units", options.UNITS, "of the table's values: SI, or the plant file's")
     parser.add_argument(
         "--plot", metavar="X.png", help="also draw the result, as .png, .svg or .pdf"
     )

@@ -15,14 +15,17 @@ from components import (
     Parameter,
     Trajectory,
     check_linearity,
-    plot_trajectory,
 )
 from components.backend import (
     Array,
+    Shown,
+    display_of,
     figure_format,
     linearity_by_input,
-    listing,
     located,
+    map_signals,
+    not_in_table,
+    plot_run,
     read_argument,
     read_signal_table,
     realization,
@@ -49,26 +52,31 @@ def simulate(options: Namespace) -> None:
     if network.initial and not options.nonlinear:
         warn("[initial] is for --nonlinear. The linear model starts at the operating point.")
     time, inputs, rows = _schedule(options, network, model, 100.0)
+    signals, whole = realization(model), model
+    # A plot draws the run over the compressors' maps, for which it needs more outputs.
+    if extra := [
+        name for name in map_signals(network) if options.plot and name not in model.outputs
+    ]:
+        network.outputs = [*model.outputs, *extra]
+        whole = arguments.linear_model(options, network)
     with located(f"{options.plant}: "):
-        result = (network if options.nonlinear else model).simulate(time, inputs, ramp=options.ramp)
+        run = (network if options.nonlinear else whole).simulate(time, inputs, ramp=options.ramp)
     result = Trajectory(
-        time[rows],
-        realization(model).inputs,
-        result.u[rows],
-        realization(model).outputs,
-        result.y[rows],
+        time[rows], signals.inputs, run.u[rows], signals.outputs, run.y[rows, : len(model.outputs)]
     )
+    table = trajectory_csv(result, options.units == "plant")
     with ExitStack() as files:
         if options.plot:
-            save_figure(
-                plot_trajectory(result, units=network), files.enter_context(replacing(options.plot))
+            run = Trajectory(
+                time[rows], signals.inputs, result.u, realization(whole).outputs, run.y[rows]
             )
+            moved = [name for name in model.inputs if np.ptp(run[name])]
+            figure = plot_run(run, [*moved, *model.outputs], Shown(), network)
+            save_figure(figure, files.enter_context(replacing(options.plot)))
         if options.output:
-            files.enter_context(replacing(options.output)).write_bytes(
-                trajectory_csv(result).encode()
-            )
+            files.enter_context(replacing(options.output)).write_bytes(table.encode())
     if not options.output:
-        sys.stdout.write(trajectory_csv(result))
+        sys.stdout.write(table)
 
 
 def linearity(options: Namespace) -> int:
@@ -85,7 +93,7 @@ def linearity(options: Namespace) -> int:
             }
     else:
         with located(f"{options.plant}: "):
-            cases = linearity_by_input(network)
+            cases = linearity_by_input(network, named_in_si=options.json)
     if options.json:
         print(
             json.dumps(
@@ -148,7 +156,9 @@ def _inputs(
         value = read_argument(name, text, units[name], network.gas.gas_constant)
         inputs[name] = np.full(len(knots), value)
     if options.inputs and (resting := [name for name in units if name not in inputs]):
-        warn(f"{options.inputs}: no column gives {listing(resting)}, so the operating point does.")
+        values = dict(zip(units, model.u0, strict=True))
+        texts = {name: display_of(model.signals[name]).text(values[name], 4) for name in resting}
+        warn(f"{options.inputs}: {not_in_table(texts)}")
     return knots, inputs
 
 

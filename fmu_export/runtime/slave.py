@@ -15,6 +15,7 @@ from typing import NoReturn
 
 import numpy as np
 from pythonfmu import Fmi2Slave
+from pythonfmu.enums import Fmi2Status
 
 MODEL_SHA256 = "<set at export>"
 
@@ -63,6 +64,7 @@ class LinearSlave(Fmi2Slave):  # type: ignore[misc]
         self.feedthrough = np.array(model["feedthrough"])
         self.equilibrium = np.array(model["equilibrium"])
         self.constraint = np.array(model["constraint"]).reshape(-1, len(self.u0))
+        self.watched = dict(enumerate(model["bounds"]))
         self.switch = len(self.u0) + len(self.y0)
 
         self.mode = "instantiated"
@@ -163,6 +165,13 @@ class LinearSlave(Fmi2Slave):  # type: ignore[misc]
         if not all(map(math.isfinite, values)):
             self.refuse("an input is NaN or infinite.")
         self.u[references] = values
+        for reference, value in zip(references, values):  # noqa: B905 - runs on old Pythons too
+            low, high, rule = self.watched.get(reference, (value, value, ""))
+            if not low <= value <= high:
+                del self.watched[reference]
+                # The text becomes a format for printf.
+                message = f"{rule}, but is {value:g}. A linear model does not feel that limit."
+                self.log(message.replace("%", "%%"), Fmi2Status.warning, "logStatusWarning")
 
     def get_boolean(self, references: list[int]) -> list[bool]:
         self.check_references(references, range(self.switch, self.switch + 1))

@@ -2,21 +2,24 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
 
 import numpy as np
+from scipy.sparse import diags_array
 
 from components import LinearModel, LinepackError, Signal
 from components.backend import (
-    Array,
+    DisplayUnit,
     ModalForm,
     Program,
+    display_of,
     modal_form,
     realization,
     require_dense,
     require_model,
+    si_display,
     unknown,
 )
 from fmu_export import options
@@ -39,6 +42,7 @@ class Blueprint:
     signals: str
     interface: str
     fmi: int
+    units: str
     plant_text: str | None
     program: Program | None = None
     """The plant's own equations, for a nonlinear FMU. `model` then only names the signals."""
@@ -49,6 +53,7 @@ class Blueprint:
             ("runtime", self.runtime, options.RUNTIMES),
             ("kind of signals", self.signals, options.SIGNALS),
             ("interface", self.interface, options.INTERFACES),
+            ("choice of units", self.units, options.UNITS),
             ("FMI version", self.fmi, options.FMI_VERSIONS),
         ):
             if choice not in choices:
@@ -95,7 +100,7 @@ class Blueprint:
 
     @cached_property
     def modal(self) -> ModalForm:
-        return modal_form(self.model)
+        return modal_form(self.passed)
 
     @cached_property
     def states(self) -> list[Signal]:
@@ -106,16 +111,48 @@ class Blueprint:
         """
         own = realization(self.model).states if self.model_exchange else ()
         return [
-            Signal(
-                f"delta({s.name})", s.unit, f"{s.name} less its operating point", s.nominal / 100
+            replace(
+                s,
+                name=f"delta({s.name})",
+                description=f"{s.name} minus its value at the operating point",
+                nominal=s.nominal / 100,
             )
             for s in (self.program.states if self.program else own)
         ]
 
-    @property
-    def u0(self) -> Array:
-        return self.model.u0 if self.signals == "absolute" else np.zeros_like(self.model.u0)
+    def unit_of(self, signal: Signal, is_difference: bool = False) -> DisplayUnit:
+        """That in which an input, an output or a parameter is passed."""
+        unit = display_of(signal) if self.units == "plant" else si_display(signal.unit)
+        return unit.difference if is_difference or self.signals == "deviation" else unit
 
-    @property
-    def y0(self) -> Array:
-        return self.model.y0 if self.signals == "absolute" else np.zeros_like(self.model.y0)
+    def bounds_of(self, signal: Signal, resting: float) -> tuple[float, float]:
+        """An input's, as it is passed."""
+        origin, unit = resting * (self.signals == "deviation"), self.unit_of(signal)
+        low, high = (unit.tidy_value(x - origin) if np.isfinite(x) else x for x in signal.bounds)
+        return low, high
+
+    @cached_property
+    def passed(self) -> LinearModel:
+        """The model in the values that the importer passes and gets."""
+        own, absolute = realization(self.model), self.signals == "absolute"
+        if absolute and self.units == "si":
+            return self.model
+        into, out = ([self.unit_of(s) for s in role] for role in (own.inputs, own.outputs))
+        before = diags_array([unit.scale for unit in into])
+        after = diags_array([1 / unit.scale for unit in out])
+        A, B, C, D = own.matrices
+        return LinearModel(
+            A,
+            B @ before,
+            after @ C,
+            after @ D @ before,
+            states=own.states,
+            u0=[
+                unit.tidy_value(x) if absolute else 0.0
+                for unit, x in zip(into, self.model.u0, strict=True)
+            ],
+            y0=[
+                unit.value(x) if absolute else 0.0
+                for unit, x in zip(out, self.model.y0, strict=True)
+            ],
+        )

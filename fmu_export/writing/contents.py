@@ -1,6 +1,7 @@
 """The files inside an FMU, and the archive that holds them."""
 
 import hashlib
+import json
 import re
 import uuid
 import zipfile
@@ -10,11 +11,13 @@ from io import BytesIO
 from pathlib import Path
 
 from components import LinepackError
+from components.backend import settings_record
+from fmu_export.options import SETTINGS
 from fmu_export.reduced_model import RECORD, record_of
 from fmu_export.writing.blueprint import Blueprint
 from fmu_export.writing.description import build_description, model_description
 from fmu_export.writing.documentation import documentation_page
-from fmu_export.writing.resource_file import binary_model, json_model
+from fmu_export.writing.resource_file import binary_bounds, binary_model, json_model
 
 _RUNTIME = Path(__file__).parents[1] / "runtime"
 _ENGINE_SOURCES = _RUNTIME.parents[1] / "components" / "engine" / "c"
@@ -67,6 +70,9 @@ def _files(blueprint: Blueprint, guid: uuid.UUID) -> dict[str, bytes]:
     }
     if blueprint.model.reduction:
         files[RECORD] = record_of(blueprint.model)
+    if blueprint.program:
+        settings = settings_record(blueprint.program.point.system.layout)
+        files[SETTINGS] = json.dumps({"format": 1, "settings": settings}).encode()
     if blueprint.plant_text:
         files["documentation/plant.toml"] = blueprint.plant_text.encode(errors="replace")
     if blueprint.runtime == "python":
@@ -88,6 +94,8 @@ def _libraries(blueprint: Blueprint, kind: str, platforms: Iterable[str]) -> dic
 
 def _native_runtime(blueprint: Blueprint, guid: str) -> dict[str, bytes]:
     files = {"resources/model.bin": binary_model(blueprint, guid)}
+    if bounds := binary_bounds(blueprint):
+        files["resources/bounds.bin"] = bounds
     files |= _libraries(
         blueprint,
         f"fmi{blueprint.fmi}{'-nonlinear' * bool(blueprint.program)}",

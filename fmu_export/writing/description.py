@@ -2,18 +2,19 @@
 
 import math
 import re
+from collections import defaultdict
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
-from components.backend import si_exponents
+from components.backend import DisplayUnit, si_exponents
 from fmu_export.writing.blueprint import TOOL, Blueprint
 from fmu_export.writing.variables import Variable, variables_of
 
 ANNOTATION = "org.linepack"
 _LOG_CATEGORIES = {
     "logStatusError": "Why a call was refused",
-    "logStatusWarning": "A part has left its range",
+    "logStatusWarning": "An input or a part has left its range",
     "logEvents": "Changes of mode",
     "logSteps": "Every step, if chosen by name",
     "logAll": "All of these",
@@ -22,7 +23,10 @@ _LOG_CATEGORIES = {
 # 500 steps for each output. docs/fmus.md has the figures.
 _SOLVER_TOLERANCE = 1e-6
 _MOST_RADIANS_PER_OUTPUT = 100  # what those 500 steps can follow
-_DISPLAY_UNITS = {"Pa": {"name": "bar", "factor": 1e-5}, "K": {"name": "degC", "offset": -273.15}}
+_USUAL_DISPLAYS = {
+    "Pa": {"bar": DisplayUnit("bar", 1e5)},
+    "K": {"degC": DisplayUnit("°C", 1, 273.15)},
+}
 _BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
 _NOT_IN_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
@@ -42,12 +46,10 @@ def model_description(blueprint: Blueprint, guid: str) -> bytes:
         numberOfEventIndicators=None if is_fmi3 else 0,
     )
     _interfaces(root, blueprint)
-    _units(root, [variable.signal.unit for variable in variables])
+    _units(root, variables)
     categories = SubElement(root, "LogCategories")
     for name, description in _LOG_CATEGORIES.items():
-        if name == "logEvents" or (
-            blueprint.program if name == "logStatusWarning" else blueprint.runtime == "native"
-        ):
+        if name in ("logEvents", "logStatusWarning") or blueprint.runtime == "native":
             _element(categories, "Category", name=name, description=description)
     _default_experiment(root, blueprint)
     if not is_fmi3:
@@ -110,20 +112,37 @@ def _interfaces(root: Element, blueprint: Blueprint) -> None:
         _element(SubElement(element, "SourceFiles"), "File", name="fmi2.c")
 
 
-def _units(root: Element, units: list[str]) -> None:
-    if not any(units):
-        return
-    definitions = SubElement(root, "UnitDefinitions")
-    for name in sorted(set(units) - {""}):
-        unit = _element(definitions, "Unit", name=name)
-        factor, powers = si_exponents(name) or (None, {})
+def _unit_name(variable: Variable) -> str:
+    return variable.unit.ascii_name or variable.signal.unit
+
+
+def _display_name(variable: Variable) -> str | None:
+    name = variable.display.ascii_name
+    return name if name and name != _unit_name(variable) else None
+
+
+def _units(root: Element, variables: list[Variable]) -> None:
+    users: dict[str, list[Variable]] = defaultdict(list)
+    for variable in variables:
+        users[_unit_name(variable)].append(variable)
+    users.pop("", None)
+    definitions = SubElement(root, "UnitDefinitions") if users else root
+    for name, (first, *_) in sorted(users.items()):
+        element, unit = _element(definitions, "Unit", name=name), first.unit
+        factor, powers = si_exponents(first.signal.unit) or (0.0, {})
         if factor and all(
             base in _BASE_UNITS and power == int(power) for base, power in powers.items()
         ):
             exponents = {base: int(powers[base]) for base in _BASE_UNITS if base in powers}
-            _element(unit, "BaseUnit", **exponents, factor=None if factor == 1 else factor)
-        if name in _DISPLAY_UNITS:
-            _element(unit, "DisplayUnit", **_DISPLAY_UNITS[name])
+            _element(element, "BaseUnit", **exponents, **_affine(factor * unit.scale, unit.offset))
+        displays = {key: v.display for v in users[name] if (key := _display_name(v))}
+        for key, shown in (_USUAL_DISPLAYS.get(name, {}) | displays).items():
+            conversion = _affine(unit.scale / shown.scale, shown.value(unit.offset))
+            _element(element, "DisplayUnit", name=key, **conversion)
+
+
+def _affine(factor: float, offset: float) -> dict[str, float | None]:
+    return {"factor": None if factor == 1 else factor, "offset": offset or None}
 
 
 def _default_experiment(root: Element, blueprint: Blueprint) -> None:
@@ -164,6 +183,7 @@ def _annotate(parent: Element, blueprint: Blueprint) -> None:
         parent,
         "Export",
         signals=blueprint.signals,
+        units="plant" if blueprint.units == "plant" else None,
         equations="nonlinear" if blueprint.program else None,
     )
 
@@ -183,13 +203,14 @@ def _variable(parent: Element, reference: int, variable: Variable, is_fmi3: bool
         else None,
     }
     value = {
-        "unit": signal.unit or None,
+        "unit": _unit_name(variable) or None,
+        "displayUnit": _display_name(variable),
         "relativeQuantity": variable.relative or None,
-        "min": variable.bounds[0],
-        "max": variable.bounds[1],
+        "min": variable.bounds[0] if variable.bounds[0] > -math.inf else None,
+        "max": variable.bounds[1] if variable.bounds[1] < math.inf else None,
         "nominal": None
         if is_switch or variable.causality == "independent"
-        else float(signal.nominal),
+        else float(signal.nominal / variable.unit.scale),
         "start": variable.start,
         "derivative": None
         if variable.derivative_of is None

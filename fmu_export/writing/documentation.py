@@ -1,12 +1,12 @@
 """The page inside an FMU, for whoever receives it."""
 
-from collections.abc import Iterable
+from collections import defaultdict
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from components import Signal
-from components.backend import realization
+from components.backend import DisplayUnit, display_of, si_display
 from fmu_export.writing.blueprint import TOOL, Blueprint
+from fmu_export.writing.variables import variables_of
 
 
 def documentation_page(blueprint: Blueprint, guid: str) -> bytes:
@@ -16,20 +16,26 @@ def documentation_page(blueprint: Blueprint, guid: str) -> bytes:
         undefined=StrictUndefined,
         trim_blocks=True,
     )
-    model = blueprint.model
-    tables: dict[str, Iterable[tuple[Signal, float]]] = {
-        "Inputs": zip(realization(model).inputs, model.u0.tolist(), strict=True),
-        "Outputs": zip(realization(model).outputs, model.y0.tolist(), strict=True),
+    model, tables = blueprint.model, defaultdict(list)
+    resting = dict(zip(model.inputs + model.outputs, [*model.u0, *model.y0], strict=True))
+    resting |= {
+        n: s.value for n, s in (blueprint.program.settings if blueprint.program else {}).items()
     }
-    if settings := blueprint.program and blueprint.program.settings:
-        rows = [
-            (
-                Signal(name, s.declared.unit, s.declared.description + ", tunable" * s.is_tunable),
-                s.value,
+    for variable in variables_of(blueprint):
+        if (name := variable.signal.name) in resting:
+            # A deviation is passed as a difference, but its operating point is a level.
+            shown = display_of(variable.signal)
+            point = shown if blueprint.units == "plant" else si_display(variable.signal.unit)
+            tables[f"{variable.causality.capitalize()}s"].append(
+                [
+                    name,
+                    variable.unit.name,
+                    point.text(resting[name], 10),
+                    shown.text(resting[name]) if shown != point else "",
+                    DisplayUnit("").limits(*variable.bounds),
+                    variable.signal.description + ", tunable" * (variable.variability == "tunable"),
+                ]
             )
-            for name, s in settings.items()
-        ]
-        tables["Parameters"] = rows
     page = environment.get_template("documentation.html").render(
         fmu=blueprint, model=model, guid=guid, tool=TOOL, tables=tables
     )

@@ -21,19 +21,22 @@ def export(
     fmi: int = 2,
     plant: Network | PathLike | None = None,
     parameters: Sequence[str] = (),
+    units: str = "si",
 ) -> Path:
     """Write `model` as an FMU, and return its path. A Network gives the nonlinear FMU.
 
     `runtime` is "native" or "python", `signals` is "absolute" or "deviation", `interface` is
     "co-simulation", "model-exchange" or "both", and `fmi` is 2 or 3. `plant` is the network
     or the plant file that the model came from, for the FMU's documentation. `parameters` are
-    those of a Network that the importer may set, such as "P1.diameter".
+    those of a Network that the importer may set, such as "P1.diameter". With `units="plant"`, the
+    FMU's values are in the units that the plant was written in, and not in SI.
     """
     require_fmu_name(path)
     program = None
     if isinstance(model, Network):
         with threadpool_limits(1):
-            program, plant = compiled(model, parameters), plant or model
+            program = compiled(model, parameters, in_plant_units=units == "plant")
+        plant = plant or model
         model = program.model
     elif parameters:
         raise LinepackError(
@@ -47,7 +50,7 @@ def export(
             if isinstance(plant, Network)
             else read_text(plant)
         )
-    blueprint = Blueprint(model, runtime, signals, interface, fmi, text, program)
+    blueprint = Blueprint(model, runtime, signals, interface, fmi, units, text, program)
     # LAPACK's last bits depend on its number of threads, and the FMU's bytes must not.
     with replacing(path) as scratch, threadpool_limits(1):
         scratch.write_bytes(archive(blueprint))

@@ -1,20 +1,29 @@
 """An FMU's variables, and what each depends on. runtime/c/access.h has the same order."""
 
+import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from components import Signal
-from components.backend import Array, Program, realization
+from components.backend import (
+    Array,
+    DisplayUnit,
+    Program,
+    display_of,
+    limits,
+    realization,
+    si_display,
+)
 from fmu_export.writing.blueprint import STEADY_START, Blueprint
 
 
 @dataclass(frozen=True)
 class Variable:
-    """Its place in the list is its value reference."""
+    """Its place in the list is its value reference. `start` and `bounds` are in its `unit`."""
 
     signal: Signal
     causality: str
@@ -26,7 +35,18 @@ class Variable:
     starts_from: list[int] | None = None
     """The same during initialization."""
     variability: str = "continuous"
-    bounds: tuple[float | None, float | None] = (None, None)
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    passed_in: DisplayUnit | None = None
+    """Without it, SI."""
+
+    @property
+    def unit(self) -> DisplayUnit:
+        return self.passed_in or si_display(self.signal.unit)
+
+    @property
+    def display(self) -> DisplayUnit:
+        shown = display_of(self.signal)
+        return shown.difference if self.relative else shown
 
     @property
     def is_calculated(self) -> bool:
@@ -44,13 +64,30 @@ def variables_of(blueprint: Blueprint) -> list[Variable]:
         len(signals.inputs) + len(signals.outputs) + 1,
     )
     depends = _nonlinear(program, first_state) if program else _linear(blueprint, first_state)
-    found = []
-    for signal, start in zip(signals.inputs, blueprint.u0.tolist(), strict=True):
-        declared = program.interface.inputs[signal.name].declared if program else None
-        bounds = (declared.at_least, declared.at_most) if declared else (None, None)
-        found.append(Variable(signal, "input", start, relative, bounds=bounds))
+    starts = zip(
+        signals.inputs, blueprint.passed.u0.tolist(), blueprint.model.u0.tolist(), strict=True
+    )
+    found = [
+        Variable(
+            signal,
+            "input",
+            start,
+            relative,
+            bounds=blueprint.bounds_of(signal, resting),
+            passed_in=blueprint.unit_of(signal),
+        )
+        for signal, start, resting in starts
+    ]
     found += [
-        Variable(signal, "output", None, relative, None, *next(depends))
+        Variable(
+            signal,
+            "output",
+            None,
+            relative,
+            None,
+            *next(depends),
+            passed_in=blueprint.unit_of(signal),
+        )
         for signal in signals.outputs
     ]
     purpose = "Start at the equilibrium of the inputs given during initialization"
@@ -61,28 +98,37 @@ def variables_of(blueprint: Blueprint) -> list[Variable]:
         Variable(state, "local", None, True, None, *next(depends)) for state in blueprint.states
     ]
     for at, state in enumerate(blueprint.states, first_state):
-        unit = (
-            f"({state.unit})/s"
-            if re.search(r"\W", state.unit)
-            else state.unit and f"{state.unit}/s"
+        shown = display_of(state).difference
+        shown = replace(shown, name=_per_second(shown.name or state.unit))
+        rate = Signal(
+            f"der({state.name})", _per_second(state.unit), "", state.nominal, display=shown
         )
-        rate = Signal(f"der({state.name})", unit, "", state.nominal)
         found.append(Variable(rate, "local", None, False, at, *next(depends)))
     if blueprint.fmi == 3:
         found.append(Variable(Signal("time", "s", "Time"), "independent"))
-    for name, setting in (program.settings if program else {}).items():
-        own = setting.declared
-        found.append(
-            Variable(
-                Signal(name, own.unit, own.description, abs(setting.value) or 1.0),
-                "parameter",
-                setting.value,
-                own.difference,
-                variability="tunable" if setting.is_tunable else "fixed",
-                bounds=(own.at_least if own.above is None else own.above, own.at_most),
-            )
+    return found + (list(_parameters(blueprint, program)) if program else [])
+
+
+def _per_second(unit: str) -> str:
+    return f"({unit})/s" if re.search(r"[^\w%°]", unit) else unit and f"{unit}/s"
+
+
+def _parameters(blueprint: Blueprint, program: Program) -> Iterator[Variable]:
+    for name, setting in program.settings.items():
+        own, size = setting.declared, abs(setting.value) or 1.0
+        signal = Signal(
+            name, own.unit, own.description, size, display=setting.display, bounds=limits(own)
         )
-    return found
+        unit = blueprint.unit_of(signal)
+        yield Variable(
+            signal,
+            "parameter",
+            unit.tidy_value(setting.value),
+            own.difference,
+            variability="tunable" if setting.is_tunable else "fixed",
+            bounds=blueprint.bounds_of(signal, 0),
+            passed_in=unit,
+        )
 
 
 def _nonlinear(program: Program, first_state: int) -> Dependencies:
@@ -93,7 +139,7 @@ def _nonlinear(program: Program, first_state: int) -> Dependencies:
 
 def _linear(blueprint: Blueprint, first_state: int) -> Dependencies:
     (A, B, C, D), modal, listed = (
-        blueprint.model.to_sparse(),
+        blueprint.passed.to_sparse(),
         blueprint.modal,
         len(blueprint.states),
     )

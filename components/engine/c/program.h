@@ -56,17 +56,18 @@ static inline const char *pressure_name(const Program *program, size_t pressure)
     return equation_name(program, program->unknowns + pressure);
 }
 
-static inline const char *setting_rule(const Program *program, size_t setting) {
-    return pressure_name(program, program->pressures + setting);
+/* Its name, or else its bounds in words. */
+static inline const char *setting_text(const Program *program, size_t setting, bool of_name) {
+    return pressure_name(program, program->pressures + 2 * setting + !of_name);
 }
 
 static inline const char *caution_text(const Program *program, size_t caution, bool of_part) {
-    return setting_rule(program, program->settings + 2 * caution + !of_part);
+    return setting_text(program, program->settings + caution, of_part);
 }
 
 static void take_texts(Reader *reader, Program *program) {
-    uint64_t count = (uint64_t)program->unknowns + program->pressures + program->settings +
-                     2 * (uint64_t)program->cautions;
+    uint64_t count = (uint64_t)program->unknowns + program->pressures +
+                     2 * ((uint64_t)program->settings + program->cautions);
     const uint32_t *offsets = take(reader, count + 1, sizeof *offsets);
     for (uint64_t at = 1; reader->sound && at <= count; at++)
         reader->sound = offsets[at] < offsets[0];

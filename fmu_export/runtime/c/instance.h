@@ -59,8 +59,9 @@ static void send_message(const Instance *self, unsigned kind, const char *catego
                          const char *text);
 static const char *special_characters(void);
 
-/* Each core defines these. open_core allocates the state. */
-static bool open_core(Instance *self);
+/* Each core defines these. open_core allocates the state, and returns NULL or why it failed. */
+#define OUT_OF_MEMORY "out of memory."
+static const char *open_core(Instance *self, const char *location);
 static void reset_core(Instance *self);
 static void close_core(Instance *self);
 
@@ -206,7 +207,8 @@ static bool load(Instance *self, const char *function, const char *guid, const c
             self, function,
             "this FMU was not exported for that interface type. See linepack export --interface.");
     self->model_exchange = interface_bit == MODEL_EXCHANGE;
-    return open_core(self) ? reset(self, function) : refuse(self, function, "out of memory.");
+    fault = open_core(self, location);
+    return fault ? refuse(self, function, "%s", fault) : reset(self, function);
 }
 
 static Instance *create(const char *function, const char *name, const char *guid,

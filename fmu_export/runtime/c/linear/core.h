@@ -3,6 +3,7 @@
 #define LINEPACK_CORE_H
 
 #include "block.h"
+#include "bounds.h"
 
 typedef struct {
     Kernels kernels;
@@ -12,6 +13,7 @@ typedef struct {
     double jitter, ramp_step, fastest, growth;
     bool x_is_current;
     Block *blocks;
+    Bounds bounds;
 } Core;
 
 #endif

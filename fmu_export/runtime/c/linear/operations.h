@@ -4,16 +4,18 @@
 
 #include "stepping.h"
 
-static bool open_core(Instance *self) {
+static const char *open_core(Instance *self, const char *location) {
     const Model *model = &self->model;
+    if (!read_bounds(&self->core.bounds, location, model->inputs))
+        return "bounds.bin is cut off or altered. Unpack the FMU again, or export it again.";
     self->core.kernels = best_kernels();
     size_t inputs = padded(model->inputs), states = padded(model->states), modal = 2 * model->modes;
     self->state_size = sizeof(State) + (model->width + states + 4 * inputs) * sizeof(double);
     self->state = allocate(self->state_size);
-    self->core.gain = allocate((3 * modal + model->width + states + inputs) * sizeof(double));
+    self->core.gain = allocate((3 * modal + model->width + states + 3 * inputs) * sizeof(double));
     self->core.blocks = allocate(model->blocks * sizeof *self->core.blocks);
     if (!self->state || !self->core.gain || !self->core.blocks)
-        return false;
+        return OUT_OF_MEMORY;
     self->core.z = (double *)(self->state + 1);
     self->core.x = self->core.z + model->width;
     self->u = self->core.x + states;
@@ -23,6 +25,7 @@ static bool open_core(Instance *self) {
     self->core.decay = self->core.gain + modal;
     self->core.ramp_gain = self->core.decay + modal;
     self->core.scratch = self->core.ramp_gain + modal;
+    self->core.bounds.watched = self->core.scratch + model->width + states + inputs;
 
     for (size_t mode = 0; mode < model->modes; mode++) {
         double size = fabs(model->poles[mode]) + fabs(model->poles[model->modes + mode]);
@@ -35,15 +38,16 @@ static bool open_core(Instance *self) {
     for (size_t at = 0; at < model->blocks; at++) {
         Block *block = &self->core.blocks[at];
         if (!open_block(block, &self->core.kernels, matrix, model->block_sizes[at]))
-            return false;
+            return OUT_OF_MEMORY;
         if (block->norm > self->core.fastest)
             self->core.fastest = block->norm;
         matrix += block->order * block->order;
     }
-    return true;
+    return NULL;
 }
 
 static void reset_core(Instance *self) {
+    watch_bounds(&self->core.bounds, self->model.inputs);
     self->core.jitter = -1;
     self->core.x_is_current = true;
 }
@@ -53,6 +57,7 @@ static void close_core(Instance *self) {
         close_block(&self->core.blocks[block]);
     release(self->core.blocks);
     release(self->core.gain);
+    release(self->core.bounds.file);
 }
 
 static void restore_core(Instance *self, const State *saved) {

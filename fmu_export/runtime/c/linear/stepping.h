@@ -32,7 +32,7 @@ static bool step_ramps_and_blocks(Instance *self, const char *function, double l
         if (!step_block(&self->core.blocks[at], model, model->drive + first, self->core.z + first,
                         self->core.du, state->ramping ? self->slope : NULL, state->step, late,
                         state->repeats))
-            return refuse(self, function, "out of memory.");
+            return refuse(self, function, OUT_OF_MEMORY);
     if (state->repeats < UINT32_MAX)
         state->repeats++;
     if (!state->ramping)
@@ -46,6 +46,8 @@ static bool step_ramps_and_blocks(Instance *self, const char *function, double l
         state->ramping = true;
         self->core.du[input] += self->slope[input] * (state->step + late);
         self->u[input] = model->u0[input] + self->core.du[input];
+        if (!is_within_bounds(&self->core.bounds, input, self->u[input]))
+            warn_of_bound(self, function, input, self->u[input]);
     }
     return true;
 }

@@ -112,6 +112,18 @@ static COLD bool set_state(Instance *self, const char *function, uint32_t refere
     return true;
 }
 
+/* Once for each input. The call still succeeds, since some importers stop at a warning status. */
+static COLD void warn_of_bound(Instance *self, const char *function, size_t input, double value) {
+    Bounds *bounds = &self->core.bounds;
+    if (!bounds->given)
+        return;
+    note(self, LOG_WARNINGS, function,
+         "%.300s, but is %g at t = %g s. A linear model does not feel that limit, so its outputs "
+         "are not the plant's. Check the value and its unit.",
+         bounds->text + bounds->text_start[input], value, self->state->time);
+    bounds->watched[2 * input] = -DBL_MAX, bounds->watched[2 * input + 1] = DBL_MAX;
+}
+
 static HOT bool set_reals(Instance *self, const char *function, const uint32_t references[],
                           size_t count, const double values[]) {
     if (!self || !given(self, function, !count || (references && values)))
@@ -124,12 +136,15 @@ static HOT bool set_reals(Instance *self, const char *function, const uint32_t r
     for (size_t at = 0; at < count; at++) {
         const uint32_t input = references[at];
         const double value = values[at];
-        if (!is_finite(value))
-            return refuse_value(self, function, input);
-        if (input >= inputs) {
-            if (!set_state(self, function, input, value))
-                return false;
-            continue;
+        if (input >= inputs || !is_within_bounds(&self->core.bounds, input, value)) {
+            if (!is_finite(value))
+                return refuse_value(self, function, input);
+            if (input >= inputs) {
+                if (!set_state(self, function, input, value))
+                    return false;
+                continue;
+            }
+            warn_of_bound(self, function, input, value);
         }
         self->u[input] = value;
         self->core.du[input] = value - self->model.u0[input];

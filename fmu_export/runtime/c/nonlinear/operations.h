@@ -9,7 +9,8 @@
 #define MOST_OPERATIONS_IN_A_STEP 3e10
 #endif
 
-static bool open_core(Instance *self) {
+static const char *open_core(Instance *self, const char *location) {
+    (void)location;
     Model *model = &self->model;
     size_t given = model->inputs + model->settings,
            own = given + 2 * model->inputs + model->states + model->cautions;
@@ -17,14 +18,14 @@ static bool open_core(Instance *self) {
     self->state = allocate(self->state_size);
     self->core.rates = allocate(2 * model->width * sizeof(double));
     if (!self->state || !self->core.rates)
-        return false;
+        return OUT_OF_MEMORY;
     self->core.resting = self->core.rates + model->width;
     self->u = (double *)(self->state + 1);
     self->slope = self->u + given;
     self->slope_is_new = self->slope + model->inputs;
     self->core.x = self->slope_is_new + model->inputs;
     self->core.told = self->core.x + model->states;
-    return open_engine(&self->core.engine, model, self->u + own);
+    return open_engine(&self->core.engine, model, self->u + own) ? NULL : OUT_OF_MEMORY;
 }
 
 static void reset_core(Instance *self) {

@@ -163,11 +163,16 @@ static COLD bool check_parameter(Instance *self, const char *function, size_t pl
     const Model *model = &self->model;
     const size_t setting = place - model->inputs;
     if (value < model->bounds[2 * setting] || value > model->bounds[2 * setting + 1])
-        return refuse(self, function, "%.300s, not %g.", setting_rule(model, setting), value);
+        return refuse(self, function, "%.200s must be %.300s, not %g.",
+                      setting_text(model, setting, true), setting_text(model, setting, false),
+                      value);
     self->state->inputs_changed |=
         self->state->mode & (AT_EVENT | INTEGRATING) && value != self->u[place];
     return value == self->u[place] || model->flags[place] & TUNABLE ||
-           allowed(self, function, STARTING);
+           self->state->mode & STARTING ||
+           refuse(self, function,
+                  "%.200s is fixed once initialization has ended. Set it before, or after a reset.",
+                  setting_text(model, setting, true));
 }
 
 static bool set_reals(Instance *self, const char *function, const uint32_t references[],

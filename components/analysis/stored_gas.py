@@ -1,0 +1,42 @@
+"""The gas that a plant's pipes and vessels hold."""
+
+import numpy as np
+
+from components.equations.system import Point
+from components.equations.trace import SEGMENTS
+from components.library.pipe_base import PipeBase, area, gas_density
+from components.library.tank import Tank
+from components.library.thermal_tank import ThermalTank
+
+
+def stored_gas(point: Point) -> dict[str, tuple[float, float]]:
+    """The volume and the mass in each pipe and vessel of the library."""
+    layout, found = point.system.layout, {}
+    for at, (path, part) in enumerate(zip(layout.wiring.paths, layout.wiring.parts, strict=True)):
+        if isinstance(part, ThermalTank):
+            found[path] = (part.volume, point[f"{path}.mass"])
+        elif isinstance(part, Tank):
+            density = layout.gas.density(
+                point[f"{path}.p"], part.temperature or layout.gas.temperature
+            )
+            found[path] = (part.volume, part.volume * density)
+        elif isinstance(part, PipeBase):
+            volume = area(part) * part.length
+            found[path] = (volume, volume * _mean_density(point, at, part))
+    return found
+
+
+def _mean_density(point: Point, number: int, pipe: PipeBase) -> float:
+    layout = point.system.layout
+    group, first, count = layout.place[number].tolist()
+    cells, rows = layout.groups[group], slice(first, first + count)
+    values = point.unknowns[cells.unknowns[rows]]
+    temperatures = np.full(count, getattr(pipe, "temperature", None) or layout.gas.temperature)
+    if "T" in cells.trace.slot_of:
+        temperatures = values[:, cells.trace.slot_of["T"]]
+    # The square of the pressure falls in a straight line along a segment.
+    inlet, outlet = values[:, 0], values[:, 1]
+    pressures = 2 / 3 * (inlet + outlet - inlet * outlet / (inlet + outlet))
+    states = zip(pressures.tolist(), temperatures.tolist(), strict=True)
+    densities = np.array([gas_density(pipe, layout.gas, p, T) for p, T in states])
+    return float((densities / cells.parameters[rows, SEGMENTS]).sum())

@@ -1,0 +1,141 @@
+"""Plots of signals over time."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from components.analysis.comparison import Comparison
+from components.core.arrays import Array
+from components.core.errors import warn
+from components.linear.trajectory import Trajectory
+from components.plant import Network
+from components.views.figures import (
+    BLUE,
+    COLOURS,
+    GREY,
+    MOST_PANELS,
+    ORANGE,
+    Shown,
+    axis_label,
+    new_figure,
+    panels,
+    time_unit,
+)
+from components.views.maps import draw_maps, mapped_compressors
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_ALONE = 10
+
+
+def plot_trajectory(
+    trajectory: Trajectory, names: Sequence[str] | None = None, *, units: Network | None = None
+) -> "Figure":
+    """By default the outputs and the inputs that move.
+
+    Past ten signals, those with one unit share panels, each in a colour of its own.
+    """
+    return plot_run(trajectory, names, Shown(units))
+
+
+def plot_run(
+    run: Trajectory, names: Sequence[str] | None, shown: Shown, maps_of: Network | None = None
+) -> "Figure":
+    """With `maps_of`, the run's path over each of that plant's compressor maps stands beside it."""
+    groups, (span, unit_of_time) = _groups(run, names, shown), time_unit(run.time)
+    machines = len(mapped_compressors(maps_of)) if maps_of else 0
+    width = 8 if all(len(members) == 1 for members in groups) else 9.5
+    height = max(
+        0.6 + sum(1.4 if len(members) == 1 else 1.7 for members in groups), 3.2 * machines, 2
+    )
+    figure = left = new_figure(width + 5 * bool(machines), height)
+    if maps_of and machines:
+        left, right = figure.subfigures(1, 2, width_ratios=[width, 5])
+        draw_maps(right, maps_of, run, columns=1)
+    axes = panels(left, len(groups), sharex=True)[:, 0]
+    for panel, members in zip(axes, groups, strict=False):
+        unit, is_input = shown(run.signals[members[0]]), members[0] in run.inputs
+        colours = COLOURS if members[1:] else [ORANGE if is_input else BLUE]
+        for name, colour in zip(members, colours, strict=False):
+            _line(panel, run.time / span, unit.value(run[name]), colour, name)
+        title = ("inputs" if is_input else "outputs") if members[1:] else members[0]
+        panel.set_ylabel(axis_label(title, unit), parse_math=False)
+        if members[1:]:
+            # The names are passed, since Matplotlib would hide one that starts with _.
+            legend = panel.legend(
+                panel.lines,
+                members,
+                fontsize=7,
+                loc="center left",
+                bbox_to_anchor=(1, 0.5),
+                frameon=False,
+            )
+            for text in legend.get_texts():
+                text.set_parse_math(False)
+    axes[-1].set_xlabel(f"time [{unit_of_time}]")
+    left.align_ylabels()
+    return figure
+
+
+def plot_comparison(comparison: Comparison) -> "Figure":
+    """The log and the model, and their difference, for up to 16 outputs."""
+    run, names = comparison.simulated, list(comparison.logged)[:MOST_PANELS]
+    span, unit_of_time = time_unit(run.time)
+    figure, time = new_figure(11, 0.6 + 2 * len(names)), run.time / span
+    axes = panels(figure, len(names), 2, sharex=True, width_ratios=[3, 2])
+    for (both, gap), name in zip(axes, names, strict=True):
+        unit, logged = Shown()(run.signals[name]), comparison.logged[name]
+        both.plot(time, unit.value(logged), ".", color=GREY, ms=2.5, label="log", rasterized=True)
+        both.plot(time, unit.value(run[name]), color=BLUE, linewidth=1, label="model")
+        gap.plot(time, unit.difference.value(logged - run[name]), color=ORANGE, linewidth=0.6)
+        both.set_ylabel(axis_label(name, unit), parse_math=False)
+        gap.set_ylabel(axis_label("log − model", unit.difference), parse_math=False)
+    axes[0, 0].legend(fontsize=8, ncols=2)
+    figure.supxlabel(f"time [{unit_of_time}]", size=9)
+    figure.align_ylabels()
+    return figure
+
+
+def _groups(run: Trajectory, names: Sequence[str] | None, shown: Shown) -> list[list[str]]:
+    """The signals of each panel."""
+    if names is None:
+        names = [name for name in run if name in run.outputs or np.ptp(run[name])]
+    levels = {name: run[name][0] for name in names}
+    if len(levels) <= _MOST_ALONE:
+        return [[name] for name in levels]
+    alike = defaultdict(list)
+    for name in levels:
+        alike[name in run.inputs, shown(run.signals[name])].append(name)
+    # Signals of like size share a panel, so that their movements show.
+    groups = [
+        group.tolist()
+        for members in alike.values()
+        for group in np.array_split(
+            sorted(members, key=levels.__getitem__, reverse=True), -(-len(members) // len(COLOURS))
+        )
+    ]
+    if left_out := sum(map(len, groups[MOST_PANELS:])):
+        warn(
+            f"the plot leaves out {left_out:,} of the {len(levels):,} signals. Choose fewer "
+            "outputs."
+        )
+    return groups[:MOST_PANELS]
+
+
+def _line(panel: "Axes", time: Array, values: Array, color: str, name: str) -> None:
+    """Ringing that is too fast to draw is shown as a band, with its mean as the line."""
+    if len(time) > 4000:
+        from scipy.ndimage import gaussian_filter1d
+
+        marks = np.linspace(0, len(time) - 1, 600).astype(int)
+        starts = np.r_[0, (marks[:-1] + marks[1:]) // 2]
+        low, high = (extreme.reduceat(values, starts) for extreme in (np.fmin, np.fmax))
+        panel.fill_between(time[marks], low, high, color=color, alpha=0.3, linewidth=0)
+        # A narrower mean would alias the ringing into false beats.
+        smooth = gaussian_filter1d(values, len(time) / 600, mode="reflect")
+        time, values = time[marks], smooth[marks]
+    panel.plot(time, values, color=color, linewidth=1, label=name)
