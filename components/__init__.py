@@ -3,10 +3,13 @@
 The names in `__all__` are the public interface. The modules below are not.
 """
 
+from typing import TYPE_CHECKING
+
 # The library is written with these names, so they come first.
 from components.core.block import Block
 from components.core.component import Component, Conduit, Variable
 from components.core.errors import LinepackError, LinepackWarning
+from components.core.lazy import on_first_use
 from components.core.parameters import Choice, Curve, Input, Parameter, Plausible
 from components.core.ports import Port
 from components.core.symbols import (
@@ -33,7 +36,6 @@ from components.core.symbols import (
     where,
 )
 from components.core.units import GRAVITY
-from components.engine.stepper import Stepper
 from components.formats.compressor_maps import PerformanceMap
 from components.formats.matrix_files import ModelSource, load_model, save_model
 from components.gases.gas import Gas
@@ -42,21 +44,8 @@ from components.network.nominal import Nominal
 from components.network.subnetwork import Subnetwork
 
 # isort: split
-from components.analysis.blocks import block
-from components.analysis.comparison import Comparison, compare
-from components.analysis.linearity import Linearity, check_linearity
-from components.analysis.loops import Loops, loop_margins
-from components.analysis.pipe_theory import (
-    closed_form_pressure,
-    distributed_response,
-    estimate_heat_transfer,
-)
-from components.analysis.sweeps import SweepPoint, sweep
 from components.equations.operating_point import OperatingPoint
-from components.formats.plant_editor import save_tuned
 from components.formats.plant_reader import load
-from components.formats.plant_writer import save
-from components.importing.import_network import Imported, import_network
 from components.library.blower import Blower
 from components.library.boundaries import Demand, Supply
 from components.library.check_valve import CheckValve
@@ -86,17 +75,57 @@ from components.library.thermal_pipe import ThermalPipe
 from components.library.thermal_tank import ThermalTank
 from components.library.transmitter import Transmitter
 from components.library.valve import Valve
-from components.linear.interconnection import interconnect
 from components.linear.other_tools import discretize, from_control, to_control, to_scipy
-from components.linear.reduction import reduce
 from components.linear.signal import Signal
 from components.linear.trajectory import Trajectory
 from components.plant import Network
-from components.views.maps import plot_maps
-from components.views.model_plots import plot_bode, plot_poles, plot_steps
-from components.views.report import write_report
-from components.views.run_plots import plot_comparison, plot_trajectory
-from components.views.schematic import schematic
+
+if TYPE_CHECKING:
+    from components.analysis.blocks import block
+    from components.analysis.comparison import Comparison, compare
+    from components.analysis.linearity import Linearity, check_linearity
+    from components.analysis.loops import Loops, loop_margins
+    from components.analysis.pipe_theory import (
+        closed_form_pressure,
+        distributed_response,
+        estimate_heat_transfer,
+    )
+    from components.analysis.sweeps import SweepPoint, sweep
+    from components.engine.stepper import Stepper
+    from components.formats.plant_editor import save_tuned
+    from components.formats.plant_writer import save
+    from components.importing.import_network import Imported, import_network
+    from components.linear.interconnection import interconnect
+    from components.linear.reduction import reduce
+    from components.views.maps import plot_maps
+    from components.views.model_plots import plot_bode, plot_poles, plot_steps
+    from components.views.report import write_report
+    from components.views.run_plots import plot_comparison, plot_trajectory
+    from components.views.schematic import schematic
+else:
+    __getattr__ = on_first_use(
+        globals(),
+        {
+            "engine.stepper": "Stepper",
+            "analysis.blocks": "block",
+            "analysis.comparison": "Comparison compare",
+            "analysis.linearity": "Linearity check_linearity",
+            "analysis.loops": "Loops loop_margins",
+            "analysis.pipe_theory": "closed_form_pressure distributed_response "
+            "estimate_heat_transfer",
+            "analysis.sweeps": "SweepPoint sweep",
+            "formats.plant_editor": "save_tuned",
+            "formats.plant_writer": "save",
+            "importing.import_network": "Imported import_network",
+            "linear.interconnection": "interconnect",
+            "linear.reduction": "reduce",
+            "views.maps": "plot_maps",
+            "views.model_plots": "plot_bode plot_poles plot_steps",
+            "views.report": "write_report",
+            "views.run_plots": "plot_comparison plot_trajectory",
+            "views.schematic": "schematic",
+        },
+    )
 
 __all__ = [
     "GRAVITY",
@@ -209,3 +238,7 @@ __all__ = [
     "where",
     "write_report",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,18 +1,17 @@
 """The way through: from a described plant to its System, and on to the solvers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from components.core.arrays import Array
 from components.core.errors import LinepackError, warn
-from components.engine.program import Program
-from components.engine.settings import open_settings
-from components.engine.stepper import Stepper
 from components.equations.building import build_system, segment_loads
 from components.equations.controllers import idle_controllers, pin_blocks, wrong_signs
 from components.equations.interface import Interface
@@ -36,9 +35,19 @@ from components.solvers.linearization import linearize
 from components.solvers.segment_range import segment_accuracy
 from components.solvers.stated_point import stated_point
 from components.solvers.steady import solve_steady
-from components.solvers.time_stepping import TOLERANCE, Simulator, checked_tolerance
 
+# The engine and the time stepping are imported where they are used, since most commands do without.
+if TYPE_CHECKING:
+    from components.engine.program import Program
+    from components.engine.stepper import Stepper
+    from components.solvers.time_stepping import Simulator
+
+Names = Sequence[str] | None
+
+# So tight because errors add up over the many steps that barely damped modes need.
+TOLERANCE = 1e-10
 _MOST_STATES_CHECKED = 500
+_last_point: ContextVar[list[tuple[object, Point]] | None] = ContextVar("last_point", default=None)
 
 
 class Network(Description):
@@ -62,7 +71,7 @@ class Network(Description):
         self, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None
     ) -> LinearModel:
         """The linear model at the operating point, in deviations from it."""
-        point = find_point(self)
+        point = find_point(self, names=(inputs, outputs))
         model = linear_model(point, point.system.interface(inputs, outputs))
         for message in model.notes:
             warn(message)
@@ -108,36 +117,72 @@ class Network(Description):
         """
         return simulator(self, tolerance).run(time, inputs, ramp=ramp)
 
-    def stepper(self, *, parameters: Sequence[str] = (), tolerance: float = 1e-6) -> Stepper:
+    def stepper(self, *, parameters: Sequence[str] = (), tolerance: float = 1e-6) -> "Stepper":
         """The nonlinear plant, to be stepped by your own loop. It is the nonlinear FMU's engine.
 
         `parameters` are settings of control blocks that `set` may then change.
         """
+        from components.engine.stepper import Stepper
+
         program = compiled(self, parameters)
         for name, setting in program.settings.items():
             if not setting.is_tunable:
                 raise LinepackError(f"{name} cannot change during a run. Use replace for it.")
-        return Stepper(program, min(checked_tolerance(tolerance), 1e-3))
+        return Stepper(program, min(_checked_tolerance(tolerance), 1e-3))
 
 
 def compiled(
     network: Description, parameters: Sequence[str] = (), *, in_plant_units: bool = False
-) -> Program:
-    point = find_point(network)
+) -> "Program":
+    from components.engine.program import Program
+    from components.engine.settings import open_settings
+
+    point = find_point(network, names=(None, None))
     interface = point.system.interface()
     model = linearize(point, interface)
     settings = open_settings(network, point, parameters)
     return Program(point, interface, model, settings, in_plant_units=in_plant_units)
 
 
-def find_point(network: Description, *, solve: bool = False) -> Point:
-    """The operating point. `solve` ignores a stated one."""
-    point = _point_of(build_system(network, solve=solve), contents(network).unknowns)
+@contextmanager
+def solving_once() -> Iterator[None]:
+    """For work that asks for one plant's point many times, and changes only its signals."""
+    token = _last_point.set([])
+    try:
+        yield
+    finally:
+        _last_point.reset(token)
+
+
+def find_point(
+    network: Description, *, solve: bool = False, names: tuple[Names, Names] | None = None
+) -> Point:
+    """The operating point. `solve` ignores a stated one.
+
+    `names` are the inputs and outputs that will be asked for. A slip in them is refused first.
+    """
+    known, key = _last_point.get(), (contents(network), solve and network.nominal is not None)
+    if known and known[0][0] == key:
+        point = known[0][1]
+        return replace(
+            point, system=replace(point.system, inputs=network.inputs, outputs=network.outputs)
+        )
+    system = build_system(network, solve=solve)
+    if names:
+        own = (network.inputs, network.outputs)
+        system.interface(
+            *(
+                (usual if given is None else given) or []
+                for given, usual in zip(names, own, strict=True)
+            )
+        )
+    point = _point_of(system, contents(network).unknowns)
     if loads := segment_loads(point):
         # Pipes that size their own segments do so again, now that their flows are known.
-        return _point_of(
-            build_system(network, solve=solve, loads=loads), contents(network).unknowns
-        )
+        system = build_system(network, solve=solve, loads=loads)
+        point = _point_of(system, contents(network).unknowns)
+    if known is not None:
+        known[:] = [(key, point)]
     return point
 
 
@@ -205,10 +250,18 @@ class _PlantOrigin(Origin):
         return slopes_at(self._point, self._interface)[0]
 
 
-def simulator(network: Description, tolerance: float = TOLERANCE) -> Simulator:
-    point = _with_warnings_given(find_point(network))
+def simulator(network: Description, tolerance: float = TOLERANCE) -> "Simulator":
+    from components.solvers.time_stepping import Simulator
+
+    point = _with_warnings_given(find_point(network, names=(None, None)))
     interface = point.system.interface()
-    return Simulator(point, interface, linearize(point, interface), tolerance)
+    return Simulator(point, interface, linearize(point, interface), _checked_tolerance(tolerance))
+
+
+def _checked_tolerance(tolerance: float) -> float:
+    if not 1e-12 <= tolerance <= 1e-2:
+        raise LinepackError(f"the tolerance {tolerance} is out of bounds. Give 1e-12 to 1e-2.")
+    return tolerance
 
 
 def _point_of(system: System, known: Mapping[str, float]) -> Point:

@@ -3,8 +3,7 @@
 import difflib
 import re
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from itertools import islice
 
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
@@ -30,14 +29,23 @@ def warn(message: str) -> None:
     warnings.warn(message, LinepackWarning, stacklevel=3)
 
 
-@contextmanager
-def located(prefix: str) -> Iterator[None]:
-    """Put `prefix` before the message of any error raised inside."""
-    try:
-        yield
-    except LinepackError as error:
-        error.args = (f"{prefix}{error}",)
-        raise
+class located:
+    """Put `prefix` before the message of any error raised inside.
+
+    It is a class, since a generator would take most of the time to read a large plant.
+    """
+
+    __slots__ = ("_prefix",)
+
+    def __init__(self, prefix: str) -> None:
+        self._prefix = prefix
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, LinepackError):
+            error.args = (f"{self._prefix}{error}",)
 
 
 def is_one_line(text: object) -> bool:

@@ -42,3 +42,16 @@ def replacing(path: PathLike) -> Iterator[Path]:
 def write_whole(path: PathLike, content: bytes) -> None:
     with replacing(path) as scratch:
         scratch.write_bytes(content)
+
+
+@contextmanager
+def silenced(descriptor: int) -> Iterator[None]:
+    """Drop what a compiled library writes to standard output (1) or to standard error (2)."""
+    kept = os.dup(descriptor)
+    try:
+        with Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), descriptor)
+        yield
+    finally:
+        os.dup2(kept, descriptor)
+        os.close(kept)

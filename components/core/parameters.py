@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from numbers import Real
 from types import MappingProxyType
@@ -143,6 +144,8 @@ class Parameter(Setting[float]):
         return filled
 
     def read(self, given: object) -> Any:
+        if type(given) is float and self._surely_fine[0] < given < self._surely_fine[1]:
+            return given
         if self.awaits_units:  # it is read again once the block is wired
             return Parameter("1").read(
                 split_quantity(given)[0] if isinstance(given, str) else given
@@ -174,6 +177,18 @@ class Parameter(Setting[float]):
         if not self.within_bounds(number):
             raise LinepackError(f"it is out of bounds. It must be {self.bounds()}.")
         return value
+
+    @cached_property
+    def _surely_fine(self) -> tuple[float, float]:
+        """Bare numbers between these two need no further look."""
+        (low, high), usual = limits(self), self.plausible or Plausible("")
+        return max(low, usual.low, -1e300), min(high, usual.high, 1e300)
+
+    def __copy__(self) -> Self:
+        copied = object.__new__(type(self))
+        vars(copied).update(vars(self))
+        vars(copied).pop("_surely_fine", None)
+        return copied
 
     def bounds(self, shown: DisplayUnit | None = None) -> str:
         text = (shown or si_display(self.unit)).text

@@ -139,7 +139,7 @@ def checked_connection(ports: tuple[object, ...]) -> tuple[BoundPort, ...]:
             f"the connection {list(bound)} needs two ports or more. "
             "Close a dead end with a Demand of zero flow."
         )
-    if len(set(bound)) < len(bound):
+    if len({(id(port.component), port.name) for port in bound}) < len(bound):
         twice = next(port for port in bound if bound.count(port) > 1)
         raise LinepackError(f"{twice} is in one connection twice. Remove or correct one.")
     return bound

@@ -1,17 +1,14 @@
-"""Quantities as engineers write them, converted to SI with pint."""
+"""Quantities as engineers write them, converted to SI."""
 
 import math
 import re
 import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cache, lru_cache
-from typing import TYPE_CHECKING
+from functools import lru_cache
 
 from components.core.errors import LinepackError, shown
-
-if TYPE_CHECKING:
-    import pint
+from components.core.measures import Measure, measure
 
 ATMOSPHERE = 101_325.0
 GRAVITY = 9.80665
@@ -99,6 +96,7 @@ class Conversion:
     standard_volume: bool = False
 
 
+@lru_cache(maxsize=4096)
 def split_quantity(text: str) -> tuple[str, str]:
     """The number and the unit of a text such as "25 bar"."""
     match = _QUANTITY.fullmatch(plain_unit(text)) if len(text) <= _LONGEST_QUANTITY else None
@@ -112,6 +110,7 @@ def split_quantity(text: str) -> tuple[str, str]:
     return number, unit
 
 
+@lru_cache(maxsize=4096)
 def to_si(text: str, si_unit: str) -> float | StandardFlow:
     number, unit = split_quantity(text)
     found = conversion(unit, si_unit)
@@ -146,22 +145,20 @@ def conversion(unit: str, si_unit: str) -> Conversion:
             "pressure and temperature. Give a mass flow, or Sm3/h or Nm3/h for a standard volume."
         )
     remedy = f"Use {_EXAMPLES.get(si_unit, f'{si_unit} or a multiple of it')}."
-    source, target = _parsed(_SPELLINGS.get(unit.casefold(), unit)), _parsed(si_unit)
-    if source is None and not (
-        _GAUGE_OR_ABSOLUTE.fullmatch(unit) or _STANDARD_FLOW.fullmatch(unit.lower())
-    ):
+    is_of_the_trade = _GAUGE_OR_ABSOLUTE.fullmatch(unit) or _STANDARD_FLOW.fullmatch(unit.lower())
+    source = None if is_of_the_trade else measure(_SPELLINGS.get(unit.casefold(), unit))
+    target = measure(si_unit)
+    if source is None and not is_of_the_trade:
         raise LinepackError(f"{shown(unit)} is not a known unit. {remedy}")
-    if source is None or target is None or source.dimensionality != target.dimensionality:
+    if source is None or target is None or _dimension(source) != _dimension(target):
         raise LinepackError(
             f"{shown(unit)} has the wrong dimension: it does not convert to {si_unit}. {remedy}"
         )
-    quantity = _registry().Quantity
-    offset = quantity(0.0, source).to(target).magnitude
-    scale = (quantity(1.0, source) - quantity(0.0, source)).to(target).magnitude
-    # pint takes 1 Hz for 1 rad/s, which is wrong by 2π for speeds and bandwidths.
-    if si_unit in ("rad/s", "Hz") and _is_angular(source) != _is_angular(target):
+    scale = float(source.factor / target.factor)
+    # 1 Hz would pass for 1 rad/s, which is wrong by 2π for speeds and bandwidths.
+    if si_unit in ("rad/s", "Hz") and ("rad" in source.powers) != ("rad" in target.powers):
         scale *= 2 * math.pi if si_unit == "rad/s" else 1 / (2 * math.pi)
-    return Conversion(_tidy(scale), _tidy(offset))
+    return Conversion(_tidy(scale), _tidy(float((source.offset - target.offset) / target.factor)))
 
 
 def si_unit_of(unit: str) -> str | None:
@@ -195,12 +192,8 @@ def is_volume_flow(unit: str) -> bool:
 
 def si_exponents(unit: str) -> tuple[float, dict[str, float]] | None:
     """The factor and the powers of the SI base units in `unit`, if it is a known one."""
-    parsed = None if any(re.search(pattern, unit) for pattern in _AMBIGUOUS) else _parsed(unit)
-    if parsed is None or _registry().Quantity(0.0, parsed).to_base_units().magnitude:
-        return None
-    base = _registry().Quantity(1.0, parsed).to_base_units()
-    powers = {_registry().get_symbol(name): power for name, power in base.unit_items()}
-    return _tidy(base.magnitude), powers
+    found = None if any(re.search(pattern, unit) for pattern in _AMBIGUOUS) else measure(unit)
+    return None if found is None or found.offset else (_tidy(float(found.factor)), found.powers)
 
 
 def _tidy(factor: float) -> float:
@@ -215,25 +208,5 @@ def plain_unit(text: str) -> str:
     return unicodedata.normalize("NFKC", text.translate(_LOOKALIKES)).replace("\u2212", "-").strip()
 
 
-def _is_angular(unit: "pint.Unit") -> bool:
-    return "radian" in str(_registry().Quantity(1.0, unit).to_base_units().units)
-
-
-def _parsed(unit: str) -> "pint.Unit | None":
-    # pint evaluates arithmetic, so let through only names, products and one-digit powers.
-    power = r"(?:\^|\*\*)?-?\d"
-    factor = rf"\(*(?:1|%|°?[^\W\d]+(?![^\W\d])(?:{power})?)\)*"
-    if len(unit) > 60 or not re.fullmatch(rf"{factor}(?:(?: ?[*/.] ?| ){factor})*", unit):
-        return None
-    expression = re.sub(r"(?<=[^\W\d])(-?\d)", r"**\1", unit).replace(".", "*")
-    try:
-        return _registry().parse_units("" if unit == "1" else expression)
-    except Exception:  # pint's parser raises many kinds
-        return None
-
-
-@cache
-def _registry() -> "pint.UnitRegistry":
-    import pint  # slow to load, and files in bare SI numbers never need it
-
-    return pint.UnitRegistry()
+def _dimension(found: Measure) -> dict[str, float]:
+    return {name: power for name, power in found.powers.items() if name not in ("rad", "count")}

@@ -7,12 +7,12 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from components.core.arrays import Array, Flags, Indices
 from components.core.errors import LinepackError, listing
 from components.equations.roles import pressure_roles
 from components.equations.trace import Trace
+from components.network.wiring import connected_sets
 
 
 @dataclass(frozen=True)
@@ -88,13 +88,15 @@ def _tied_groups(
     nodes: list[int], ties: list[tuple[int, int, str]]
 ) -> list[tuple[list[int], list[str]]]:
     """Each set of nodes with fixed pressure ratios between them, and the parts that fix those."""
-    sets = DisjointSet([*nodes, *(node for a, b, _ in ties for node in (a, b))])
-    for a, b, _ in ties:
-        sets.merge(a, b)
-    links = defaultdict(list)
+    members = list(dict.fromkeys([*nodes, *(node for a, b, _ in ties for node in (a, b))]))
+    ends = np.array([(a, b) for a, b, _ in ties], int).reshape(-1, 2)
+    _, labels = connected_sets(max(members, default=0) + 1, *ends.T)
+    groups: dict[int, tuple[list[int], list[str]]] = {labels[node]: ([], []) for node in members}
+    for node in sorted(members):
+        groups[labels[node]][0].append(node)
     for a, _, name in ties:
-        links[sets[a]].append(name)
-    return [(sorted(group), links[sets[min(group)]]) for group in sets.subsets()]
+        groups[labels[a]][1].append(name)
+    return list(groups.values())
 
 
 def _check_group(size: int, sources: list[str], links: list[str]) -> None:

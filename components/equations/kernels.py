@@ -10,15 +10,21 @@ from components.core.arrays import Array, Indices
 from components.equations.tape import Tape
 
 _COLUMNS_FROM = 400
+# Finding equal terms in a real gas's long equations takes longer than a steady state does.
+_SHARE_TERMS_BELOW = 800
 
 
 class Kernel:
     """Maps arrays with one row for each instance to an array with one row for each instance."""
 
-    def __init__(self, arguments: Sequence[casadi.SX], result: casadi.SX) -> None:
-        self.function = casadi.Function(
-            "kernel", list(arguments), [casadi.densify(result)], {"cse": True}
-        )
+    def __init__(
+        self, arguments: Sequence[casadi.SX], result: casadi.SX, *, is_hot: bool = False
+    ) -> None:
+        """`is_hot` marks one that is evaluated many thousands of times."""
+        parts = ("kernel", list(arguments), [casadi.densify(result)])
+        self.function = casadi.Function(*parts)
+        if is_hot or self.function.n_instructions() < _SHARE_TERMS_BELOW:
+            self.function = casadi.Function(*parts, {"cse": True})
         self._width = result.numel()
 
     @cached_property

@@ -74,7 +74,7 @@ class Trace:
 
     @cached_property
     def residual(self) -> Kernel:
-        return Kernel([self.x, self.rates, self.parameters], self.residuals)
+        return Kernel([self.x, self.rates, self.parameters], self.residuals, is_hot=True)
 
     @cached_property
     def jacobian(self) -> JacobianKernel:

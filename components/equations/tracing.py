@@ -109,6 +109,8 @@ class _Tracer:
             at for at, s in enumerate(self.slots) if s.name in mentioned or s.name not in optional
         ]
         _check(residuals, written.numel(), len(kept) - len(self.borrowed))
+        if not _is_of_the_library(sample):
+            _refuse_nan(residuals)
         return Trace(
             [self.slots[at] for at in kept],
             len(self.borrowed),
@@ -247,6 +249,13 @@ def _check(residuals: Mapping[str, casadi.SX], written: int, unknowns: int) -> N
             "Write one for each port, one for each Variable, and one for each T_out or h_out that "
             "it uses."
         )
+
+
+def _is_of_the_library(part: Component) -> bool:
+    return type(part).__module__.startswith("components.library.")
+
+
+def _refuse_nan(residuals: Mapping[str, casadi.SX]) -> None:
     for name, residual in residuals.items():
         if _holds_nan(residual):
             raise SymbolMisuseError(
@@ -280,7 +289,7 @@ def trace_variant(
                 for p in alike.values()
             ]
     # A user's equations may read globals that change, so only the library's are kept.
-    if type(first).__module__.startswith("components.library."):
+    if _is_of_the_library(first):
         if len(_library_traces) >= _MOST_TRACES_KEPT:
             _library_traces.clear()
         _library_traces[key] = trace

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat, savemat
 
 from components.core.errors import LinepackError, listing, located
 from components.core.files import PathLike, replacing
@@ -24,6 +23,8 @@ _NAMES = ("inputs", "outputs", "states")
 
 def save_model(model: LinearModel, path: PathLike) -> None:
     """Write A, B, C, D, u0, y0, x0 and the signals' names and units to a .npz or a .mat file."""
+    from scipy.io import savemat  # slow to load
+
     require_model(model)
     suffix = model_suffix(path)
     require_dense(len(model.states), "a model file")
@@ -48,6 +49,8 @@ def model_suffix(path: PathLike) -> str:
 
 def load_model(path: PathLike) -> LinearModel:
     """A model that `save_model` wrote. Of another .npz or .mat file, it needs A, B and C."""
+    from scipy.io import loadmat  # slow to load
+
     suffix = model_suffix(path)
     with located(f"{path}: "):
         content = BytesIO(read_bytes(path))

@@ -1,9 +1,11 @@
 """From a plant file's tables to components."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any
 
 from components.core.component import Component, ports_of
 from components.core.errors import LinepackError, located, nearest, shown, unknown, warn
+from components.core.mould import Mould
 from components.core.parameters import Parameter, settings_of
 from components.core.ports import BoundPort
 from components.formats.toml_text import Table
@@ -20,6 +22,8 @@ COMPOSITES: dict[type[Component], tuple[str, ...]] = {
     Series: ("pipes",),
 }
 _DEEPEST_NESTING = 20
+BATCH = 2_000
+"""How many parts or connections are read between two reports of progress."""
 
 
 def table(value: object, keys: Iterable[str] | None = None) -> Table:
@@ -35,7 +39,14 @@ def table(value: object, keys: Iterable[str] | None = None) -> Table:
 class PartBuilder:
     """Knows the types, the defaults and the subnetworks of one file."""
 
-    def __init__(self, document: Table, own_types: Iterable[type[Component]]) -> None:
+    def __init__(
+        self,
+        document: Table,
+        own_types: Iterable[type[Component]],
+        advance: Callable[[float], object],
+    ) -> None:
+        self._advance = advance
+        self._moulds: dict[tuple[str, ...], tuple[Mould, list[tuple[str, object]]]] = {}
         with located("subnetworks: "):
             self._definitions = table(document.get("subnetworks", {}))
         # The user's names win, so that a plant still loads when the library takes one of them.
@@ -65,20 +76,42 @@ class PartBuilder:
     def components(self, entries: object, place: str) -> dict[str, Component]:
         with located(f"{place}: "):
             listed = table(entries)
-        built = {name: self._component(name, entry, place) for name, entry in listed.items()}
+        built = {}
+        for name, entry in listed.items():
+            built[name] = self._from_mould(name, entry) or self._component(name, entry, place)
+            if len(built) % BATCH == 0:
+                self._advance(BATCH)
         if self._size(built.values()) > MOST_CELLS:
             raise LinepackError(
                 f"{place}: there are more parts than the limit of {MOST_CELLS:,}. Use fewer."
             )
         return built
 
-    def _size(self, parts: Iterable[Component]) -> int:
+    def _from_mould(self, name: str, entry: Any) -> Component | None:
+        """If an earlier entry had the same keys, and differed only in its numbers."""
+        try:
+            mould, fixed = self._moulds[entry["type"], *entry]
+        except (KeyError, TypeError):
+            return None
+        description = entry.get("description", "")
+        for key, value in fixed:
+            if entry[key] != value:
+                return None
+        return mould.cast(name, description, entry) if type(description) is str else None
+
+    def _keep_mould(self, part: Component, entry: Table) -> None:
+        keys = [key for key in entry if key not in ("type", "description")]
+        if numbers := [key for key in keys if Mould.takes(type(part), key)]:
+            fixed = [(key, entry[key]) for key in keys if key not in numbers]
+            self._moulds[type(part).__name__, *entry] = Mould(part, numbers), fixed
+
+    def _size(self, parts: Collection[Component]) -> int:
         """Counted before anything is flattened: nested subnetworks multiply."""
-        size = 0
-        for part in parts:
-            if isinstance(part, Subnetwork) and id(part.parts) not in self._sizes:
-                self._sizes[id(part.parts)] = self._size(part.parts.values())
-            size += 1 + (self._sizes[id(part.parts)] if isinstance(part, Subnetwork) else 0)
+        size = len(parts)
+        for inner in (part.parts for part in parts if isinstance(part, Subnetwork)):
+            if id(inner) not in self._sizes:
+                self._sizes[id(inner)] = self._size(inner.values())
+            size += self._sizes[id(inner)]
         return size
 
     def _check_defaults(self, name: str, values: object) -> None:
@@ -125,12 +158,15 @@ class PartBuilder:
                 component = kind(name, **values)
             except TypeError as error:  # a user's class with an __init__ of its own
                 raise LinepackError(f"{name}: {error}. Check its keys.") from error
-        for key in own:
-            setting = settings_of(kind).get(key)
-            if isinstance(setting, Parameter) and setting.overridden_by in values:
-                warn(
-                    f'{place}.{name}: "{key}" has no effect while "{setting.overridden_by}" is set.'
-                )
+        idle = {
+            key: setting.overridden_by
+            for key, setting in settings_of(kind).items()
+            if key in own and isinstance(setting, Parameter) and setting.overridden_by in values
+        }
+        for key, other in idle.items():
+            warn(f'{place}.{name}: "{key}" has no effect while "{other}" is set.')
+        if not idle:
+            self._keep_mould(component, table(entry))
         return component
 
     def _members(self, kind: type[Component], values: Table, place: str) -> Table:
@@ -197,7 +233,10 @@ def wires(entries: object) -> list[tuple[str, str]]:
 def find_port(text: object, parts: Mapping[str, Component]) -> BoundPort:
     if not isinstance(text, str):
         raise LinepackError(f'{shown(text)} is not a port. Write it like "P1.inlet".')
-    name, _, port = (piece.strip() for piece in text.partition("."))
+    name, _, port = text.partition(".")
+    if (part := parts.get(name)) is not None and port in ports_of(part):
+        return BoundPort(part, port)
+    name, port = name.strip(), port.strip()
     if name not in parts:
         raise LinepackError(f"{shown(text)}: {unknown('component', name, parts)}")
     if port not in ports_of(parts[name]):

@@ -1,5 +1,6 @@
 """Read a plant file. It is data: nothing in it is ever run."""
 
+import gc
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -7,7 +8,8 @@ from pathlib import Path
 from components.core.component import Component
 from components.core.errors import LinepackError, located, shown
 from components.core.files import PathLike
-from components.formats.plant_parts import PartBuilder, connections, table, wires
+from components.core.progress import progress
+from components.formats.plant_parts import BATCH, PartBuilder, connections, table, wires
 from components.formats.text import plant_folder, read_text
 from components.formats.toml_text import Table, parse_toml
 from components.gases.gas import Gas
@@ -33,11 +35,14 @@ _NETWORK_KEYS = ("name", "description", "connections", "wires", "inputs", "outpu
 def load(path: PathLike, *, types: Iterable[type[Component]] = ()) -> Network:
     """The network in a plant file. `types` lets it use components of your own, by class name."""
     with located(f"{path}: "), warnings.catch_warnings(record=True, action="always") as caught:
-        token = plant_folder.set(Path(path).parent)
+        token, was_collecting = plant_folder.set(Path(path).parent), gc.isenabled()
+        gc.disable()  # it would search a large plant's parts for garbage again and again
         try:
             network = _network(parse_toml(read_text(path)), Path(path).stem, types)
         finally:
             plant_folder.reset(token)
+            if was_collecting:
+                gc.enable()
     for each in caught:
         contents(network).file_warnings.append(str(each.message))
         warnings.warn(each.message, stacklevel=2)
@@ -77,11 +82,16 @@ def _network(document: Table, file_name: str, types: Iterable[type[Component]]) 
             initial=_flattened(sections["initial"]),
             description=head.get("description", ""),
         )
-    parts = PartBuilder(document, types).components(document.get("components", {}), "components")
-    network.add(*parts.values())
-    with located("network.connections: "):
-        for ports in connections(head.get("connections", []), parts):
-            network.connect(*ports)
+    entries, joints = document.get("components", {}), head.get("connections", [])
+    size = sum(len(group) for group in (entries, joints) if isinstance(group, dict | list))
+    with progress("Loading", size) as advance:
+        parts = PartBuilder(document, types, advance).components(entries, "components")
+        network.add(*parts.values())
+        with located("network.connections: "):
+            for count, ports in enumerate(connections(joints, parts), start=1):
+                network.connect(*ports)
+                if count % BATCH == 0:
+                    advance(BATCH)
     with located("network.wires: "):
         for wire in wires(head.get("wires", [])):
             network.wire(*wire)

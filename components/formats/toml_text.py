@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,6 +12,8 @@ from components.core.errors import LinepackError
 
 Table = dict[str, Any]
 
+# From this many characters on, a parser in Rust saves more time than it takes to load.
+_LARGE = 100_000
 _REMEDIES = (
     (r"[“”„‘’]", "Use plain quotes (\"), not a word processor's."),  # noqa: RUF001
     (r"=\s*-?\d+,\d", "Use a decimal point and no thousands separator."),
@@ -24,7 +27,7 @@ _STRING_OR_COMMENT = r'"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*'
 
 def plain_spaces(text: str) -> str:
     """Text pasted from a web page or a word processor has no-break spaces."""
-    if re.search("[\xa0\u202f\u200b\ufeff]", text):
+    if not text.isascii() and re.search("[\xa0\u202f\u200b\ufeff]", text):
         text = re.sub(
             f"({_STRING_OR_COMMENT})|[\xa0\u202f\u200b\ufeff]", lambda m: m[1] or " ", text
         )
@@ -32,8 +35,14 @@ def plain_spaces(text: str) -> str:
 
 
 def parse_toml(text: str) -> Table:
+    plain = plain_spaces(text)
+    if len(plain) > _LARGE:
+        import rtoml
+
+        with suppress(ValueError):  # tomllib then finds the fault, and words it as for any file
+            return rtoml.loads(plain)
     try:
-        return tomllib.loads(plain_spaces(text))
+        return tomllib.loads(plain)
     except tomllib.TOMLDecodeError as error:
         raise LinepackError(_explained(str(error), text)) from None
     except (RecursionError, ValueError):

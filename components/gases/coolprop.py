@@ -1,14 +1,19 @@
 """CoolProp, which is an extra and takes seconds to load."""
 
 import math
+import os
+from contextlib import nullcontext
 from functools import cache
 from importlib.util import find_spec
 from types import ModuleType
 
 from components.core.errors import LinepackError, listing
+from components.core.files import silenced
 from components.gases.species import Fractions, folded
 
 LOOKED_UP = ("gas_constant", "compressibility", "cv", "viscosity")
+QUICK_START = "COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY"
+"""With this in the environment, it loads eight times faster, without tables that no gas needs."""
 
 
 def look_up(
@@ -67,7 +72,8 @@ def has_coolprop() -> bool:
 
 def load_coolprop() -> ModuleType:
     try:
-        from CoolProp import CoolProp
+        with silenced(1) if QUICK_START in os.environ else nullcontext():  # it would say so
+            from CoolProp import CoolProp
     except ImportError:
         raise LinepackError(
             'a constant gas by name needs CoolProp. Use model = "real", which does not, or run '

@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from components import Expression, Scalar, maximum, minimum, tanh, where
 from components.library.splines import horner, piecewise
@@ -89,6 +88,8 @@ class Characteristic:
     def _weights(self, n: Scalar) -> list[Scalar]:
         if len(self.speeds) == 1:
             return [1.0]
+        from scipy.interpolate import CubicSpline  # slow to load
+
         inside = minimum(maximum(n, float(self.speeds[0])), 1.0)
         levelled = inside + 0.05 * tanh((n - inside) / 0.05)
         shapes = (
@@ -104,6 +105,8 @@ def _smooth(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """A polynomial near the points. A spline through digitised points would have a noisy slope."""
     if len(x) == 1:
         return y
+    from scipy.interpolate import PchipInterpolator  # slow to load
+
     # Between and beyond its points, a high degree must follow a curve that does not swing.
     dense = np.linspace(min(x[0], -1), max(x[-1], 1), 200)
     guide = PchipInterpolator(x, y)

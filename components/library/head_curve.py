@@ -1,7 +1,6 @@
 """A compressor's head against its flow."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from components import Expression, minimum
 from components.library.splines import piecewise
@@ -11,6 +10,8 @@ class HeadCurve:
     """A cubic spline through the points. A position is a flow over the last point's flow."""
 
     def __init__(self, points: tuple[tuple[float, float], ...]) -> None:
+        from scipy.interpolate import CubicSpline  # slow to load
+
         flows, self._heads = np.array(points).T
         self.last_flow = float(flows[-1])
         self._spline = CubicSpline(flows / self.last_flow, self._heads)

@@ -1,8 +1,11 @@
 """SciPy's splines, for symbols."""
 
-from scipy.interpolate import PPoly
+from typing import TYPE_CHECKING
 
 from components import Expression, Scalar, where
+
+if TYPE_CHECKING:
+    from scipy.interpolate import PPoly
 
 
 def horner(terms: list[Scalar], x: Scalar) -> Scalar:
@@ -13,7 +16,7 @@ def horner(terms: list[Scalar], x: Scalar) -> Scalar:
     return total
 
 
-def piecewise(spline: PPoly, x: Expression) -> Expression:
+def piecewise(spline: "PPoly", x: Expression) -> Expression:
     """The spline, and straight lines on from its ends."""
     knots = spline.x.tolist()
 

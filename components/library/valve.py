@@ -2,8 +2,6 @@
 
 from itertools import pairwise
 
-from scipy.interpolate import PchipInterpolator
-
 from components import (
     Cautions,
     Choice,
@@ -123,6 +121,8 @@ class Valve(Rated):
 
     def _characteristic(self) -> Expression:
         if not isinstance(self.trim, str):
+            from scipy.interpolate import PchipInterpolator  # slow to load
+
             return piecewise(PchipInterpolator(*zip(*self.trim, strict=True)), self.position)
         if self.trim == "linear":
             return self.position

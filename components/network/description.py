@@ -21,7 +21,7 @@ from components.network.wires import with_wired_blocks
 from components.network.wiring import Wiring
 
 
-@dataclass
+@dataclass(eq=False)
 class Contents:
     """What has been added to a network."""
 
@@ -109,7 +109,9 @@ class Description(Summarized):
     def connect(self, *ports: BoundPort) -> None:
         """Join ports in one node: they share a pressure, and their flows balance."""
         checked_connection(ports)
-        self.add(*(port.component for port in ports))
+        known = self._contents.components
+        if new := [p.component for p in ports if known.get(p.component.name) is not p.component]:
+            self.add(*new)
         self._contents.connections.append(ports)
         self._contents.wiring.connect(ports)
 

@@ -63,8 +63,10 @@ class Wiring:
             self._connected[number] = True
 
     def port_number(self, port: BoundPort, prefix: str = "") -> int:
-        first = self.first_port[self.part_at[prefix + port.component.name]]
-        return first + list(ports_of(port.component)).index(port.name)
+        part = port.component
+        return self.first_port[self.part_at[prefix + part.name]] + [*ports_of(part)].index(
+            port.name
+        )
 
     def port_name(self, number: int) -> str:
         part = bisect_right(self.first_port, number) - 1

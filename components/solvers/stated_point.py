@@ -3,7 +3,6 @@
 from contextlib import suppress
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_array
 
 from components.core.arrays import Array, Indices
@@ -46,6 +45,8 @@ def _free(group: Group) -> list[int]:
 
 def _equations_that_hold(group: Group) -> tuple[Indices, Indices]:
     """One for each free unknown. Those in the pressures yield to the others."""
+    from scipy.optimize import linear_sum_assignment  # slow to load
+
     form, free = group.form, np.array(_free(group), int)
     cost = np.full((len(form.equations), len(form.kept)), 1e6)
     cost[form.jacobian.rows, form.jacobian.columns] = 0

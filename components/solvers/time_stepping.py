@@ -20,16 +20,8 @@ from components.linear.signal import display_of
 from components.linear.trajectory import Inputs, Trajectory, checked_times, input_table
 from components.solvers.reference_run import Reference
 
-# So tight because errors add up over the many steps that barely damped modes need.
-TOLERANCE = 1e-10
 # The engine estimates its error from a lower order, which overstates it about this much.
 _ESTIMATE_OVER_ERROR = 100
-
-
-def checked_tolerance(tolerance: float) -> float:
-    if not 1e-12 <= tolerance <= 1e-2:
-        raise LinepackError(f"the tolerance {tolerance} is out of bounds. Give 1e-12 to 1e-2.")
-    return tolerance
 
 
 class Simulator:
@@ -39,7 +31,7 @@ class Simulator:
         self, point: Point, interface: Interface, model: LinearModel, tolerance: float
     ) -> None:
         self.model, self._point, self._interface = model, point, interface
-        self._tolerance = checked_tolerance(tolerance)
+        self._tolerance = tolerance
         if not point.solved:
             warn(
                 "the [nominal] point is no equilibrium, so constant sources hold the nonlinear "

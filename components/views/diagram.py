@@ -1,14 +1,12 @@
 """Lay out symbols from left to right, route the lines between them, and write that as SVG."""
 
-import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from html import escape
-from pathlib import Path
 
 import numpy as np
 
+from components.core.files import silenced
 from components.views.routing import CELL, Router, Spot
 
 INK, _QUIET, _PRESSURE, _WIRE = "#1c2733", "#5c6875", "#1f5fa8", "#b85c12"
@@ -107,7 +105,7 @@ class Diagram:
             graph.add_node(at, shape="box", label="", fixedsize=True, **size)
         for left, right in self.lines:
             graph.add_edge(number[left], number[right])
-        with _quiet_stderr():
+        with silenced(2):  # Graphviz's own Fontconfig complains of the system's settings
             graph.layout("dot" if in_ranks else "sfdp")
         for item, at in number.items():
             x, y = map(float, graph.get_node(at).attr["pos"].split(","))
@@ -188,16 +186,3 @@ def _drawn(item: Item) -> str:
         f'paint-order="stroke">{escape(text)}</text>'
         for text, y, colour in texts
     )
-
-
-@contextmanager
-def _quiet_stderr() -> Iterator[None]:
-    """Graphviz's own copy of Fontconfig complains of the system's settings."""
-    kept = os.dup(2)
-    try:
-        with Path(os.devnull).open("w") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
-        yield
-    finally:
-        os.dup2(kept, 2)
-        os.close(kept)

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Sequence
+from copy import copy
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -21,7 +22,7 @@ from components.equations.point_tables import PointTables
 from components.linear.model import stability_text
 from components.linear.reduction import reduce
 from components.network.description import contents
-from components.plant import Network
+from components.plant import Network, solving_once
 from components.views import report_tables as tables
 from components.views.figures import MOST_PANELS
 from components.views.maps import mapped_compressors, plot_maps
@@ -44,7 +45,7 @@ _LARGE_GAP = 0.2
 
 def write_report(network: Network, path: PathLike, *, show: Sequence[str] | None = None) -> None:
     """Write an HTML page that works offline. `show` names the inputs and outputs to plot."""
-    with replacing(path) as scratch:
+    with replacing(path) as scratch, solving_once():
         with warnings.catch_warnings(
             record=True, action="always", category=LinepackWarning
         ) as caught:
@@ -80,7 +81,7 @@ def _content(network: Network, show: Sequence[str]) -> dict[str, object]:
     inputs = named or list(model.inputs[:MOST_INPUTS])
     named_outputs = [name for name in show if name in model.outputs]
     outputs = named_outputs or list(model.outputs[:MOST_OUTPUTS])
-    plotted = network.replace({})
+    plotted = copy(network)
     plotted.inputs, plotted.outputs = inputs, outputs
     is_large = len(model.states) > _REDUCE_ABOVE
     small = reduce(plotted.linearize(), _REDUCED_ORDER) if is_large else model

@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from components import Component, LinearModel, LinepackError, Network, load, reduce
+from components import Component, LinearModel, LinepackError, Network, load
 from components.backend import located, read_bytes
 
 
@@ -27,6 +27,8 @@ def linear_model(options: Namespace, network: Network) -> LinearModel:
 def reduced(options: Namespace, model: LinearModel) -> LinearModel:
     if options.order is None:
         return model
+    from components import reduce
+
     with located("--order: "):
         return reduce(model, options.order)
 

@@ -1,10 +1,10 @@
 """Run a command, and turn its outcome into an exit status."""
 
+import gc
 import io
 import os
 import signal
 import sys
-import threading
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -23,8 +23,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
 
     # Imported only now, so that --help needs no numerical library.
+    gc.disable()  # imports make no garbage, and looking for it costs a tenth of their time
     from components import LinepackError, LinepackWarning
+    from components.backend import QUICK_START, solving_once
 
+    gc.enable()
+    if arguments is None:  # the process is ours alone
+        gc.freeze()
+        os.environ.setdefault(QUICK_START, "1")
+        # So that a run that a time limit ends removes its scratch files, as after Ctrl-C.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     module, function = options.run.split(":")
     said: set[str] = set()
 
@@ -33,11 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             said.add(str(message))
             print(f"warning: {message}", file=sys.stderr)
 
-    if threading.current_thread() is threading.main_thread():
-        # So that a run that a time limit ends removes its scratch files, as after Ctrl-C.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), solving_once():
             warnings.simplefilter("always", LinepackWarning)
             warnings.showwarning = show
             status = getattr(import_module(f"fmu_export.cli.{module}"), function)(options)

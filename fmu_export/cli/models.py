@@ -4,7 +4,7 @@ import json
 import sys
 from argparse import Namespace
 
-from components import save_model, write_report
+from components import save_model
 from components.backend import PointTables, inner_point, located, model_suffix, size_text, warn
 from fmu_export.cli import arguments
 
@@ -40,6 +40,8 @@ def linearize(options: Namespace) -> None:
 
 
 def report(options: Namespace) -> None:
+    from components import write_report  # slow to load, and the other commands do without
+
     arguments.require_distinct([options.output], [options.plant, *options.components])
     network = arguments.plant(options)
     with located(f"{options.plant}: "):

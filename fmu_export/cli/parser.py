@@ -273,6 +273,7 @@ def _report(commands: Commands) -> None:
         "SIGNAL",
         "the inputs and outputs to plot (default: the first 4 inputs and 6 outputs)",
     )
+    _open_loop(parser)
 
 
 def _compare(commands: Commands) -> None:
