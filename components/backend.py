@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from components.formats.plant_writer import plant_text
     from components.formats.result_table import trajectory_csv
     from components.formats.signal_table import not_in_table, read_signal_table
+    from components.importing.import_network import inputs_beside
     from components.linear.excitation import Excitation, excitations
     from components.linear.modal import ModalForm, modal_form
     from components.solvers.time_stepping import Simulator
@@ -53,6 +54,7 @@ else:
             "formats.plant_writer": "plant_text",
             "formats.result_table": "trajectory_csv",
             "formats.signal_table": "not_in_table read_signal_table",
+            "importing.import_network": "inputs_beside",
             "linear.excitation": "Excitation excitations",
             "linear.modal": "ModalForm modal_form",
             "solvers.time_stepping": "Simulator",
@@ -84,6 +86,7 @@ __all__ = [
     "excitations",
     "figure_format",
     "inner_point",
+    "inputs_beside",
     "is_standard_volume",
     "limits",
     "linear_point",

@@ -10,7 +10,8 @@ from typing import Any
 
 from components import Choice, Component, Gas, Input, Parameter
 from components.core.component import ports_of, variables_of
-from components.core.parameters import REQUIRED, Setting, settings_of
+from components.core.parameters import REQUIRED, Setting
+from components.core.parametrized import settings_of
 from components.library import BLOCKS, EQUIPMENT
 
 PAGE = Path(__file__).with_name("library.md")

@@ -12,7 +12,8 @@ from components.core.arrays import Array
 from components.core.block import Block
 from components.core.display import DisplayUnit
 from components.core.errors import LinepackError, listing
-from components.core.parameters import Parameter, read_argument, settings_of
+from components.core.parameters import Parameter, read_argument
+from components.core.parametrized import settings_of
 from components.core.progress import progress
 from components.equations.building import build_system
 from components.network.description import setting_with_units

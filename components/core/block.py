@@ -6,7 +6,8 @@ from functools import lru_cache
 from typing import ClassVar
 
 from components.core.component import Component, variables_of
-from components.core.parameters import filled_unit, settings_of
+from components.core.parameters import filled_unit
+from components.core.parametrized import settings_of
 from components.core.symbols import Cautions
 from components.core.units import si_unit_of
 

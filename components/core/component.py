@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, over
 import numpy as np
 
 from components.core.errors import LinepackError, is_one_line, shown, unknown
-from components.core.parameters import Choice, Count, Parameter, Parametrized, declarations
+from components.core.parameters import Choice, Count, Parameter
+from components.core.parametrized import Parametrized, declarations
 from components.core.ports import BoundPort, Port
 from components.core.symbols import Cautions, Equations, Expression
 from components.core.transmission import fewest_segments, propagation

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping
 from components.core.block import Block
 from components.core.component import Component, Conduit, Variant, check_name
 from components.core.errors import LinepackError
-from components.core.parameters import Parameter, settings_of
+from components.core.parameters import Parameter
+from components.core.parametrized import settings_of
 from components.core.units import StandardFlow
 
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from numbers import Real
-from types import MappingProxyType
 from typing import Any, ClassVar, Generic, Self, TypeVar, overload
 
 from components.core.display import DisplayUnit, si_display
 from components.core.errors import LinepackError, listing, located, shown, unknown
+from components.core.lengths import is_pipe_size
 from components.core.units import (
     ActualFlow,
     StandardFlow,
@@ -106,6 +106,7 @@ class Parameter(Setting[float]):
     `typical` is where a fit starts if it is not given.
     `volume_at` names the parameter with the pressure at which an actual volume flow is meant.
     `overridden_by` names a parameter that leaves this one without effect.
+    `is_bore` marks an inner diameter, which also takes a size such as "NPS 2 Sch 40".
     """
 
     def __init__(
@@ -123,13 +124,14 @@ class Parameter(Setting[float]):
         gas_default: str | None = None,
         typical: float | None = None,
         volume_at: str | None = None,
+        is_bore: bool = False,
     ) -> None:
         super().__init__(description, None if gas_default else default)
         self.gas_default, self.typical, self.volume_at = gas_default, typical, volume_at
         self.unit = unit or "1"
         self.above, self.at_least, self.at_most = above, at_least, at_most
         self.plausible = plausible
-        self.difference = difference
+        self.difference, self.is_bore = difference, is_bore
         self.overridden_by = overridden_by
 
     @property
@@ -155,6 +157,8 @@ class Parameter(Setting[float]):
             return ActualFlow(Parameter("m3/s", above=self.above).read(given))
         if isinstance(given, str):
             value, unit = to_si(given, self.unit), split_quantity(given)[1]
+            if unit == "mm" and not self.is_bore and is_pipe_size(given):
+                raise LinepackError("a pipe's size stands only for a bore. Give a plain value.")
             if self.difference and conversion(unit, self.unit).offset:
                 raise LinepackError(f"it is a difference, so {unit} does not apply. Use bar or K.")
         elif type(given) is float or (isinstance(given, Real) and not isinstance(given, bool)):
@@ -317,94 +321,6 @@ class Curve(Setting[Points]):
                 f"the {self.x.description} must rise from point to point. Sort them."
             )
         return tuple(points)
-
-
-class Parametrized:
-    """An immutable set of checked settings."""
-
-    _settings: ClassVar[dict[str, Setting[Any]]] = {}
-    _defaults: ClassVar[dict[str, object]] = {}
-    _awaits_units: ClassVar[bool] = False
-    _given: dict[str, object]
-
-    def __init_subclass__(cls) -> None:
-        cls._settings = declarations(cls, Setting)
-        cls._awaits_units = any(setting.awaits_units for setting in cls._settings.values())
-        with located(f"{cls.__name__}: the default "):
-            cls._defaults = {
-                key: None
-                if setting.default is None
-                else located_read(key, setting, setting.default)
-                for key, setting in cls._settings.items()
-                if setting.default is not REQUIRED
-            }
-
-    def _configure(self, label: str, given: Mapping[str, object]) -> None:
-        values = dict(self._defaults)
-        given = {key: x for key, x in given.items() if x is not None or key not in values}
-        try:
-            for key, value in given.items():
-                if key not in self._settings:
-                    raise LinepackError(unknown("parameter", key, self._settings))
-                if self._settings[key].reads_files:
-                    with located(f"{key}: "):
-                        given[key] = value = self._settings[key].self_contained(value)
-                values[key] = located_read(key, self._settings[key], value)
-            if len(values) < len(self._settings):
-                missing = next(s for key, s in self._settings.items() if key not in values)
-                raise LinepackError(f'"{missing.name}" is missing. Give {missing.wanted()}.')
-            self.__dict__.update(values, _given=given)
-            if not self._awaits_units:
-                self.check()
-        except LinepackError as error:
-            raise LinepackError(f"{label}: {error}") from None
-
-    def check(self) -> None:
-        """Override to raise LinepackError for settings that do not go together."""
-
-    def require_one_of(self, *names: str) -> None:
-        """For `check`: exactly one of these optional settings must be given."""
-        if len(chosen := [name for name in names if getattr(self, name) is not None]) != 1:
-            cause = f"{listing(chosen)} exclude each other" if chosen else "a parameter is missing"
-            raise LinepackError(f"{cause}. Give exactly one of {listing(names, 'or')}.")
-
-    def require_together(self, *names: str) -> None:
-        """For `check`: these optional settings must be given all or not at all."""
-        if 0 < len(missing := [name for name in names if getattr(self, name) is None]) < len(names):
-            raise LinepackError(f'"{missing[0]}" is missing. Give {listing(names)} together.')
-
-    @property
-    def given(self) -> Mapping[str, Any]:
-        """The settings as the user wrote them, with their units."""
-        return MappingProxyType(self._given)
-
-    def replace(self, **changes: object) -> Self:
-        """A copy with some settings changed."""
-        return type(self)(**(self._given | changes))
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(
-            f"A {type(self).__name__} cannot be changed. Use .replace({name}=...) for a new one."
-        )
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(self._arguments())})"
-
-    def _arguments(self) -> list[str]:
-        return [f"{key}={value!r}" for key, value in self._given.items()]
-
-
-def settings_of(owner: Parametrized | type[Parametrized]) -> Mapping[str, Setting[Any]]:
-    """A function, since each public attribute of a component takes a name from its author."""
-    return owner._settings
-
-
-def declarations(owner: type, kind: type[Value]) -> dict[str, Value]:
-    """The class attributes of one kind, inherited ones first."""
-    found: dict[str, object] = {}
-    for base in reversed(owner.__mro__):
-        found.update(vars(base))
-    return {name: value for name, value in found.items() if isinstance(value, kind)}
 
 
 def located_read(name: str, setting: Setting[Value], given: object) -> Value:

@@ -8,6 +8,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from components.core.errors import LinepackError, shown
+from components.core.lengths import bore_in_mm, imperial, is_pipe_size
 from components.core.measures import Measure, measure
 
 ATMOSPHERE = 101_325.0
@@ -17,6 +18,7 @@ _NUMBER = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*(.*)", re.DOTALL)
 _GAUGE_OR_ABSOLUTE = re.compile(r"(m?bar|psi|[hkM]?Pa) ?[(_]?(g|a|abs)\)?", re.IGNORECASE)
 _LONGEST_QUANTITY = 100
+_PLAINEST = {"m", "mm", "km", "in", "ft", "bar", "kg/s"}
 
 # Volumes at reference conditions, as p·V/T in J/K: divided by Rs, that is a mass.
 _STANDARD_CUBIC_FOOT = ATMOSPHERE * 0.3048**3 / (273.15 + (60 - 32) / 1.8)
@@ -100,6 +102,11 @@ class Conversion:
 def split_quantity(text: str) -> tuple[str, str]:
     """The number and the unit of a text such as "25 bar"."""
     match = _QUANTITY.fullmatch(plain_unit(text)) if len(text) <= _LONGEST_QUANTITY else None
+    if len(text) <= _LONGEST_QUANTITY and not (match and match[2] in _PLAINEST):
+        if is_pipe_size(text):
+            return repr(bore_in_mm(text, _in_mm)), "mm"
+        if (length := imperial(text)) is not None:
+            return length
     if not match:
         raise LinepackError('it is not a number with a unit. Write it like "2.5 km".')
     number, unit = match.groups()
@@ -108,6 +115,10 @@ def split_quantity(text: str) -> tuple[str, str]:
             "its digits are ambiguous. Use a decimal point and no thousands separator."
         )
     return number, unit
+
+
+def _in_mm(length: str) -> float:
+    return to_si(length, "mm")  # type: ignore[return-value]
 
 
 @lru_cache(maxsize=4096)

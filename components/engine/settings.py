@@ -9,7 +9,8 @@ import numpy as np
 from components.core.block import Block
 from components.core.component import Conduit
 from components.core.errors import LinepackError, located
-from components.core.parameters import Input, Parameter, limits, read_argument, settings_of
+from components.core.parameters import Input, Parameter, limits, read_argument
+from components.core.parametrized import settings_of
 from components.engine.plant_graph import Setting
 from components.equations.building import build_system
 from components.equations.interface import Interface

@@ -8,7 +8,8 @@ import numpy as np
 
 from components.core.arrays import Array
 from components.core.display import DisplayUnit, display_unit, written_unit
-from components.core.parameters import Input, Parameter, Parametrized, settings_of
+from components.core.parameters import Input, Parameter
+from components.core.parametrized import Parametrized, settings_of
 from components.core.units import is_volume_flow
 from components.equations.layout import Layout
 from components.gases.gas import range_text

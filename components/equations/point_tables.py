@@ -8,7 +8,8 @@ import numpy as np
 
 from components.core.component import Component, Conduit, ports_of, variables_of
 from components.core.errors import listing
-from components.core.parameters import Input, settings_of
+from components.core.parameters import Input
+from components.core.parametrized import settings_of
 from components.core.ports import STILL_FLOW
 from components.core.summary import Summary
 from components.equations.system import Point

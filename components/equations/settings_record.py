@@ -5,7 +5,7 @@ from numbers import Real
 
 import numpy as np
 
-from components.core.parameters import settings_of
+from components.core.parametrized import settings_of
 from components.equations.layout import Layout
 
 Plain = list[float | str]

@@ -16,7 +16,8 @@ from components.core.component import (
     variant_of,
 )
 from components.core.errors import LinepackError, listing, located
-from components.core.parameters import Input, Parameter, settings_of
+from components.core.parameters import Input, Parameter
+from components.core.parametrized import settings_of
 from components.core.ports import PortSignals, Stillness
 from components.core.symbols import (
     Cautions,

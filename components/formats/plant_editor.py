@@ -7,7 +7,8 @@ import tomlkit
 
 from components.core.errors import LinepackError, located
 from components.core.files import PathLike, write_whole
-from components.core.parameters import Parameter, settings_of
+from components.core.parameters import Parameter
+from components.core.parametrized import settings_of
 from components.core.units import conversion, split_quantity
 from components.formats.plant_parts import COMPOSITES
 from components.formats.text import read_bytes, read_text

@@ -6,7 +6,8 @@ from typing import Any
 from components.core.component import Component, ports_of
 from components.core.errors import LinepackError, located, nearest, shown, unknown, warn
 from components.core.mould import Mould
-from components.core.parameters import Parameter, settings_of
+from components.core.parameters import Parameter
+from components.core.parametrized import settings_of
 from components.core.ports import BoundPort
 from components.formats.toml_text import Table
 from components.library import BLOCKS, EQUIPMENT

@@ -7,7 +7,8 @@ import casadi
 
 from components.core.display import DisplayUnit, usual_display
 from components.core.errors import LinepackError, listing, located
-from components.core.parameters import Choice, Parameter, Parametrized, Plausible
+from components.core.parameters import Choice, Parameter, Plausible
+from components.core.parametrized import Parametrized
 from components.core.symbols import Expression, Function, Scalar, log, raw, sqrt
 from components.core.units import ATMOSPHERE
 from components.gases.coolprop import LOOKED_UP, look_up

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections import defaultdict
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 from scipy.cluster.hierarchy import DisjointSet
@@ -17,6 +18,8 @@ from components.library.boundaries import Demand, Supply
 from components.library.compressor import Compressor
 from components.plant import Network
 
+_JOINS = {"set": "open bypass", "valve": "open valve", "control valve": "open control valve"}
+_NOTES = ("assumed", "left_out", "doubts")
 _HELD_PRESSURES = ("pressure", "discharge_pressure")
 
 
@@ -27,10 +30,12 @@ class Assembly:
     """With what the assembly assumed and left out."""
     pressure_signals: dict[str, str]
     """For each of the sketch's nodes that is in the network."""
+    series: dict[str, tuple[str, list[float]]]
+    """For each input that the scenario moves, its unit and its values."""
 
 
 def assemble(source: Sketch, segment_length: float) -> Assembly:
-    sketch = replace(source, assumed=list(source.assumed), left_out=list(source.left_out))
+    sketch = replace(source, **{key: deepcopy(getattr(source, key)) for key in _NOTES})
     nodes = DisjointSet(node for element in sketch.elements for node in element.nodes)
     sketch.leave_out("Closed, so not in the model", (e.name for e in sketch.elements if e.closed))
     joins = defaultdict(list)
@@ -40,7 +45,7 @@ def assemble(source: Sketch, segment_length: float) -> Assembly:
             joins[element.role].append(element.name)
     for role, names in joins.items():
         sketch.assume(
-            f"Each open {role if role != 'set' else 'bypass'} joins its two nodes, with no loss",
+            f"Each {_JOINS.get(role, role)} joins its two nodes, with no loss",
             names,
         )
 
@@ -58,7 +63,7 @@ def assemble(source: Sketch, segment_length: float) -> Assembly:
 
     network, taken = Network(sketch.name, gas=Gas(**sketch.gas)), set[str]()
     ports: dict[str, list[BoundPort]] = defaultdict(list)
-    renamed = []
+    renamed, series = [], {}
     for element, part in parts:
         name = _identifier(element.name, type(part).__name__, taken)
         description = part.description
@@ -67,15 +72,18 @@ def assemble(source: Sketch, segment_length: float) -> Assembly:
             description = f"{element.name}: {description}" if description else element.name
         named = part.replace(name=name, description=description)
         network.add(named)
+        if element.series:
+            series[f"{name}.{element.series[0]}"] = element.series[1:]
         for node, port in zip(element.nodes, named.ports.values(), strict=True):
             ports[nodes[node]].append(port)
     sketch.assume("Renamed, with the original kept as the description", renamed)
 
     # The ends added below are no inputs or outputs.
-    boundaries = [part for part in network.components.values() if len(part.ports) == 1]
+    boundaries = [part for part in network.components.values() if part.default_inputs]
     ends = [node for node, joined in ports.items() if len(joined) == 1]
-    if ends:
-        network.inputs = [f"{part.name}.{part.default_inputs[0]}" for part in boundaries]
+    if ends or series:
+        usual = (f"{part.name}.{part.default_inputs[0]}" for part in boundaries)
+        network.inputs = list(dict.fromkeys([*usual, *series]))
         network.outputs = [f"{part.name}.{part.default_outputs[0]}" for part in boundaries]
     for node in ends:
         ports[node].append(Demand(_identifier(f"end_{node}", "", taken), flow=0).ports["port"])
@@ -86,6 +94,7 @@ def assemble(source: Sketch, segment_length: float) -> Assembly:
         network,
         sketch,
         {node: f"{ports[nodes[node]][0]}.p" for node in nodes if nodes[node] in ports},
+        series,
     )
 
 
@@ -112,7 +121,10 @@ def _without_rivals(
     rivals: dict[int, str] = {}
     for element, part in sorted(parts, key=lambda pair: pair[0].kind is not Supply):
         settings = part.__dict__
-        if held := next((settings[key] for key in _HELD_PRESSURES if settings.get(key)), None):
+        is_ideal = not (settings.get("Kv") or settings.get("Cv"))
+        if held := is_ideal and next(
+            (settings[key] for key in _HELD_PRESSURES if settings.get(key)), None
+        ):
             place: tuple[str, ...] = (nodes[element.nodes[-1]],)
         elif isinstance(part, Compressor) and part.ratio:
             place, held = tuple(nodes[node] for node in element.nodes), part.ratio
@@ -146,8 +158,18 @@ def _supplied(
     if not fed:
         raise LinepackError('no node has a pressure. Give one, as with --set "NODE=40 bar".')
     cut_off = [(element, part) for element, part in parts if island[id(element)] not in fed]
+    drawing = [element for element, part in cut_off if isinstance(part, Demand) and part.flow]
+    for element in sketch.elements:
+        islands.merge(nodes[element.nodes[0]], nodes[element.nodes[-1]])
+    fed_if_open = {islands[root] for root in fed}
+    sketch.doubt(
+        "These are cut off from every supply, so they are left out and draw nothing",
+        (element.name for element in drawing),
+    )
     if starved := [
-        element.name for element, part in cut_off if isinstance(part, Demand) and part.flow
+        element.name
+        for element in drawing
+        if not sketch.tolerates_islands and islands[nodes[element.nodes[0]]] not in fed_if_open
     ]:
         raise LinepackError(
             f"no supply reaches {listing(starved)}, so that flow cannot be met. "
@@ -155,7 +177,7 @@ def _supplied(
             'the valves, or give a node there a pressure with --set "NODE=40 bar".'
         )
     sketch.leave_out(
-        "No supply reaches these, and nothing is drawn there",
+        "No supply reaches these",
         (element.name for element, _ in cut_off),
     )
     sizes: dict[str, int] = defaultdict(int)

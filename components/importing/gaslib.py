@@ -133,7 +133,7 @@ class GasLib:
                 {"pressure": slack_pressure or quantity(highest / 1e5, "bar")},
             )
             origin = "" if slack_pressure else ", its upper bound"
-            sketch.assumed.append(
+            sketch.assumed.say(
                 f"The largest entry, {slack.name}, is held at "
                 f"{slack.parameters['pressure']}{origin}, in place of its flow of {-flow:.6g} kg/s."
             )
@@ -148,7 +148,7 @@ class GasLib:
             for e in (*self._root.iterfind("nodes/*/*"), *self._root.iterfind("connections/*/*"))
             if id(e) not in self._read
         )
-        sketch.left_out.append(
+        sketch.left_out.say(
             "Data that a plant file has no place for: "
             f"{', '.join(['coordinates', *dict.fromkeys(unread)])}."
         )
@@ -169,7 +169,7 @@ class GasLib:
             "compressibility": round(z, 4),
             "temperature": quantity(round(temperature - 273.15, 6), "°C"),
         }
-        self.sketch.assumed.append(
+        self.sketch.assumed.say(
             f"One gas, the mean of the sources', with a norm density of {self._density:.6g} kg/m³, "
             f"methane's viscosity, and Papay's z = {z:.4f} at {pressure / 1e5:.6g} bar."
         )
@@ -196,7 +196,7 @@ class GasLib:
             )
             if rise := self._heights[ends[1]] - self._heights[ends[0]]:
                 if abs(rise) > sizes["length"]:
-                    sketch.assumed.append(
+                    sketch.assumed.say(
                         f"{key} is shorter than its rise of {rise:g} m, so it is lengthened to "
                         "that."
                     )

@@ -3,25 +3,25 @@
 import re
 import textwrap
 import warnings
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from components.core.errors import LinepackError, LinepackWarning, listing, located, shown, unknown
-from components.core.files import PathLike, write_whole
+from components.core.files import PathLike, replacing, write_whole
 from components.core.parameters import Parameter, located_read
-from components.core.units import ATMOSPHERE
 from components.equations.operating_point import OperatingPoint
 from components.formats.cell_numbers import DECIMAL_MARKS
 from components.formats.plant_writer import plant_text
 from components.formats.text import decode, read_bytes, read_text
 from components.importing import morgen
 from components.importing.assembly import Assembly, assemble
+from components.importing.doubts import doubts
 from components.importing.gaslib import GasLib
-from components.importing.line_list import read_line_list
+from components.importing.line_list import read_line_lists
 from components.importing.pandapipes import read_pandapipes
 from components.importing.sketch import Sketch, quantity
-from components.library.boundaries import Demand, Supply
+from components.library.boundaries import Demand
 from components.library.compressor import Compressor
 from components.library.friction import FRICTION_LAWS
 from components.library.pipe import Pipe
@@ -37,13 +37,18 @@ class Imported:
     assumed: tuple[str, ...]
     left_out: tuple[str, ...]
     warnings: tuple[str, ...]
+    inputs: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """The scenario's time series, as the columns of an inputs table. Empty if it has none."""
 
     def __str__(self) -> str:
         more = " ... (the rest is at the head of the plant file)"
         return "\n".join(textwrap.shorten(line, 400, placeholder=more) for line in self._notes())
 
     def save(self, path: PathLike) -> None:
-        """Write the plant file, with these notes in full at its head."""
+        """Write the plant file, with these notes in full at its head.
+
+        A scenario's time series goes beside it: that of `plant.toml` to `plant_inputs.csv`.
+        """
         head = "".join(
             f"# {line}\n"
             for note in (f"Imported by linepack. {self.network.description}", *self._notes())
@@ -51,7 +56,12 @@ class Imported:
                 "".join(c if c.isprintable() else " " for c in note), 98, subsequent_indent="  "
             )
         )
-        write_whole(path, (head + plant_text(self.network)).encode(errors="replace"))
+        with replacing(path) as scratch:
+            scratch.write_bytes((head + plant_text(self.network)).encode(errors="replace"))
+            if self.inputs:
+                rows = [self.inputs, *zip(*self.inputs.values(), strict=True)]
+                table = "".join(",".join(map(str, row)) + "\n" for row in rows)
+                write_whole(inputs_beside(path), table.encode())
 
     def _notes(self) -> Iterator[str]:
         groups = {
@@ -63,6 +73,10 @@ class Imported:
             if notes:
                 yield f"{title}:"
                 yield from (f"- {note}" for note in notes)
+
+
+def inputs_beside(plant: PathLike) -> Path:
+    return Path(plant).with_name(f"{Path(plant).stem}_inputs.csv")
 
 
 def import_network(
@@ -92,7 +106,7 @@ def import_network(
             element.parameters |= {"scheme": "symmetric"} | (
                 {} if "friction" in element.parameters else {"friction_law": law}
             )
-    sketch.assumed.append(
+    sketch.assumed.say(
         "Pipes are isothermal, use the symmetric scheme, and have segments of at most "
         f"{longest / 1e3:g} km "
         f'unless the file says otherwise. The friction law is "{law}", {origin}.'
@@ -103,9 +117,15 @@ def import_network(
     network.description = (
         f"From {listing(Path(source).name for source in (path, scenario) if source)}."
     )
-    found = _doubts(assembly)
-    found += (*point.warnings, *_out_of_bounds(assembly, point)) if point is not None else ()
-    return Imported(network, tuple(assembly.sketch.assumed), tuple(assembly.sketch.left_out), found)
+    sketch = assembly.sketch
+    columns = {f"{name} [{unit}]": values for name, (unit, values) in assembly.series.items()}
+    return Imported(
+        network,
+        tuple(sketch.assumed),
+        tuple(sketch.left_out),
+        doubts(assembly, point),
+        {"time [s]": sketch.times} | columns if columns else {},
+    )
 
 
 def _read(
@@ -147,15 +167,7 @@ def _read(
         with located(f"{scenario}: "):
             morgen.apply_scenario(sketch, read_text(scenario))
     else:
-        sketch = Sketch(
-            path.stem,
-            assumed=[
-                "The gas is methane at 300 K, and a pipe with no roughness is new steel. "
-                "Edit [gas] to suit."
-            ],
-        )
-        for table in filter(None, (path, scenario)):
-            read_line_list(sketch, table, decimal)
+        sketch = read_line_lists(filter(None, (path, scenario)), path.stem, decimal)
 
     for name, value in settings.items():
         with located(f"--set {shown(f'{name}={value}')}: "):
@@ -175,7 +187,7 @@ def _beside(sketch: Sketch, path: Path, usual: Path) -> Path:
         raise LinepackError(
             f"{path} has no flows. Give its scenario ({usual.suffix}) as the second file."
         )
-    sketch.assumed.append(f"The scenario is {usual.name}, which lies with the network.")
+    sketch.assumed.say(f"The scenario is {usual.name}, which lies with the network.")
     return usual
 
 
@@ -186,7 +198,9 @@ def _settled(
     unset = [
         e
         for e in sketch.elements
-        if e.kind is Compressor and not e.closed and not e.parameters.keys() - {"description"}
+        if e.kind is Compressor
+        and not e.closed
+        and not e.parameters.keys() & {"ratio", "discharge_pressure"}
     ]
     if ratio is not None and not unset:
         raise LinepackError(
@@ -226,6 +240,11 @@ def _settled(
             else f", the lowest of {listing(f'{r:g}' for r in _RATIOS)} that delivers the flows"
         )
         assembly.sketch.assume(f"A pressure ratio of {candidate:g}{why}", (e.name for e in unset))
+        if sketch.is_line_list and ratio is None:
+            assembly.sketch.doubt(
+                'These compressors have no setting. Give one, as with --set "NAME=60 barg"',
+                (e.name for e in unset),
+            )
         if not solve:
             return assembly, None
         try:
@@ -264,40 +283,8 @@ def _refined(assembly: Assembly, fixed_losses: list[str]) -> tuple[Assembly, Ope
         network = network.replace(changes)
         point = network.steady_state()
     if z_at:
-        assembly.sketch.assumed.append(
+        assembly.sketch.assumed.say(
             "The compressibility is constant in each pipe, at its value for the solved mean "
             "pressure."
         )
-    return Assembly(network, assembly.sketch, assembly.pressure_signals), point
-
-
-def _doubts(assembly: Assembly) -> tuple[str, ...]:
-    """What can be, but is more likely a slip."""
-    network, temperature = assembly.network, assembly.network.gas.temperature
-    doubts = {
-        "A supply below the atmosphere's pressure or above 1,000 bar. "
-        "Check its unit, and whether it is gauge": [
-            name
-            for name, part in network.components.items()
-            if isinstance(part, Supply) and not 0.7 * ATMOSPHERE < part.pressure < 1e8
-        ],
-        "A pipe from a node to itself. Check its ends": [
-            e.name for e in assembly.sketch.elements if e.kind is Pipe and e.nodes[0] == e.nodes[1]
-        ],
-        "The gas is very hot. Check whether its temperature is in °C or K": [f"{temperature:g} K"]
-        * (temperature > 450),
-    }
-    return tuple(f"{what}: {listing(names)}." for what, names in doubts.items() if names)
-
-
-def _out_of_bounds(assembly: Assembly, point: OperatingPoint) -> list[str]:
-    outside = [
-        f"{node} ({point[signal] / 1e5:.4g} bar)"
-        for node, (low, high) in assembly.sketch.pressure_bounds.items()
-        if (signal := assembly.pressure_signals.get(node))
-        and not low - 1 <= point[signal] <= high + 1
-    ]
-    return [
-        f"The pressure is outside the file's bounds at {listing(outside)}. "
-        "Use --set to regulate it."
-    ] * bool(outside)
+    return replace(assembly, network=network), point

@@ -91,7 +91,7 @@ def apply_scenario(sketch: Sketch, text: str) -> None:
         "compressibility": 1.0,
         "temperature": quantity(number(entries.pop("t0", None), "T0"), "°C"),
     }
-    sketch.assumed.append(
+    sketch.assumed.say(
         "The gas is ideal (z = 1) with methane's viscosity, since morgen's files give neither."
     )
 
@@ -106,15 +106,8 @@ def apply_scenario(sketch: Sketch, text: str) -> None:
         "up": (supplies, "pressures", "supply nodes"),
         "cp": (compressors, "pressures", "compressors"),
     }
-    varying = [key for key in wanted if "|" in entries.get(key, "")]
-    values = {
-        key: [
-            number(cell, f"a value of {key}")
-            for cell in entries.pop(key, "").split("|")[0].split(";")
-            if cell.strip()
-        ]
-        for key in wanted
-    }
+    series = {key: _series(entries.pop(key, ""), key) for key in wanted}
+    values = {key: rows[0] for key, rows in series.items()}
     if wrong := [
         f"{key} gives {len(values[key]):,} {what} for {len(places):,} {where}"
         for key, (places, what, where) in wanted.items()
@@ -122,14 +115,52 @@ def apply_scenario(sketch: Sketch, text: str) -> None:
     ]:
         raise LinepackError(f"{listing(wrong)}. Give one value for each, separated by semicolons.")
 
-    for node, pressure in zip(supplies, values["up"], strict=True):
-        sketch.add(f"supply_{node}", Supply, node, pressure=quantity(pressure, "bar"))
-    for node, flow in zip(demands, values["uq"], strict=True):
-        sketch.add(f"demand_{node}", Demand, node, flow=quantity(flow, "kg/s"))
     for compressor, pressure in zip(compressors, values["cp"], strict=False):
         compressor.parameters["discharge_pressure"] = quantity(pressure, "bar")
-    sketch.leave_out("The later times of the scenario; the plant stands at the first", varying)
+    moved = {
+        ("up", "p", "bar"): [
+            sketch.add(f"supply_{node}", Supply, node, pressure=quantity(pressure, "bar"))
+            for node, pressure in zip(supplies, values["up"], strict=True)
+        ],
+        ("uq", "q", "kg/s"): [
+            sketch.add(f"demand_{node}", Demand, node, flow=quantity(flow, "kg/s"))
+            for node, flow in zip(demands, values["uq"], strict=True)
+        ],
+        ("cp", "discharge_pressure", "bar"): compressors,
+    }
+    if count := max(len(rows) for rows in series.values()) - 1:
+        sketch.times = _times(entries, series)
+        for (key, signal, unit), elements in moved.items():
+            for element, column in zip(elements, zip(*series[key], strict=True), strict=False):
+                if len(set(column)) > 1:
+                    held = column[-1:] * (len(sketch.times) - count - 1)
+                    element.series = (signal, unit, [*column, *held])
     sketch.leave_out(
         "Scenario keys that a plant file has no place for",
         [*entries, *["cp"] * bool(values["cp"] and not compressors)],
     )
+
+
+def _series(text: str, key: str) -> list[list[float]]:
+    """A row of values for each time."""
+    rows = [
+        [number(cell, f"a value of {key}") for cell in row.split(";") if cell.strip()]
+        for row in text.rstrip("| ").split("|")
+    ]
+    if len({len(row) for row in rows}) > 1:
+        raise LinepackError(f"{key} has more values at some times than at others. Complete it.")
+    return rows
+
+
+def _times(entries: dict[str, str], series: dict[str, list[list[float]]]) -> list[float]:
+    """When each row starts to hold, and then the scenario's end."""
+    times = [x for row in _series(entries.pop("ut", ""), "ut") for x in row]
+    if wrong := [key for key, rows in series.items() if len(rows) not in (1, len(times))]:
+        raise LinepackError(
+            f"ut gives {len(times):,} times, but {wrong[0]} has values for "
+            f"{len(series[wrong[0]]):,}. Give one time for each, separated by |."
+        )
+    if times != sorted(set(times)):
+        raise LinepackError("the times in ut do not rise. Sort them.")
+    end = number(entries.pop("th", times[-1]), "tH")
+    return [*times, end] if end > times[-1] else times

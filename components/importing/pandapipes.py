@@ -1,6 +1,7 @@
 """pandapipes' JSON, read as data. The classes that it names are never imported."""
 
 import json
+import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -60,7 +61,7 @@ def _unwrapped(value: Any) -> Any:
 
 class _Reader:
     def __init__(self, net: dict[str, Any], name: str) -> None:
-        self.sketch, self._net = Sketch(name), net
+        self.sketch, self._net = Sketch(name, tolerates_islands=True), net
         self._tables = {key: rows for key, entry in net.items() if (rows := _rows(entry))}
         every = self._tables.pop("junction", [])
         self._junctions = {row["index"]: row for row in every if row.get("in_service", True)}
@@ -87,7 +88,15 @@ class _Reader:
                 pressure=self._absolute(row["p_bar"], row["junction"]),
             )
             if "t" in (row.get("type") or "pt") and row.get("t_k"):
-                self._junctions[row["junction"]]["tfluid_k"] = row["t_k"]
+                junction = self._junctions[row["junction"]]
+                junction["grid_excess"] = row["t_k"] - junction["tfluid_k"]
+                if abs(junction["grid_excess"]) > 2:
+                    self.sketch.doubt(
+                        "A grid's temperature differs from its junction's. As in pandapipes' "
+                        "hydraulic mode, it is not carried downstream. Check the junctions' "
+                        "tfluid_k",
+                        [self._label("ext_grid", row)],
+                    )
         self._read_fluid(
             max(
                 (self._absolute_pa(row["p_bar"], row["junction"]) for row in grids),
@@ -108,7 +117,7 @@ class _Reader:
             {self._node[row["index"]]: row.get("height_m") or 0 for row in every}
         )
 
-        self.sketch.assumed.append(
+        self.sketch.assumed.say(
             "Gauge pressures are against the standard atmosphere at each junction's height."
         )
         self.sketch.leave_out("Out of service", self._idle)
@@ -122,8 +131,13 @@ class _Reader:
                 f"it has a table {active[0]}, for which linepack has no component. "
                 "Remove it or replace it."
             )
+        if "controller" in passive:
+            self.sketch.doubts.say(
+                "Its controllers and their time series are left out. The plant stands at the "
+                "values in its tables."
+            )
         self.sketch.leave_out("Tables that a plant file has no place for", passive)
-        self.sketch.left_out.append(
+        self.sketch.left_out.say(
             "Heat transfer, standard types and columns of your own: "
             "the network is imported as isothermal."
         )
@@ -178,7 +192,15 @@ class _Reader:
             "temperature": quantity(self._temperature, "K"),
             "viscosity": float(f"{_property(properties['viscosity'])(self._temperature):.6g}"),
         }
-        self.sketch.assumed.append(
+        self.sketch.doubt(
+            "pandapipes saves a polynomial to only four digits. Check these in [gas]",
+            (
+                key
+                for key in ("density", "viscosity", "compressibility")
+                if "prop_int_getter" in properties.get(key, {})
+            ),
+        )
+        self.sketch.assumed.say(
             f"The gas constant follows from the norm density of {fluid.get('name')}."
         )
 
@@ -200,12 +222,14 @@ class _Reader:
                 (end.get("height_m") or 0) - (start.get("height_m") or 0),
                 row.get("loss_coefficient"),
             )
-            temperature = (start["tfluid_k"] + end["tfluid_k"]) / 2
+            # pandapipes feels a grid's temperature only in the first section that leaves it.
+            warmer = start.get("grid_excess", 0) / (row.get("sections") or 1)
+            temperature = (start["tfluid_k"] + warmer + end["tfluid_k"]) / 2
             if length == 0 and not rise:
                 pipes[row["index"]] = self._add_fitting("pipe", row)
                 continue
             if abs(rise) > 1e3 * length:
-                self.sketch.assumed.append(
+                self.sketch.assumed.say(
                     f"{self._label('pipe', row)} is shorter than its rise of {rise:g} m, so it is "
                     "lengthened to that."
                 )
@@ -293,7 +317,7 @@ class _Reader:
                     end,
                     flow=quantity(sign * row["controlled_mdot_kg_per_s"], "kg/s"),
                 )
-            self.sketch.assumed.append(
+            self.sketch.assumed.say(
                 f"{self._label('flow_control', row)} is two Demands: "
                 "one draws its flow, and one injects it."
             )
@@ -323,7 +347,29 @@ def _property(entry: dict[str, Any]) -> Callable[[float], float]:
         return lambda _: float(fields["value"])
     if "slope" in fields:
         return lambda x: float(fields["offset"] + fields["slope"] * x)
+    if "t_sutherland" in fields:
+        at_t0, t0, constant = (float(fields[key]) for key in ("eta0", "t0", "t_sutherland"))
+        return lambda T: at_t0 * (t0 + constant) / (T + constant) * (T / t0) ** 1.5
+    if isinstance(printed := fields.get("prop_getter"), str):
+        terms = _printed_terms(printed)
+        return lambda x: sum(factor * x**power for factor, power in terms)
     return lambda x: float(interpolate(x, zip(fields["x"], fields["y"], strict=True)))
+
+
+def _printed_terms(printed: str) -> list[tuple[float, int]]:
+    """pandapipes stores a polynomial as NumPy prints it, with the powers on a line above."""
+    lines = printed.split("\n")
+    terms, sign = [], 1
+    for powers, line in zip(lines[::2], lines[1::2], strict=False):
+        for token in re.finditer(r"([-+])|([\d.]+(?:e[-+]\d+)?)( x)?", line):
+            if token[1]:
+                sign = -1 if token[1] == "-" else 1
+            else:
+                raised = re.match(r"\d+", powers[token.end() :])
+                terms.append((sign * float(token[2]), int(raised[0]) if raised else bool(token[3])))
+    if not terms:
+        raise ValueError("a polynomial has no terms")
+    return terms
 
 
 def _pump_curve(polynomial: list[float]) -> list[list[str]]:

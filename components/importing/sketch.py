@@ -1,7 +1,7 @@
 """A network as other tools describe it: elements between named nodes."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,25 @@ from components.library.boundaries import Demand, Supply
 from components.library.compressor import Compressor
 from components.library.pipe import Pipe
 from components.library.pressure_regulator import PressureRegulator
+from components.library.valve import Valve
+
+
+class Notes:
+    """Sentences for the user, each with the names that it applies to."""
+
+    def __init__(self) -> None:
+        self._names: dict[str, dict[str, None]] = {}
+
+    def say(self, sentence: str) -> None:
+        self._names[sentence] = {}
+
+    def add(self, what: str, names: Iterable[str]) -> None:
+        if listed := dict.fromkeys(names):
+            self._names.setdefault(what, {}).update(listed)
+
+    def __iter__(self) -> Iterator[str]:
+        for what, names in self._names.items():
+            yield f"{what}: {', '.join(names)}." if names else what
 
 
 @dataclass
@@ -28,6 +47,8 @@ class Element:
     closed: bool = False
     place: str = ""
     """Where its file has it, for a message."""
+    series: tuple[str, str, list[float]] | None = None
+    """An input's signal, its unit, and its value at each of the sketch's times."""
 
 
 @dataclass
@@ -35,11 +56,22 @@ class Sketch:
     name: str
     gas: dict[str, Any] = field(default_factory=dict)
     elements: list[Element] = field(default_factory=list)
-    assumed: list[str] = field(default_factory=list)
-    left_out: list[str] = field(default_factory=list)
+    assumed: Notes = field(default_factory=Notes)
+    left_out: Notes = field(default_factory=Notes)
+    doubts: Notes = field(default_factory=Notes)
+    """What may make the result wrong. These become warnings."""
     compressibility_at: Callable[[float], float] | None = None
     """Of a pressure, if the source makes it depend on that."""
     pressure_bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
+    line_pressures: dict[str, tuple[tuple[str, ...], float]] = field(default_factory=dict)
+    """For a pipe, its nodes and the pressure at which its file says that it runs."""
+    equipment_nodes: dict[str, type[Component] | None] = field(default_factory=dict)
+    """Nodes that are named as equipment is, with the kind if the name tells it."""
+    times: list[float] = field(default_factory=list)
+    """Of the elements' series, in seconds."""
+    is_line_list: bool = False
+    tolerates_islands: bool = False
+    """Whether its own tool leaves out demands that no supply reaches."""
 
     def add(
         self,
@@ -53,12 +85,27 @@ class Sketch:
         return element
 
     def leave_out(self, what: str, names: Iterable[str]) -> None:
-        if listed := list(dict.fromkeys(names)):
-            self.left_out.append(f"{what}: {', '.join(listed)}.")
+        self.left_out.add(what, names)
 
     def assume(self, what: str, names: Iterable[str]) -> None:
-        if listed := list(dict.fromkeys(names)):
-            self.assumed.append(f"{what}: {', '.join(listed)}.")
+        self.assumed.add(what, names)
+
+    def doubt(self, what: str, names: Iterable[str]) -> None:
+        self.doubts.add(what, names)
+
+    def put_at_node(self, element: Element) -> None:
+        """Let equipment take the place of its one node: from the links in, to the links out."""
+        (node,) = element.nodes
+        links = [e for e in self.elements if len(e.nodes) == 2]
+        leaving = [e for e in links if e.nodes[0] == node]
+        if not (leaving and any(e.nodes[1] == node for e in links)):
+            raise LinepackError(
+                f"no line leads both to and from {shown(node)}. Give its own from and to."
+            )
+        element.nodes = (node, f"{node} outlet")
+        for link in leaving:
+            link.nodes = (element.nodes[1], link.nodes[1])
+        self.assume("Equipment named as a node lies between the lines to it and from it", [node])
 
     def note_steps(self, heights: Mapping[str, float]) -> None:
         """Only a pipe has a rise."""
@@ -74,12 +121,13 @@ class Sketch:
     def set(self, name: str, value: str) -> None:
         """Give a node a pressure or a flow, or an element a state, a ratio or a set point."""
         links = [e for e in self.elements if e.name == name and len(e.nodes) == 2]
+        boundaries = [e for e in self.elements if e.kind in (Supply, Demand)]
         nodes = {node: node for e in self.elements for node in e.nodes}
-        nodes |= {
-            e.name: e.nodes[0] for e in self.elements if len(e.nodes) == 1 and e.name not in nodes
-        }
+        nodes |= {e.name: e.nodes[0] for e in boundaries if e.name not in nodes}
         is_state = value.lower() in ("open", "closed")
-        if links and (is_state or name not in nodes):
+        if name in self.equipment_nodes and not _is_flow(value):
+            self._set_equipment_node(name, value)
+        elif links and (is_state or name not in nodes or links[0].nodes[0] == name):
             for element in links:
                 _set_link(element, value)
         elif name in nodes:
@@ -93,7 +141,7 @@ class Sketch:
                     'a node takes a pressure or a drawn flow with its unit, like "40 bar" or "3 '
                     'kg/s".'
                 )
-            here = [e for e in self.elements if e.nodes == (nodes[name],)]
+            here = [e for e in boundaries if e.nodes == (nodes[name],)]
             # A node that is given a pressure keeps its demands, unless one of them was named.
             replaced = [
                 e
@@ -114,29 +162,48 @@ class Sketch:
                 unknown("node or element", name, [*nodes, *(e.name for e in self.elements)])
             )
 
+    def _set_equipment_node(self, node: str, value: str) -> None:
+        if (kind := self.equipment_nodes.pop(node)) is None:
+            raise LinepackError(
+                f"is {node} a piece of equipment, or a supply? Lines lead both to it and from it. "
+                f'Add a row named {node}, with a column "type" that says compressor, regulator, '
+                "valve or supply."
+            )
+        element = self.add(node, kind, node)
+        self.put_at_node(element)
+        _set_link(element, value)
+        self.assume(f"By its name, this node is a {kind.__name__}", [node])
+
+
+def _is_flow(value: str) -> bool:
+    return _is_in(value, "kg/s") and bool(split_quantity(value)[1])
+
 
 def _set_link(element: Element, value: str) -> None:
     is_compressor = element.kind is Compressor
     element.role = "set" if is_compressor or value.lower() != "open" else element.role
-    if value.lower() in ("open", "closed"):
+    if element.kind is Valve and value.lower() in ("open", "closed"):
+        element.parameters["opening"] = int(value.lower() == "open")
+    elif value.lower() in ("open", "closed"):
         element.closed = value.lower() == "closed"
         element.kind = None if is_compressor else element.kind
     elif is_compressor:
-        element.parameters = (
+        kept = element.parameters.keys() - {"ratio", "discharge_pressure"}
+        element.series = None
+        element.parameters = {key: element.parameters[key] for key in sorted(kept)} | (
             {"ratio": float(value)}
             if _is_in(value, "1") and not split_quantity(value)[1]
             else {"discharge_pressure": value}
         )
+    elif element.kind is Valve and _is_in(value, "1"):
+        element.parameters["opening"] = value
     elif element.kind in (None, PressureRegulator) and _is_in(value, "Pa"):
-        element.kind, element.parameters, element.closed = (
-            PressureRegulator,
-            {"pressure": value},
-            False,
-        )
+        element.kind, element.closed = PressureRegulator, False
+        element.parameters["pressure"] = value
     else:
         raise LinepackError(
-            'write "open" or "closed", a valve\'s outlet pressure, or a compressor\'s ratio or '
-            "pressure."
+            'write "open" or "closed", an opening or an outlet pressure for a valve, or a ratio '
+            "or a pressure for a compressor."
         )
 
 

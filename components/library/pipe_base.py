@@ -24,7 +24,8 @@ class PipeBase(Conduit):
     length = Parameter("m", "Length", above=0, at_most=1e7)
     diameter = Parameter(
         "m",
-        "Inner diameter",
+        'Inner diameter, or a size such as "NPS 4 Sch 40" or "114.3 x 6 mm"',
+        is_bore=True,
         above=0,
         at_most=100,
         plausible=Plausible("mm", high=5, remark='Inches are "in".'),
@@ -47,6 +48,9 @@ class PipeBase(Conduit):
     )
     friction_law = Choice(tuple(FRICTION_LAWS), "How roughness sets the Darcy factor")
     minor_loss = Parameter("1", "Sum of the fittings' loss coefficients K", default=0.0, at_least=0)
+    equivalent_length = Parameter(
+        "m", "Of its fittings; it adds friction, but no volume", default=None, at_least=0
+    )
     density_at = Choice(
         ("inlet", "mean"),
         "The pressure at which friction and gravity act; a symmetric pipe always takes the mean",
@@ -139,5 +143,6 @@ def friction_loss(pipe: PipeBase, gas: Gas, q: Scalar, density: Scalar, T: Scala
             size / flow_at_unit_reynolds, pipe.roughness / pipe.diameter
         )
     # λ·|q| with λ at least 64/Re, written so that zero flow divides by nothing.
-    wall = maximum(factor * size, 64 * flow_at_unit_reynolds) * pipe.length / pipe.diameter
+    length = pipe.length if pipe.equivalent_length is None else pipe.length + pipe.equivalent_length
+    wall = maximum(factor * size, 64 * flow_at_unit_reynolds) * length / pipe.diameter
     return (wall + pipe.minor_loss * size) * q / (2 * density * area(pipe) ** 2)

@@ -29,6 +29,7 @@ class Resistance(Component):
     diameter = Parameter(
         "m",
         "Bore in which that velocity is taken",
+        is_bore=True,
         default=None,
         above=0,
         plausible=Plausible("mm", high=5),

@@ -64,8 +64,10 @@ class Valve(Rated):
         "1", "Fp of its reducers, if known", default=None, above=0, at_most=1.5
     )
     diameter = Parameter("m", "Its size, from which Fp follows instead", **BORE)
-    inlet_diameter = Parameter("m", "Bore of the pipe before it", **BORE)
-    outlet_diameter = Parameter("m", "Bore of the pipe after it; without it, the same", **BORE)
+    inlet_diameter = Parameter("m", "Bore of the pipe before it", is_bore=True, **BORE)
+    outlet_diameter = Parameter(
+        "m", "Bore of the pipe after it; without it, the same", is_bore=True, **BORE
+    )
     position = Variable("1", "Stem position", start=0.5)
 
     def check(self) -> None:

@@ -10,7 +10,7 @@ from typing import Self
 from components.core.block import Block
 from components.core.component import Component
 from components.core.errors import LinepackError, is_one_line
-from components.core.parameters import Parametrized
+from components.core.parametrized import Parametrized
 from components.core.ports import BoundPort, checked_connection
 from components.core.summary import Summarized, Summary
 from components.gases.gas import Gas

@@ -6,7 +6,8 @@ from components.core.block import Block
 from components.core.component import Component, copy_with
 from components.core.display import ComputedText, written_unit
 from components.core.errors import LinepackError, unknown
-from components.core.parameters import Input, Parametrized, settings_of
+from components.core.parameters import Input
+from components.core.parametrized import Parametrized, settings_of
 from components.gases.gas import Gas
 from components.network.subnetwork import Subnetwork, with_parts
 from components.network.wiring import Wiring

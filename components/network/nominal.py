@@ -1,6 +1,7 @@
 """An operating point that is stated, as in the paper, instead of solved."""
 
-from components.core.parameters import Parameter, Parametrized, Plausible
+from components.core.parameters import Parameter, Plausible
+from components.core.parametrized import Parametrized
 
 
 class Nominal(Parametrized):

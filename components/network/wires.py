@@ -7,7 +7,8 @@ from typing import cast
 from components.core.block import Block, with_units
 from components.core.component import Component, ports_of, variables_of
 from components.core.errors import LinepackError, located, unknown
-from components.core.parameters import Curve, Input, Parameter, filled_unit, settings_of
+from components.core.parameters import Curve, Input, Parameter, filled_unit
+from components.core.parametrized import settings_of
 from components.core.units import StandardFlow, is_convertible, si_unit_of, split_quantity
 from components.network.editing import as_text
 from components.network.wiring import Wiring

@@ -1,6 +1,7 @@
 """From the words on the command line to the library's objects."""
 
 import runpy
+import sys
 import traceback
 from argparse import Namespace
 from pathlib import Path
@@ -63,6 +64,9 @@ def require_distinct(outputs: list[str | None], sources: list[str | None]) -> No
 def _types_in(path: str) -> list[type[Component]]:
     with located(f"{path}: "):
         read_bytes(path)
+        # As for a script. It stays, since a component may import only when it is traced.
+        if (folder := str(Path(path).resolve().parent)) not in sys.path:
+            sys.path.append(folder)
         try:
             namespace = runpy.run_path(path, run_name="user_components")
         except Exception as error:  # the user's code may raise anything

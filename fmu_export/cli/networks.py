@@ -1,9 +1,10 @@
 """The command import."""
 
 from argparse import Namespace
+from dataclasses import replace
 
 from components import LinepackError, import_network
-from components.backend import build_system, located, summary_of
+from components.backend import build_system, inputs_beside, located, summary_of, warn
 from fmu_export.cli import arguments
 
 _MANY_SIGNALS = 200
@@ -32,8 +33,22 @@ def import_file(options: Namespace) -> None:
                 for name in names:
                     find(name)
             setattr(network, flag, list(dict.fromkeys(names)) or getattr(network, flag))
+    table = inputs_beside(options.output)
+    if imported.inputs:
+        arguments.require_distinct([str(table)], [options.file, options.scenario])
+        time, *moved = imported.inputs
+        kept = [c for c in moved if c.partition(" ")[0] in (network.inputs or ())]
+        if dropped := len(moved) - len(kept):
+            warn(f"--model-inputs leaves out {dropped:,} of the inputs that the scenario moves.")
+        imported = replace(imported, inputs={c: imported.inputs[c] for c in kept and [time, *kept]})
     imported.save(options.output)
-    print(f"Wrote {options.output}. {summary_of(network).title}.\n{imported}")
+    print(f"Wrote {options.output}. {summary_of(network).title}.")
+    if imported.inputs:
+        print(
+            f"Wrote {table}, the scenario's time series. To run it:\n"
+            f"  linepack simulate {options.output} --nonlinear --inputs {table}"
+        )
+    print(imported)
     boundaries = sum(len(part.ports) == 1 for part in network.components.values())
     if boundaries > _MANY_SIGNALS and not (options.model_inputs and options.model_outputs):
         print(

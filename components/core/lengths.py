@@ -1,0 +1,139 @@
+"""Lengths as pipefitters write them: fractions, feet and inches, and the sizes of steel pipe."""
+
+import re
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cache
+
+from components.core.errors import LinepackError, listing, shown
+
+SCHEDULES = (
+    *("5", "10", "20", "30", "40", "60", "80", "100", "120", "140", "160"),
+    *("STD", "XS", "XXS", "5S", "10S", "40S", "80S"),
+)
+_SMALL_DN = {0.125: 6, 0.25: 8, 0.375: 10, 0.5: 15, 0.75: 20, 1.25: 32, 1.5: 40, 2.5: 65, 3: 80}
+_SMALL_DN[3.5] = 90
+_MARKS = str.maketrans({"’": "'", "′": "'", "”": '"', "″": '"', "“": '"', "⁄": "/"})  # noqa: RUF001
+_VULGAR = {"½": "1/2", "¼": "1/4", "¾": "3/4", "⅛": "1/8", "⅜": "3/8", "⅝": "5/8", "⅞": "7/8"}
+
+_AMOUNT = r"(?:\d+[ -])?\d+/(?:2|4|8|16|32|64)(?!\d)|\d+\.?\d*|\.\d+"
+_INCHES = r"""(?:"|''|in\.?|inch(?:es)?)"""
+_FEET = r"(?:'|ft\.?|feet|foot)"
+_IMPERIAL = re.compile(
+    rf"([+-]?)(?:({_AMOUNT}) ?{_FEET})?(?: ?-? ?({_AMOUNT}) ?{_INCHES})?", re.IGNORECASE
+)
+_NOMINAL = rf"(NPS|DN) ?({_AMOUNT}) ?{_INCHES}?|({_AMOUNT}) ?(?:{_INCHES}|{_INCHES}? ?(?:NPS|NB))"
+_SCHEDULE = r"(?:sch(?:ed(?:ule)?)?\.?|s)?[ -]?(\d+s?|std|xs|xxs)\.?"
+_WITH_SCHEDULE = re.compile(rf"(?:{_NOMINAL})[ ,-]*(?=\D){_SCHEDULE}", re.IGNORECASE)
+_WITH_WALL = re.compile(r"(OD ?|Ø ?)?(.*?\d.*?) ?[x×] ?([\d.].*)", re.IGNORECASE)
+_IS_SIZE = re.compile(r"NPS|^DN|\bNB\b|sch|std|xs\b|[\d\"mn] ?[x×] ?[\d.]", re.IGNORECASE)
+
+
+def tidied(text: str) -> str:
+    """With plain quotes for feet and inches, and 1 1/2 for 1½."""
+    text = re.sub("[½¼¾⅛⅜⅝⅞]", lambda found: f" {_VULGAR[found[0]]}", text.translate(_MARKS))
+    return " ".join(text.split())
+
+
+def amount(text: str) -> float | None:
+    """A number such as 2, 0.75 or 1-1/2."""
+    if not re.fullmatch(_AMOUNT, text := tidied(text)) or len(text) > 30:
+        return None
+    return float(sum(map(Fraction, re.split("[ -]", text))))
+
+
+def imperial(text: str) -> tuple[str, str] | None:
+    """The number and the unit of a length such as 1 1/2" or 120'-6"."""
+    if not (found := _IMPERIAL.fullmatch(tidied(text))) or not (found[2] or found[3]):
+        return None
+    feet, inches = (amount(part or "0") or 0.0 for part in found.groups()[1:])
+    number, unit = (feet + inches / 12, "ft") if found[2] else (inches, "in")
+    return f"{found[1]}{number!r}", unit
+
+
+def is_pipe_size(text: str) -> bool:
+    return _IS_SIZE.search(text[:100]) is not None
+
+
+def nominal_size(text: str) -> float | None:
+    """The NPS of a text such as NPS 2, DN 50 or 2"."""
+    found = re.fullmatch(_NOMINAL, tidied(text), re.IGNORECASE)
+    return _nps(found) if found else None
+
+
+def schedule_name(text: str) -> str:
+    found = re.fullmatch(_SCHEDULE, text.strip(), re.IGNORECASE)
+    if not found or found[1].upper() not in SCHEDULES:
+        known = listing(SCHEDULES, "or", most=len(SCHEDULES))
+        raise LinepackError(f"{shown(text)} is no schedule. Use {known}, or give the wall.")
+    return found[1].upper()
+
+
+def bore_in_mm(size: str, in_mm: Callable[[str], float]) -> float:
+    """The inner diameter of "NPS 2 Sch 40", "DN 50 x 3.9 mm" or "60.3 x 3.9 mm"."""
+    size = tidied(size)
+    if found := _WITH_SCHEDULE.fullmatch(size):
+        nps, schedule = _nps(found), schedule_name(found[4])
+        if nps not in bores(schedule):
+            made = [name for name in SCHEDULES if nps in bores(name)]
+            raise LinepackError(
+                f"the tables have no schedule {schedule} for NPS {nps:g}. "
+                f"Use {listing(made, 'or', most=len(made))}, or give the wall."
+            )
+        return bores(schedule)[nps]
+    if not (found := _WITH_WALL.fullmatch(size)):
+        raise LinepackError(
+            'a nominal size needs its schedule or its wall. Write it like "NPS 2 Sch 40", '
+            '"DN 50 x 3.9 mm" or "60.3 x 3.9 mm".'
+        )
+    is_outer, first, wall = found.groups()
+    if amount(wall) is not None:
+        raise LinepackError('its wall has no unit. Write it like "60.3 x 3.9 mm".')
+    if amount(first) is not None:
+        first += re.sub(rf"^(?:{_AMOUNT})", "", wall)
+    if re.search("NPS|DN|NB", first, re.IGNORECASE) and (named := nominal_size(first)):
+        outer = outer_diameters()[named]
+    else:
+        outer = in_mm(first)
+        inches = round(outer / 25.4, 6)
+        if not is_outer and inches < 14 and inches in outer_diameters():
+            raise LinepackError(
+                f"{first} may be the nominal or the outer size. Put NPS or OD before it."
+            )
+    if not 0 < 2 * in_mm(wall) < outer:
+        raise LinepackError("its wall leaves no bore. Check the units.")
+    return round(outer - 2 * in_mm(wall), 9)
+
+
+def dn_of(nps: float) -> float:
+    return _SMALL_DN.get(nps, 25 * nps)
+
+
+def bores(schedule: str) -> dict[float, float]:
+    """In mm, by NPS."""
+    return _table(schedule)[0]
+
+
+def outer_diameters() -> dict[float, float]:
+    """In mm, by NPS."""
+    return _table("STD")[1]
+
+
+@cache
+def _table(schedule: str) -> tuple[dict[float, float], dict[float, float]]:
+    from fluids.piping import schedule_lookup  # ASME B36.10M and B36.19M
+
+    sizes, inner, outer, _ = schedule_lookup[schedule]
+    return dict(zip(sizes, inner, strict=True)), dict(zip(sizes, outer, strict=True))
+
+
+def _nps(found: re.Match[str]) -> float:
+    size, is_dn = amount(found[2] or found[3]) or 0.0, (found[1] or "").upper() == "DN"
+    known = {dn_of(nps) if is_dn else nps: nps for nps in outer_diameters()}
+    if size not in known:
+        name, near = "DN" if is_dn else "NPS", min(known, key=lambda x: abs(x - size))
+        raise LinepackError(
+            f"{name} {size:g} is no standard size. The nearest is {name} {near:g}. "
+            "For other pipe, give the inner diameter."
+        )
+    return known[size]

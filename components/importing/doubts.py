@@ -1,0 +1,82 @@
+"""What can be so in an imported network, but is more likely a slip."""
+
+from collections.abc import Iterator
+
+from components.core.errors import listing
+from components.core.units import ATMOSPHERE
+from components.equations.operating_point import OperatingPoint
+from components.importing.assembly import Assembly
+from components.library.boundaries import Supply
+from components.library.pipe import Pipe
+
+_LINE_PRESSURE_WITHIN = 0.1
+
+
+def doubts(assembly: Assembly, point: OperatingPoint | None) -> tuple[str, ...]:
+    found = (*_as_drawn(assembly), *(() if point is None else _as_solved(assembly, point)))
+    return (
+        *assembly.sketch.doubts,
+        *(f"{what}: {listing(names)}." for what, names in found if names),
+        *(() if point is None else point.warnings),
+    )
+
+
+def _as_drawn(assembly: Assembly) -> Iterator[tuple[str, list[str]]]:
+    network, sketch = assembly.network, assembly.sketch
+    yield (
+        "A supply is below the atmosphere's pressure or above 1,000 bar. "
+        "Check its unit, and whether it is gauge",
+        [
+            name
+            for name, part in network.components.items()
+            if isinstance(part, Supply) and not 0.7 * ATMOSPHERE < part.pressure < 1e8
+        ],
+    )
+    yield (
+        "A pipe leads from a node to itself. Check its ends",
+        [e.name for e in sketch.elements if e.kind is Pipe and e.nodes[0] == e.nodes[1]],
+    )
+    if (temperature := network.gas.temperature) > 450:
+        yield (
+            "The gas is very hot. Check whether its temperature is in °C or K",
+            [f"{temperature:g} K"],
+        )
+    yield (
+        "These nodes are named as equipment is, but are taken as plain junctions. To model one, "
+        'add a row with its name and a column "type"',
+        list(sketch.equipment_nodes),
+    )
+
+
+def _as_solved(assembly: Assembly, point: OperatingPoint) -> Iterator[tuple[str, list[str]]]:
+    sketch, signals = assembly.sketch, assembly.pressure_signals
+    yield (
+        "The pressure is outside the file's bounds. Use --set to regulate it",
+        [
+            f"{node} ({point[signals[node]] / 1e5:.4g} bar)"
+            for node, (low, high) in sketch.pressure_bounds.items()
+            if node in signals and not low - 1 <= point[signals[node]] <= high + 1
+        ],
+    )
+    yield (
+        f"The solved pressure is over {_LINE_PRESSURE_WITHIN:.0%} from the one that the list "
+        "gives. Check for a missing compressor or regulator",
+        [
+            name
+            for name, (nodes, stated) in sketch.line_pressures.items()
+            if (solved := [point[signals[node]] for node in nodes if node in signals])
+            and not 1 - _LINE_PRESSURE_WITHIN
+            < min(max(stated, min(solved)), max(solved)) / stated
+            < 1 + _LINE_PRESSURE_WITHIN
+        ],
+    )
+    if sketch.is_line_list:
+        yield (
+            "Gas flows back into a supply. Check whether another is really the outlet of a "
+            "compressor or a regulator",
+            [
+                name
+                for name, part in assembly.network.components.items()
+                if isinstance(part, Supply) and point[f"{name}.q"] < -1e-6
+            ],
+        )

@@ -1,0 +1,215 @@
+"""The rows of one sheet of a line list, as checked values by column."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from components.core.errors import LinepackError, listing, located, shown
+from components.core.lengths import amount, imperial, is_pipe_size, tidied
+from components.core.parameters import Count
+from components.core.units import conversion, is_convertible
+from components.formats.cell_numbers import NumberReader
+from components.formats.grid import Grid, cell_name
+from components.formats.headings import bare_unit, readings
+from components.importing.line_columns import (
+    LENGTHS,
+    SIZES,
+    TEXTS,
+    column_of,
+    is_bystander,
+    meant_heading,
+    setting_of,
+)
+from components.importing.sketch import Sketch
+
+_EMPTY = {"", "-", "--", "–", "—", "n/a", "N/A", "n.a.", "NA"}
+_OWN_UNIT = re.compile(r"(.*\d)\s*((?![eE][-+]?\d)[^\W\d].*|[°%].*)")
+
+
+@dataclass
+class Row:
+    """`values` has no entry for an empty cell. A quantity is a number, or a text with its unit."""
+
+    number: int
+    values: dict[str, Any]
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return tuple(self.values[key] for key in ("from", "to") if key in self.values)
+
+    @property
+    def name(self) -> str:
+        return self.values.get("name") or "_".join(self.nodes)
+
+    @property
+    def place(self) -> str:
+        return f"row {self.number} ({self.name})"
+
+
+class Sheet:
+    def __init__(self, sketch: Sketch, grid: Grid, header_at: int, decimal: str | None) -> None:
+        self._sketch, self._is_csv = sketch, bool(grid.delimiter)
+        (self._header_row, self._header), *self._rows = grid.rows[header_at:]
+        self._at: dict[str, int] = {}
+        self._units: dict[str, str] = {}
+        self._check_headings(self._find_columns())
+        self._take_unit_row()
+        cells = (
+            cell[1] if isinstance(given, str) and (cell := _OWN_UNIT.fullmatch(given)) else given
+            for _, row in self._rows
+            for key in self._at
+            if key not in TEXTS and (given := self._cell(row, key))
+        )
+        self._numbers = NumberReader(cells, grid.delimiter, decimal)
+
+    def rows(self) -> Iterator[Row]:
+        skipped = []
+        for number, cells in self._rows:
+            if self._is_csv and any(cells[len(self._header) :]):
+                raise LinepackError(
+                    f"row {number} has more cells than there are headings. "
+                    "With decimal commas, separate the cells by semicolons."
+                )
+            texts = {key: text for key in TEXTS if (text := self._text(cells, key)) not in _EMPTY}
+            is_total = re.search("total|sum|gesamt", " ".join(map(str, cells)), re.IGNORECASE)
+            is_unplaced_part = not is_total and (
+                {"type", "name"} <= texts.keys()
+                or any(self._cell(cells, key) not in _EMPTY for key in ("pressure", "flow"))
+            )
+            if (
+                cells == self._header
+                or str(cells[0]).startswith("# ")
+                or not ("from" in texts or "to" in texts or is_unplaced_part)
+            ):
+                skipped.append(f"row {number}")
+                continue
+            filled = (k for k in self._at if k not in TEXTS and self._cell(cells, k) not in _EMPTY)
+            values = {key: self._value(number, cells, key) for key in filled}
+            yield Row(number, texts | {key: x for key, x in values.items() if x is not None})
+        self._sketch.leave_out("Rows with no node, comments and repeated headings", skipped)
+
+    def _find_columns(self) -> list[int]:
+        """Return the positions of the filled columns that are not known."""
+        unused = []
+        for position, heading in enumerate(self._header):
+            key, unit = column_of(heading)
+            filled = [c[position] for _, c in self._rows if position < len(c)]
+            filled = [cell for cell in filled if cell not in _EMPTY]
+            if str(heading).strip().lower() == "id" and self._is_bore(filled, position):
+                key = "inner_diameter"
+            if key is None or (key in self._at and key in ("name", "description")):
+                if filled:
+                    unused.append(position)
+            elif self._at.setdefault(key, position) != position:
+                raise LinepackError(
+                    f"{self._place(self._header_row, key)} and {shown(heading)} both give the "
+                    f"{key.replace('_', ' ')}. Remove one."
+                )
+            else:
+                self._units[key] = unit.replace('"', "in")
+        return unused
+
+    def _is_bore(self, cells: list[Any], position: int) -> bool:
+        """ID stands for an identifier as often as for an inner diameter."""
+        others = {column_of(h)[0] for at, h in enumerate(self._header) if at != position}
+        has_units = any(
+            is_convertible(bare_unit(cell), "m") or re.fullmatch(r'[\d .,/-]+(mm|m|in|")', cell)
+            for cell in cells[:20]
+            if isinstance(cell, str)
+        )
+        return has_units or ("name" in others and "length" in others and not others & {*SIZES})
+
+    def _check_headings(self, unused: list[int]) -> None:
+        names = [readings(self._header[position])[-1][0] for position in unused]
+        for position, name in zip(unused, names, strict=True):
+            if near := meant_heading(name, set(self._at)):
+                raise LinepackError(
+                    f"{cell_name(self._header_row, position, name)}: unknown heading. "
+                    f'Did you mean "{near}"? If not, rename it.'
+                )
+        self._sketch.leave_out(
+            "Columns that do not bear on the flow", (shown(n) for n in names if is_bystander(n))
+        )
+        self._sketch.doubt(
+            "These columns are not used. If one bears on the flow, rename it to a heading that "
+            "linepack knows, or edit the plant file",
+            (shown(name) for name in names if not is_bystander(name)),
+        )
+        has_pipes = "length" in self._at or ("to" in self._at and "type" not in self._at)
+        needed = {
+            "from": ("from",),
+            "to": ("to",),
+            "length": LENGTHS,
+            "diameter or size": SIZES[:6],
+        }
+        missing = [name for name, keys in needed.items() if not self._at.keys() & {*keys}]
+        if missing and (has_pipes or ("from" in missing and "type" not in self._at)):
+            raise LinepackError(
+                f"row {self._header_row} has no column for "
+                f"{listing(missing if has_pipes else missing[:1])}. Add it."
+            )
+
+    def _take_unit_row(self) -> None:
+        if self._rows and not any(
+            re.search(r"\w", self._text(self._rows[0][1], key)) for key in ("from", "to", "type")
+        ):
+            cells = {key: self._cell(self._rows[0][1], key) for key in self._at if key not in TEXTS}
+            if all(isinstance(cell, str) and not cell[:1].isdigit() for cell in cells.values()):
+                self._units |= {
+                    key: bare_unit(cell) for key, cell in cells.items() if not self._units[key]
+                }
+                del self._rows[0]
+
+    def _place(self, row: int, key: str) -> str:
+        return cell_name(row, self._at[key], self._header[self._at[key]])
+
+    def _cell(self, cells: list[Any], key: str) -> Any:
+        return cells[self._at[key]] if self._at.get(key, len(cells)) < len(cells) else ""
+
+    def _text(self, cells: list[Any], key: str) -> str:
+        cell = self._cell(cells, key)
+        return " ".join(
+            str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).split()
+        )
+
+    def _value(self, row: int, cells: list[Any], key: str) -> Any:
+        cell, unit, setting = self._cell(cells, key), self._units[key], setting_of(key)
+        is_size, is_count = key in SIZES, isinstance(setting, Count) and key not in SIZES
+        if key != "schedule" and not is_count:
+            with located(f"{self._place(self._header_row, key)}: "):
+                conversion(unit, "m" if is_size else getattr(setting, "unit", "1"))
+        with located(f"{self._place(row, key)}: "):
+            if str(cell).startswith("="):
+                raise LinepackError(
+                    "its formula has no result. Open the workbook in a spreadsheet, and save it."
+                )
+            if key == "schedule":
+                return self._text(cells, key)
+            if is_size and is_pipe_size(text := str(cell).replace(",", ".")):
+                return f"{text} {unit}" if re.search(r"[x×] ?[\d.]+$", text) else text
+            value = self._quantity(cell, "" if is_count else unit)
+            if is_count:
+                return setting.read(value) if value else None
+            if not is_size:
+                setting.read(value)
+        return value
+
+    def _quantity(self, cell: Any, unit: str) -> str | float:
+        number = None
+        if isinstance(cell, str):
+            if re.search("['\"/]| ft .", tidied(cell)) and (
+                length := imperial(cell.replace(",", ".") if cell.endswith('"') else cell)
+            ):
+                return f"{float(length[0]):.15g} {length[1]}"
+            if "/" in tidied(cell):
+                number = amount(cell)
+            if number is None and (
+                own := _OWN_UNIT.fullmatch(
+                    cell.replace("'", " ft", 1) if cell.endswith("'") else cell
+                )
+            ):
+                cell, unit = own[1], own[2]
+        if number is None and (number := self._numbers.read(cell)) is None:
+            raise LinepackError(f"{shown(cell)} is not a number. Give one, or empty the cell.")
+        return f"{number:.15g} {unit}" if unit else number
