@@ -17,7 +17,7 @@ from components.equations.point_tables import PointTables
 from components.formats.matrix_files import model_suffix
 from components.formats.text import opened, read_bytes, read_text
 from components.gases.coolprop import QUICK_START
-from components.linear.limits import require_dense
+from components.linear.limits import MOST_DENSE_STATES, require_dense
 from components.linear.model import provenance, realization, require_model, size_text
 from components.linear.reduction_record import Fingerprint
 from components.linear.signal import display_of
@@ -65,6 +65,7 @@ else:
     )
 
 __all__ = [
+    "MOST_DENSE_STATES",
     "QUICK_START",
     "Array",
     "Changes",

@@ -66,7 +66,7 @@ def linearity_by_input(
 
     Each case has its result, or why the simulation failed.
     """
-    stepper = simulator(network, 1e-9)
+    stepper = simulator(network, 1e-8)
     model, time = stepper.model, settling_times(stepper.model)
     # A smooth start, as a real actuator makes: a jump would mostly measure ringing.
     share = np.minimum(time / (0.2 * time[-1]), 1)

@@ -68,7 +68,7 @@ class Loops(Summarized, Mapping[str, Loop]):
 
 def _row(name: str, loop: Loop, values: list[str]) -> list[str]:
     figures = [
-        (loop.gain_margin, f"{loop.gain_margin:.3g}"),
+        (loop.gain_margin, f"{loop.gain_margin:{'.0f' if loop.gain_margin >= 100 else '.3g'}}"),
         (loop.phase_margin, f"{loop.phase_margin:.1f}°"),
         (loop.crossover, f"{loop.crossover:.3g} rad/s"),
         (loop.peak_frequency, f"{loop.peak_sensitivity:.3g}"),

@@ -20,7 +20,7 @@ class Accuracy:
     def __str__(self) -> str:
         text = (
             f"The pipes' segments are accurate up to {self.frequency:.2g} rad/s "
-            f"({self.frequency / (2 * math.pi):.2g} Hz), a limit that {self.pipe} sets."
+            f"({self.frequency / (2 * math.pi):.2g} Hz). The pipe that limits this is {self.pipe}."
         )
         if self.temperature_frequency < self.frequency:
             text += (

@@ -3,43 +3,47 @@
 Poles that cannot be told apart by a well-conditioned transformation stay together in a block.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import lapack, schur, solve_triangular
 
 from components.core.arrays import Array
+from components.core.progress import progress
 from components.linear.integrators import Part
 
 # A block is split off if that takes no entry larger than the bound. The last never splits.
 _BOUNDS = (200.0, 10.0, 1.0, -1.0)
+_BOUNDS_IF_LARGE = (40.0, *_BOUNDS[1:])
 _WORST_CONDITION = 3e3
+_SMALL, _COLUMNS_AT_ONCE = 1000, 96
 
 
 def block_diagonalize(A: Array) -> list[Part]:
     """Invariant subspaces that together span the states. Each one's A is quasi-triangular."""
     T, Q = schur(A)
-    for bound in _BOUNDS:
-        parts = _split(np.array(T, order="F"), np.array(Q, order="F"), bound)
+    for bound in _BOUNDS if len(A) <= _SMALL else _BOUNDS_IF_LARGE:
+        with progress("Separating the modes", len(A)) as advance:
+            parts = _split(np.array(T, order="F"), np.array(Q, order="F"), bound, advance)
         if max(map(_condition, parts)) <= _WORST_CONDITION:
             break
     return parts
 
 
-def _split(T: Array, Q: Array, bound: float) -> list[Part]:
+def _split(T: Array, Q: Array, bound: float, advance: Callable[[int], object]) -> list[Part]:
     size, edges = len(T), [0]
     while edges[-1] < size:
         start = edges[-1]
         end = start + _width(T, start) if bound > 0 else size
         while end < size:
-            head, tail = slice(start, end), slice(end, size)
-            X, scale, _ = lapack.dtrsyl(T[head, head], T[tail, tail], T[head, tail], isgn=-1)
-            if scale == 1 and abs(X).max() <= bound:
+            if (X := _decoupling(T, start, end, bound)) is not None:
                 # Kept in place of the coupling, where later reorderings rotate it along.
-                T[head, tail] = X
+                T[start:end, end:] = X
                 break
             end = _absorb_nearest(T, Q, start, end)
         edges.append(end)
+        advance(end - start)
 
     blocks = [slice(start, end) for start, end in pairwise(edges)]
     shear = T.copy()
@@ -48,6 +52,24 @@ def _split(T: Array, Q: Array, bound: float) -> list[Part]:
     left = shear @ Q.T
     right = solve_triangular(shear, Q.T, trans="T", check_finite=False).T
     return [Part(T[block, block].copy(), left[block], right[:, block]) for block in blocks]
+
+
+def _decoupling(T: Array, start: int, end: int, bound: float) -> Array | None:
+    """The solution of Sylvester's equation that splits off a block, if it is within the bound.
+
+    It goes a few columns at a time, so that the work is in matrix products and can stop early.
+    """
+    head, X, first = T[start:end, start:end].copy("F"), T[start:end, end:].copy("F"), end
+    while first < len(T):
+        last = min(first + (_COLUMNS_AT_ONCE if len(T) > _SMALL else _SMALL), len(T))
+        last += last < len(T) and T[last, last - 1] != 0
+        own = slice(first - end, last - end)
+        known = X[:, own] + X[:, : own.start] @ T[end:first, first:last]
+        X[:, own], scale, _ = lapack.dtrsyl(head, T[first:last, first:last], known, isgn=-1)
+        if scale != 1 or not abs(X[:, own]).max() <= bound:
+            return None
+        first = last
+    return X
 
 
 def _absorb_nearest(T: Array, Q: Array, start: int, end: int) -> int:

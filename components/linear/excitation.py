@@ -8,6 +8,7 @@ from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import connected_components
 
 from components.core.arrays import Array, row_sum_norm
+from components.linear.modal import moving_poles
 from components.linear.model import LinearModel, realization
 from components.linear.simulation import simulate
 
@@ -59,7 +60,7 @@ def excitations(model: LinearModel, *, ramped: bool) -> list[Excitation]:
     If rounding allows no run as long as the slowest scale, a second and coarser one covers that.
     """
     fastest = row_sum_norm(realization(model).balanced.A) or 1.0
-    poles = model.poles()
+    poles = moving_poles(model)
     moving = poles[abs(poles) > 1e-13 * fastest]
     # The sum is the delay of a chain of lags, which no single pole shows.
     slowest = (
@@ -75,7 +76,7 @@ def excitations(model: LinearModel, *, ramped: bool) -> list[Excitation]:
         while True:
             chosen = build(duration)
             if (
-                len(poles) > _PROBE_UP_TO
+                len(model.states) > _PROBE_UP_TO
                 or duration * fastest < 10
                 or _is_well_posed(model, chosen)
             ):

@@ -1,6 +1,7 @@
 """A model in the coordinates that the runtimes step in, where a step costs O(n)."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse import block_array, csr_array
@@ -14,6 +15,8 @@ from components.linear.model import LinearModel, realization
 PADDING = 4
 # A nearly critically damped pair is more accurate as a block than as a complex pole.
 _MOST_LOPSIDED = 1e4
+_POLES_KEPT_ABOVE = 1_000
+_POLES: WeakKeyDictionary[LinearModel, Array] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,10 @@ def modal_form(model: LinearModel) -> ModalForm:
             else:
                 blocks.append(Part(part.A, left, right.T))
 
+    if size > _POLES_KEPT_ABOVE:
+        found = np.array([pole for pole, _, _ in modes], complex)
+        clustered = (np.linalg.eigvals(block.A) for block in blocks)
+        _POLES[model] = np.concatenate([found, found[found.imag != 0].conj(), *clustered])
     count = _padded(len(modes))
     width = 2 * count + sum(_padded(len(block.A)) for block in blocks)
     poles, (left, right) = np.zeros(count, complex), np.zeros((2, width, size))
@@ -74,6 +81,11 @@ def modal_form(model: LinearModel) -> ModalForm:
         equilibrium=(left @ rest).T,
         constraint=np.vstack(constraints),
     )
+
+
+def moving_poles(model: LinearModel) -> Array:
+    """At least those that an input can move. A large model's come from its modal form, if made."""
+    return _POLES[model] if model in _POLES else model.poles()
 
 
 def _driven_sets(A: csr_array, B: csr_array) -> list[Indices]:

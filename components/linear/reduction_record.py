@@ -51,13 +51,14 @@ class Reduction:
         return float(within.max(initial=0.0))
 
     def __str__(self) -> str:
-        reach = (
-            "at every frequency"
-            if self.errors.max() <= 0.01
-            else f"up to {self.bandwidth():.2g} rad/s"
-        )
+        reach = "is within 1% at every frequency"
+        if self.errors.max() > 0.01:
+            reach = f"is within 1% up to {self.bandwidth():.2g} rad/s"
+        if not self.bandwidth():
+            reach = f"is over 1% off already at {self.frequencies.min():.2g} rad/s"
         return (
             f"Reduced from {self.full_order:,} to {self.order} states, with the DC gains kept. "
-            "The response is "
-            f"within 1% {reach}, and its largest error is {self.error:.1e} of the peak gain."
+            f"The response {reach}. "
+            f"The worst error is {100 * self.error:.{2 if self.error < 0.99 else 4}g}% of the peak "
+            "gain."
         )

@@ -4,6 +4,8 @@ It uses no eigenvalues, so it shares nothing with the FMU that it checks.
 """
 
 import math
+from collections import Counter
+from functools import partial
 
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
@@ -14,7 +16,8 @@ from components.linear.scaling import Balanced
 
 # The Taylor series is summed over a span with norm(A)·span at most 1/2, where this is exact.
 _TAYLOR_TERMS = 17
-_DENSE_BELOW = 200
+_DENSE_BELOW, _LARGE = 200, 1_000
+_NEGLIGIBLE = 1e-40
 _MOST_CACHED_ENTRIES = 20_000_000
 
 
@@ -34,7 +37,8 @@ class Flow:
             generator.toarray() if self.size < _DENSE_BELOW else generator
         )
         self._span = 2.0 ** math.floor(math.log2(0.5 / max(row_sum_norm(A), 1e-30)))
-        self._doublings: list[Array] = []
+        self._doublings: list[Array | csr_array] = []
+        self._uses = Counter[int]()
 
     def increment(self, step: float) -> Array:
         """exp(M·step) - I. Leaving out the I keeps the digits of slow modes."""
@@ -47,17 +51,42 @@ class Flow:
     def advance(self, vector: Array, step: float) -> Array:
         """For a step that comes only once: a product of the doublings that add up to it."""
         spans, rest = divmod(step, self._span)
-        for level, bit in enumerate(reversed(f"{int(spans):b}".lstrip("0"))):
-            if level == len(self._doublings):
-                self._doublings.append(
-                    _doubled(self._doublings[-1]) if level else self.increment(self._span)
-                )
-            if bit == "1":
-                vector = vector + self._doublings[level] @ vector
+        count, level = int(spans), 0
+        while count:
+            repeats = count if count <= self._most_repeats(level) else count % 2
+            for _ in range(repeats):
+                vector = vector + self._doubling(level) @ vector
+            count, level = (count - repeats) // 2, level + 1
         return vector + self._taylor(vector, rest) if rest else vector
 
+    def _most_repeats(self, level: int) -> int:
+        """A large matrix is cheaper to use many times than to square."""
+        if self.size < _LARGE or level + 1 < len(self._doublings):
+            return 1
+        self._uses[level] += 1
+        return self.size // 20 // self._uses[level]
+
+    def _doubling(self, level: int) -> Array | csr_array:
+        while len(self._doublings) <= level:
+            self._doublings.append(self._next_doubling())
+        return self._doublings[level]
+
+    def _next_doubling(self) -> Array | csr_array:
+        """In a short time a change reaches only its neighbours, so the first ones are sparse."""
+        if not self._doublings:
+            start = np.eye if self.size < _LARGE else partial(eye_array, format="csr")
+            return self._taylor(start(self.size), self._span)
+        last = self._doublings[-1]
+        if isinstance(last, csr_array):
+            last.data[abs(last.data) < _NEGLIGIBLE] = 0
+            last.eliminate_zeros()
+            if last.nnz < self.size**2 / 20:
+                return 2 * last + last @ last
+            last = last.toarray()
+        return _doubled(last)
+
     def _taylor(self, vector: Array, step: float) -> Array:
-        total = np.zeros_like(vector)
+        total = 0 * vector
         for order in range(_TAYLOR_TERMS, 0, -1):
             total = self._generator @ (vector + total) * (step / order)
         return total
@@ -79,8 +108,9 @@ def simulate(model: Balanced, time: Array, u: Array, x: Array, *, ramp: bool) ->
         np.divide(np.diff(u, axis=0), steps[:, None], out=slopes[:-1], where=steps[:, None] > 0)
     drive = np.hstack([u, slopes])
 
+    is_worth_a_matrix = len(steps) > (2 if flow.size < _LARGE else flow.size / 20)
     even = np.linspace(time[0], time[-1], len(time))
-    if len(steps) > 2 and abs(time - even).max() <= 2 * np.spacing(abs(time).max()):
+    if is_worth_a_matrix and abs(time - even).max() <= 2 * np.spacing(abs(time).max()):
         increment = flow.increment((time[-1] - time[0]) / len(steps))[: len(x)]
         return _even_steps(increment, C, drive, x) + direct
     return _uneven_steps(flow, C, drive, x, steps) + direct
@@ -151,7 +181,7 @@ def _uneven_steps(flow: Flow, C: Array, drive: Array, x: Array, steps: Array) ->
     cached = {
         sizes[at]: flow.increment(sizes[at])[: len(x)]
         for at in common
-        if counts[at] > 2 + flow.size / 20 or len(sizes) <= 2
+        if counts[at] > 2 + flow.size / 20 or (len(sizes) <= 2 and flow.size < _LARGE)
     }
     y = np.empty((len(drive), len(C)))
     y[0] = C @ x

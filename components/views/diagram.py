@@ -1,5 +1,6 @@
 """Lay out symbols from left to right, route the lines between them, and write that as SVG."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from html import escape
@@ -8,6 +9,7 @@ import numpy as np
 
 from components.core.files import silenced
 from components.views.routing import CELL, Router, Spot
+from components.views.rows import put_in_rows
 
 INK, _QUIET, _PRESSURE, _WIRE = "#1c2733", "#5c6875", "#1f5fa8", "#b85c12"
 _LETTER, _LINE = 5.9, 12
@@ -28,27 +30,45 @@ class Item:
     """How far the symbol extends from its centre."""
     is_node: bool = False
     """Whether lines may meet it from any side."""
+    is_branch: bool = False
     is_flipped: bool = False
+    flow: float = 0.0
+    """The lines of a larger flow are kept straighter."""
     x: int = 0
     y: int = 0
 
     @property
     def half_width(self) -> float:
         texts = [*self.below, self.inside + " " * bool(self.inside)]
-        return max(self.reach, _LETTER * max(map(len, texts)) / 2)
+        half = max(self.reach, _LETTER * max(map(len, texts)) / 2)
+        # What is above may reach over the neighbours, whose own texts are below.
+        overhang = self._shift + _LETTER * max(map(len, self.above), default=0) / 2 - 22
+        return max(half + CELL * self.is_branch, overhang)
+
+    @property
+    def _shift(self) -> float:
+        """A branch's texts stand aside, so that a line can rise from it."""
+        if not self.is_branch or self.below:
+            return 0
+        return 6 + _LETTER * max(map(len, self.above), default=0) / 2
 
     def boxes(self) -> Iterator[tuple[float, float, float, float]]:
         """The left, top, right and bottom of the symbol and of each text."""
         half = self.half_width if self.inside else self.reach
         yield self.x - half, self.y - self.reach, self.x + half, self.y + self.reach
-        for text, y, _ in self.texts():
-            yield self.x - _LETTER * len(text) / 2, y - 8, self.x + _LETTER * len(text) / 2, y
+        for text, x, y, _ in self.texts():
+            yield x - _LETTER * len(text) / 2, y - 8, x + _LETTER * len(text) / 2, y
 
-    def texts(self) -> Iterator[tuple[str, float, str]]:
+    def texts(self) -> Iterator[tuple[str, float, float, str]]:
         for at, text in enumerate(reversed(self.above)):
-            yield text, self.y - max(self.reach + 6, 22) - _LINE * at, _PRESSURE
+            yield (
+                text,
+                self.x + self._shift,
+                self.y - max(self.reach + 6, 22) - _LINE * at,
+                _PRESSURE,
+            )
         for at, text in enumerate(self.below):
-            yield text, self.y + self.reach + 12 + _LINE * at, _QUIET if at else INK
+            yield text, self.x, self.y + self.reach + 12 + _LINE * at, _QUIET if at else INK
 
 
 @dataclass
@@ -94,22 +114,28 @@ class Diagram:
         import pygraphviz  # slow to load
 
         graph = pygraphviz.AGraph(directed=True, strict=False, rankdir="LR", splines="none")
-        gap = 0.62 if self.instruments else 0.1
         graph.graph_attr.update(
-            {"ranksep": 0.14, "nodesep": gap} if in_ranks else {"overlap": "prism"}
+            {"ranksep": 0.17, "nodesep": 0.05} if in_ranks else {"overlap": "prism"}
         )
         number = {item: at for at, item in enumerate(self.items)}
+        # With one height for all, the items stand in rows.
+        edges = [y for item in self.items for box in item.boxes() for y in box[1::2]]
+        height = max(edges) - min(edges) + (24 if self.instruments else 2)
         for item, at in number.items():
-            half_height = max(abs(y - item.y) for box in item.boxes() for y in box[1::2])
-            size = {"width": item.half_width / 36, "height": half_height / 36}
+            size = {"width": item.half_width / 36, "height": height / 72}
             graph.add_node(at, shape="box", label="", fixedsize=True, **size)
+        most = max(item.flow for item in self.items) or 1
         for left, right in self.lines:
-            graph.add_edge(number[left], number[right])
+            share = max(left.flow, right.flow) / most
+            weight = 1 + round(40 * share**0.5) if in_ranks else 1
+            graph.add_edge(number[left], number[right], weight=weight)
         with silenced(2):  # Graphviz's own Fontconfig complains of the system's settings
             graph.layout("dot" if in_ranks else "sfdp")
         for item, at in number.items():
             x, y = map(float, graph.get_node(at).attr["pos"].split(","))
             item.x, item.y = CELL * round(x / CELL), -CELL * round(y / CELL)
+        if in_ranks:
+            put_in_rows(self.items, self.lines, CELL * math.ceil(height / CELL))
 
     def _place_instruments(self, router: Router | None) -> None:
         """Each stands in the free place that is nearest to the middle of what it is wired to."""
@@ -179,10 +205,10 @@ def _wire(path: Sequence[Spot], through: str) -> str:
 def _drawn(item: Item) -> str:
     place = f"translate({item.x} {item.y})" + " scale(-1 1)" * item.is_flipped
     stroke = _WIRE if item.inside else INK
-    texts = [*item.texts(), *([(item.inside, item.y + 4, INK)] if item.inside else [])]
+    texts = [*item.texts(), *([(item.inside, item.x, item.y + 4, INK)] if item.inside else [])]
     symbol = f'<path d="{item.shape}" transform="{place}" fill="{item.fill}" stroke="{stroke}"/>'
     return symbol * bool(item.shape) + "".join(
-        f'<text x="{item.x}" y="{y:g}" fill="{colour}" stroke="white" stroke-width="3" '
+        f'<text x="{x:g}" y="{y:g}" fill="{colour}" stroke="white" stroke-width="3" '
         f'paint-order="stroke">{escape(text)}</text>'
-        for text, y, colour in texts
+        for text, x, y, colour in texts
     )

@@ -92,6 +92,9 @@ def plot_steps(
     )
     first = min(max(0.3 / fastest, 1e-7 * last), last / 100)
     time, gains = step_responses(signals.balanced, first, last, _STEPS_PER_DOUBLING)
+    moved = (abs(gains - gains[0]) > 0.01 * np.ptp(gains, axis=0)).any(axis=(1, 2))
+    start = max(int(moved.argmax()) - _STEPS_PER_DOUBLING, 0)  # nothing shows before that
+    time, gains = time[start:], gains[start:]
     is_alive = np.outer(time, poles.real) > -5
     is_blurred = (is_alive * abs(poles.imag)).max(
         axis=1, initial=0

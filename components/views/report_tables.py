@@ -8,7 +8,7 @@ from components.analysis.stored_gas import stored_gas
 from components.core.arrays import Array
 from components.core.component import ports_of
 from components.core.display import display_unit
-from components.core.errors import LinepackError
+from components.core.errors import LinepackError, listing
 from components.equations.system import Point
 from components.linear.model import LinearModel, realization
 from components.linear.signal import display_of
@@ -111,7 +111,17 @@ def relative_gain_table(
         remark = f"The plant integrates, so these are the real parts at {omega:.2g} rad/s."
     if values.sum() < min(values.shape) - 0.5:
         remark += f" These inputs can set only {values.sum():.0f} of the outputs independently."
-    return _matrix(model.outputs, model.inputs, np.round(values, 3)), remark
+    values, outputs_at, inputs_at = (
+        np.round(values, 3),
+        np.array(model.outputs),
+        np.array(model.inputs),
+    )
+    rows, columns = values.any(axis=1), values.any(axis=0)
+    if idle := [*inputs_at[~columns], *outputs_at[~rows]]:
+        remark += f" Left out, since they take no part in any pairing: {listing(idle)}."
+    return _matrix(
+        list(outputs_at[rows]), list(inputs_at[columns]), values[rows][:, columns]
+    ), remark
 
 
 def _matrix(rows: Sequence[str], columns: Sequence[str], values: Array) -> list[list[str]]:

@@ -12,7 +12,7 @@ Box = tuple[float, float, float, float]
 CELL = 8
 _MARGIN, _DETOUR = 14, 16
 # What each costs, in cells of length.
-_BEND, _CROSSING, _THROUGH_A_BOX, _ALONG_A_LINE, _SHARED = 4, 3, 15, 25, 0.6
+_BEND, _CROSSING, _THROUGH_A_BOX, _ALONG_A_LINE, _SHARED = 4, 3, 30, 40, 0.8
 
 
 class Router:

@@ -67,6 +67,7 @@ class _Drawing:
             left, right = link.sources, link.targets
             if link.item in recycles:
                 left, right, link.item.is_flipped = right, left, not link.item.is_flipped
+                link.item.flow = 0
             self.diagram.lines += [(self._nodes[node], link.item) for node in left]
             self.diagram.lines += [(link.item, self._nodes[node]) for node in right]
         self._drop_repeated_labels(links)
@@ -79,7 +80,8 @@ class _Drawing:
             unit = tables.units.of("K")
             above.append(f"{round(unit.value(tables.temperature(node))) + 0} {unit.name}")
         is_branch = len(tables.ports_at[node]) > 2
-        return Item(symbols.JUNCTION * is_branch, above, fill=INK, reach=2, is_node=True)
+        shape = symbols.JUNCTION * is_branch
+        return Item(shape, above, fill=INK, reach=2, is_node=True, is_branch=is_branch)
 
     def _link(self, number: int, path: str, part: Component) -> _Link | None:
         """A vessel is no link, but is drawn as its node."""
@@ -113,7 +115,7 @@ class _Drawing:
         else:
             item = self._equipment(path, part, flow_text)
             item.is_flipped = flow < 0 and not isinstance(part, Conduit)
-        self._items[path] = item
+        self._items[path], item.flow = item, abs(flow)
         sides = (
             [node for node, q in zip(nodes, inflows, strict=True) if (q > 0) == enters]
             for enters in (True, False)

@@ -55,7 +55,10 @@ class RoundTrip:
         if self.errors:
             worst = sorted(self.errors, key=lambda name: -self.errors[name])[:_MOST_ROWS_SHOWN]
             width = max(map(len, worst))
-            lines.append("fmpy against the native simulation, relative to each output's movement:")
+            lines.append(
+                "Error of the FMU in fmpy against linepack's own simulation, as a share of each "
+                "output's movement:"
+            )
             lines += [f"  {name:<{width}}  {self.errors[name]:.1e}" for name in worst]
             if hidden := len(self.errors) - len(worst):
                 lines.append(f"  and {hidden} outputs with smaller errors")

@@ -2,16 +2,18 @@
 
 import json
 import math
+import sys
 from argparse import Namespace
 from pathlib import Path
 
 from components import LinepackError
-from components.backend import located, replacing, size_text
+from components.backend import MOST_DENSE_STATES, located, replacing, size_text
 from fmu_export.checking.verification import VerificationError, verify
 from fmu_export.cli import arguments
 from fmu_export.writing.exporting import export, require_fmu_name
 
 CHECK_FAILED = 1
+_SLOW_ABOVE = 1_500
 
 
 def export_plant(options: Namespace) -> int:
@@ -21,12 +23,23 @@ def export_plant(options: Namespace) -> int:
     model = arguments.linear_model(options, network)
     if options.nonlinear and options.order is not None:
         raise LinepackError("--order reduces a linear model. Leave out --order or --nonlinear.")
-    exported = arguments.reduced(options, model)
+    if (
+        not options.nonlinear
+        and options.order is None
+        and _SLOW_ABOVE < len(model.states) <= MOST_DENSE_STATES
+    ):
+        print(
+            f"The model has {len(model.states):,} states, so this export is slow. With --order 100 "
+            "it takes seconds, and the FMU steps faster too.",
+            file=sys.stderr,
+            flush=True,
+        )
     choices = {
         key: getattr(options, key) for key in ("runtime", "signals", "interface", "fmi", "units")
     }
     try:
         with replacing(target) as scratch:
+            exported = arguments.reduced(options, model)
             with located(f"{options.plant}: "):
                 export(
                     network if options.nonlinear else exported,
@@ -41,9 +54,14 @@ def export_plant(options: Namespace) -> int:
                 else verify(scratch, network if options.nonlinear else model)
             )
     except VerificationError as failure:
+        cause = (
+            "A plant near surge or another instability, where small differences grow,"
+            if options.nonlinear
+            else "A part with extreme values, such as a very short pipe,"
+        )
         print(
-            f"{failure}\n{target} was not written. A part with extreme values, such as a very "
-            "short pipe, can cause this. To keep it all the same, pass --no-verify."
+            f"{failure}\n{target} was not written. {cause} can cause this. "
+            "To keep the FMU all the same, pass --no-verify."
         )
         return CHECK_FAILED
     print(
