@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from components import Choice, Component, Gas, Input, Parameter
+from components import Component, Gas
 from components.core.component import ports_of, variables_of
-from components.core.parameters import REQUIRED, Setting
+from components.core.help_text import default_text, meaning_text, unit_text
 from components.core.parametrized import settings_of
 from components.library import BLOCKS, EQUIPMENT
 
@@ -32,17 +32,18 @@ def page() -> str:
 
 
 def section(kind: Any) -> Iterator[str]:
-    yield f"## {kind.__name__}\n\n{inspect.getdoc(kind)}\n"
+    yield f"## {kind.__name__}\n\n{vars(kind)['__doc__'].own}\n"
     if issubclass(kind, Component) and ports_of(kind):
         yield f"Ports: {', '.join(f'`{name}`' for name in ports_of(kind))}.\n"
     yield "| Name | Unit | Default | Meaning |\n|---|---|---|---|"
     for name, setting in settings_of(kind).items():
         if name[0] != "_":
-            yield f"| `{name}` | {unit(setting)} | {default(setting)} | {meaning(setting)} |"
+            cells = (text(setting) for text in (unit_text, default_text, meaning_text))
+            yield f"| `{name}` | {' | '.join(cells)} |"
     for variable in (variables_of(kind) if issubclass(kind, Component) else {}).values():
         if variable.signal[0] != "_":
             text = f"**Signal.** {variable.description}"
-            yield f"| `{variable.signal}` | {unit(variable)} | | {text} |"
+            yield f"| `{variable.signal}` | {unit_text(variable)} | | {text} |"
     if issubclass(kind, Component):
         (method,) = ast.parse(source := textwrap.dedent(inspect.getsource(kind.equations))).body
         body = "\n".join(source.splitlines()[method.body[0].lineno - 1 :])  # type: ignore[attr-defined]
@@ -50,34 +51,6 @@ def section(kind: Any) -> Iterator[str]:
         plain = re.sub(r"^(.*) = \1\n", "", plain, flags=re.MULTILINE)
         yield f"\n```py\n{plain}\n```"
     yield ""
-
-
-def unit(declaration: object) -> str:
-    text = getattr(declaration, "unit", "1")
-    return "" if text == "1" else text
-
-
-def default(setting: Setting) -> str:
-    if getattr(setting, "wired", False):
-        return "a wire or a value"
-    if getattr(setting, "gas_default", None):
-        return "the gas's"
-    return (
-        "required"
-        if setting.default is REQUIRED
-        else ""
-        if setting.default is None
-        else f"`{setting.default}`"
-    )
-
-
-def meaning(setting: Setting) -> str:
-    text = setting.description
-    if isinstance(setting, Choice):
-        text += ": " + ", ".join(f"`{option}`" for option in setting.options)
-    if isinstance(setting, Parameter) and setting.bounds():
-        text += f" ({setting.bounds()})"
-    return f"**Input** `{setting.signal}`. {text}" if isinstance(setting, Input) else text
 
 
 if __name__ == "__main__":

@@ -67,6 +67,9 @@ class Setting(Generic[Value]):
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.description}>"
+
     @overload
     def __get__(self, instance: None, owner: type | None = None) -> Self: ...
     @overload

@@ -1,10 +1,11 @@
-"""An object made of declared settings, and its help text."""
+"""An object made of declared settings."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar, Self
 
 from components.core.errors import LinepackError, listing, located, unknown
+from components.core.help_text import WithSettings
 from components.core.parameters import REQUIRED, Setting, Value, located_read
 
 
@@ -18,6 +19,8 @@ class Parametrized:
 
     def __init_subclass__(cls) -> None:
         cls._settings = declarations(cls, Setting)
+        if cls._settings:
+            cls.__doc__ = WithSettings(cls.__doc__, cls._settings)  # type: ignore[assignment]
         cls._awaits_units = any(setting.awaits_units for setting in cls._settings.values())
         with located(f"{cls.__name__}: the default "):
             cls._defaults = {

@@ -7,6 +7,7 @@ balances of flow, then each cell's own, in the same numbering.
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -215,13 +216,12 @@ class Layout:
         counts = []
         for part in family.parts.tolist():
             try:
-                load = self.loads.get(part)
-                gas = (
-                    copy_with(self.gas, {"temperature": load.temperature})
-                    if load and load.temperature
-                    else self.gas
-                )
-                counts.append(parts[part].segment_count(gas, *(load[:2] if load else ())))
+                if part in self.loads:
+                    pressure, flow, cold = self.loads[part]
+                    gas = copy_with(self.gas, {"temperature": cold}) if cold else self.gas
+                    counts.append(parts[part].segment_count(gas, pressure, flow))
+                else:
+                    counts.append(parts[part].segment_count(self.gas))
             except LinepackError as error:
                 raise LinepackError(f"{self.wiring.paths[part]}: {error}") from None
         # A single segment between two imposed pressures would have nowhere to keep its gas.
@@ -230,7 +230,9 @@ class Layout:
     def _add_group(self, family: Family, count: Indices, first_inner_node: int) -> None:
         trace, first = family.trace, np.cumsum(count) - count
         member = np.repeat(np.arange(len(count)), count)
-        numbers = [variant_of(self.wiring.parts[part]).numbers for part in family.parts.tolist()]
+        parts = self.wiring.parts
+        rows = [variant_of(parts[part]).numbers for part in family.parts.tolist()]
+        numbers = np.fromiter(chain.from_iterable(rows), float).reshape(len(rows), len(rows[0]))
         parameters = np.hstack([trace.values(numbers), np.tile(AT_REST, (len(count), 1))])[member]
         nodes = family.nodes[member]
         if trace.is_conduit:

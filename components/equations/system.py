@@ -14,6 +14,7 @@ from components.core.block import Block
 from components.core.display import DisplayUnit
 from components.core.errors import LinepackError, listing
 from components.core.ports import AT_REST, Stillness
+from components.equations.cells import Cells
 from components.equations.heights import open_loops
 from components.equations.interface import Interface
 from components.equations.layout import Layout
@@ -125,11 +126,15 @@ class System:
         return x
 
     def raised(self, unknowns: Array, parameters: Sequence[Array]) -> dict[str, set[int]]:
-        """Each caution that these values raise, with the parts that raise it."""
+        """Each caution that these values raise, with the parts that raise it.
+
+        `unknowns` may have a row for each of several cases, whose parameters are then stacked.
+        """
         parts: dict[str, set[int]] = defaultdict(set)
         for cells, values in zip(self.layout.groups, parameters, strict=True):
             if cells.trace.conditions:
-                flags = cells.trace.cautions(unknowns[cells.unknowns], values) != 0
+                flags = cells.trace.cautions(_by_cell(unknowns, cells), values) != 0
+                flags = flags.reshape(-1, len(cells.parts), flags.shape[1]).any(axis=0)
                 for text, raised in zip(cells.trace.conditions, flags.T, strict=True):
                     if raised.any():
                         parts[self.units.worded(text)].update(cells.parts[raised].tolist())
@@ -139,11 +144,14 @@ class System:
         return listing(self.layout.wiring.paths[part] for part in sorted(parts))
 
     def residual(self, unknowns: Array, rates: Array, parameters: Sequence[Array]) -> Array:
+        """It takes several cases as `raised` does."""
         own = (
-            cells.trace.residual(unknowns[cells.unknowns], rates[cells.unknowns], values).ravel()
+            cells.trace.residual(_by_cell(unknowns, cells), _by_cell(rates, cells), values).reshape(
+                *unknowns.shape[:-1], -1
+            )
             for cells, values in zip(self.layout.groups, parameters, strict=True)
         )
-        return np.concatenate([self.layout.balances @ unknowns, *own])
+        return np.concatenate([(self.layout.balances @ unknowns.T).T, *own], axis=-1)
 
     def jacobians(
         self, unknowns: Array, parameters: Sequence[Array], interface: Interface
@@ -248,3 +256,7 @@ class Point:
 
     def __getitem__(self, name: str) -> float:
         return self.system.signals.read(name).value(self.unknowns)
+
+
+def _by_cell(values: Array, cells: Cells) -> Array:
+    return values[..., cells.unknowns].reshape(-1, cells.unknowns.shape[1])

@@ -24,7 +24,7 @@ class PipeBase(Conduit):
     length = Parameter("m", "Length", above=0, at_most=1e7)
     diameter = Parameter(
         "m",
-        'Inner diameter, or a size such as "NPS 4 Sch 40" or "114.3 x 6 mm"',
+        "Inner diameter",
         is_bore=True,
         above=0,
         at_most=100,

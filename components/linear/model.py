@@ -215,7 +215,7 @@ class LinearModel(Summarized):
         """
         require_dense(len(self.states), "simulation")
         times = checked_times(time)
-        u = input_table(inputs, self._realization.inputs, self.u0, len(times))
+        u = input_table(inputs, self._realization.inputs, self.u0, len(times), "F")
         start = np.zeros(len(self.states))
         if steady_start:
             start = equilibrium(
@@ -228,9 +228,8 @@ class LinearModel(Summarized):
                 f"{self.name} is unstable, and its outputs overflow by "
                 f"{times[finite.all(axis=1).argmin()]:g} s. Simulate a shorter time."
             )
-        result = Trajectory(
-            times, self._realization.inputs, u, self._realization.outputs, y + self.y0
-        )
+        y += self.y0
+        result = Trajectory(times, self._realization.inputs, u, self._realization.outputs, y)
         doubts = far_out_of_range(result, (*self.u0, *self.y0))
         for doubt in doubts or self._provenance.origin.doubts(
             times, u, result.y, ramp=ramp, steady_start=steady_start

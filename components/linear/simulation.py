@@ -5,12 +5,14 @@ It uses no eigenvalues, so it shares nothing with the FMU that it checks.
 
 import math
 from collections import Counter
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
-from scipy.sparse import block_array, csr_array, eye_array
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.sparse import csr_array, eye_array
+from threadpoolctl import ThreadpoolController
 
-from components.core.arrays import Array, row_sum_norm
+from components.core.arrays import Array, assemble, row_sum_norm
 from components.core.progress import progress
 from components.linear.scaling import Balanced
 
@@ -18,6 +20,7 @@ from components.linear.scaling import Balanced
 _TAYLOR_TERMS = 17
 _DENSE_BELOW, _LARGE = 200, 1_000
 _NEGLIGIBLE = 1e-40
+_BUNDLE = 16
 _MOST_CACHED_ENTRIES = 20_000_000
 
 
@@ -25,14 +28,15 @@ class Flow:
     """Advances the vector (x, u, du/dt) of a model whose inputs are ramps."""
 
     def __init__(self, A: csr_array, B: csr_array) -> None:
-        inputs = B.shape[1]
-        rows = [
-            [A, B, None],
-            [None, None, eye_array(inputs)],
-            [None, None, csr_array((inputs, inputs))],
+        states, inputs = B.shape
+        self.size, (own, driven) = states + 2 * inputs, (A.tocoo(), B.tocoo())
+        ramps = states + np.arange(inputs)
+        entries = [
+            (own.row, own.col, own.data),
+            (driven.row, states + driven.col, driven.data),
+            (ramps, ramps + inputs, np.ones(inputs)),
         ]
-        generator = block_array(rows, format="csr")
-        self.size = generator.shape[0]
+        generator = assemble(entries, (self.size, self.size))
         self._generator: Array | csr_array = (
             generator.toarray() if self.size < _DENSE_BELOW else generator
         )
@@ -94,26 +98,42 @@ class Flow:
 
 def simulate(model: Balanced, time: Array, u: Array, x: Array, *, ramp: bool) -> Array:
     """The outputs' deviations, for the inputs' deviations `u` and the first state `x`."""
-    moving = np.flatnonzero(u.any(axis=0))
-    direct = (model.D @ u.T).T
     if not len(x):
-        return direct
-    B, u = model.B[:, moving], u[:, moving]
+        return (model.D @ u.T).T
+    moving, steps = np.flatnonzero(u.any(axis=0)), np.diff(time)
+    B, pushed, C = (
+        model.B[:, moving],
+        u if len(moving) == u.shape[1] else u[:, moving],
+        model.C.toarray(),
+    )
     if len(moving) > 2 * len(x):
         # Many inputs act through few states, so their pushes on those stand in for them.
-        B, u = eye_array(len(x), format="csr"), (B @ u.T).T
-    flow, C, steps = Flow(model.A, B), model.C.toarray(), np.diff(time)
+        B, pushed = eye_array(len(x), format="csr"), (B @ pushed.T).T
+    flow, step = Flow(model.A, B), _even_step(time)
+    is_narrow = _BUNDLE * len(C) * B.shape[1] < 2 * len(x) ** 2
+    if step is None or len(steps) <= (2 if flow.size < _LARGE else flow.size / 20):
+        y = _uneven_steps(flow, C, _with_slopes(pushed, steps, ramp), x, steps)
+    elif step and is_narrow and len(time) > _BUNDLE**3 > len(x) ** 2:
+        y = _bundled_steps(flow.increment(step)[: len(x)], C, pushed, x, 1 / step if ramp else 0)
+    else:
+        y = _even_steps(flow.increment(step)[: len(x)], C, _with_slopes(pushed, steps, ramp), x)
+    if model.D.nnz:
+        y += (model.D @ u.T).T
+    return y
+
+
+def _even_step(time: Array) -> float | None:
+    gaps = np.linspace(time[0], time[-1], len(time))
+    gaps -= time
+    is_even = max(gaps.max(), -gaps.min()) <= 2 * np.spacing(max(abs(time[[0, -1]])))
+    return (time[-1] - time[0]) / max(len(time) - 1, 1) if is_even else None
+
+
+def _with_slopes(u: Array, steps: Array, ramp: bool) -> Array:
     slopes = np.zeros_like(u)
     if ramp:
         np.divide(np.diff(u, axis=0), steps[:, None], out=slopes[:-1], where=steps[:, None] > 0)
-    drive = np.hstack([u, slopes])
-
-    is_worth_a_matrix = len(steps) > (2 if flow.size < _LARGE else flow.size / 20)
-    even = np.linspace(time[0], time[-1], len(time))
-    if is_worth_a_matrix and abs(time - even).max() <= 2 * np.spacing(abs(time).max()):
-        increment = flow.increment((time[-1] - time[0]) / len(steps))[: len(x)]
-        return _even_steps(increment, C, drive, x) + direct
-    return _uneven_steps(flow, C, drive, x, steps) + direct
+    return np.hstack([u, slopes])
 
 
 def step_responses(model: Balanced, first: float, last: float, count: int) -> tuple[Array, Array]:
@@ -137,6 +157,53 @@ def _doubled(increment: Array) -> Array:
     # Entries this small change nothing, and denormal numbers are very slow.
     increment = np.where(abs(increment) < 1e-140, 0.0, increment)
     return 2 * increment + increment @ increment
+
+
+def _bundled_steps(increment: Array, C: Array, u: Array, x: Array, rate: float) -> Array:
+    """Find only the first state of each bundle of steps. Its outputs are then one convolution.
+
+    `rate` turns the change in an input over a step into its slope.
+    """
+    (count, width), size = u.shape, len(x)
+    change, by_level, by_slope = np.split(increment, [size, size + width], axis=1)
+    # How the state has changed after each step, from the first state and each row of inputs.
+    moved = np.zeros((_BUNDLE + 1, size, size + width * (_BUNDLE + 1)))
+    for at in range(_BUNDLE):
+        moved[at + 1] = moved[at] + change @ moved[at]
+        moved[at + 1, :, :size] += change
+        moved[at + 1, :, size + at :: _BUNDLE + 1] += by_level - rate * by_slope
+        moved[at + 1, :, size + at + 1 :: _BUNDLE + 1] += rate * by_slope
+
+    whole = (count - 1) // _BUNDLE
+    known = np.zeros((whole + 1, moved.shape[2]))
+    for column, rows in zip(u.T, np.split(known[:, size:], width or 1, axis=1), strict=False):
+        rows[:whole] = sliding_window_view(column, _BUNDLE + 1)[::_BUNDLE]
+        rows[whole, : count - whole * _BUNDLE] = column[whole * _BUNDLE :]
+    # On one thread: waking the others costs more than these thin products do.
+    with _blas().limit(limits=1):
+        forced = known[:, size:] @ moved[-1, :, size:].T
+        known[:, :size] = _recurrence(moved[-1, :, :size], forced, x)
+        seen = C @ moved[:-1]
+        seen[:, :, :size] += C
+        return (known @ seen.transpose(1, 2, 0)).reshape(len(C), -1)[:, :count].T
+
+
+def _recurrence(change: Array, forced: Array, x: Array) -> Array:
+    """Each x of x += change @ x + forced, by taking the steps in pairs, and those in pairs."""
+    states = np.empty_like(forced)
+    states[0] = x
+    if len(forced) > 1:
+        first, second = forced[:-1:2], forced[1::2]
+        paired = np.zeros((len(forced) - len(first), len(x)))
+        paired[: len(first)] = first + first @ change.T + second
+        states[::2] = even = _recurrence(_doubled(change), paired, x)
+        states[1::2] = even[: len(first)] + even[: len(first)] @ change.T + first
+    return states
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _even_steps(increment: Array, C: Array, drive: Array, x: Array) -> Array:

@@ -1,7 +1,7 @@
 """Signals over time: what a simulation takes and what it gives."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TypeAlias, cast
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from components.linear.signal import Signal, display_of
 
 Inputs: TypeAlias = Mapping[str, ArrayLike] | ArrayLike | None
 """Values by name, or a row for each time."""
+Order: TypeAlias = Literal["C", "F"]
 
 
 class Trajectory(Mapping[str, Array]):
@@ -35,6 +36,9 @@ class Trajectory(Mapping[str, Array]):
             raise UnknownSignalError(unknown("signal", name, self._columns))
         return self._columns[name]
 
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self._columns)
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._columns)
 
@@ -45,13 +49,13 @@ class Trajectory(Mapping[str, Array]):
         return f"<Trajectory: {len(self)} signals at {len(self.time)} times>"
 
 
-def finite_array(name: str, values: object) -> Array:
+def finite_array(name: str, values: object, order: Order | None = None) -> Array:
     """A float copy of a user's array."""
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "iufbO":
             raise TypeError
-        array = array.astype(float)
+        array = array.astype(float, order=order or "K")
     except (TypeError, ValueError):
         raise LinepackError(f"{name} must be an array of real numbers.") from None
     if not np.isfinite(array).all():
@@ -69,11 +73,16 @@ def checked_times(time: ArrayLike) -> Array:
     return times
 
 
-def input_table(inputs: Inputs, signals: Sequence[Signal], resting: Array, count: int) -> Array:
-    """One row for each time, from an array of that shape or a mapping by name."""
+def input_table(
+    inputs: Inputs, signals: Sequence[Signal], resting: Array, count: int, order: Order = "C"
+) -> Array:
+    """One row for each time, from an array of that shape or a mapping by name.
+
+    Stored by columns ("F"), a long table is several times faster to work on.
+    """
     names = [signal.name for signal in signals]
     if inputs is None or hasattr(inputs, "keys"):
-        table = np.tile(resting, (count, 1))
+        table: Array = np.full((count, len(resting)), resting, order=order)
         # Not only a Mapping: a pandas DataFrame has keys too.
         columns = cast(Mapping[str, object], {} if inputs is None else inputs)
         for name in columns.keys():  # noqa: SIM118
@@ -87,7 +96,7 @@ def input_table(inputs: Inputs, signals: Sequence[Signal], resting: Array, count
                 raise LinepackError(f"{name} needs one value, or one for each of {count} times.")
             table[:, names.index(name)] = values
         return table
-    table = finite_array("inputs", inputs)
+    table = finite_array("inputs", inputs, order)
     if table.shape == (count,) and len(names) == 1:
         return table[:, None]
     if table.shape != (count, len(names)):

@@ -111,7 +111,7 @@ class Wiring:
                 f"{names} {verb} not connected. "
                 f"Connect {it}, or close {it} with a Demand of zero flow."
             )
-        ends = np.array(self._ends).reshape(-1, 2)
+        ends = np.fromiter(self._ends, int, len(self._ends)).reshape(-1, 2)
         return connected_sets(len(self._connected), ends[:, 0], ends[:, 1])
 
 

@@ -4,9 +4,12 @@ A few backward Euler steps follow the run. What the equations leave over on that
 same linear steps once more, and gives the error.
 """
 
-from itertools import pairwise
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from itertools import islice, pairwise
 
 import numpy as np
+from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from components.core.arrays import Array
@@ -14,6 +17,7 @@ from components.equations.interface import Interface
 from components.equations.system import Jacobians, Point, System
 
 _STEPS = 24
+_MOST_AT_ONCE = 100_000
 _LARGEST_SHARE_OF_MOVEMENT = 0.1
 # Below this share of its nominal value, an output's error does not count.
 _NEGLIGIBLE = 2e-3
@@ -45,31 +49,36 @@ def linear_run_doubts(
     steps = [(_FOR_EVER, du[0])] if steady_start else []
     steps += _coarse_steps(time, du, nominals[0], ramp)
 
-    path, error, worst = np.zeros_like(x), np.zeros_like(x), np.zeros(len(interface.outputs))
-    cautions: dict[str, set[int]] = {}
-    solvers = {}
-    for span, change in steps:
-        span = float(f"{span:.2g}")
-        try:
-            if span not in solvers:
-                solvers[span] = splu((slopes.by_value + slopes.by_rate / span).tocsc()).solve
-        except RuntimeError:
-            continue
-        before, path = path, solvers[span](slopes.by_rate @ path / span - slopes.by_input @ change)
-        moved = interface.with_inputs(parameters, resting + change)
-        left = system.residual(x + path, (path - before) / span, moved) - at_rest
-        error = solvers[span](slopes.by_rate @ error / span - left)
-        worst = np.maximum(worst, np.nan_to_num(abs(picked @ error), nan=np.inf, posinf=np.inf))
-        if switched := _switched(system, x + path, left):
-            cautions.setdefault(_SWITCHES, set()).update(switched)
-        for text, parts in system.raised(x + path, moved).items():
+    worst, cautions = np.zeros(len(interface.outputs)), defaultdict[str, set[int]](set)
+    path, error = np.zeros_like(x), np.zeros_like(x)
+    solvable = _with_solvers(steps, slopes)
+    while batch := list(islice(solvable, max(_MOST_AT_ONCE // len(x), 1))):
+        values, rates, settings = [], [], []
+        for span, change, solve in batch:
+            before, path = path, solve(slopes.by_rate @ path / span - slopes.by_input @ change)
+            values.append(x + path)
+            rates.append((path - before) / span)
+            settings.append(interface.with_inputs(parameters, resting + change))
+        states, moved = (
+            np.array(values),
+            [np.vstack(group) for group in zip(*settings, strict=True)],
+        )
+        left = system.residual(states, np.array(rates), moved) - at_rest
+        for (span, _, solve), unbalanced in zip(batch, left, strict=True):
+            error = solve(slopes.by_rate @ error / span - unbalanced)
+            worst = np.maximum(worst, abs(picked @ error))
+        for text, parts in (
+            system.raised(states, moved) | {_SWITCHES: _switched(system, states, left)}
+        ).items():
             if new := parts - known[text]:
-                cautions.setdefault(text, set()).update(new)
+                cautions[text].update(new)
+    worst = np.where(np.isnan(worst), np.inf, worst)
 
     doubts = [
         f"{system.part_names(parts)}, during this run: {text}" for text, parts in cautions.items()
     ]
-    movement = abs(y - [reading.value(x) for reading in interface.outputs.values()]).max(axis=0)
+    y0 = np.array([reading.value(x) for reading in interface.outputs.values()])
+    movement = np.maximum(y.max(axis=0) - y0, y0 - y.min(axis=0))
     excess = worst / np.maximum(_LARGEST_SHARE_OF_MOVEMENT * movement, _NEGLIGIBLE * nominals[1])
     if excess.max(initial=0) > 1:
         at = int(excess.argmax())
@@ -87,15 +96,32 @@ def linear_run_doubts(
     return doubts
 
 
+def _with_solvers(
+    steps: list[tuple[float, Array]], slopes: Jacobians
+) -> Iterator[tuple[float, Array, Callable[[Array], Array]]]:
+    """Spans are rounded, so that steps share their factors. A singular step is left out."""
+    # As one complex matrix, the two share their pattern.
+    solvers, both = {}, (slopes.by_value + 1j * slopes.by_rate).tocsc()
+    for exact, change in steps:
+        if (span := float(f"{exact:.2g}")) not in solvers:
+            try:
+                entries = both.data.real + both.data.imag / span
+                solvers[span] = splu(
+                    csc_array((entries, both.indices, both.indptr), both.shape)
+                ).solve
+            except RuntimeError:
+                continue
+        yield span, change, solvers[span]
+
+
 def _switched(system: System, unknowns: Array, left: Array) -> set[int]:
     """The blocks with modes whose equations, which are straight within a mode, no longer hold."""
     found: set[int] = set()
     for cells in system.layout.groups:
         if cells.trace.modes and "output" in cells.trace.slot_of:
-            size = abs(unknowns[cells.unknowns[:, cells.trace.slot_of["output"]]])
-            found.update(
-                cells.parts[abs(left[cells.own]).max(axis=1) > 1e-4 * size + 1e-9].tolist()
-            )
+            size = abs(unknowns[:, cells.unknowns[:, cells.trace.slot_of["output"]]])
+            is_off = abs(left[:, cells.own]).max(axis=2) > 1e-4 * size + 1e-9
+            found.update(cells.parts[is_off.any(axis=0)].tolist())
     return found
 
 
@@ -105,7 +131,7 @@ def _coarse_steps(time: Array, du: Array, nominal: Array, ramp: bool) -> list[tu
         return []
     # Of a long table, some rows are enough to tell where it moves, if its extremes are among them.
     rows = np.unique(
-        [*np.linspace(0, len(time) - 1, 200).astype(int), *du.argmax(axis=0), *du.argmin(axis=0)]
+        [*np.linspace(0, len(time) - 1, 200).astype(int), *du.T.argmax(1), *du.T.argmin(1)]
     )
     travel = np.cumsum(
         abs(np.diff(du[rows] / nominal, axis=0, prepend=du[:1] / nominal)).max(axis=1)
@@ -117,10 +143,11 @@ def _coarse_steps(time: Array, du: Array, nominal: Array, ramp: bool) -> list[tu
     for start, end in pairwise(edges):
         first, last = np.searchsorted(time, start, "right") - 1, np.searchsorted(time, end)
         times = time[first : last + 1]
-        weights = np.diff(times.clip(start, end)) / (end - start)
+        within = times.clip(start, end)
+        weights = np.diff(within) / (end - start)
         mean = weights @ du[first:last]
         if ramp:
-            middles = (times.clip(start, end)[1:] + times.clip(start, end)[:-1]) / 2
+            middles = (within[1:] + within[:-1]) / 2
             shares = (middles - times[:-1]) / np.maximum(np.diff(times), 1e-300)
             mean = mean + (weights * shares) @ np.diff(du[first : last + 1], axis=0)
         steps.append((end - start, mean))

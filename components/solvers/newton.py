@@ -7,7 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import splu
 
-from components.core.arrays import Array, Flags, Indices, row_maxima
+from components.core.arrays import Array, row_maxima
+from components.solvers.condensing import Condenser
 from components.solvers.steady_equations import SteadyEquations
 
 Solve = Callable[[Array], Array]
@@ -28,8 +29,8 @@ class Attempt:
     converged: bool
 
 
-def factorize(jacobian: csr_array, scale: Array, pivots: Indices | None = None) -> Solve:
-    """A solver for the Jacobian. The unknowns in `pivots` are eliminated first, if they can be."""
+def factorize(jacobian: csr_array, scale: Array, condenser: Condenser | None = None) -> Solve:
+    """A solver for the Jacobian."""
     scaled = jacobian.copy()
     scaled.data *= scale[scaled.indices]
     row_scale = row_maxima(scaled)
@@ -37,43 +38,10 @@ def factorize(jacobian: csr_array, scale: Array, pivots: Indices | None = None) 
         raise SingularError
     scaled.data /= np.repeat(row_scale, np.diff(scaled.indptr))
     try:
-        solve = splu(scaled.tocsc()).solve if pivots is None else _condensed(scaled, pivots)
+        solve = splu(scaled.tocsc()).solve if condenser is None else condenser.solver(scaled)
     except RuntimeError:
         raise SingularError from None
     return lambda residual: scale * solve(residual / row_scale)
-
-
-def _condensed(matrix: csr_array, pivots: Indices) -> Solve:
-    """Without the pipes' flows, what is left is a small and nearly symmetric nodal matrix."""
-    diagonal = matrix.diagonal()
-    pivots = pivots[diagonal[pivots] != 0]
-    is_kept = np.ones(matrix.shape[0], bool)
-    is_kept[pivots] = False
-    kept, inverse = np.flatnonzero(is_kept), 1 / diagonal[pivots]
-    rows = np.repeat(np.arange(len(is_kept)), np.diff(matrix.indptr))
-    position = np.where(is_kept, np.cumsum(is_kept), np.cumsum(~is_kept)) - 1
-
-    def part(of_rows: Flags, of_columns: Flags) -> csr_array:
-        """Several times faster than SciPy's indexing."""
-        inside, shape = (
-            of_rows[rows] & of_columns[matrix.indices],
-            (of_rows.sum(), of_columns.sum()),
-        )
-        starts = np.cumsum(np.bincount(position[rows[inside]] + 1, minlength=shape[0] + 1))
-        return csr_array((matrix.data[inside], position[matrix.indices[inside]], starts), shape)
-
-    lower, coupling = part(~is_kept, is_kept), part(is_kept, ~is_kept)
-    lower.data *= np.repeat(inverse, np.diff(lower.indptr))
-    nodal = (part(is_kept, is_kept) - coupling @ lower).tocsc()
-    factors = splu(nodal, "MMD_AT_PLUS_A", 1e-3, relax=1, panel_size=1)
-
-    def solve(residual: Array) -> Array:
-        x, local = np.empty_like(residual), residual[pivots] * inverse
-        x[kept] = rest = factors.solve(residual[kept] - coupling @ local)
-        x[pivots] = local - lower @ rest
-        return x
-
-    return solve
 
 
 def newton(
@@ -82,11 +50,12 @@ def newton(
     """Iterate from `x`. If `damped`, a step must shrink the next one (Deuflhard's test)."""
     residual, previous = equations.residual(x), np.inf
     creeping, last_fraction = 0, 1.0
+    gain, reach = (8, 0.02) if condense else (30, 1e-3)  # large factors are dear
     collapsed = 1e-6 * x[equations.is_positive]
     for _ in range(most):
         jacobian, scale = equations.jacobian(x), equations.scale(x)
         try:
-            solve = factorize(jacobian, scale, equations.local_pivots if condense else None)
+            solve = factorize(jacobian, scale, equations.condenser if condense else None)
         except SingularError:
             return Attempt(x, _is_rounding(residual, jacobian, scale) and previous < np.inf)
         step = -solve(residual)
@@ -123,7 +92,9 @@ def newton(
             break
 
         # Near the solution the old factors do nearly as well as new ones, for much less.
-        while fraction == 1 and (next_size := _largest(correction / scale)) < min(size / 30, 1e-3):
+        while fraction == 1 and (next_size := _largest(correction / scale)) < min(
+            size / gain, reach
+        ):
             if next_size < _TOLERANCE and _largest(correction / equations.scale(x)) < _TOLERANCE:
                 return Attempt(x + correction, True)
             trial = equations.residual(x + correction)

@@ -196,8 +196,8 @@ def _first_guess(equations: SteadyEquations, pressure: float, *, condense: bool)
     flow = float(demands[demands > 0].mean()) if demands.any() else 1.0
     scale = np.where(equations.is_flow, flow, equations.scale(x))
     try:
-        pivots = equations.local_pivots if condense else None
-        solve = factorize(equations.jacobian(x, trial_flow=flow), scale, pivots)
+        condenser = equations.condenser if condense else None
+        solve = factorize(equations.jacobian(x, trial_flow=flow), scale, condenser)
     except SingularError:
         return x
     step = -solve(np.nan_to_num(equations.residual(x), posinf=0, neginf=0))

@@ -13,6 +13,7 @@ from components.equations.kernels import JacobianKernel
 from components.equations.layout import Layout
 from components.equations.roles import SteadyForm, steady_form
 from components.equations.system import System
+from components.solvers.condensing import Condenser
 
 # In the first step of the search, each part is linearised at this loss of pressure.
 _TRIAL_LOSS = 0.01
@@ -65,8 +66,7 @@ class SteadyEquations:
             np.concatenate(unknowns),
             np.concatenate(equations),
         )
-        self.local_pivots = np.concatenate(pivots)
-        """Flows that one equation of their own gives from the pressures."""
+        self.condenser = Condenser(np.concatenate(pivots))
 
         self.is_flow = layout.has_unit("kg/s")[self.layout_unknown]
         self.is_positive = np.arange(self.size) < layout.node_count

@@ -122,7 +122,7 @@ class ImportedFmu:
                     read(of_states),
                     "Radau",
                     jac=slopes,
-                    rtol=1e-7,
+                    rtol=1e-10,
                     atol=1e-7 * sizes,
                 )
                 rate(span, found.y[:, -1])

@@ -51,11 +51,9 @@ def nonlinear_errors(fmu: ImportedFmu, network: Network) -> dict[str, float]:
         warnings.catch_warnings(action="ignore", category=LinepackWarning),
         progress("Checking against IDAS", len(fmu.names("parameter"))) as advance,
     ):
-        origin = None
         for changes, plant in _variants(fmu, network):
             runner = simulator(plant, 1e-9)
-            origin = origin or runner.reference.resting_states()
-            for name, error in _errors(fmu, plant, runner, changes, origin).items():
+            for name, error in _errors(fmu, plant, runner, changes).items():
                 errors[name] = max(errors.get(name, 0), error)
             advance(1)
     return errors
@@ -114,9 +112,7 @@ def _errors(
     network: Network,
     runner: Simulator,
     changes: Mapping[str, float],
-    origin: Mapping[str, float],
 ) -> dict[str, float]:
-    """`origin` has the values from which the FMU's states count."""
     model, reference, signals = runner.model, runner.reference, realization(runner.model)
     # A parameter shows in the start and in the rates, so a few short steps do for it.
     shares = _STEP_SHARES[:2] if changes else _STEP_SHARES
@@ -139,11 +135,9 @@ def _errors(
     pairs, resting = [], reference.resting_states()
     for row, values in zip(rows, u, strict=True):
         try:
-            states = {
-                name: row[f"delta({name})"] + (origin[name] - x) for name, x in resting.items()
-            }
+            states = {name: row[f"state({name})"] - x for name, x in resting.items()}
             if rates := reference.rates(states, values):
-                pairs.append([(rates[name], row[f"der(delta({name}))"]) for name in model.states])
+                pairs.append([(rates[name], row[f"der(state({name}))"]) for name in model.states])
         except KeyError as missing:
             raise FmuFailureError(f"it lacks the state {missing}") from None
     if not pairs:

@@ -64,10 +64,13 @@ def export_plant(options: Namespace) -> int:
             "To keep the FMU all the same, pass --no-verify."
         )
         return CHECK_FAILED
+    size = size_text(exported)
+    if options.nonlinear:  # its solver has other states than the linear model
+        size = f"nonlinear, {size.partition(', ')[2]}"
     print(
         f"Wrote {target}: FMI {options.fmi}.0 "
         f"{options.interface.replace('both', 'co-simulation and model-exchange')}, "
-        f"{options.runtime} runtime, {'nonlinear, ' * options.nonlinear}{size_text(exported)}."
+        f"{options.runtime} runtime, {size}."
     )
     if exported.accuracy:
         print(exported.accuracy)

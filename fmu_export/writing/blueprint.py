@@ -107,9 +107,15 @@ class Blueprint:
         """A linear FMU lists them only for model exchange, since some importers read every variable
         at every step.
 
-        They are deviations, so that an importer's relative tolerance acts on the movement.
+        There they are deviations, so that an importer's relative tolerance acts on the movement.
+        A nonlinear FMU's are absolute: an importer's finite differences around zero would be lost
+        in rounding once the operating point is added.
         """
-        own = realization(self.model).states if self.model_exchange else ()
+        if self.program:
+            return [
+                replace(s, name=f"state({s.name})", nominal=s.nominal / 100)
+                for s in self.program.states
+            ]
         return [
             replace(
                 s,
@@ -117,7 +123,7 @@ class Blueprint:
                 description=f"{s.name} minus its value at the operating point",
                 nominal=s.nominal / 100,
             )
-            for s in (self.program.states if self.program else own)
+            for s in (realization(self.model).states if self.model_exchange else ())
         ]
 
     def unit_of(self, signal: Signal, is_difference: bool = False) -> DisplayUnit:

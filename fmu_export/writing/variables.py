@@ -95,7 +95,8 @@ def variables_of(blueprint: Blueprint) -> list[Variable]:
         Variable(Signal(STEADY_START, "", purpose), "parameter", False, variability="fixed")
     )
     found += [
-        Variable(state, "local", None, True, None, *next(depends)) for state in blueprint.states
+        Variable(state, "local", None, not program, None, *next(depends))
+        for state in blueprint.states
     ]
     for at, state in enumerate(blueprint.states, first_state):
         shown = display_of(state).difference

@@ -323,7 +323,8 @@ def test_a_sweep_passes_on_its_points_warnings(tmp_path, exported):
 @pytest.mark.parametrize("nonlinear", [False, True])
 def test_a_log_with_a_speed_is_compared(nonlinear):
     station = load(COMPRESSOR_STATION)
-    result = compare(station, shared("faults/speed_log.csv"), nonlinear=nonlinear)
+    with pytest.warns(LinepackWarning, match="not in the table, so they stay"):
+        result = compare(station, shared("faults/speed_log.csv"), nonlinear=nonlinear)
     assert result.offset["scrubber.p"] == pytest.approx(
         44.6e5 - station.steady_state()["scrubber.p"], abs=500
     )

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 from scipy.signal import lsim
-from support import advection, bare, relative_gap
+from scipy.sparse.linalg import expm_multiply
+from support import advection, bare, line, pipe, relative_gap
 
 from components import LinearModel, LinepackError, Signal, interconnect
+from fmu_export import export, verify
 
 MODELS = {
     "ringing": bare([[-0.02, 30], [-30, -0.02]]),
@@ -136,3 +138,22 @@ def test_more_inputs_than_states():
     u = random.normal(size=(40, 9))
     ours = LinearModel(*matrices).simulate(time, u, ramp=True).y
     assert relative_gap(ours, lsim(matrices, u, time)[1]) < 1e-12
+
+
+@pytest.mark.parametrize("ramp", [False, True])
+@pytest.mark.parametrize("count", [4097, 4112, 5003])
+def test_a_long_even_run_equals_lsims(count, ramp):
+    model, time = bare(np.eye(12, k=1) - np.eye(12, k=-1) - 0.01 * np.eye(12)), np.arange(count) / 4
+    u = np.random.default_rng(0).normal(size=(count, 2))
+    expected = lsim((model.A, model.B, model.C, model.D), u, time, interp=ramp)[1]
+    assert relative_gap(model.simulate(time, u, ramp=ramp).y, expected) < 1e-11
+
+
+def test_a_large_model_is_simulated_exactly_and_round_trips(tmp_path):
+    model = line(pipe(length=100e3, segments=510)).linearize()
+    time, push = np.array([0, 0.3, 40, 900]), np.array([0, 0.01])
+    rest = np.linalg.solve(model.A, model.B @ push)
+    states = [expm_multiply(model.to_sparse()[0] * t, rest) - rest for t in time[:3]]
+    found = model.simulate(time, np.tile(model.u0 + push, (4, 1))).y - model.y0
+    assert found[:3] == pytest.approx(states @ model.C.T, rel=1e-7, abs=1e-9)
+    assert verify(export(model, tmp_path / "m.fmu"), model)

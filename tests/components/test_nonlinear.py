@@ -219,7 +219,7 @@ def test_a_failure_says_when_and_where():
 
 
 def test_an_input_outside_its_bounds_is_refused():
-    with pytest.raises(LinepackError, match=r"recycle.opening = 1.2 is out of bounds"):
+    with pytest.raises(LinepackError, match=r"recycle.opening = 120 % is out of bounds"):
         load(COMPRESSOR_STATION).simulate([0, 1], {"recycle.opening": 1.2})
 
 

@@ -400,7 +400,8 @@ def test_a_linear_run_says_when_it_outruns_a_stroke_time():
 
 def test_an_actual_volume_is_no_unit_to_show_mass_flows_in(tmp_path):
     part = Resistance("R", rated_drop="1 bar", rated_flow="3600 m3/h", rated_pressure="25 bar")
-    write_report(between(part, downstream=24e5), tmp_path / "page.html")
+    with pytest.warns(LinepackWarning, match="far from the plant"):
+        write_report(between(part, downstream=24e5), tmp_path / "page.html")
     assert "kg/s" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 from lxml import html
-from support import COMPRESSOR_STATION, LOOP, closed_line, line, pipe, shared
+from support import COMPRESSOR_STATION, EXAMPLES, LOOP, closed_line, line, pipe, shared
 
 from components import (
     Demand,
@@ -12,6 +12,7 @@ from components import (
     Supply,
     load,
     plot_bode,
+    plot_maps,
     plot_poles,
     plot_steps,
     plot_trajectory,
@@ -44,7 +45,7 @@ def test_the_loops_report_has_the_papers_figures_and_needs_no_network(cli, tmp_p
     assert "-0.025562 ± 7.7165j" in table_after(document, "poles")
     assert len(table_after(document, "linearity")) == 7
     assert len(document.xpath("//svg")) == 4
-    assert "Left out" not in text
+    assert text.count("Left out") == 1 and "every input is a supply or a demand" in text
     assert not re.search(r'(src|href)="[^#]|<script|<link|@import', text)
 
 
@@ -89,16 +90,16 @@ def test_names_stay_text_and_every_warning_shows(tmp_path):
 def test_an_integrating_plant_has_a_report(tmp_path):
     document = page(closed_line(), tmp_path)
     assert table_after(document, "gains")["vent.p [bar]"] == ["-∞", "-∞"]
-    assert "Left out" not in document.text_content()
+    assert document.text_content().count("Left out") == 1  # the relative gains, with no valve
 
 
 def test_arrows_follow_the_flow_not_the_drawing():
-    def heights(flow):
+    def places(flow):
         texts = html.fromstring(schematic(line(pipe(), flow=flow))).xpath("//text")
-        return {text.text: float(text.get("y")) for text in texts}
+        return {text.text: float(text.get("x")) for text in texts}
 
-    assert heights(21)["fill"] < heights(21)["vent"]
-    assert heights(-21)["fill"] > heights(-21)["vent"]
+    assert places(21)["fill"] < places(21)["vent"]
+    assert places(-21)["fill"] > places(-21)["vent"]
 
 
 def test_plots_show_the_models_numbers(loop):
@@ -125,7 +126,58 @@ def test_simulate_draws(cli, tmp_path):
 def test_summaries(loop):
     network = load(LOOP)
     assert "1 Supply, 2 Demand, 2 StaticGain, 10 Pipe" in repr(network)
-    assert re.search(r"P1 +25 bar -> 25 bar +21 kg/s", repr(network.operating_point()))
+    assert re.search(
+        r"(?s)Pressure \[bar\].*fill +25 .*P1 +Pipe +21 ", repr(network.operating_point())
+    )
     assert "19 states, 3 inputs, 3 outputs\nStable, with poles from 0.0511 to 95 rad/s" in repr(
         loop
     )
+
+
+@pytest.fixture(scope="module")
+def station_page(tmp_path_factory):
+    with pytest.warns(LinepackWarning, match="far from the plant"):
+        return page(load(EXAMPLES / "controlled_station.toml"), tmp_path_factory.mktemp("report"))
+
+
+def test_a_stations_report_has_its_margins_its_gas_and_its_warning(station_page):
+    assert table_after(station_page, "loops")["PIC"][:2] == ["61.3", "65.7°"]
+    assert table_after(station_page, "stored_gas")["line"][0] == f"{np.pi / 4 * 0.25 * 20e3:,.0f}"
+    assert "far from the plant" in station_page.find_class("warnings")[0].text_content()
+    assert "surge line" in station_page.text_content()
+
+
+def test_a_stations_schematic_is_a_flow_diagram(station_page):
+    drawing = station_page.find_class("schematic")[0].find("svg")
+    at = {text.text: (float(text.get("x")), float(text.get("y"))) for text in drawing.iter("text")}
+    train = [at[name] for name in ("grid", "scrubber", "KA", "coolA", "nrvA", "PCV", "customer")]
+    assert train == sorted(train) and at["coolA"][1] == at["nrvA"][1] == at["dpA"][1]
+    assert {"shut", "20 km", "PIC"} <= at.keys() and not any("e-0" in text for text in at)
+    assert float(drawing.get("width")) < 1400 and float(drawing.get("height")) < 700
+    assert drawing.xpath("path[@stroke-dasharray]")
+
+
+def test_a_map_shows_the_point_and_the_path_of_a_run():
+    network = load(EXAMPLES / "controlled_station.toml")
+    network.outputs = ["KA.volume_flow", "KA.head", "KB.volume_flow", "KB.head"]
+    run = network.simulate([0, 20, 60], {"customer.q": 80})
+    curves = {c.get_label(): c.get_xydata() for c in plot_maps(network, run).axes[0].lines}
+    expected = np.column_stack([3600 * run["KA.volume_flow"], run["KA.head"] / 1e3])
+    assert curves["operating point"][0] == pytest.approx(expected[0])
+    assert any(c.shape == (3, 2) and np.allclose(c, expected) for c in curves.values())
+
+
+def test_every_curve_of_a_wide_run_has_its_name(gaslib40):
+    run = gaslib40.simulate([0, 60])
+    figure = plot_trajectory(run)
+    texts = " ".join(text.get_text() for text in figure.findobj(lambda o: hasattr(o, "get_text")))
+    assert all(name in texts for name in run.outputs)
+    for panel in figure.axes:
+        looks = [(curve.get_color(), curve.get_linestyle()) for curve in panel.lines]
+        assert len(set(looks)) == len(looks)
+
+
+def test_the_phase_of_a_long_line_does_not_wrap():
+    model = line(pipe(length=5000, segments=6)).linearize()
+    phase = plot_bode(model, ["fill.p"], ["vent.p"]).axes[1].lines[0].get_ydata()
+    assert abs(np.diff(phase)).max() < 90 and phase[-1] < -900

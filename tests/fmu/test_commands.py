@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 import subprocess
 import sys
 
@@ -55,9 +56,9 @@ def test_an_export_that_fails_its_check_keeps_the_earlier_fmu(cli, tmp_path, mon
 
 
 def test_steady_prints_a_table_or_si_values(cli):
-    assert ["fill.p", "25.01325", "bar"] in [
-        row.split() for row in cli("steady", STATION).out.splitlines()
-    ]
+    rows = [row.split() for row in cli("steady", STATION).out.splitlines()]
+    assert ["Node", "Pressure", "[barg]", "Joins"] in rows and ["fill", "24", "P1"] in rows
+    assert re.search(r"fill\.p +24 +barg", cli("steady", STATION, "--all").out)
     values = json.loads(cli("steady", STATION, "--json").out)
     assert values["booster.outlet.p"] == pytest.approx(1.5 * values["P1.outlet.p"])
     assert values["fill.q"] == pytest.approx(75 / 3.6)
@@ -155,4 +156,4 @@ def test_a_bare_speed_is_refused_and_an_opening_past_its_bounds_is_named(cli):
     bare_speed = cli("simulate", COMPRESSOR_STATION, "--set", "K1.speed=10100")
     assert bare_speed.status == 2 and "10100 rpm" in bare_speed.err
     too_open = cli("simulate", COMPRESSOR_STATION, "--set", "recycle.opening=1.3")
-    assert "recycle.opening = 1.3 is outside its bounds of 0 to 1" in too_open.err
+    assert "recycle.opening = 130 % is outside its bounds" in too_open.err

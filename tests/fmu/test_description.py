@@ -79,7 +79,7 @@ def test_users_text_stays_text(tmp_path, runtime):
     assert verify(tmp_path / "m.fmu", model).passed
     page = zipfile.ZipFile(tmp_path / "m.fmu").read("documentation/index.html").decode()
     assert "<b>" not in page
-    assert html.unescape(page).count(text) == 6
+    assert html.unescape(page).count(text) == 7
 
 
 def test_a_normal_volume_gets_no_false_definition(tmp_path):
@@ -92,5 +92,5 @@ def test_a_normal_volume_gets_no_false_definition(tmp_path):
 def test_the_page_gives_the_signals_the_operating_point_and_the_plant(tmp_path, loop):
     with zipfile.ZipFile(export(loop, tmp_path / "m.fmu", plant=LOOP)) as archive:
         page = html.unescape(archive.read("documentation/index.html").decode())
-    assert '<code>P7.outlet.p</code></td><td class="number">2500000</td><td>Pa</td>' in page
+    assert '<code>P7.outlet.p</code></td><td>Pa</td><td class="number">2500000 Pa</td>' in page
     assert LOOP.read_text(encoding="utf-8") in page

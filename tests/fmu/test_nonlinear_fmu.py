@@ -14,9 +14,16 @@ from support import C2, COMPRESSOR_STATION, EXAMPLES, LOOP, between, line, pipe,
 from components import (
     PID,
     Block,
+    Component,
+    Demand,
     Input,
     LinepackError,
     LinepackWarning,
+    Network,
+    Parameter,
+    Port,
+    Supply,
+    ThermalTank,
     Valve,
     Variable,
     cos,
@@ -93,9 +100,9 @@ def test_directional_derivatives_are_those_of_the_present_state(line_fmu):
     names = [*(f"P1.outlet.p{at}" for at in ("[1]", "[2]", "")), *(f"P1.q[{n}]" for n in "123")]
     states, rates = (
         [slave.reference[form.format(name)] for name in names]
-        for form in ("delta({})", "der(delta({}))")
+        for form in ("state({})", "der(state({}))")
     )
-    x = papers_rest() + slave.getReal(states)
+    x = np.array(slave.getReal(states))
     assert slave.getReal(rates) == pytest.approx(papers_rates(x, 4), rel=1e-8)
     seed = np.array([300, -200, 100, 0.01, -0.02, 0.03])
     expected = (papers_rates(x + seed / 10, 4.001) - papers_rates(x - seed / 10, 3.999)) * 5
@@ -125,7 +132,7 @@ def test_a_parameter_or_an_input_gives_a_new_steady_state(line_fmu):
     for found in (slave.read(), slave.run([0, 100], [[25e5, 25]])[0]):
         assert found == pytest.approx([25, point["vent.p"]], rel=1e-9)
     late = slave.refusal(lambda s: s.setReal([s.reference["P1.diameter"]], [0.5]))
-    assert "not allowed in step mode" in late[1]
+    assert "P1.diameter is fixed once initialization has ended" in late[1]
     wrong = Slave(line_fmu).refusal(lambda s: s.setReal([s.reference["P1.length"]], [0]))
     assert "P1.length must be" in wrong[1]
     slave = Slave(line_fmu)
@@ -316,3 +323,58 @@ def test_fmpy_can_still_log_after_a_round_trip(tmp_path, capsys):
     verify(path, long_line())
     fmpy.simulate_fmu(str(path), stop_time=1)
     assert "P1 from t = 0 s" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("plant", ["compressor_station", "controlled_station"])
+def test_cvode_holds_a_thermal_plant_at_rest_with_its_default_settings(tmp_path, plant):
+    network = load(EXAMPLES / f"{plant}.toml")
+    path = export(network, tmp_path / "m.fmu", interface="model-exchange")
+    run, model = fmpy.simulate_fmu(str(path), stop_time=200), network.linearize()
+    assert [run[name][-1] for name in model.outputs] == pytest.approx(model.y0, rel=1e-6, abs=1e-6)
+
+
+def test_a_parameter_that_a_component_branches_on_is_refused(tmp_path):
+    class Branching(Component):
+        loss = Parameter("1", default=2.0)
+        inlet, outlet = Port(), Port()
+
+        def equations(self, gas):
+            drop = 1e4 if self.loss > 1 else 0.0
+            return {"p": self.outlet.p == self.inlet.p - drop, "q": self.outlet.q == self.inlet.q}
+
+    with pytest.raises(LinepackError, match="use a parameter in an if"):
+        export(line(pipe(), Branching("B")), tmp_path / "m.fmu", parameters=["B.loss"])
+
+
+def test_a_new_steady_state_reaches_a_vessel_on_a_dead_end(tmp_path):
+    network, feed = Network(), pipe(length=500)
+    network.connect(Supply("s", pressure=25e5, temperature=300).port, feed.inlet)
+    network.connect(feed.outlet, ThermalTank("T", volume=5).port, Demand("d", flow=5).port)
+    network.inputs, network.outputs = ["s.T"], ["T.T"]
+    slave = Slave(unpacked(network, tmp_path)).start([333.15], steady=True)
+    assert slave.read() == pytest.approx([333.15], rel=1e-6)
+
+
+def test_verify_names_a_setting_that_has_changed_since_the_export(tmp_path):
+    path = export(controlled(), tmp_path / "m.fmu")
+    with pytest.raises(VerificationError, match=r"another PIC\.output_max"):
+        verify(path, controlled().replace({"PIC.output_max": 0.99}))
+
+
+def test_a_parameters_bounds_keep_it_where_its_part_accepts_it(tmp_path):
+    network = line(Valve("V", Kv=900, lag=2), pipe(length=500, rise=40))
+    folder = unpacked(network, tmp_path, parameters=["P1.length", "V.lag"])
+    lows = {v.name: v.min for v in fmpy.read_model_description(folder).modelVariables}
+    assert float(lows["P1.length"]) == 40
+    assert (
+        "V.lag must be"
+        in Slave(folder).refusal(lambda s: s.setReal([s.reference["V.lag"]], [0]))[1]
+    )
+
+
+def test_a_stepper_takes_units_and_questions_a_bare_pressure():
+    stepper = long_line().stepper()
+    stepper.step("1 min")
+    assert stepper.time == 60
+    with pytest.raises(LinepackError, match='mean "25 bar"'):
+        stepper.set({"fill.p": 25})

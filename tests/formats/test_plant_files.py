@@ -155,6 +155,7 @@ BAD_PLANTS = {
         {
             '"Supply", pressure = "24 barg"': '"Demand", flow = -1',
             "[gas]": '[levels]\nP1.inlet = "25 bar"\n[gas]',
+            '["fill.p"': '["fill.q"',
         },
         "its demands add up to 19.8333 kg/s",
     ),

@@ -6,7 +6,8 @@ import openpyxl
 import pytest
 
 from components import Gas, LinearModel, LinepackError, LinepackWarning
-from components.formats.signal_table import read_signal_table, trajectory_csv
+from components.formats.result_table import trajectory_csv
+from components.formats.signal_table import read_signal_table
 
 UNITS = {"fill.p": "Pa", "vent.q": "kg/s"}
 CLEAN = "time,fill.p,vent.q\n0,2501325,21.5\n60,2551325,22.25\n150,2526325,1200.5\n"

@@ -1,9 +1,11 @@
 import math
+import random
 
 import pytest
 from support import line, pipe
 
 from components import Gas, LinepackError, Parameter
+from components.core.measures import SCALES, USUAL, from_pint, measure
 
 
 @pytest.mark.parametrize(
@@ -102,3 +104,17 @@ def test_unclear_quantities_are_refused(text, unit, message):
 def test_a_difference_takes_no_gauge_unit():
     with pytest.raises(LinepackError, match="a difference"):
         Parameter("Pa", difference=True).read("1 barg")
+
+
+def test_the_usual_units_and_their_products_agree_with_pint():
+    chosen = random.Random(0)
+    products = [
+        "{}/({} {}2)".format(*chosen.sample(sorted(USUAL.keys() - {"1", "%"}), 3))
+        for _ in range(60)
+    ]
+    for unit in (*USUAL, *SCALES, *products):
+        ours, theirs = measure(unit), from_pint(unit)
+        assert ours.powers == theirs.powers, unit
+        assert [float(ours.factor), float(ours.offset)] == pytest.approx(
+            [float(theirs.factor), float(theirs.offset)], rel=1e-12
+        ), unit

@@ -93,7 +93,7 @@ def test_a_workbook_with_the_boundaries_on_their_own_sheet(read, tmp_path):
     book.save(tmp_path / "list.xlsx")
     imported = import_network(tmp_path / "list.xlsx")
     assert pressures(imported) == pytest.approx(pressures(read({"a.csv": LINE_LIST})), rel=1e-12)
-    assert "material" in str(imported.left_out)
+    assert not imported.warnings
 
 
 def test_a_hidden_sheet_is_left_out_and_a_formula_with_no_result_is_refused(tmp_path):
@@ -151,7 +151,20 @@ def test_morgens_ports_go_by_id_and_a_loop_of_short_pipes_is_one_node(read):
     friction, area = (2 * math.log10(3.7 * 0.5 / 1e-5)) ** -2, math.pi / 16
     squared_loss = friction * 4000 / 0.5 * 530 * 283.15 * (10 / area) ** 2
     assert point["C1.inlet.p"] == pytest.approx(math.sqrt(50e5**2 - squared_loss), rel=1e-12)
-    assert "later times" in str(imported.left_out)
+    assert list(imported.inputs["demand_9.q [kg/s]"]) == [7, 8, 8]
+
+
+def test_a_scenarios_time_series_runs_from_the_table_beside_the_plant(cli, tmp_path):
+    (tmp_path / "m.net").write_text(MORGEN)
+    (tmp_path / "m.ini").write_text(
+        INI.replace("cp = 60", "cp = 60|61").replace("60\nup", "9e3\nup")
+    )
+    assert "site_inputs.csv" in cli("import", "m.net", "m.ini", "-o", "site.toml").out
+    run = cli("simulate", "site.toml", "--nonlinear", "--inputs", "site_inputs.csv")
+    header, *_, last = (row.split(",") for row in run.out.splitlines())
+    end = dict(zip(header, map(float, last), strict=True))
+    assert (end["time"], end["supply_7.p"], end["C1.discharge_pressure"]) == (9e3, 55e5, 61e5)
+    assert end["supply_7.q"] == pytest.approx(4 + 8, rel=1e-3)
 
 
 def test_long_notes_are_whole_in_the_plant_file(read, tmp_path):
@@ -168,10 +181,10 @@ FAULTS = {
     "no number": ({"a.csv": LINE_LIST.replace("420", "long")}, [], "row 4.*length.*not a number"),
     "heading": ({"a.csv": LINE_LIST.replace("rise", "roughnes")}, [], 'mean "roughness"'),
     "no unit": ({"a.csv": LINE_LIST.replace(" [barg]", "")}, [], "row 2.*bar"),
-    "mm as m": ({"a.csv": LINE_LIST.replace(" [mm]", "")}, [], "row 3.*mm"),
+    "mm as m": ({"a.csv": LINE_LIST.replace(" [mm]", "")}, [], "row 3.*millimetres"),
     "node": ({"a.csv": LINE_LIST.replace(",boilers,,", ",boiler,,")}, [], "no supply reaches"),
     "no supply": ({"a.csv": LINE_LIST.replace("feed,gate,,,,,16,\n", "")}, [], "no node has a"),
-    "no node": ({"a.csv": LINE_LIST + "flare,,,,,,,50\n"}, [], "row 9 is neither"),
+    "no node": ({"a.csv": LINE_LIST + "flare,,,,,,,50\n"}, [], "row 9.*it is neither"),
     "idle flag": (
         {"g.net": GASLIB, "g.scn": SCENARIO},
         ["--pressure", "50 bar", "--set", "a=45 bar"],
@@ -186,6 +199,7 @@ FAULTS = {
     "other scenario": ({"g.net": GASLIB, "g.scn": SCENARIO.replace("in-1", "x")}, [], "this net"),
     "type": ({"m.net": MORGEN + "R,1,2\n", "m.ini": INI}, [], 'line 10: the type "R"'),
     "count": ({"m.net": MORGEN, "m.ini": INI.replace("3;7", "3")}, [], "1 demands for 2"),
+    "times": ({"m.net": MORGEN, "m.ini": INI.replace("0|30", "0")}, [], "1 times, but uq has"),
     "other JSON": ({"p.json": '{"a": 1}'}, [], "no pandapipes network"),
     "empty": ({"p.json": ""}, [], "it is empty"),
     "half JSON": ({"p.json": '{"_object": {'}, [], "not valid JSON"),

@@ -118,3 +118,25 @@ def test_reading_imports_neither_pandapipes_nor_what_a_file_names(tmp_path):
     )
     run = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
     assert run.stdout.strip() == b"set()"
+
+
+@pytest.mark.parametrize("case", ["shut in", "Sutherland", "polynomial", "warm", "warm, reversed"])
+def test_what_pandapipes_solves_is_read(pandapipes, tmp_path, case):
+    pp, properties = pandapipes, pandapipes.properties.fluids
+    net = pp.create_empty_network(fluid="lgas")
+    pp.create_junctions(net, 3, 5, 283.15)
+    pp.create_ext_grid(net, 0, 5, 318.15 if "warm" in case else 283.15)
+    ends = (1, 0) if "reversed" in case else (0, 1)
+    pp.create_pipe_from_parameters(net, *ends, 1, inner_diameter_mm=100, sections=3)
+    pp.create_valve(net, 1, 2, "ju", 100, opened=case != "shut in")
+    pp.create_sinks(net, [1, 2], [0.2, 0.1], name=["near", "far"])
+    if case == "Sutherland":
+        net.fluid.add_property("viscosity", properties.FluidPropertySutherland(3e-4, 250, 160))
+    elif case == "polynomial":
+        points = [250, 300, 350], [3e-4, 4e-4, 6e-4]
+        net.fluid.add_property("viscosity", properties.FluidPropertyPolynominal(*points, 2))
+    pp.to_json(net, str(path := tmp_path / "net.json"))
+    imported, theirs = import_network(path), solved(pp, net)
+    ours = imported.network.steady_state()["near.p"] / 1e5 - 1.01325
+    assert 5 - ours == pytest.approx(5 - theirs[1], rel=0.003)
+    assert bool(imported.warnings) == (case != "Sutherland")

@@ -29,7 +29,7 @@ ADDED = {
     "components": "Cautions Equation Expression GRAVITY Scalar slope "
     "CheckValve Orifice PerformanceMap ReliefValve ThermalTank during_run limited "
     "Block Gain LeadLag LinearBlock Lookup Maximum Minimum ModelSource PID Product RateLimit Sum "
-    "Transmitter load_model Loops loop_margins Stepper",
+    "Transmitter load_model Loops loop_margins Stepper plot_maps",
     "fmu_export": "",
 }
 PROMISE = re.compile(r"(\S+)(?: (takes|can omit) (\w+)(?: at (\d+))?)?")

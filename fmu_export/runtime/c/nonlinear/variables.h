@@ -60,7 +60,7 @@ static COLD bool update_start(Instance *self, const char *function) {
     if (!jump(&core->engine, self->u))
         return refuse_to_go_on(self, function, "the plant could not take its inputs");
     for (size_t at = 0; at < model->states; at++)
-        core->x[at] = core->engine.point[at] - model->origin[at];
+        core->x[at] = core->engine.point[at];
     self->state->is_started = true;
     return true;
 }
@@ -70,7 +70,7 @@ static bool take_states(Instance *self) {
     Engine *engine = &self->core.engine;
     copy_point(engine, engine->goal, engine->point);
     for (size_t at = 0; at < model->states; at++)
-        engine->goal[at] = model->origin[at] + self->core.x[at];
+        engine->goal[at] = self->core.x[at];
     memcpy(engine->goal + model->unknowns, self->u,
            (model->inputs + model->settings) * sizeof(double));
     if (!memcmp(engine->goal, engine->point, model->width * sizeof(double)))
@@ -132,7 +132,7 @@ static bool get_calculated(Instance *self, const char *function, uint32_t refere
         core->has_readings = true;
         *value = core->engine.readings[output];
     } else if (state < model->states) {
-        *value = core->engine.point[state] - model->origin[state];
+        *value = core->engine.point[state];
     } else if (update_rates(self, function)) {
         *value = core->rates[state - model->states];
     } else {

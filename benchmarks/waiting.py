@@ -1,0 +1,72 @@
+"""How long a user waits for each command, against the time that its libraries take to import.
+
+Give the folder of an older release to time that too: `python benchmarks/waiting.py ../old`.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from meshes import mesh
+from timing import ROOT, fastest, table
+
+from components import save
+
+LINE = """format = 1
+network.connections = [["s.port", "P.inlet"], ["P.outlet", "d.port"]]
+{gas}
+[components]
+s = {{ type = "Supply", pressure = "70 bar" }}
+P = {{ type = "Pipe", length = "{km} km", diameter = "1 m", segments = {segments} }}
+d = {{ type = "Demand", flow = "100 kg/s" }}
+"""
+REAL = '[gas]\nmodel = "real"\ncomposition = { methane = 90, ethane = 6, nitrogen = 4 }'
+COMMAND = "import sys; from fmu_export.cli.main import main; sys.exit(main(sys.argv[1:]))"
+LOAD = "import sys, components; components.load(sys.argv[1])"
+
+
+def seconds(arguments: list[object], rounds: int, package: Path = ROOT) -> float:
+    command = [sys.executable, "-c", *map(str, arguments)]
+    environment = os.environ | {"PYTHONPATH": str(package)}
+    run = partial(subprocess.run, command, env=environment, cwd=scratch, capture_output=True)
+    return fastest(lambda: run().check_returncode(), rounds)
+
+
+with tempfile.TemporaryDirectory() as folder:
+    scratch, examples = Path(folder), ROOT / "examples"
+    (scratch / "small.toml").write_text(LINE.format(gas="", km=10, segments=5))
+    (scratch / "real.toml").write_text(LINE.format(gas=REAL, km=10, segments=5))
+    (scratch / "long.toml").write_text(LINE.format(gas="", km=700, segments=1400))
+    save(mesh(224), scratch / "mesh.toml")
+    cases = {
+        "`--help`": ([COMMAND, "--help"], 9),
+        "`steady`, one pipe": ([COMMAND, "steady", "small.toml"], 9),
+        "`steady`, one pipe and a real gas": ([COMMAND, "steady", "real.toml"], 9),
+        "`steady`, the two-train station": (
+            [COMMAND, "steady", examples / "two_train_station.toml"],
+            5,
+        ),
+        "`report`, the two-train station": (
+            [COMMAND, "report", examples / "two_train_station.toml"],
+            3,
+        ),
+        "`report`, the controlled station": (
+            [COMMAND, "report", examples / "controlled_station.toml"],
+            3,
+        ),
+        "`load`, 99,904 pipes": ([LOAD, "mesh.toml"], 2),
+        "`export`, 2,800 states": ([COMMAND, "export", "long.toml"], 1),
+    }
+    imports = seconds(["import numpy, scipy.sparse.linalg, casadi"], 9)
+    rows = [["Importing NumPy, SciPy's sparse solvers and CasADi", f"{imports:.2f}", "1", ""]]
+    for name, (arguments, rounds) in cases.items():
+        ours = seconds(arguments, rounds)
+        try:
+            older = f"{seconds(arguments, 1, Path(sys.argv[1]).resolve()) / ours:.1f}"
+        except (IndexError, subprocess.CalledProcessError):
+            older = ""
+        rows.append([name, f"{ours:.2f}", f"{ours / imports:.1f}", older])
+table(["", "Seconds", "Over the imports", "The older release over this one"], rows)
