@@ -157,7 +157,7 @@ BAD_PLANTS = {
             "[gas]": '[levels]\nP1.inlet = "25 bar"\n[gas]',
             '["fill.p"': '["fill.q"',
         },
-        "its demands add up to 19.8333 kg/s",
+        "its demands add up to 71.4 t/h",
     ),
     "needless level": (
         {"[gas]": '[levels]\n"P1.inlet" = "25 bar"\n[gas]'},

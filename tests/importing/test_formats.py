@@ -198,7 +198,7 @@ FAULTS = {
     "alone": ({"g.net": GASLIB}, [], "Give its scenario"),
     "other scenario": ({"g.net": GASLIB, "g.scn": SCENARIO.replace("in-1", "x")}, [], "this net"),
     "type": ({"m.net": MORGEN + "R,1,2\n", "m.ini": INI}, [], 'line 10: the type "R"'),
-    "count": ({"m.net": MORGEN, "m.ini": INI.replace("3;7", "3")}, [], "1 demands for 2"),
+    "count": ({"m.net": MORGEN, "m.ini": INI.replace("3;7|4;8", "3|4")}, [], "1 demands for 2"),
     "times": ({"m.net": MORGEN, "m.ini": INI.replace("0|30", "0")}, [], "1 times, but uq has"),
     "other JSON": ({"p.json": '{"a": 1}'}, [], "no pandapipes network"),
     "empty": ({"p.json": ""}, [], "it is empty"),

@@ -179,13 +179,15 @@ def test_an_equivalent_length_adds_friction_and_no_volume(read, heading, cell):
     part = imported.network.components["L1"]
     assert (part.length, part.equivalent_length) == (100, 30)
     drops = [
-        line(Pipe("P", diameter=0.05, **lengths), flow=0.3).steady_state()["vent.p"]
+        line(Pipe("P", diameter=0.05, density_at="mean", **lengths), flow=0.3).steady_state()[
+            "vent.p"
+        ]
         for lengths in ({"length": 130}, {"length": 100, "equivalent_length": 30})
     ]
     assert drops[0] == pytest.approx(drops[1], rel=1e-12)
 
 
-STATION = """Tag,Type,From,To,Length [m],ID [mm],Volume [m3],Cv,Opening [%],Set pressure [barg],Status
+STATION = """Tag,Type,From,To,Length [m],ID [mm],Volume,Cv,Opening [%],Setpoint [barg],Status
 L1,Pipe,a,V-1,100,80,,,,,
 V-1,Suction scrubber,,,,,2.5,,,,
 L2,Pipe,V-1,K-1,10,80,,,,,

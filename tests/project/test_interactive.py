@@ -37,8 +37,12 @@ def test_signal_names_complete_in_ipython(name):
     completer, model = optional("IPython.core.completer"), load(STATION).linearize()
     held = {"point": load(STATION).steady_state(), "run": model.simulate([0, 1])}
     held["signals"] = model.signals
-    found = completer.IPCompleter(namespace=held).dict_key_matches(f'{name}["vent.')
-    assert any("vent.q" in match for match in found)
+    typed = f'{name}["vent.'
+    with completer.provisionalcompleter():
+        found = list(
+            completer.IPCompleter(namespace=held, use_jedi=False).completions(typed, len(typed))
+        )
+    assert any("vent.q" in match.text for match in found)
 
 
 def test_a_components_file_imports_its_neighbours(cli, tmp_path, monkeypatch):
