@@ -8,7 +8,8 @@
 #include <time.h>
 
 #include "fmi2FunctionTypes.h"
-#include "kernels.h"
+#include "linear/kernels.h"
+#include "resource.h"
 
 enum { MOST = 64, SIZES = 1024 };
 static double u[MOST], y[MOST], u0[MOST], sizes[SIZES];
@@ -41,8 +42,9 @@ static void plain_step(const Model *model, double *z, const double *gain) {
 }
 
 static double time_arithmetic(const char *location, long steps, bool plain) {
-    Model model;
-    if (load_model(&model, location))
+    size_t size = 0;
+    Model model = {.header = read_resource(location, "model.bin", &size)};
+    if (!model.header || !parse_model(&model, size))
         exit(2);
     Kernels kernels = best_kernels();
     double *z = allocate(3 * model.width * sizeof *z), *gain = z + model.width,

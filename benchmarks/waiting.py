@@ -50,11 +50,11 @@ with tempfile.TemporaryDirectory() as folder:
             5,
         ),
         "`report`, the two-train station": (
-            [COMMAND, "report", examples / "two_train_station.toml"],
+            [COMMAND, "report", examples / "two_train_station.toml", "-o", "r.html"],
             3,
         ),
         "`report`, the controlled station": (
-            [COMMAND, "report", examples / "controlled_station.toml"],
+            [COMMAND, "report", examples / "controlled_station.toml", "-o", "r.html"],
             3,
         ),
         "`load`, 99,904 pipes": ([LOAD, "mesh.toml"], 2),

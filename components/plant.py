@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from components.core.arrays import Array
 from components.core.errors import LinepackError, warn
+from components.core.garbage import not_collecting
 from components.equations.building import build_system, segment_loads
 from components.equations.controllers import idle_controllers, pin_blocks, wrong_signs
 from components.equations.interface import Interface
@@ -71,8 +72,9 @@ class Network(Description):
         self, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None
     ) -> LinearModel:
         """The linear model at the operating point, in deviations from it."""
-        point = find_point(self, names=(inputs, outputs))
-        model = linear_model(point, point.system.interface(inputs, outputs))
+        with not_collecting():
+            point = find_point(self, names=(inputs, outputs))
+            model = linear_model(point, point.system.interface(inputs, outputs))
         for message in model.notes:
             warn(message)
         if point.system.layout.sources and len(model.states) <= _MOST_STATES_CHECKED:

@@ -23,7 +23,9 @@ class Interface:
     def of(
         cls, signals: Signals, inputs: Sequence[str] | None, outputs: Sequence[str] | None
     ) -> "Interface":
-        default_inputs, default_outputs = signals.defaults()
+        default_inputs, default_outputs = (
+            signals.defaults() if None in (inputs, outputs) else ([], [])
+        )
         with located("inputs: "):
             places = {name: signals.input(name) for name in _chosen(inputs, default_inputs)}
         with located("outputs: "):

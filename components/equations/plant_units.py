@@ -2,11 +2,13 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import cast
 
 import numpy as np
 
 from components.core.arrays import Array
+from components.core.component import ports_of
 from components.core.display import DisplayUnit, display_unit, written_unit
 from components.core.parameters import Input, Parameter
 from components.core.parametrized import Parametrized, settings_of
@@ -62,14 +64,14 @@ class PlantUnits:
 
     def of_signal(self, name: str, si_unit: str, value: float, unknowns: Array) -> DisplayUnit:
         """`value` and `unknowns` are those at the operating point."""
+        if name.endswith((".inlet.p", ".outlet.p")):  # most of a large network's signals
+            return self.of(si_unit)
         number, local = self._layout.wiring.find(name)
         if number is not None and "." not in local:
             part = self._layout.wiring.parts[number]
-            for key, given in part.given.items():
-                declared = settings_of(part)[key]
-                is_its_input = isinstance(declared, Input) and declared.signal == local
-                if is_its_input and (_unit_of(given, si_unit) or part.ports):
-                    return self.of_setting(part, key)
+            key = _input_keys(cast(type, type(part))).get(local, "")
+            if key in part.given and (ports_of(part) or _unit_of(part.given[key], si_unit)):
+                return self.of_setting(part, key)
         if si_unit == "1" and self._uses_percent and name.endswith(_SHARES):
             return self._display("%", "1")
         usual = self.of(si_unit)
@@ -95,6 +97,11 @@ class PlantUnits:
         if (name, si_unit) not in self._known:
             self._known[name, si_unit] = display_unit(name, si_unit, self._layout.gas.gas_constant)
         return self._known[name, si_unit]
+
+
+@lru_cache(maxsize=256)
+def _input_keys(kind: type) -> dict[str, str]:
+    return {s.signal: key for key, s in settings_of(kind).items() if isinstance(s, Input)}
 
 
 def _quantities(owners: Iterable[Parametrized]) -> Iterator[tuple[str, object]]:

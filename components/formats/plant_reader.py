@@ -1,6 +1,5 @@
 """Read a plant file. It is data: nothing in it is ever run."""
 
-import gc
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 from components.core.component import Component
 from components.core.errors import LinepackError, located, shown
 from components.core.files import PathLike
+from components.core.garbage import not_collecting
 from components.core.progress import progress
 from components.formats.plant_parts import BATCH, PartBuilder, connections, table, wires
 from components.formats.text import plant_folder, read_text
@@ -35,14 +35,12 @@ _NETWORK_KEYS = ("name", "description", "connections", "wires", "inputs", "outpu
 def load(path: PathLike, *, types: Iterable[type[Component]] = ()) -> Network:
     """The network in a plant file. `types` lets it use components of your own, by class name."""
     with located(f"{path}: "), warnings.catch_warnings(record=True, action="always") as caught:
-        token, was_collecting = plant_folder.set(Path(path).parent), gc.isenabled()
-        gc.disable()  # it would search a large plant's parts for garbage again and again
+        token = plant_folder.set(Path(path).parent)
         try:
-            network = _network(parse_toml(read_text(path)), Path(path).stem, types)
+            with not_collecting():
+                network = _network(parse_toml(read_text(path)), Path(path).stem, types)
         finally:
             plant_folder.reset(token)
-            if was_collecting:
-                gc.enable()
     for each in caught:
         contents(network).file_warnings.append(str(each.message))
         warnings.warn(each.message, stacklevel=2)

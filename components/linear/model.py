@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from types import MappingProxyType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +20,7 @@ from components.linear.limits import require_dense
 from components.linear.reachability import Reach, reach
 from components.linear.reduction_record import Reduction
 from components.linear.scaling import Balanced, balance
-from components.linear.signal import Signal, display_of
+from components.linear.signal import Signal, SignalsByName, display_of
 from components.linear.trajectory import (
     Inputs,
     Trajectory,
@@ -146,7 +145,7 @@ class LinearModel(Summarized):
     @property
     def signals(self) -> Mapping[str, Signal]:
         """The unit, description and nominal value of each state, input and output."""
-        return MappingProxyType(self._by_name)
+        return SignalsByName(self._by_name)
 
     def to_sparse(self) -> tuple[csr_array, ...]:
         """Copies of A, B, C and D as sparse arrays, which serve at any size."""

@@ -1,6 +1,7 @@
 """What is known about a signal besides its value."""
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 
@@ -36,3 +37,25 @@ class Signal:
 
 def display_of(signal: Signal) -> DisplayUnit:
     return signal.display or usual_display(signal.unit)
+
+
+class SignalsByName(Mapping[str, Signal]):
+    """A view that cannot be changed, and whose names complete in IPython."""
+
+    def __init__(self, signals: Mapping[str, Signal]) -> None:
+        self._signals = signals
+
+    def __getitem__(self, name: str) -> Signal:
+        return self._signals[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._signals)
+
+    def __len__(self) -> int:
+        return len(self._signals)
+
+    def __repr__(self) -> str:
+        return repr(self._signals)
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self._signals)
