@@ -23,7 +23,7 @@ _IMPERIAL = re.compile(
     rf"([+-]?)(?:({_AMOUNT}) ?{_FEET})?(?: ?-? ?({_AMOUNT}) ?{_INCHES})?", re.IGNORECASE
 )
 _NOMINAL = rf"(NPS|DN) ?({_AMOUNT}) ?{_INCHES}?|({_AMOUNT}) ?(?:{_INCHES}|{_INCHES}? ?(?:NPS|NB))"
-_SCHEDULE = r"(?:sch(?:ed(?:ule)?)?\.?|s)?[ -]?(\d+s?|std|xs|xxs)\.?"
+_SCHEDULE = r"(?:sch(?:ed(?:ule)?)?\.?|s)?[ -]?(\d+s?|std|xs|xxs)(?:[.,]0*)?"
 _WITH_SCHEDULE = re.compile(rf"(?:{_NOMINAL})[ ,-]*(?=\D){_SCHEDULE}", re.IGNORECASE)
 _WITH_WALL = re.compile(r"(OD ?|Ø ?)?(.*?\d.*?) ?[x×] ?([\d.].*)", re.IGNORECASE)
 _IS_SIZE = re.compile(r"NPS|^DN|\bNB\b|sch|std|xs\b|[\d\"mn] ?[x×] ?[\d.]", re.IGNORECASE)

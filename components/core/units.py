@@ -45,7 +45,7 @@ _SPELLINGS = {
     for kind in (
         "bar mbar psi Pa kPa hPa MPa",
         "kg/s kg/h t/h m3/h",
-        "m mm cm km ft in",
+        "m mm cm km ft in m3 ft3 inch feet",
         "ms s min h rpm Hz",
         "K degC degF kW kJ/kg J/kg",
     )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
+from unicodedata import normalize
 
 from components.core.errors import LinepackError, listing, located, shown
 from components.core.lengths import amount, imperial, is_pipe_size, tidied
@@ -23,7 +24,8 @@ from components.importing.line_columns import (
 )
 from components.importing.sketch import Sketch
 
-_EMPTY = {"", "-", "--", "–", "—", "n/a", "N/A", "n.a.", "NA"}
+_EMPTY = {"", "-", "--", "–", "—", "n/a", "N/A", "n.a.", "n.a", "NA"}
+_WORDS = ("type", "fluid", "state", "fittings")
 _OWN_UNIT = re.compile(r"(.*\d)\s*((?![eE][-+]?\d)[^\W\d].*|[°%].*)")
 
 
@@ -169,6 +171,8 @@ class Sheet:
 
     def _text(self, cells: list[Any], key: str) -> str:
         cell = self._cell(cells, key)
+        if key in _WORDS:
+            cell = normalize("NFKC", str(cell)).replace("\n", ";").removesuffix(".")
         return " ".join(
             str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).split()
         )

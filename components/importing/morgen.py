@@ -106,8 +106,8 @@ def apply_scenario(sketch: Sketch, text: str) -> None:
         "up": (supplies, "pressures", "supply nodes"),
         "cp": (compressors, "pressures", "compressors"),
     }
-    series = {key: _series(entries.pop(key, ""), key) for key in wanted}
-    values = {key: rows[0] for key, rows in series.items()}
+    texts = {key: entries.pop(key, "") for key in wanted}
+    values = {key: _series(text.partition("|")[0], key)[0] for key, text in texts.items()}
     if wrong := [
         f"{key} gives {len(values[key]):,} {what} for {len(places):,} {where}"
         for key, (places, what, where) in wanted.items()
@@ -128,13 +128,17 @@ def apply_scenario(sketch: Sketch, text: str) -> None:
         ],
         ("cp", "discharge_pressure", "bar"): compressors,
     }
-    if count := max(len(rows) for rows in series.values()) - 1:
-        sketch.times = _times(entries, series)
+    try:
+        series = {key: _series(text, key) for key, text in texts.items()}
+        if any(len(rows) > 1 for rows in series.values()):
+            sketch.times = _times(entries, series)
         for (key, signal, unit), elements in moved.items():
             for element, column in zip(elements, zip(*series[key], strict=True), strict=False):
                 if len(set(column)) > 1:
-                    held = column[-1:] * (len(sketch.times) - count - 1)
+                    held = column[-1:] * (len(sketch.times) - len(column))
                     element.series = (signal, unit, [*column, *held])
+    except LinepackError as error:
+        sketch.doubts.say(f"The scenario's later times are left out: {error}")
     sketch.leave_out(
         "Scenario keys that a plant file has no place for",
         [*entries, *["cp"] * bool(values["cp"] and not compressors)],

@@ -167,6 +167,11 @@ def test_a_scenarios_time_series_runs_from_the_table_beside_the_plant(cli, tmp_p
     assert end["supply_7.q"] == pytest.approx(4 + 8, rel=1e-3)
 
 
+def test_a_scenario_whose_times_are_incomplete_stands_at_its_first(read):
+    imported = read({"m.net": MORGEN, "m.ini": INI.replace("0|30", "0")})
+    assert not imported.inputs and "1 times, but uq has values for 2" in imported.warnings[0]
+
+
 def test_long_notes_are_whole_in_the_plant_file(read, tmp_path):
     chain = "".join(f"S,{node},{node + 1}\n" for node in range(2, 202))
     imported = read(
@@ -199,7 +204,6 @@ FAULTS = {
     "other scenario": ({"g.net": GASLIB, "g.scn": SCENARIO.replace("in-1", "x")}, [], "this net"),
     "type": ({"m.net": MORGEN + "R,1,2\n", "m.ini": INI}, [], 'line 10: the type "R"'),
     "count": ({"m.net": MORGEN, "m.ini": INI.replace("3;7|4;8", "3|4")}, [], "1 demands for 2"),
-    "times": ({"m.net": MORGEN, "m.ini": INI.replace("0|30", "0")}, [], "1 times, but uq has"),
     "other JSON": ({"p.json": '{"a": 1}'}, [], "no pandapipes network"),
     "empty": ({"p.json": ""}, [], "it is empty"),
     "half JSON": ({"p.json": '{"_object": {'}, [], "not valid JSON"),

@@ -106,7 +106,7 @@ def test_a_doubtful_size_is_refused(changes, message):
     [
         ("Size,Sch", '"4""",Sch 40'),
         ("Size,Schedule", "DN 100,STD"),
-        ("Size,Schedule", "100,40"),
+        ("Size,Schedule", "100.0,40.0"),
         ("Nominal size [in],Sch.", "4,S-40"),
         ("DN,WT (mm)", "100,6.02"),
         ("O.D. [mm],Schedule", "114.3,40"),
