@@ -27,13 +27,13 @@ class DisplayUnit:
         """The unit of a change: bar for barg, and K for °C."""
         if not self.offset:
             return self
-        name = _DIFFERENCES.get(self.name) or re.sub(r" ?[(_]?[gG]\)?$", "", self.name)
+        name = _DIFFERENCES.get(self.name) or re.sub(r" ?[(_]?[gGü]\)?$", "", self.name)
         return replace(self, name=name, offset=0.0)
 
     @property
     def ascii_name(self) -> str:
         """For files that other programs read."""
-        return self.name.replace("°", "deg").replace("μ", "u")
+        return self.name.replace("°", "deg").replace("μ", "u").replace("ü", "g")
 
     def value(self, si: Values) -> Values:
         return (si - self.offset) / self.scale

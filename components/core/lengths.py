@@ -13,20 +13,22 @@ SCHEDULES = (
 )
 _SMALL_DN = {0.125: 6, 0.25: 8, 0.375: 10, 0.5: 15, 0.75: 20, 1.25: 32, 1.5: 40, 2.5: 65, 3: 80}
 _SMALL_DN[3.5] = 90
+_OTHER_IN_EUROPE = {2.5: 76.1, 5: 139.7}
 _MARKS = str.maketrans({"’": "'", "′": "'", "”": '"', "″": '"', "“": '"', "⁄": "/"})  # noqa: RUF001
 _VULGAR = {"½": "1/2", "¼": "1/4", "¾": "3/4", "⅛": "1/8", "⅜": "3/8", "⅝": "5/8", "⅞": "7/8"}
 
-_AMOUNT = r"(?:\d+[ -])?\d+/(?:2|4|8|16|32|64)(?!\d)|\d+\.?\d*|\.\d+"
+_AMOUNT = r"(?:\d+[ .-])?\d+/(?:2|4|8|16|32|64)(?!\d)|\d+\.?\d*|\.\d+"
 _INCHES = r"""(?:"|''|in\.?|inch(?:es)?)"""
 _FEET = r"(?:'|ft\.?|feet|foot)"
 _IMPERIAL = re.compile(
     rf"([+-]?)(?:({_AMOUNT}) ?{_FEET})?(?: ?-? ?({_AMOUNT}) ?{_INCHES})?", re.IGNORECASE
 )
-_NOMINAL = rf"(NPS|DN) ?({_AMOUNT}) ?{_INCHES}?|({_AMOUNT}) ?(?:{_INCHES}|{_INCHES}? ?(?:NPS|NB))"
-_SCHEDULE = r"(?:sch(?:ed(?:ule)?)?\.?|s)?[ -]?(\d+s?|std|xs|xxs)(?:[.,]0*)?"
+_NOMINAL = rf"(NPS|DN) ?({_AMOUNT}) ?{_INCHES}?|({_AMOUNT}) ?(?:{_INCHES}|mm|(?:{_INCHES}|mm)? ?(?:NPS|NB))"
+_ALIAS = r" ?[/(] ?(?:std|xs|\d+)\)?"
+_SCHEDULE = rf"(?:sch(?:ed(?:ule)?)?\.?|s)?[ -]?(\d+s?|std|xx?[sh])(?:[.,]0*)?(?:{_ALIAS})?"
 _WITH_SCHEDULE = re.compile(rf"(?:{_NOMINAL})[ ,-]*(?=\D){_SCHEDULE}", re.IGNORECASE)
 _WITH_WALL = re.compile(r"(OD ?|Ø ?)?(.*?\d.*?) ?[x×] ?([\d.].*)", re.IGNORECASE)
-_IS_SIZE = re.compile(r"NPS|^DN|\bNB\b|sch|std|xs\b|[\d\"mn] ?[x×] ?[\d.]", re.IGNORECASE)
+_IS_SIZE = re.compile(r"NPS|^DN|NB\b|sch|std|x[sh]\b|[\d\"mn] ?[x×] ?[\d.]", re.IGNORECASE)
 
 
 def tidied(text: str) -> str:
@@ -39,7 +41,7 @@ def amount(text: str) -> float | None:
     """A number such as 2, 0.75 or 1-1/2."""
     if not re.fullmatch(_AMOUNT, text := tidied(text)) or len(text) > 30:
         return None
-    return float(sum(map(Fraction, re.split("[ -]", text))))
+    return float(sum(map(Fraction, re.split("[ .-]" if "/" in text else " ", text))))
 
 
 def imperial(text: str) -> tuple[str, str] | None:
@@ -63,10 +65,10 @@ def nominal_size(text: str) -> float | None:
 
 def schedule_name(text: str) -> str:
     found = re.fullmatch(_SCHEDULE, text.strip(), re.IGNORECASE)
-    if not found or found[1].upper() not in SCHEDULES:
+    if not found or (name := found[1].upper().replace("H", "S")) not in SCHEDULES:
         known = listing(SCHEDULES, "or", most=len(SCHEDULES))
         raise LinepackError(f"{shown(text)} is no schedule. Use {known}, or give the wall.")
-    return found[1].upper()
+    return name
 
 
 def bore_in_mm(size: str, in_mm: Callable[[str], float]) -> float:
@@ -93,10 +95,15 @@ def bore_in_mm(size: str, in_mm: Callable[[str], float]) -> float:
         first += re.sub(rf"^(?:{_AMOUNT})", "", wall)
     if re.search("NPS|DN|NB", first, re.IGNORECASE) and (named := nominal_size(first)):
         outer = outer_diameters()[named]
+        if "NPS" not in first.upper() and named in _OTHER_IN_EUROPE:
+            raise LinepackError(
+                f"DN {dn_of(named):g} is {outer:g} mm outside by ASME, but "
+                f"{_OTHER_IN_EUROPE[named]} mm by EN. Give the outer diameter."
+            )
     else:
         outer = in_mm(first)
         inches = round(outer / 25.4, 6)
-        if not is_outer and inches < 14 and inches in outer_diameters():
+        if not is_outer and imperial(first) and inches < 14 and inches in outer_diameters():
             raise LinepackError(
                 f"{first} may be the nominal or the outer size. Put NPS or OD before it."
             )
@@ -129,6 +136,8 @@ def _table(schedule: str) -> tuple[dict[float, float], dict[float, float]]:
 
 def _nps(found: re.Match[str]) -> float:
     size, is_dn = amount(found[2] or found[3]) or 0.0, (found[1] or "").upper() == "DN"
+    # A nominal bore is in millimetres, unless it is marked as inches or too small for that.
+    is_dn |= size >= 15 and re.match(r"[\d ]+(mm|NB)", found[0], re.IGNORECASE) is not None
     known = {dn_of(nps) if is_dn else nps: nps for nps in outer_diameters()}
     if size not in known:
         name, near = "DN" if is_dn else "NPS", min(known, key=lambda x: abs(x - size))

@@ -163,7 +163,9 @@ class Parameter(Setting[float]):
             if unit == "mm" and not self.is_bore and is_pipe_size(given):
                 raise LinepackError("a pipe's size stands only for a bore. Give a plain value.")
             if self.difference and conversion(unit, self.unit).offset:
-                raise LinepackError(f"it is a difference, so {unit} does not apply. Use bar or K.")
+                raise LinepackError(
+                    f"it is a difference, so {unit} does not apply. Use bar, psi or K."
+                )
         elif type(given) is float or (isinstance(given, Real) and not isinstance(given, bool)):
             value, unit = (float(given) if abs(given) < 1e300 else math.nan), ""  # type: ignore[operator]
         else:

@@ -16,7 +16,9 @@ GRAVITY = 9.80665
 
 _NUMBER = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*(.*)", re.DOTALL)
-_GAUGE_OR_ABSOLUTE = re.compile(r"(m?bar|psi|[hkM]?Pa) ?[(_]?(g|a|abs)\)?", re.IGNORECASE)
+_GAUGE_OR_ABSOLUTE = re.compile(
+    r"(m?bar|psi|[hkM]?Pa|kgf?/cm2) ?[(_]?(g|ü|a|abs)\)?", re.IGNORECASE
+)
 _LONGEST_QUANTITY = 100
 _PLAINEST = {"m", "mm", "km", "in", "ft", "bar", "kg/s"}
 
@@ -139,8 +141,10 @@ def conversion(unit: str, si_unit: str) -> Conversion:
     if si_unit == "kg/s" and (standard := _STANDARD_FLOW.fullmatch(unit.lower().replace("^", ""))):
         return Conversion(_STANDARD_VOLUMES[standard[1]] / _SECONDS[standard[2]], 0.0, True)
     if si_unit == "Pa" and (pressure := _GAUGE_OR_ABSOLUTE.fullmatch(unit)):
-        offset = ATMOSPHERE if pressure[2].lower() == "g" else 0.0
+        offset = ATMOSPHERE if pressure[2].lower() in ("g", "ü") else 0.0
         return Conversion(conversion(pressure[1], "Pa").scale, offset)
+    if si_unit == "Pa" and unit.lower() in ("kg/cm2", "kgf/cm2"):
+        return Conversion(1e4 * GRAVITY)
 
     if si_unit == "m3/s" and (actual := _ACTUAL_FLOW.fullmatch(unit)):
         return conversion(f"m3/{actual[1]}" if actual[1] else "ft3/min", si_unit)

@@ -6,6 +6,7 @@ import re
 import warnings
 import zipfile
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -16,6 +17,8 @@ from components.formats.text import MOST_BYTES, decode, read_bytes
 
 MOST_CELLS = 20_000_000
 _DELIMITERS = ("\t", ";", ",", "|")
+_TELLING_STYLE = re.compile(rb'<strike|%|numFmtId="(9|10)"')
+_SCALES = re.compile(r"[0#?] ?%")
 _UNCALCULATED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 
@@ -27,6 +30,8 @@ class Grid:
     delimiter: str = ""
     sheet: str = ""
     hidden: bool = False
+    struck: frozenset[int] = frozenset()
+    """The numbers of the rows that are mostly struck through."""
 
 
 def read_grids(path: PathLike) -> list[Grid]:
@@ -97,6 +102,8 @@ def _sheets(content: bytes) -> list[Grid]:
                 for name in zipped.namelist()
                 if name.startswith("xl/worksheets/")
             )
+            styles = zipped.read("xl/styles.xml") if "xl/styles.xml" in zipped.namelist() else b""
+            is_styled = _TELLING_STYLE.search(styles) is not None
         with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
             # A formula with no result must show as its text, and not pass for an empty cell.
             workbook = openpyxl.load_workbook(
@@ -104,16 +111,25 @@ def _sheets(content: bytes) -> list[Grid]:
             )
             for sheet in workbook.worksheets:
                 sheet.reset_dimensions()  # some programs state them wrongly
-                rows = []
-                for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
+                rows, styled = [], _Styled()
+                for number, row in enumerate(sheet.iter_rows(values_only=not is_styled), start=1):
                     if (cells := cells + len(row) + 1) > MOST_CELLS:
                         raise _too_many_cells()
+                    row = styled.values(number, row) if is_styled else row
                     values = [
                         "" if v is None else v.strip() if isinstance(v, str) else v for v in row
                     ]
                     if any(value != "" for value in values):
                         rows.append((number, values))
-                grids.append(Grid(rows, sheet=sheet.title, hidden=sheet.sheet_state != "visible"))
+                grids.append(
+                    Grid(
+                        rows,
+                        "",
+                        sheet.title,
+                        sheet.sheet_state != "visible",
+                        frozenset(styled.struck),
+                    )
+                )
     except LinepackError:
         raise
     except Exception:  # openpyxl raises many kinds
@@ -121,6 +137,31 @@ def _sheets(content: bytes) -> list[Grid]:
             "it is not a readable .xlsx workbook. Save it again, or as CSV."
         ) from None
     return grids
+
+
+class _Styled:
+    """Reads what the look of a sheet's cells says about their values."""
+
+    def __init__(self) -> None:
+        self.struck: set[int] = set()
+        self._in_percent: set[int] = set()
+
+    def values(self, number: int, row: Sequence[Any]) -> list[Any]:
+        filled = {at: cell for at, cell in enumerate(row) if cell.value is not None}
+        if 2 * sum(bool(cell.font.strike) for cell in filled.values()) > len(filled):
+            self.struck.add(number)
+        values = [cell.value for cell in row]
+        for at, cell in filled.items():
+            if isinstance(cell.value, str) and "%" in cell.value:
+                self._in_percent.add(at)
+            # A cell that shows 60% holds 0.6, which a heading in % would make 0.6%.
+            elif (
+                at in self._in_percent
+                and cell.data_type == "n"
+                and _SCALES.search(cell.number_format)
+            ):
+                values[at] = float(f"{100 * cell.value:.15g}")
+        return values
 
 
 def _too_many_cells() -> LinepackError:

@@ -176,8 +176,9 @@ def _supplied(
             "Check the nodes' names and "
             'the valves, or give a node there a pressure with --set "NODE=40 bar".'
         )
-    sketch.leave_out(
-        "No supply reaches these",
+    note = sketch.doubt if sketch.is_line_list else sketch.leave_out
+    note(
+        "No supply reaches these, so they are left out",
         (element.name for element, _ in cut_off),
     )
     sizes: dict[str, int] = defaultdict(int)

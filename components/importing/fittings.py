@@ -2,8 +2,6 @@
 
 import re
 
-from components.core.errors import LinepackError, listing, shown
-
 _PATTERNS = {
     "45° elbows": r"(lr )?(45 (lr )?(elbow|bend|ell)|(elbow|bend|ell) (lr )?45)( lr)?",
     "short elbows": r"(90 )?(sr|short( radius)?) (90 )?(elbow|ell)( 90)?|elbow (90 )?sr",
@@ -20,6 +18,9 @@ _PATTERNS = {
     "exits": r"exit",
 }
 FITTINGS = tuple(_PATTERNS)
+_OWN_SIZE = re.compile(r'\d[\d/.]*(?:"| ?in\b)|DN ?\d+')
+# A leading 45 or 90 is an angle, unless an x follows.
+_COUNTED = re.compile(r"(?!(?:45|90)(?!\d| ?[x×]))(\d{1,5})(?!\d)(.*)|(.*?)(?:[x×] ?(\d{1,5}))?")
 _FILLERS = {"no", "nr", "of", "number", "qty", "count", "pc", "deg", "degree", "x", "n", "ea"}
 
 
@@ -29,22 +30,17 @@ def fitting_named(text: str) -> str | None:
     return next((kind for kind, form in _PATTERNS.items() if re.fullmatch(form, name)), None)
 
 
-def counts_in(text: str) -> dict[str, int]:
-    """From a cell such as "4 elbows, 2 x gate valve"."""
+def counts_in(text: str) -> tuple[dict[str, int], list[str]]:
+    """From a cell such as "4 elbows, 2 x gate valve": the counts, and what is no known fitting."""
     counts: dict[str, int] = {}
-    for item in filter(str.strip, re.split(r"[,;+]|\band\b", text)):
-        found = re.fullmatch(
-            r"\s*(\d{1,5})(?!\d| ?°| ?deg)\s*[x×]?(.*)|(.*?)(?:[x×] ?(\d{1,5}))?\s*", item
-        )
-        assert found
-        if not (kind := fitting_named(found[2] or found[3] or "")):
-            raise LinepackError(
-                f"{shown(item.strip())} is no known fitting. Count "
-                f"{listing(FITTINGS, 'or', most=len(FITTINGS))}, or give a column of K values "
-                'headed "minor loss".'
-            )
-        counts[kind] = counts.get(kind, 0) + int(found[1] or found[4] or 1)
-    return counts
+    unknown = []
+    for item in filter(None, map(str.strip, re.split(r"[,;+]|\band\b", text))):
+        found = _COUNTED.fullmatch(_OWN_SIZE.sub("", item).strip())
+        if found and (kind := fitting_named(found[2] or found[3] or "")):
+            counts[kind] = counts.get(kind, 0) + int(found[1] or found[4] or 1)
+        else:
+            unknown.append(item)
+    return counts, unknown
 
 
 def loss_coefficient(kind: str, bore: float) -> float:

@@ -1,6 +1,7 @@
 """What the headings of a line list mean."""
 
 import re
+from itertools import zip_longest
 from typing import Any
 
 from components.core.errors import nearest
@@ -16,36 +17,38 @@ from components.library.valve import Valve
 
 # Each column, with its other headings.
 _HEADINGS = {
-    "name": "line|tag|pipe|line no|line number|pipe name|id|tag no|line id|line tag|item",
-    "type": "kind|equipment|equipment type|item type|component|element",
-    "from": "node|from node|start|inlet|origin|upstream",
-    "to": "to node|end|outlet|destination|downstream",
-    "description": "service|comment|comments|remark|remarks|notes",
+    "name": "line|tag|pipe|line no|line number|pipe name|id|tag no|line id|line tag|item|leitung",
+    "type": "kind|equipment|equipment type|item type|component|element|typ",
+    "from": "node|from node|start|inlet|origin|upstream|von",
+    "to": "to node|end|outlet|destination|downstream|nach",
+    "description": "service|comment|comments|remark|remarks|notes|bemerkung",
     "fluid": "medium|gas|product",
-    "material": "pipe material",
+    "material": "pipe material|werkstoff",
     "state": "status|position|normal position",
-    "length": "pipe length|line length|straight length|len",
-    "diameter": "dia|diam|pipe diameter|ø",
-    "inner_diameter": "inside diameter|internal diameter|bore|i d|inner dia|inside dia|pipe id",
-    "outer_diameter": "outside diameter|external diameter|od|o d|outer dia|outside dia|pipe od",
-    "size": "nominal size|nominal diameter|line size|pipe size|nominal bore|nb|nom size|nom dia",
+    "length": "pipe length|line length|straight length|len|länge",
+    "diameter": "pipe diameter|ø",
+    "inner_diameter": "inside diameter|internal diameter|bore|i d|pipe id",
+    "outer_diameter": "outside diameter|external diameter|od|o d|pipe od|od x wall|od x wt|od x t"
+    "|od x wall thickness|od x s|d x s|da x s|da|abmessung",
+    "size": "nominal size|nominal diameter|line size|pipe size|nominal bore|nb",
     "nps": "nominal pipe size|size nps",
-    "dn": "size dn",
-    "schedule": "sch|sched|pipe schedule",
-    "wall": "wall thickness|thickness|wt|w t|thk|wall thk",
-    "roughness": "wall roughness|absolute roughness",
-    "rise": "height difference|elevation change|elevation difference|elev change|dz",
-    "from_height": "from elevation|start elevation|inlet elevation|elevation from|elev from",
-    "to_height": "to elevation|end elevation|outlet elevation|elevation to|elev to",
+    "dn": "size dn|nennweite",
+    "schedule": "sch|sched|pipe schedule|sch/wt|schedule/wall|sch/wall|sch/thickness",
+    "wall": "wall thickness|thickness|wt|w t|wanddicke|wandstärke",
+    "sdr": "",
+    "roughness": "wall roughness|absolute roughness|rauheit",
+    "rise": "height difference|elevation change|elevation difference|dz",
+    "from_height": "from elevation|start elevation|inlet elevation|elevation from|elevation start",
+    "to_height": "to elevation|end elevation|outlet elevation|elevation to|elevation end",
     "friction": "friction factor",
     "minor_loss": "loss coefficient|minor losses|sum k|sum of k|total k|fittings k|k fittings",
     "fittings": "fitting",
-    "equivalent_length": "eq length|equiv length|leq|l eq",
+    "equivalent_length": "leq|l equivalent",
     "added_length": "fittings equivalent length|equivalent length of fittings|fittings length",
-    "total_length": "total equivalent length|total eq length",
+    "total_length": "total equivalent length",
     "segments": "",
-    "temperature": "temp|operating temperature|operating temp|op temp|oper temp",
-    "pressure": "supply|supply pressure|operating pressure|op pressure|op press|oper pressure",
+    "temperature": "operating temperature|temperatur|betriebstemperatur",
+    "pressure": "supply|supply pressure|operating pressure|druck|betriebsdruck",
     "flow": "demand|flow rate|flowrate|mass flow|normal flow",
     "set_pressure": "set point|setpoint|discharge pressure|outlet pressure",
     "ratio": "pressure ratio|compression ratio",
@@ -53,9 +56,24 @@ _HEADINGS = {
     "kv": "kvs",
     "cv": "",
     "xt": "",
-    "opening": "valve opening",
+    "opening": "valve opening|open",
     "volume": "vessel volume",
     "pressure_drop": "dp|δp|drop",
+}
+_IN_FULL = {
+    short: word
+    for word, shorts in {
+        "pressure": "press pres",
+        "temperature": "temp",
+        "operating": "op oper",
+        "elevation": "elev el",
+        "equivalent": "eq equiv",
+        "diameter": "dia diam",
+        "nominal": "nom",
+        "thickness": "thk",
+        "x": "×",
+    }.items()
+    for short in shorts.split()
 }
 _KEYS = {
     heading: key
@@ -63,7 +81,17 @@ _KEYS = {
     for heading in (key.replace("_", " "), *filter(None, others.split("|")))
 }
 TEXTS = ("name", "type", "from", "to", "description", "fluid", "material", "state", "fittings")
-SIZES = ("diameter", "inner_diameter", "outer_diameter", "size", "nps", "dn", "schedule", "wall")
+SIZES = (
+    "diameter",
+    "inner_diameter",
+    "outer_diameter",
+    "size",
+    "nps",
+    "dn",
+    "schedule",
+    "wall",
+    "sdr",
+)
 LENGTHS = ("length", "equivalent_length", "added_length", "total_length")
 _LENGTH = Parameter("m", at_least=0)
 _SETTINGS: dict[str, Setting[Any]] = {
@@ -88,16 +116,26 @@ _COUNT = Count("Number of fittings", at_most=100_000)
 _BYSTANDERS = re.compile(
     r"\b(p ?& ?id|pid|drawing|dwg|sheet|iso(metric)?|rev(ision)?|date|by|checked|approved|area|unit"
     r"|plant|system|class|spec|rating|pn|design|test|hydro\w*|ndt|nde|pwht|paint\w*|coat\w*|insul\w*"
-    r"|corrosion|ca|category|ped|phase|vendor|maker|manufacturer|model|owner|seq(uence)?|row"
+    r"|trac\w*|upset|corrosion|ca|category|ped|phase|vendor|maker|manufacturer|model|owner|seq(uence)?|row"
     r"|remarks?|comments?|notes?|description|service|name|tag|colou?r|weight|cost)\b|^(no|nr|#|)$"
+)
+_QUALIFIES = re.compile(r"design|test|hydro|insul|paint|coat|(heat )?trac|upset|max|min")
+_UNDER_A_GROUP = re.compile(
+    r"pressure|temperature|type|thickness|material|from|to|start|end|min|max"
 )
 _MAY_BE_MISSPELT = ("length", "diameter", "roughness", "friction", "segments", "temperature")
 
 
 def column_of(heading: object) -> tuple[str | None, str]:
     """The key, which for a count is a fitting's name, and the unit."""
-    for name, unit in readings(heading):
+    text = re.sub(r"^% ?(.*)", r"\1 [%]", " ".join(str(heading).split())[:400])
+    found = readings(re.sub(r"(?i)ft ?[-/&] ?in\b\.?", "ft", text))
+    if trailing := re.fullmatch(r"(.*?)[ _](m|mm|km|ft|in|inch|barg|psig|m3|°[CF])", text):
+        found.append((trailing[1], trailing[2]))
+    for name, unit in found:
         words = _words(name)
+        if words == "k" and unit in ("mm", "µm"):
+            return "roughness", unit
         if key := _KEYS.get(words):
             if words == "id" and unit:
                 return "inner_diameter", unit
@@ -105,6 +143,22 @@ def column_of(heading: object) -> tuple[str | None, str]:
                 return str(unit).lower(), ""
             return key, unit or ""
     return fitting_named(str(heading)), ""
+
+
+def joined_headings(upper: list[Any], lower: list[Any]) -> list[Any]:
+    """One row of headings from two, such as DESIGN above PRESS and TEMP, or LENGTH above (ft)."""
+    joined, group = [], ""
+    members: set[str] = set()
+    for above, own in zip_longest(map(str, upper), lower, fillvalue=""):
+        word = _words(readings(own)[-1][0])
+        # A merged cell has its text in its first column only.
+        if above or word in members or not _UNDER_A_GROUP.fullmatch(word):
+            group, members = above, set()
+        members.add(word)
+        both = f"{group} {own}".strip()
+        is_meant = own == "" or column_of(both)[0] or _QUALIFIES.match(_words(group))
+        joined.append(both if is_meant else own)
+    return joined
 
 
 def setting_of(key: str) -> Setting[Any]:
@@ -121,4 +175,5 @@ def meant_heading(heading: str, present: set[str]) -> str | None:
 
 
 def _words(name: str) -> str:
-    return " ".join(re.sub(r"[_.:]", " ", folded(name)).split())
+    words = re.sub(r"[_.:]", " ", folded(name)).split()
+    return " ".join(_IN_FULL.get(word, word) for word in words)

@@ -2,18 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
-from statistics import median
+from collections.abc import Iterable, Iterator
+from typing import Any
 from unicodedata import normalize
 
 from components.core.errors import LinepackError, located, shown
 from components.core.files import PathLike
-from components.formats.grid import read_grids
-from components.importing.line_columns import column_of
+from components.formats.grid import Grid, read_grids
+from components.importing.line_columns import column_of, joined_headings
 from components.importing.line_parts import add_rows, swing_check
 from components.importing.line_sheet import Sheet
 from components.importing.line_sizes import metres
-from components.importing.sketch import Element, Sketch, quantity
+from components.importing.sketch import Element, Sketch
 from components.library.boundaries import Demand, Supply
 from components.library.check_valve import CheckValve
 from components.library.compressor import Compressor
@@ -44,6 +44,7 @@ def read_line_lists(paths: Iterable[PathLike], name: str, decimal: str | None) -
         if element.kind is CheckValve and not element.parameters.keys() & {"Kv", "Cv"}:
             _size_like_its_pipe(sketch, element)
     _find_equipment_nodes(sketch)
+    _note_slips(sketch)
     _set_gas(sketch)
     return sketch
 
@@ -54,13 +55,11 @@ def _read_sheets(sketch: Sketch, path: PathLike, decimal: str | None) -> None:
         if grid.hidden:
             sketch.leave_out("A hidden sheet", [shown(grid.sheet)])
             continue
-        scores = [
-            len({column_of(cell)[0] for cell in cells[:_HEADER_WITHIN]} - {None})
-            for _, cells in grid.rows[:_HEADER_WITHIN]
-        ]
+        candidates = list(_header_candidates(grid))
+        scores = [len({column_of(cell)[0] for cell in cells} - {None}) for _, cells in candidates]
         if max(scores, default=0) >= 2:
             with located(f"sheet {shown(grid.sheet)}: " * bool(grid.sheet)):
-                sheet = Sheet(sketch, grid, scores.index(max(scores)), decimal)
+                sheet = Sheet(sketch, grid, *candidates[scores.index(max(scores))], decimal)
                 add_rows(sketch, list(sheet.rows()))
             found.append(shown(grid.sheet))
         elif grid.sheet and grid.rows:
@@ -71,6 +70,30 @@ def _read_sheets(sketch: Sketch, path: PathLike, decimal: str | None) -> None:
             "no row has the headings name, from, to, length and diameter. "
             "Add such a row above the pipes."
         )
+
+
+def _header_candidates(grid: Grid) -> Iterator[tuple[int, list[Any]]]:
+    """Each of the first rows, together with the one above it if that can hold headings too."""
+    above: list[Any] = []
+    for at, (_, cells) in enumerate(grid.rows[:_HEADER_WITHIN]):
+        has_numbers = any(re.match(r"[\d.,]+$", str(cell)) for cell in cells)
+        yield at, cells if has_numbers else joined_headings(above, cells)
+        above = [] if has_numbers else cells
+
+
+def _note_slips(sketch: Sketch) -> None:
+    pipes = [e for e in sketch.elements if e.kind is Pipe]
+    times = Counter((e.name, frozenset(e.nodes)) for e in pipes)
+    sketch.doubt(
+        "These lines are listed more than once, and so lie in parallel. Remove any old revision",
+        (name for (name, _), count in times.items() if count > 1),
+    )
+    names = {e.name for e in pipes if e.name not in e.nodes and not e.name.isdigit()}
+    sketch.doubt(
+        "These nodes have a line's name, but that does not join them to the line. Split that line "
+        "at the branch, and name the node there",
+        (node for e in pipes for node in e.nodes if node in names),
+    )
 
 
 def _size_like_its_pipe(sketch: Sketch, valve: Element) -> None:
@@ -106,7 +129,7 @@ def _set_gas(sketch: Sketch) -> None:
     if "temperature" in sketch.gas:
         origin = f"the supply's {sketch.gas['temperature']}"
     elif stated and all("temperature" in e.parameters for e in sketch.elements if e.kind is Pipe):
-        sketch.gas["temperature"] = quantity(median(map(Pipe.temperature.read, stated)), "K")
+        sketch.gas["temperature"] = sorted(stated, key=Pipe.temperature.read)[len(stated) // 2]
         origin = f"the lines' median of {sketch.gas['temperature']}"
     else:
         origin = "300 K"

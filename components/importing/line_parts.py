@@ -90,6 +90,13 @@ class _Part:
         if kind in (Supply, Demand) and "type" not in left:
             element.role = ""
         self._sketch.elements.append(element)
+        for key in ("pressure", "set_pressure"):
+            if re.search(r"\d (m?bar|psi|kPa|MPa)$", str(row.values.get(key)), re.IGNORECASE):
+                self._sketch.doubt(
+                    "Pressures in plain bar, psi or kPa are taken as absolute. Write barg or psig "
+                    "for gauge, and bara or psia for absolute",
+                    [row.name],
+                )
         if not re.fullmatch(_METHANE, left.get("fluid", "gas"), re.IGNORECASE):
             self._sketch.doubt(
                 "The gas is methane until you edit [gas], but the list names",
@@ -106,6 +113,11 @@ class _Part:
             (k for k, form in _TYPES.items() if re.search(form, values.get("type", "").lower())), ""
         )
         has_length = values.keys() & {*LENGTHS}
+        if re.search("back.?pressure|sustaining", values.get("type", "").lower()):
+            raise LinepackError(
+                "linepack has no regulator that holds its inlet. List it as a control valve with "
+                "its Cv, and add a PID in the plant file."
+            )
         if named:
             return named
         if has_length and count == 2:
@@ -201,7 +213,11 @@ class _Part:
         return {"length": length} | ({"equivalent_length": extra} if _length(extra) else {})
 
     def _fittings_loss(self, bore: float, has_equivalent_length: bool) -> float:
-        counts = counts_in(self._left.pop("fittings", ""))
+        counts, unknown = counts_in(self._left.pop("fittings", ""))
+        self._sketch.doubt(
+            'These fittings are not known, and add no loss. Put their K under "minor loss"',
+            map(shown, unknown),
+        )
         for kind in self._left.keys() & {*FITTINGS}:
             counts[kind] = counts.get(kind, 0) + self._left.pop(kind)
         if counts and has_equivalent_length:
@@ -229,6 +245,10 @@ class _Part:
         return kind, self._take(**{key: key})
 
     def _held_pressure(self, name: str) -> dict[str, Any]:
+        if "set_pressure" not in self._left and "pressure" in self._left:
+            self._sketch.assume(
+                "The pressure on its row is the one at its outlet", [self._row.name]
+            )
         return self._take(**{name: "set_pressure"}) or self._take(**{name: "pressure"})
 
     def _capacity(self) -> dict[str, Any]:
@@ -284,7 +304,7 @@ class _Part:
         if role == "cooler" and "temperature" in left:
             return Cooler, self._take(outlet_temperature="temperature")
         if role == "orifice" and "inner_diameter" in left:
-            return Orifice, {"diameter": self._sizes.diameter(self._row)}
+            return Orifice, self._take(diameter="inner_diameter")
         if "minor_loss" in left and (diameter := self._sizes.diameter(self._row)):
             return Resistance, self._take(loss_coefficient="minor_loss") | {"diameter": diameter}
         if capacity := self._capacity():

@@ -24,7 +24,22 @@ from components.importing.line_columns import (
 )
 from components.importing.sketch import Sketch
 
-_EMPTY = {"", "-", "--", "–", "—", "n/a", "N/A", "n.a.", "n.a", "NA"}
+_EMPTY = {
+    "",
+    "-",
+    "--",
+    "–",
+    "—",
+    "n/a",
+    "N/A",
+    "n.a.",
+    "n.a",
+    "NA",
+    "AMB",
+    "Amb",
+    "amb",
+    "ambient",
+}
 _WORDS = ("type", "fluid", "state", "fittings")
 _OWN_UNIT = re.compile(r"(.*\d)\s*((?![eE][-+]?\d)[^\W\d].*|[°%].*)")
 
@@ -50,9 +65,17 @@ class Row:
 
 
 class Sheet:
-    def __init__(self, sketch: Sketch, grid: Grid, header_at: int, decimal: str | None) -> None:
+    def __init__(
+        self, sketch: Sketch, grid: Grid, header_at: int, header: list[Any], decimal: str | None
+    ) -> None:
         self._sketch, self._is_csv = sketch, bool(grid.delimiter)
-        (self._header_row, self._header), *self._rows = grid.rows[header_at:]
+        (self._header_row, self._repeated), *rows = grid.rows[header_at:]
+        self._header = [" ".join(str(heading).split()) for heading in header]
+        self._rows = [row for row in rows if row[0] not in grid.struck]
+        sketch.doubt(
+            "These rows are struck through, so they are left out",
+            (f"row {number}" for number, _ in rows if number in grid.struck),
+        )
         self._at: dict[str, int] = {}
         self._units: dict[str, str] = {}
         self._check_headings(self._find_columns())
@@ -80,7 +103,7 @@ class Sheet:
                 or any(self._cell(cells, key) not in _EMPTY for key in ("pressure", "flow"))
             )
             if (
-                cells == self._header
+                cells == self._repeated
                 or str(cells[0]).startswith("# ")
                 or not ("from" in texts or "to" in texts or is_unplaced_part)
             ):
@@ -100,6 +123,9 @@ class Sheet:
             filled = [cell for cell in filled if cell not in _EMPTY]
             if str(heading).strip().lower() == "id" and self._is_bore(filled, position):
                 key = "inner_diameter"
+            is_bare = re.match("th|type|mat", heading, re.IGNORECASE)
+            if is_bare and position and "insul" in self._header[position - 1].lower():
+                key, self._header[position] = None, f"insulation {heading}"
             if key is None or (key in self._at and key in ("name", "description")):
                 if filled:
                     unused.append(position)
@@ -134,8 +160,8 @@ class Sheet:
             "Columns that do not bear on the flow", (shown(n) for n in names if is_bystander(n))
         )
         self._sketch.doubt(
-            "These columns are not used. If one bears on the flow, rename it to a heading that "
-            "linepack knows, or edit the plant file",
+            "These columns are not used. If one bears on the flow, give it a heading from "
+            "docs/importing.md, or edit the plant file",
             (shown(name) for name in names if not is_bystander(name)),
         )
         has_pipes = "length" in self._at or ("to" in self._at and "type" not in self._at)
@@ -149,7 +175,8 @@ class Sheet:
         if missing and (has_pipes or ("from" in missing and "type" not in self._at)):
             raise LinepackError(
                 f"row {self._header_row} has no column for "
-                f"{listing(missing if has_pipes else missing[:1])}. Add it."
+                f"{listing(missing if has_pipes else missing[:1])}. Add it, or give that heading "
+                "to the column that holds it."
             )
 
     def _take_unit_row(self) -> None:
@@ -180,7 +207,7 @@ class Sheet:
     def _value(self, row: int, cells: list[Any], key: str) -> Any:
         cell, unit, setting = self._cell(cells, key), self._units[key], setting_of(key)
         is_size, is_count = key in SIZES, isinstance(setting, Count) and key not in SIZES
-        if key != "schedule" and not is_count:
+        if key not in ("schedule", "sdr") and not is_count:
             with located(f"{self._place(self._header_row, key)}: "):
                 conversion(unit, "m" if is_size else getattr(setting, "unit", "1"))
         with located(f"{self._place(row, key)}: "):
@@ -202,9 +229,7 @@ class Sheet:
     def _quantity(self, cell: Any, unit: str) -> str | float:
         number = None
         if isinstance(cell, str):
-            if re.search("['\"/]| ft .", tidied(cell)) and (
-                length := imperial(cell.replace(",", ".") if cell.endswith('"') else cell)
-            ):
+            if re.search("['\"/]| ft .", tidied(cell)) and (length := imperial(_plain_marks(cell))):
                 return f"{float(length[0]):.15g} {length[1]}"
             if "/" in tidied(cell):
                 number = amount(cell)
@@ -217,3 +242,9 @@ class Sheet:
         if number is None and (number := self._numbers.read(cell)) is None:
             raise LinepackError(f"{shown(cell)} is not a number. Give one, or empty the cell.")
         return f"{number:.15g} {unit}" if unit else number
+
+
+def _plain_marks(length: str) -> str:
+    """A comma among the feet is for thousands, and one among the inches is decimal."""
+    length = re.sub(r"(?<=\d),(?=\d{3} ?(?:'|ft))", "", tidied(length))
+    return re.sub(r',(?=\d{1,2} ?"$)', ".", length)

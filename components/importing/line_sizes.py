@@ -1,5 +1,6 @@
 """A row's bore, from whichever of its sizes a line list gives."""
 
+import re
 from typing import Any
 
 from components.core.errors import LinepackError, located, shown
@@ -20,6 +21,7 @@ from components.library.pipe import Pipe
 _WIDEST_BARE_METRES = 2
 # How far a table's diameter may be rounded, in mm.
 _ROUNDING = 0.35
+_SIZED_OUTSIDE = r"tub(e|ing)|\b(hd|md)?pe ?\d*\b|polyeth|copper"
 
 
 class Sizes:
@@ -46,10 +48,34 @@ class Sizes:
 
     def _from_size(self, row: Row) -> str | float | None:
         values = row.values
-        for key in ("size", "nps", "dn", "diameter"):
+        for key in ("outer_diameter", "size", "nps", "dn", "diameter"):
             text = str(values.get(key, ""))
             if is_pipe_size(text) and nominal_size(text) is None:
-                return text
+                return f"OD {text}" if key == "outer_diameter" and text[0].isdigit() else text
+        if re.match(r"\d*[.,]\d*[1-9]", values.get("schedule", "")):  # a wall in that column
+            number, unit = split_quantity(values["schedule"].replace(",", "."))
+            others = {key: x for key, x in values.items() if key != "schedule"}
+            wall_given = f"{number} {unit}" if unit else float(number)
+            return self._from_size(Row(row.number, others | {"wall": wall_given}))
+        if "sdr" in values and "wall" not in values:
+            key = next((k for k in ("outer_diameter", "diameter", "size") if k in values), "")
+            if not key or not isinstance(values["sdr"], float) or values["sdr"] <= 2:
+                raise LinepackError(
+                    "an SDR is a number above 2, beside an outer diameter. Check it."
+                )
+            outer = 1e3 * metres(self._with_unit(row, key))
+            return f"OD {outer:g} x {outer / values['sdr']:.4g} mm"
+        if {"schedule", "wall"} <= values.keys():
+            by_schedule, by_wall = (
+                self._from_size(Row(row.number, {k: x for k, x in values.items() if k != other}))
+                for other in ("wall", "schedule")
+            )
+            if by_schedule and by_wall and abs(metres(by_wall) / metres(by_schedule) - 1) > 0.005:
+                self._sketch.doubt(
+                    "The schedule is used, but the wall thickness gives another bore. Check both",
+                    [row.name],
+                )
+            return by_schedule
         wall = self._with_unit(row, "wall") if "wall" in values else None
         if wall and "outer_diameter" in values:
             return f"OD {self._with_unit(row, 'outer_diameter')} x {wall}"
@@ -70,11 +96,20 @@ class Sizes:
         if not nominal:
             return None
         if wall:
+            if re.search(_SIZED_OUTSIDE, values.get("material", ""), re.IGNORECASE):
+                raise LinepackError(
+                    'tubing and plastic pipe are sized by their outside. Head that column "OD".'
+                )
+            if str(values.get("size", "")).endswith("mm"):
+                self._sketch.doubt(
+                    'A size in mm is taken as a DN. If it is the outside, head it "OD"',
+                    [row.name],
+                )
             return f"{nominal} x {wall}"
         if "schedule" not in values and "length" in values:
             self._sketch.doubt(
                 "A nominal size with no schedule or wall is taken as schedule STD. Add a column "
-                "if it is not",
+                "if it is not, or fill in its empty or merged cells",
                 [row.name],
             )
         return f"{nominal} Sch {schedule_name(values.get('schedule', 'STD'))}"

@@ -73,13 +73,16 @@ def undeliverable(equations: SteadyEquations, x: Array, load: float) -> Linepack
             for held in x[cells.nodes.ravel()]:
                 pressures[abs(pressures - held) < 1e-4 * held] = np.inf
     weakest = int(pressures.argmin())
+    remedy = "Lower the flow, raise the supply pressure, or widen what leads there."
+    if load < 1e-4:
+        remedy = f"Look for a check valve that is drawn backwards, or a wrong unit. {remedy}"
     return LinepackError(
         "the network cannot deliver the demand of "
         f"{listing((n for _, n in demands), most=4)}: "
         f"at about {100 * load:.3g}% of the flows given, "
         f"{layout.describe(weakest)[0]} is down to "
         f"{equations.system.units.text(x[weakest], 'Pa', 3)} and no more gets through. "
-        "Lower the flow, raise the supply pressure, or widen what leads there."
+        f"{remedy}"
     )
 
 

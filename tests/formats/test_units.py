@@ -14,6 +14,8 @@ from components.core.measures import SCALES, USUAL, from_pint, measure
         ("25 bar", "Pa", 25e5),
         ("25bara", "Pa", 25e5),
         ("24 barg", "Pa", 2501325),
+        ("24 barü", "Pa", 2501325),
+        ("10 kg/cm2g", "Pa", 1081990),
         ("24 bar(g)", "Pa", 2501325),
         ("24 BARG", "Pa", 2501325),
         ("20 mbarg", "Pa", 103325),

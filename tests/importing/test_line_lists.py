@@ -3,7 +3,9 @@
 import math
 import random
 
+import openpyxl
 import pytest
+from openpyxl.styles import Font
 from support import line, pipe, shared
 
 from components import LinepackError, Pipe, import_network, load
@@ -72,6 +74,8 @@ def test_a_compressor_is_no_second_supply(name):
         ("DN 500 x 12.7 mm", 482.6),
         ("114.3 x 6 mm", 102.3),
         ("114.3×6mm", 102.3),
+        ("88.9 x 3.2 mm", 82.5),
+        ("100 mm Sch XH", 97.18),
         ("OD 0.5 in x 0.049 in", 10.2108),
         ("1 1/2 in", 38.1),
         ("3/4″", 19.05),
@@ -116,11 +120,15 @@ def test_a_doubtful_size_is_refused(changes, message):
         ("Diameter,Schedule", "4,40"),
         ("Size [mm],Rating", "114.3x6.02,300#"),
         ("ID [mm],NPS,Sch", "102.26,4,40"),
+        ("NPS,Sch,Insulation,Thk (in)", "4,40/STD,H,1.5"),
+        ("Size,Sch/WT", "100NB,6.02 mm"),
+        ("DN,OD x wall [mm]", '100,"114,3 x 6,02"'),
+        ("OD_mm,SDR", "114.3,18.987"),
     ],
 )
 def test_one_pipe_in_many_hands(read, headings, cells):
     imported = read(f"Line No,From,To,Length [m],{headings}", f"L1,a,b,100,{cells}")
-    assert imported.network.components["L1"].diameter == pytest.approx(0.10226)
+    assert imported.network.components["L1"].diameter == pytest.approx(0.10226, abs=1e-7)
     assert not imported.warnings
 
 
@@ -131,7 +139,8 @@ def test_one_pipe_in_many_hands(read, headings, cells):
         ("Size,Sch", "20,40", "NPS or DN"),
         ("Diameter [mm],Wall [mm]", "200,18.2", "inner, the outer or the nominal"),
         ("OD [mm],Wall", "110,10", "wall of 10 has no unit"),
-        ("ID [mm],Fittings", "50,3 widgets", "no known fitting"),
+        ("DN,Wall [mm]", "65,2.9", "76.1 mm by EN"),
+        ("Size [in],Wall [in],Material", "1/2,0.049,SS316 tubing", "sized by their outside"),
     ],
 )
 def test_an_ambiguous_size_gives_a_question(read, headings, cells, message):
@@ -150,6 +159,8 @@ def test_an_ambiguous_size_gives_a_question(read, headings, cells, message):
         ("Schedule,NPS", "160,2", "size and wall give another"),
         ("Equivalent length [m]", "130", "include the pipe's own"),
         ("Status", "future", "future"),
+        ("Fittings", "3 widgets", "widgets"),
+        ("Pressure [bar]", "21", "taken as absolute"),
     ],
 )
 def test_a_column_that_could_matter_is_warned_of(read, heading, cell, words):
@@ -234,3 +245,62 @@ def test_elevations_and_the_supplys_temperature_are_used(read):
     )
     assert imported.network.components["L1"].rise == pytest.approx(9.144)
     assert imported.network.gas.temperature == pytest.approx(283.15)
+
+
+@pytest.mark.parametrize(("cell", "feet"), [("1,250'-0\"", 1250), ("12,500'-6\"", 12500.5)])
+def test_feet_with_a_thousands_comma(read, cell, feet):
+    quoted = '"' + cell.replace('"', '""') + '"'
+    imported = read("Line,From,To,Length (ft-in),ID [in]", f"L1,a,b,{quoted},6")
+    assert imported.network.components["L1"].length == pytest.approx(0.3048 * feet)
+
+
+@pytest.mark.parametrize(
+    ("cell", "multiples"), [("90 elbow", 14), ("2 x 90° elbows", 28), ('"2"" gate valve"', 8)]
+)
+def test_a_fittings_angle_or_size_is_not_its_count(read, cell, multiples):
+    imported = read("Line,From,To,Length [m],NPS,Sch,Fittings", f"L1,a,b,100,2,40,{cell}")
+    loss = imported.network.components["L1"].minor_loss
+    assert loss == pytest.approx(0.019 * multiples, rel=0.02)
+
+
+def test_a_workbook_with_two_rows_of_headings_and_cells_whose_look_matters(tmp_path):
+    book = openpyxl.Workbook()
+    upper = "LINE\nNUMBER,FROM,TO,LENGTH,NPS,SCH,DESIGN,,OPERATING,INSULATION,,Cv,OPENING"
+    for row in (
+        ["Project 7", "line list"],
+        upper.split(","),
+        [
+            "",
+            "",
+            "",
+            "(ft)",
+            "",
+            "",
+            "PRESS (psig)",
+            "TEMP (°F)",
+            "TEMP (°F)",
+            "TYPE",
+            "THK (in)",
+            "",
+            "(%)",
+        ],
+        ["L1", "a", "c", 300, 2, 40, 740, 250, 50, "H", 1.5],
+        ["L1", "a", "c", 200, 3, 40, 740, 250, 50, "H", 1.5],
+        ["V1", "c", "b", *[None] * 8, 30, 0.6],
+    ):
+        book.active.append(row)
+    book.active["M6"].number_format = "0%"
+    for cell in book.active[5]:
+        cell.font = Font(strike=True)
+    book.save(tmp_path / "list.xlsx")
+    imported = import_network(tmp_path / "list.xlsx", settings=ENDS)
+    parts = imported.network.components
+    assert (parts["L1"].diameter, parts["L1"].length) == pytest.approx((0.05248, 91.44))
+    assert (parts["L1"].temperature, parts["V1"].opening) == pytest.approx((283.15, 0.6))
+    assert imported.warnings == ("These rows are struck through, so they are left out: row 5.",)
+
+
+def test_a_repeated_line_and_a_branch_from_a_line_are_warned_of(read):
+    rows = ["Line,From,To,Length [m],ID [mm]", "L1,a,b,9,80", "L1,a,b,9,80", "L2,L1,c,9,50"]
+    found = " ".join(read(*rows).warnings)
+    assert all(words in found for words in ("more than once", "a line's name", "left out: L2"))
