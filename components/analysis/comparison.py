@@ -84,6 +84,7 @@ def compare(
         dates=dates,
         usual=point.__getitem__,
         takes_volumes=True,
+        is_difference=system.units.is_difference,
     )
     for name in table.volumes:
         table.columns[name] *= _density(point, table, name.removesuffix(".q"))

@@ -36,7 +36,7 @@ class Linearity:
         width = max(map(len, self.gaps), default=0)
         lines = [
             f"  {name:<{width}}  {self.relative[name]:8.2%}  "
-            f"({display_of(self.linear.signals[name]).difference.text(gap, 3)})"
+            f"(a gap of {display_of(self.linear.signals[name]).difference.text(gap, 3)})"
             for name, gap in self.gaps.items()
         ]
         return "\n".join(lines)

@@ -102,7 +102,7 @@ def loop_margins(network: Network) -> Loops:
         setters = [loop.crossover, loop.phase_crossover if loop.gain_margin < 20 else math.nan]
         if accuracy and (above := [w for w in setters if w > accuracy.frequency]):
             warn(
-                f"{name}: a margin is set at {max(above):.2g} rad/s, but the segments of "
+                f"{name}: a margin is read at {max(above):.2g} rad/s, but the segments of "
                 f"{accuracy.pipe} are accurate only up to {accuracy.frequency:.2g} rad/s. Give "
                 "that pipe a bandwidth or more segments."
             )

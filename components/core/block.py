@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import ClassVar
 
 from components.core.component import Component, variables_of
-from components.core.parameters import filled_unit
+from components.core.parameters import difference_mark, filled_unit
 from components.core.parametrized import settings_of
 from components.core.symbols import Cautions
 from components.core.units import si_unit_of
@@ -61,6 +61,7 @@ def _class_with_units(kind: type[Block], units: tuple[tuple[str, str], ...]) -> 
     for name, variable in variables_of(kind).items():
         members[name] = filled = copy(variable)
         filled.unit = filled_unit(variable.unit, dict(units))
+        filled.drops_offset = difference_mark(name) in dict(units)
         if "(" in filled.unit:
             filled.unit = si_unit_of(filled.unit) or filled.unit
     return type(kind.__name__, (kind,), members)

@@ -27,6 +27,9 @@ class Variable:
     one for the component. `signal` names it otherwise. A name that starts with _ is not listed.
     """
 
+    drops_offset = False
+    """Whether its block's wires show it to be a difference of pressures or temperatures."""
+
     def __init__(
         self,
         unit: str,

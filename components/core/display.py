@@ -1,7 +1,7 @@
 """The units in which people read values, as against the SI units in which they are computed."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
 from components.core.arrays import Array
@@ -11,7 +11,7 @@ from components.core.units import conversion, plain_unit, split_quantity
 Values = TypeVar("Values", float, Array)
 
 _DEGREES = re.compile(r"(?:° ?|deg ?|degree_?)?(c|f)(?:elsius|ahrenheit)?", re.IGNORECASE)
-_DIFFERENCES = {"°C": "K", "°F": "°R"}
+_DIFFERENCES = {"°C": "K", "°F": "Δ°F"}
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,8 @@ class DisplayUnit:
     name: str
     scale: float = 1.0
     offset: float = 0.0
+    is_of_a_difference: bool = field(default=False, compare=False)
+    """Whether its signal is known to be one, so that °C or barg add no offset to it."""
 
     @property
     def difference(self) -> Self:
@@ -33,7 +35,9 @@ class DisplayUnit:
     @property
     def ascii_name(self) -> str:
         """For files that other programs read."""
-        return self.name.replace("°", "deg").replace("μ", "u").replace("ü", "g")
+        return (
+            self.name.replace("Δ", "delta_").replace("°", "deg").replace("μ", "u").replace("ü", "g")
+        )
 
     def value(self, si: Values) -> Values:
         return (si - self.offset) / self.scale

@@ -23,7 +23,8 @@ _FEET = r"(?:'|ft\.?|feet|foot)"
 _IMPERIAL = re.compile(
     rf"([+-]?)(?:({_AMOUNT}) ?{_FEET})?(?: ?-? ?({_AMOUNT}) ?{_INCHES})?", re.IGNORECASE
 )
-_NOMINAL = rf"(NPS|DN) ?({_AMOUNT}) ?{_INCHES}?|({_AMOUNT}) ?(?:{_INCHES}|mm|(?:{_INCHES}|mm)? ?(?:NPS|NB))"
+_MARK = rf"(?:{_INCHES}|mm)"
+_NOMINAL = rf"(NPS|DN) ?({_AMOUNT}) ?{_INCHES}?|({_AMOUNT}) ?(?:{_MARK}|{_MARK}? ?(?:NPS|NB))"
 _ALIAS = r" ?[/(] ?(?:std|xs|\d+)\)?"
 _SCHEDULE = rf"(?:sch(?:ed(?:ule)?)?\.?|s)?[ -]?(\d+s?|std|xx?[sh])(?:[.,]0*)?(?:{_ALIAS})?"
 _WITH_SCHEDULE = re.compile(rf"(?:{_NOMINAL})[ ,-]*(?=\D){_SCHEDULE}", re.IGNORECASE)

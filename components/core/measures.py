@@ -39,7 +39,10 @@ _FAMILIES: list[tuple[dict[str, float], dict[str, Fraction | int | str]]] = [
     ({"s": -1}, {"Hz": 1}),
     ({"rad": 1}, {"rad": 1}),
     ({"rad": 1, "s": -1}, {"rpm": Fraction(pi) / 30}),
-    ({"kg": 1, "m": 1, "s": -2}, {"N": 1, "kN": 1000}),
+    (
+        {"kg": 1, "m": 1, "s": -2},
+        {"N": 1, "kN": 1000, "lbf": _POUND * Fraction("9.80665"), "kgf": "9.80665"},
+    ),
     ({"kg": 1, "m": 2, "s": -2}, {"J": 1, "kJ": 1000}),
     ({"kg": 1, "m": 2, "s": -3}, {"W": 1, "kW": 1000, "MW": 10**6}),
     (

@@ -112,6 +112,9 @@ class Parameter(Setting[float]):
     `is_bore` marks an inner diameter, which also takes a size such as "NPS 2 Sch 40".
     """
 
+    drops_offset = False
+    """Whether its wires show it to be a difference, so that "20 °C" is 20 K."""
+
     def __init__(
         self,
         unit: str,
@@ -144,7 +147,9 @@ class Parameter(Setting[float]):
     def with_units(self, units: Mapping[str, str]) -> Self:
         filled = copy(self)
         filled.unit = filled_unit(self.unit, units)
-        if self.awaits_units and not self.difference:
+        if difference_mark(self.unit) in units:
+            filled.difference = filled.drops_offset = True
+        if self.awaits_units and not filled.difference:
             filled.plausible = self.plausible or _PLAUSIBLE_ON_A_WIRE.get(filled.unit)
         return filled
 
@@ -160,9 +165,11 @@ class Parameter(Setting[float]):
             return ActualFlow(Parameter("m3/s", above=self.above).read(given))
         if isinstance(given, str):
             value, unit = to_si(given, self.unit), split_quantity(given)[1]
-            if unit == "mm" and not self.is_bore and is_pipe_size(given):
+            if unit in ("mm", "in") and not self.is_bore and is_pipe_size(given):
                 raise LinepackError("a pipe's size stands only for a bore. Give a plain value.")
-            if self.difference and conversion(unit, self.unit).offset:
+            if self.drops_offset:
+                value = float(split_quantity(given)[0]) * conversion(unit, self.unit).scale
+            elif self.difference and conversion(unit, self.unit).offset:
                 raise LinepackError(
                     f"it is a difference, so {unit} does not apply. Use bar, psi or K."
                 )
@@ -219,6 +226,11 @@ class Parameter(Setting[float]):
             and (self.at_least is None or number >= self.at_least)
             and (self.at_most is None or number <= self.at_most)
         )
+
+
+def difference_mark(name: str) -> str:
+    """The key, among a block's units, that says that a pattern or a variable is a difference."""
+    return f"difference {name}"
 
 
 def filled_unit(pattern: str, units: Mapping[str, str]) -> str:
@@ -335,8 +347,14 @@ def located_read(name: str, setting: Setting[Value], given: object) -> Value:
         raise LinepackError(f"{name} = {shown(given)}: {error}") from None
 
 
-def read_argument(name: str, given: object, unit: str, gas_constant: float | None) -> float:
+def read_argument(
+    name: str, given: object, unit: str, gas_constant: float | None, is_difference: bool = False
+) -> float:
     """A function's argument, which may carry a unit as a parameter does."""
+    if is_difference:
+        declared = Parameter(unit)
+        declared.drops_offset = True
+        return located_read(name, declared, given)
     usual = Plausible.SPEED if unit == "rad/s" else PLAUSIBLE_BY_UNIT.get(unit)
     with located(f"{name} = {shown(given)}: "):
         value = Parameter(

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 from components.core.errors import LinepackError, listing, located, unknown
 from components.core.help_text import WithSettings
-from components.core.parameters import REQUIRED, Setting, Value, located_read
+from components.core.parameters import REQUIRED, Parameter, Setting, Value, located_read
 
 
 class Parametrized:
@@ -24,8 +24,9 @@ class Parametrized:
         cls._awaits_units = any(setting.awaits_units for setting in cls._settings.values())
         with located(f"{cls.__name__}: the default "):
             cls._defaults = {
-                key: None
-                if setting.default is None
+                # A default is meant as it stands, however odd a bare number of its size would be.
+                key: setting.default
+                if setting.default is None or _is_plain_default(setting)
                 else located_read(key, setting, setting.default)
                 for key, setting in cls._settings.items()
                 if setting.default is not REQUIRED
@@ -84,6 +85,13 @@ class Parametrized:
 
     def _arguments(self) -> list[str]:
         return [f"{key}={value!r}" for key, value in self._given.items()]
+
+
+def _is_plain_default(setting: Setting[Any]) -> bool:
+    default = setting.default
+    return (
+        isinstance(setting, Parameter) and type(default) is float and setting.within_bounds(default)
+    )
 
 
 def settings_of(owner: Parametrized | type[Parametrized]) -> Mapping[str, Setting[Any]]:

@@ -17,7 +17,7 @@ GRAVITY = 9.80665
 _NUMBER = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*(.*)", re.DOTALL)
 _GAUGE_OR_ABSOLUTE = re.compile(
-    r"(m?bar|psi|[hkM]?Pa|kgf?/cm2) ?[(_]?(g|ü|a|abs)\)?", re.IGNORECASE
+    r"(m?bar|psi|[hkM]?Pa|kgf?/cm2) ?[(_]?(g|ü|a|abs|d)\)?", re.IGNORECASE
 )
 _LONGEST_QUANTITY = 100
 _PLAINEST = {"m", "mm", "km", "in", "ft", "bar", "kg/s"}
@@ -39,6 +39,8 @@ _STANDARD_VOLUMES = {
 }
 _STANDARD_FLOW = re.compile(rf"({'|'.join(_STANDARD_VOLUMES)}) ?/? ?(s|m|min|h|hr|d|day)")
 _ACTUAL_FLOW = re.compile(r"(?:a|act\.? ?|actual )m\^?3/(\w+)|[ai]?cfm", re.IGNORECASE)
+# Pressures as a weight on an area, in kg/m².
+_HEADS = {"kg/cm2": 1e4, "kgf/cm2": 1e4, "mmh2o": 1, "mmwc": 1, "inh2o": 25.4, "inwc": 25.4}
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "hr": 3600, "d": 86_400, "day": 86_400}
 
 # Spellings whose letter case cannot change their meaning in a gas plant.
@@ -106,7 +108,8 @@ def split_quantity(text: str) -> tuple[str, str]:
     match = _QUANTITY.fullmatch(plain_unit(text)) if len(text) <= _LONGEST_QUANTITY else None
     if len(text) <= _LONGEST_QUANTITY and not (match and match[2] in _PLAINEST):
         if is_pipe_size(text):
-            return repr(bore_in_mm(text, _in_mm)), "mm"
+            bore, is_metric = bore_in_mm(text, _in_mm), re.search("DN|mm|NB", text, re.IGNORECASE)
+            return (repr(bore), "mm") if is_metric else (repr(bore / 25.4), "in")
         if (length := imperial(text)) is not None:
             return length
     if not match:
@@ -143,11 +146,13 @@ def conversion(unit: str, si_unit: str) -> Conversion:
     if si_unit == "Pa" and (pressure := _GAUGE_OR_ABSOLUTE.fullmatch(unit)):
         offset = ATMOSPHERE if pressure[2].lower() in ("g", "ü") else 0.0
         return Conversion(conversion(pressure[1], "Pa").scale, offset)
-    if si_unit == "Pa" and unit.lower() in ("kg/cm2", "kgf/cm2"):
-        return Conversion(1e4 * GRAVITY)
+    if si_unit == "Pa" and unit.lower() in _HEADS:
+        return Conversion(_HEADS[unit.lower()] * GRAVITY)
 
     if si_unit == "m3/s" and (actual := _ACTUAL_FLOW.fullmatch(unit)):
         return conversion(f"m3/{actual[1]}" if actual[1] else "ft3/min", si_unit)
+    if si_unit == "K" and unit in ("Δ°F", "delta_degF"):
+        return Conversion(5 / 9)
     if si_unit == "K" and unit in ("C", "F"):
         return conversion(f"deg{unit}", "K")
     for pattern, instead in _AMBIGUOUS.items():

@@ -47,7 +47,9 @@ class Stepper:
                 raise LinepackError(unknown("input", name, self._places))
             declared, gas = self._places[name].declared, self._program.point.system.layout.gas
             if isinstance(value, str):
-                value = read_argument(name, value, declared.unit, gas.gas_constant)
+                value = read_argument(
+                    name, value, declared.unit, gas.gas_constant, declared.drops_offset
+                )
             elif declared.unit in PLAUSIBLE_BY_UNIT and not declared.difference:
                 # It questions 25 Pa, which was surely meant as bar.
                 is_far_off = not abs(value) > 0.01 * abs(self._places[name].value)

@@ -2,14 +2,17 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import cast
 
 import numpy as np
 
 from components.core.arrays import Array
-from components.core.component import ports_of
+from components.core.block import Block
+from components.core.component import Variable, ports_of, variables_of
 from components.core.display import DisplayUnit, display_unit, written_unit
+from components.core.errors import listing
 from components.core.parameters import Input, Parameter
 from components.core.parametrized import Parametrized, settings_of
 from components.core.units import is_volume_flow
@@ -20,6 +23,7 @@ _USUAL = {"Pa": "bar", "W": "kW", "rad/s": "rpm", "m3/s": "m3/h", "J/kg": "kJ/kg
 # A plant has lengths in both km and mm, and times in both s and min, so no one unit serves.
 _NOT_SHARED = ("m", "s", "1")
 _SHARES = (".opening", ".position", ".surge_margin")
+_READ_AGAINST = {"output": ("output_max", "output_min", "range_max"), "measurement": ("setpoint",)}
 _PARTS_ASKED = 200
 _COLDEST_GAS = 150
 
@@ -35,16 +39,17 @@ class PlantUnits:
         parts = [
             wiring.parts[at] for alike in wiring.variants.values() for at in alike[:_PARTS_ASKED]
         ]
-        used: dict[str, Counter[str]] = defaultdict(Counter)
-        for si_unit, given in (*_quantities([*parts, layout.gas]), *others):
-            if unit := _unit_of(given, si_unit):
-                used[si_unit][unit] += 1
-        self._uses_percent = "%" in used["1"]
+        equipment = [part for part in parts if not isinstance(part, Block)]
+        of_all = _votes(_quantities(parts))
+        self._uses_percent = "%" in of_all["1"]
+        # A block's settings count only where no equipment's do, since they may be differences.
+        used = of_all | _votes([*_quantities([*equipment, layout.gas]), *others])
         self._names = _USUAL | {
             si_unit: units.most_common(1)[0][0]
             for si_unit, units in used.items()
             if si_unit not in _NOT_SHARED
         }
+        self._parts = parts
         self._known: dict[tuple[str, str], DisplayUnit] = {}
 
     def of(self, si_unit: str) -> DisplayUnit:
@@ -56,7 +61,10 @@ class PlantUnits:
     def of_setting(self, owner: Parametrized, key: str) -> DisplayUnit:
         declared = settings_of(owner)[key]
         assert isinstance(declared, Parameter)
-        if own := _unit_of(owner.given.get(key), declared.unit):
+        own = _unit_of(owner.given.get(key), declared.unit)
+        if declared.drops_offset:
+            return self._of_difference(own, declared.unit)
+        if own:
             return self._display(own, declared.unit)
         if self._uses_percent and f".{key}" in _SHARES:
             return self._display("%", "1")
@@ -72,6 +80,8 @@ class PlantUnits:
             key = _input_keys(cast(type, type(part))).get(local, "")
             if key in part.given and (ports_of(part) or _unit_of(part.given[key], si_unit)):
                 return self.of_setting(part, key)
+            if isinstance(part, Block) and (found := self._of_block(part, local, key, si_unit)):
+                return found
         if si_unit == "1" and self._uses_percent and name.endswith(_SHARES):
             return self._display("%", "1")
         usual = self.of(si_unit)
@@ -83,6 +93,44 @@ class PlantUnits:
             value > _COLDEST_GAS if si_unit == "K" else np.isclose(pressures, value, 0.1).any()
         )
         return usual if is_level else usual.difference
+
+    def is_difference(self, name: str) -> bool:
+        """Whether the wires show a block's signal to be a difference of two levels."""
+        number, local = self._layout.wiring.find(name)
+        part = None if number is None else self._layout.wiring.parts[number]
+        declared = [*settings_of(part).values(), *variables_of(part).values()] if part else []
+        return any(
+            isinstance(each, Input | Variable) and each.signal == local and each.drops_offset
+            for each in declared
+        )
+
+    def doubts(self) -> list[str]:
+        plain = [
+            f"{part.name}.{key}"
+            for part in (self._parts if self.of("Pa").name == "psig" else ())
+            for key, given in part.given.items()
+            if isinstance(declared := settings_of(part)[key], Parameter)
+            and declared.unit == "Pa"
+            and not declared.difference
+            and written_unit(given) == "psi"
+            and (key == "setpoint" or not isinstance(part, Block))
+        ]
+        return [f"{listing(plain)}: psi is read as absolute. Write psig or psia."] if plain else []
+
+    def _of_difference(self, written: str, si_unit: str) -> DisplayUnit:
+        level = self._display(written, si_unit) if written else self.of(si_unit)
+        return replace(level.difference, is_of_a_difference=True)
+
+    def _of_block(self, block: Block, local: str, key: str, si_unit: str) -> DisplayUnit | None:
+        """An output is read against its limits, and a measurement against its set point."""
+        declared = {**settings_of(block), **variables_of(block)}.get(key or local)
+        if getattr(declared, "drops_offset", False):
+            return self._of_difference("", si_unit)
+        for other in _READ_AGAINST.get(local, ()):
+            is_alike = getattr(settings_of(block).get(other), "unit", "") == si_unit
+            if is_alike and (own := _unit_of(block.given.get(other), si_unit)):
+                return self._display(own, si_unit)
+        return None
 
     def worded(self, caution: str) -> str:
         """A caution, with the real gas's range in these units."""
@@ -110,6 +158,16 @@ def _quantities(owners: Iterable[Parametrized]) -> Iterator[tuple[str, object]]:
             declared = settings_of(owner)[key]
             if isinstance(declared, Parameter) and not declared.difference:
                 yield declared.unit, given
+            elif not isinstance(declared, Parameter):  # a compressor's map has units too
+                yield from getattr(getattr(owner, key), "written", ())
+
+
+def _votes(quantities: Iterable[tuple[str, object]]) -> dict[str, Counter[str]]:
+    used: dict[str, Counter[str]] = defaultdict(Counter)
+    for si_unit, given in quantities:
+        if unit := _unit_of(given, si_unit):
+            used[si_unit][unit] += 1
+    return used
 
 
 def _unit_of(given: object, si_unit: str) -> str:

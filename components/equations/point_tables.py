@@ -18,6 +18,7 @@ from components.network.subnetwork import Subnetwork
 # What the tables of nodes and flows already show, or what only the equations need.
 _NOT_LISTED = ("p", "q", "T", "curve_position", "discharge_temperature", "path_flow", "opening")
 _SHUT = 1e-6
+_NOTABLE_KELVINS = 5
 
 
 class PointTables:
@@ -85,7 +86,7 @@ class PointTables:
         if self.is_shut(path, part):
             return {"": "shut"}
         if isinstance(part, Conduit):
-            return {}
+            return self._held_temperature(path, part)
         names = [s.signal for s in settings_of(part).values() if isinstance(s, Input)]
         names += [variable.signal for variable in variables_of(part).values()]
         found = {}
@@ -96,6 +97,14 @@ class PointTables:
             elif value is not None:
                 found[name] = self.point.text(f"{path}.{name}")
         return {name.replace("_", " "): text for name, text in found.items()}
+
+    def _held_temperature(self, path: str, part: Component) -> dict[str, str]:
+        """An isothermal pipe does not follow the temperature that is shown at its nodes."""
+        if self._layout.thermal and not part.is_thermal and hasattr(part, "temperature"):
+            held = part.temperature or self._layout.gas.temperature
+            if abs(self.point[f"{path}.inlet.T"] - held) > _NOTABLE_KELVINS:
+                return {"density taken at": self.units.text(held, "K")}
+        return {}
 
     def controller_row(self, path: str) -> list[str]:
         point = self.point

@@ -213,6 +213,7 @@ class Point:
             *open_loops(system.layout),
             *cautions,
             *self._gas_doubts(),
+            *system.units.doubts(),
         )
 
     @cached_property

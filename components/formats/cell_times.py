@@ -5,6 +5,9 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
+import numpy as np
+
+from components.core.arrays import Array
 from components.core.errors import LinepackError, shown
 
 DATE_ORDERS = ("day-first", "month-first")
@@ -116,3 +119,25 @@ def _dates(text: str) -> dict[str, int]:
             continue
     # No country writes the month first with dots.
     return {"day-first": found["day-first"]} if mark == "." and "day-first" in found else found
+
+
+def joined_stamp(day: object, hour: object) -> str:
+    """A date and a time of day from two columns."""
+    date = day.isoformat()[:10] if hasattr(day, "isoformat") else day
+    clock = hour.isoformat().rpartition("T")[2] if hasattr(hour, "isoformat") else hour
+    return f"{date} {clock}".strip()
+
+
+def check_bare_times(time: Array, unit: str | None) -> None:
+    if unit or len(time) < 2:
+        return
+    if (
+        30_000 < time[0] < 70_000
+        and 0 < time[-1] - time[0] < 400
+        and np.median(np.diff(time)) < 0.05
+    ):
+        raise LinepackError('these may be days or seconds. Head it "time [d]" or "time [s]".')
+    if time[0] > 1e11:
+        raise LinepackError(
+            'these look like milliseconds since 1970. Head it "time [ms]" or "time [s]".'
+        )

@@ -2,13 +2,20 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any, NamedTuple
 
 from components.core.errors import LinepackError, located, shown, unknown
 from components.core.parameters import Parameter, Plausible, Setting, located_read
-from components.core.units import GRAVITY, StandardFlow, conversion, is_volume_flow, split_quantity
+from components.core.units import (
+    GRAVITY,
+    StandardFlow,
+    conversion,
+    is_convertible,
+    is_volume_flow,
+    split_quantity,
+)
 from components.formats.map_tables import COLUMNS, rows_in
 from components.formats.text import plant_folder
 from components.gases.gas import Gas
@@ -50,6 +57,8 @@ class MapData:
     state: tuple[float, float] | None
     """The suction's pressure and temperature."""
     gas: Gas | None
+    written: tuple[tuple[str, str], ...] = field(default=(), compare=False)
+    """SI units, each with a quantity in the unit that the map uses for it."""
 
     def volume_per_flow(self, plant_gas: Gas) -> float:
         """What turns its flows into suction volume flows."""
@@ -114,7 +123,18 @@ class PerformanceMap(Setting[MapData]):
             for speed in sorted(by_speed)
         )
         _check_lines(lines)
-        return _with_suction(lines, kinds.pop(), entries)
+        return replace(_with_suction(lines, kinds.pop(), entries), written=_written(rows[0], units))
+
+
+def _written(row: Sequence[object], units: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
+    flow, head = (
+        split_quantity(cell)[1] if isinstance(cell, str) and cell else units.get(key, "")
+        for key, cell in zip(("flow", "head"), row[1:3], strict=True)
+    )
+    # A height of gas has the same number as this energy per mass.
+    head = "ft*lbf/lb" if head.lower().startswith("f") else {"m": "m*kgf/kg"}.get(head, head)
+    pairs = (("m3/s", flow), ("J/kg", head))
+    return tuple((si, f"1 {unit}") for si, unit in pairs if is_convertible(unit, si))
 
 
 def _units(given: object) -> dict[str, str]:

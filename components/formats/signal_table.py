@@ -13,7 +13,13 @@ from components.core.files import PathLike
 from components.core.parameters import PLAUSIBLE_BY_UNIT
 from components.core.units import conversion, is_convertible, is_volume_flow
 from components.formats.cell_numbers import DECIMAL_MARKS, NumberReader
-from components.formats.cell_times import DATE_ORDERS, MomentReader, is_moment
+from components.formats.cell_times import (
+    DATE_ORDERS,
+    MomentReader,
+    check_bare_times,
+    is_moment,
+    joined_stamp,
+)
 from components.formats.grid import Grid, cell_name, read_grids
 from components.formats.headings import bare_unit, folded, readings
 from components.formats.signal_names import SignalNames
@@ -62,6 +68,7 @@ def read_signal_table(
     dates: str | None = None,
     usual: Callable[[str], float] | None = None,
     takes_volumes: bool = False,
+    is_difference: Callable[[str], bool] = lambda name: False,
 ) -> SignalTable:
     """Read the signals that `units` lists, in its SI units. `tags` maps headings to signals.
 
@@ -86,7 +93,7 @@ def read_signal_table(
         if not candidates:
             raise LinepackError("it is empty. Give a time column and a column for each signal.")
         grid, header_at = max(candidates, key=lambda found: names.score(found[0].rows[found[1]][1]))
-        reader = _Reader(grid, header_at, names, usual, takes_volumes)
+        reader = _Reader(grid, header_at, names, usual, takes_volumes, is_difference)
         table = reader.table(gas, decimal, dates)
     if others := [shown(other.sheet) for other in grids if other is not grid and other.rows]:
         reader.notes.append(f"read the sheet {shown(grid.sheet)}, and not {listing(others)}.")
@@ -113,9 +120,11 @@ class _Reader:
         names: SignalNames,
         usual: Callable[[str], float] | None,
         takes_volumes: bool,
+        is_difference: Callable[[str], bool],
     ) -> None:
         self.notes: list[str] = []
         self._usual, self._takes_volumes = usual, takes_volumes
+        self._is_difference = is_difference
         self._volumes: list[str] = []
         self._delimiter, self._units = grid.delimiter, names.units
         (self._header_row, self._header), *self._rows = grid.rows[header_at:]
@@ -132,7 +141,8 @@ class _Reader:
         stamps = self._cells(time_column)
         if clock and calendar:
             stamps = [
-                _joined(day, hour) for day, hour in zip(self._cells(calendar), stamps, strict=True)
+                joined_stamp(day, hour)
+                for day, hour in zip(self._cells(calendar), stamps, strict=True)
             ]
         cells = (
             cell
@@ -301,7 +311,7 @@ class _Reader:
         else:
             with located(f"{self._place(column)}: "):
                 time = parts[:, 0] * conversion(column.unit or "", "s").scale
-                _check_bare_times(time, column.unit)
+                check_bare_times(time, column.unit)
         if (backwards := np.flatnonzero(np.diff(time) < 0)).size:
             at = int(backwards[0]) + 1
             raise LinepackError(
@@ -344,7 +354,10 @@ class _Reader:
         if len(gaps):
             rows = listing(str(self._rows[at][0]) for at in gaps)
             self.notes.append(f"{name} has no value in row {rows} ({len(gaps)} of {len(values)}).")
-        values = (values * found.scale + found.offset) / (
+        if column.unit == "psi" and name.endswith(".p"):
+            self.notes.append(f"{name} is in psi, which is read as absolute. Write psig or psia.")
+        offset = 0.0 if self._is_difference(name) else found.offset
+        values = (values * found.scale + offset) / (
             gas.gas_constant if found.standard_volume else 1
         )
 
@@ -378,25 +391,3 @@ class _Reader:
                 f"Did you mean {largest:g} {other}? "
                 f'Put the unit in the heading, like "{name} [{other}]".'
             )
-
-
-def _joined(day: object, hour: object) -> str:
-    """A date and a time of day from two columns."""
-    date = day.isoformat()[:10] if hasattr(day, "isoformat") else day
-    clock = hour.isoformat().rpartition("T")[2] if hasattr(hour, "isoformat") else hour
-    return f"{date} {clock}".strip()
-
-
-def _check_bare_times(time: Array, unit: str | None) -> None:
-    if unit or len(time) < 2:
-        return
-    if (
-        30_000 < time[0] < 70_000
-        and 0 < time[-1] - time[0] < 400
-        and np.median(np.diff(time)) < 0.05
-    ):
-        raise LinepackError('these may be days or seconds. Head it "time [d]" or "time [s]".')
-    if time[0] > 1e11:
-        raise LinepackError(
-            'these look like milliseconds since 1970. Head it "time [ms]" or "time [s]".'
-        )

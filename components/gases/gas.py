@@ -77,7 +77,7 @@ class Gas(Parametrized):
     )
     max_temperature = Parameter(
         "K",
-        "Where it ends, likewise",
+        "Highest temperature of a real gas's range",
         default=None,
         above=0,
         at_most=1000,
@@ -85,7 +85,7 @@ class Gas(Parametrized):
     )
     max_pressure = Parameter(
         "Pa",
-        "Its highest pressure, likewise",
+        "Highest pressure of a real gas's range",
         default=None,
         at_least=1e5,
         at_most=2e8,

@@ -75,7 +75,7 @@ class Compressor(Component):
     curve_position = Variable("1", "Flow over the curve's last flow, at this speed", start=0.8)
     surge_margin = Variable("1", "Surge margin (flow / surge flow − 1, at this speed)")
     volume_flow = Variable("m3/s", "Suction volume flow")
-    head = Variable("J/kg", "Head that the curve or the map gives")
+    head = Variable("J/kg", "Head")
     rotor_speed = Variable(
         "rad/s", "Shaft speed", signal="speed", start=lambda part: _rated_speed(part)
     )
@@ -128,8 +128,8 @@ class Compressor(Component):
     def cautions(self, gas: Gas) -> Cautions:
         runs = self._speed > _STOPPED * _rated_speed(self) if self.curve or self.map else True
         found = {
-            "gas flows backwards through the compressor. Check which way it is drawn, "
-            "and the pressures around it.": runs & (self.inlet.q < -self.inlet.still_flow),
+            "gas flows backwards through the compressor. It is in surge, or it is drawn "
+            "the wrong way round.": runs & (self.inlet.q < -self.inlet.still_flow),
             "the discharge pressure is below the suction pressure, so it acts as a turbine. "
             "Check its setting.": runs & (self.outlet.p < self.inlet.p * (1 - 1e-9)),
         }

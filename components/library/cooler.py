@@ -8,7 +8,7 @@ class Cooler(Component):
     """Holds `outlet_temperature`, or cools through a `conductance` towards a coolant. It has no
     volume and loses no pressure: add a Tank or a Resistance for those."""
 
-    outlet_temperature = Input("K", "Temperature that it holds", default=None, **TEMPERATURE)
+    outlet_temperature = Input("K", "Outlet temperature", default=None, **TEMPERATURE)
     conductance = Input("W/K", "Heat transfer coefficient times area, UA", default=None, at_least=0)
     coolant_temperature = Input("K", "Coolant temperature", default=None, **TEMPERATURE)
     duty = Variable("W", "Heat removed")

@@ -36,8 +36,10 @@ class Throttle(Component):
 class Rated(Throttle):
     """One whose capacity is a flow coefficient."""
 
-    Kv = Parameter("m3/h", "Flow coefficient when fully open", default=None, above=0)
-    Cv = Parameter("gal/min", "The same in US units, instead", default=None, above=0)
+    Kv = Parameter(
+        "m3/h", "Flow coefficient Kv when fully open; give this or Cv", default=None, above=0
+    )
+    Cv = Parameter("gal/min", "Flow coefficient Cv when fully open", default=None, above=0)
     xT = Parameter("1", "Pressure drop ratio at which air chokes", default=0.7, above=0, at_most=1)
 
 

@@ -95,7 +95,9 @@ class PID(Block):
         "Where it is meant to rest, so that this gives no warning",
     )
     start = Parameter(
-        "{out}", "Where the search for the steady state begins; without it, likewise", default=None
+        "{out}",
+        "Where the search for the steady state begins; by default the driven input's value",
+        default=None,
     )
     _tracks_a_selector = Parameter("1", default=0.0)
     output = Variable("{out}", "Output", start=_start)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from components.core.arrays import Array, frozen
 from components.core.errors import LinepackError, UnknownSignalError, unknown
 from components.core.parameters import read_argument
+from components.core.units import conversion, is_standard_volume
 from components.linear.signal import Signal, display_of
 
 Inputs: TypeAlias = Mapping[str, ArrayLike] | ArrayLike | None
@@ -90,7 +91,7 @@ def input_table(
                 raise LinepackError(unknown("input", name, names))
             given = columns[name]
             if isinstance(given, str):
-                given = read_argument(name, given, signals[names.index(name)].unit, None)
+                given = _in_si(signals[names.index(name)], given)
             values = finite_array(name, given)
             if values.shape not in ((), (count,)):
                 raise LinepackError(f"{name} needs one value, or one for each of {count} times.")
@@ -105,6 +106,14 @@ def input_table(
             f"{len(names)} columns, one for each input."
         )
     return table
+
+
+def _in_si(signal: Signal, given: str) -> float:
+    shown = display_of(signal)
+    # A signal that is shown as a standard volume carries its gas's constant in that scale.
+    is_standard = signal.unit == "kg/s" and is_standard_volume(shown.name)
+    gas_constant = conversion(shown.name, "kg/s").scale / shown.scale if is_standard else None
+    return read_argument(signal.name, given, signal.unit, gas_constant, shown.is_of_a_difference)
 
 
 def far_out_of_range(run: Trajectory, resting: Sequence[float]) -> list[str]:

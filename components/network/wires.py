@@ -5,19 +5,24 @@ from collections.abc import Iterator, Mapping
 from typing import cast
 
 from components.core.block import Block, with_units
-from components.core.component import Component, ports_of, variables_of
+from components.core.component import Component, copy_with, ports_of, variables_of
 from components.core.errors import LinepackError, located, unknown
 from components.core.parameters import Curve, Input, Parameter, filled_unit
 from components.core.parametrized import settings_of
-from components.core.units import StandardFlow, is_convertible, si_unit_of, split_quantity
+from components.core.units import (
+    StandardFlow,
+    conversion,
+    is_convertible,
+    is_standard_volume,
+    si_unit_of,
+    split_quantity,
+)
+from components.network.differences import Differences, End
 from components.network.editing import as_text
 from components.network.wiring import Wiring
 
 _PORT_UNITS = {"p": "Pa", "q": "kg/s", "T": "K"}
 _PATTERN = re.compile(r"\{(\w+)\}")
-
-End = tuple[int, str]
-"""A part, and the name of a signal within it."""
 
 
 def inputs_of(part: Component) -> dict[str, Input]:
@@ -62,7 +67,7 @@ def with_wired_blocks(wiring: Wiring, gas_constant: float, stated: Mapping[str, 
     wires = {
         target: _source_end(wiring, source) for target, source in sources_by_input(wiring).items()
     }
-    units = _Units(wiring, wires)
+    units, differences = _Units(wiring, wires), Differences(wiring, wires)
     filled: dict[int, Block] = {}
 
     def fill(number: int) -> Component:
@@ -75,19 +80,36 @@ def with_wired_blocks(wiring: Wiring, gas_constant: float, stated: Mapping[str, 
             drives = _driven_values(wiring, wires, units, number, gas_constant, stated)
             # A wired input has a value like any other, which nothing reads.
             unread = {inputs_of(block)[name].name: 1.0 for name in sources}
+            own = units.of_block(number)
+            own |= differences.marks(number, own)
+            suggested = _in_si(block, own, unread | block.suggested(sources, drives))
             with located(wiring.paths[number].removesuffix(block.name)):
-                filled[number] = with_units(
-                    block,
-                    units.of_block(number),
-                    _in_si(
-                        block, units.of_block(number), unread | block.suggested(sources, drives)
-                    ),
-                )
+                filled[number] = with_units(_in_mass_flows(block, gas_constant), own, suggested)
         return filled.get(number, wiring.parts[number])
 
     for number in blocks:
         fill(number)
     return wiring.with_parts(filled)
+
+
+def _in_mass_flows(block: Block, gas_constant: float) -> Block:
+    """A gain such as "2 %/MMSCFD" needs the gas, so it is read here."""
+    given = dict(block.given)
+    for key, text in block.given.items():
+        if isinstance(text, str) and "/" in getattr(settings_of(block)[key], "unit", ""):
+            number, unit = split_quantity(text)
+            for slash in (at for at, letter in enumerate(unit) if letter == "/"):
+                over, under = (side.strip("() ") for side in (unit[:slash], unit[slash + 1 :]))
+                powers = {1: over, -1: under}
+                value = float(number)
+                for power, side in powers.items():
+                    if is_standard_volume(side):
+                        value *= (conversion(side, "kg/s").scale / gas_constant) ** power
+                        powers[power] = "kg/s"
+                if (over, under) != (powers[1], powers[-1]) and not is_standard_volume(unit):
+                    given[key] = f"{value!r} ({powers[1]})/({powers[-1]})"
+                    break
+    return copy_with(block, {"_given": given})
 
 
 def _in_si(

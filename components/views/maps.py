@@ -79,10 +79,11 @@ def _draw_map(
             *(values[-1] for values in path_taken), "s", color=ORANGE, ms=5, label="end of the run"
         )
     place = flow.value(point[names[0]]), head.value(point[names[1]])
-    panel.plot(*place, "o", color=BLUE, label="operating point")
+    panel.plot(*place, "o", color=BLUE, zorder=1.9, label="operating point")
     panel.set_title(f"{path}, at {point.text(f'{path}.speed', 5)}", size=10, parse_math=False)
     panel.set_xlabel(flow.label("suction volume flow"))
     panel.set_ylabel(head.label("polytropic head" if part.map else "isentropic head"), size=9)
+    panel.set_box_aspect(0.7)
     low, high = panel.get_xlim()
     panel.set_xlim(low, high + 0.13 * (high - low))  # room for the speeds
     panel.legend(fontsize=8, loc="upper left", frameon=False)

@@ -247,7 +247,7 @@ def _log_axis(panel: "Axes", low: float, high: float) -> None:
 
 def _draw_gain(panel: "Axes", omega: Array, gain: Array) -> None:
     panel.plot(omega, gain, color=BLUE, linewidth=1)
-    low, high = min(gain.min() / 1.5, gain.max() / 12), gain.max() * 2
+    low, high = min(gain.min() / 1.5, gain.max() / 51), gain.max() * 2
     panel.set(yscale="log", ylim=(low, high))
     panel.set_yticks(*_decades(low, high, 4))
 

@@ -19,7 +19,7 @@ from components.core.summary import summary_of
 from components.equations.controllers import controllers
 from components.equations.operating_point import inner_point
 from components.equations.point_tables import PointTables
-from components.linear.model import stability_text
+from components.linear.model import LinearModel, stability_text
 from components.linear.reduction import reduce
 from components.network.description import contents
 from components.plant import Network, solving_once
@@ -89,14 +89,16 @@ def _content(network: Network, show: Sequence[str]) -> dict[str, object]:
     manipulated = [name for name in named or model.inputs if tables.is_manipulated(point, name)]
     paired = (manipulated or named)[:MOST_PANELS], named_outputs or model.outputs[:MOST_PANELS]
 
+    is_closed = bool(controllers(point.system.layout))
+
     sections: dict[str, Callable[[], object]] = {
         "schematic": lambda: draw(point),
         "stored_gas": lambda: tables.stored_gas_table(point),
         "maps": lambda: mapped_compressors(network) and _svg(plot_maps(network)),
-        "loops": lambda: controllers(point.system.layout) and summary_of(loop_margins(network)),
+        "loops": lambda: is_closed and summary_of(loop_margins(network)),
         "poles": lambda: {"plot": _svg(plot_poles(small)), "rows": list(tables.pole_rows(small))},
         "gains": lambda: tables.gain_table(plotted.linearize() if is_wide else model),
-        "relative_gains": lambda: tables.relative_gain_table(model, *paired),
+        "relative_gains": lambda: _relative_gains(model, paired, is_closed and not show),
         "bode": lambda: _svg(plot_bode(small, inputs, outputs)),
         "steps": lambda: _svg(plot_steps(small, inputs, outputs)),
         "linearity": lambda: _linearity(plotted, is_large),
@@ -122,6 +124,17 @@ def _content(network: Network, show: Sequence[str]) -> dict[str, object]:
         "stability": stability_text(model),
         "large_gap": _LARGE_GAP,
     }
+
+
+def _relative_gains(
+    model: LinearModel, paired: tuple[Sequence[str], Sequence[str]], is_already_paired: bool
+) -> object:
+    if is_already_paired:
+        raise LinepackError(
+            "the loops are closed, so their pairing is already made. To judge it, cut them with "
+            "--open-loop, and name the inputs and the outputs to pair with --show."
+        )
+    return tables.relative_gain_table(model, *paired)
 
 
 def _linearity(network: Network, is_large: bool) -> dict[str, Linearity | str]:

@@ -1,5 +1,6 @@
 """The tables of a report, as rows of text."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ from components.core.arrays import Array
 from components.core.component import ports_of
 from components.core.display import display_unit
 from components.core.errors import LinepackError, listing
+from components.core.units import is_convertible
 from components.equations.system import Point
 from components.linear.model import LinearModel, realization
 from components.linear.signal import display_of
@@ -39,17 +41,22 @@ def stored_gas_table(point: Point) -> list[list[str]]:
         rows.append((f"{rest:,} others", amounts[-rest:].sum(axis=0)))
     total = amounts.sum(axis=0)
     # A flow's unit, less its time, is the plant's unit for an amount of gas.
-    amount, per, _ = units.of("kg/s").name.rpartition("/")
-    name = amount if per else "Sm3"
+    name = re.sub(r"/.*|(?<=SC[FM])[DHM]$", "", units.of("kg/s").name, flags=re.IGNORECASE)
+    name = name if is_convertible(f"{name}/s", "kg/s") else "Sm3"
     size = display_unit(f"{name}/s", "kg/s", point.system.layout.gas.gas_constant).scale
 
     def number(value: float) -> str:
         return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
 
     return [
-        ["Part", "Volume [m3]", f"Gas [{name}]", "Share"],
+        ["Part", units.of("m3").label("Volume"), f"Gas [{name}]", "Share"],
         *(
-            [label, number(volume), number(mass / size), f"{mass / total[1]:.1%}"]
+            [
+                label,
+                number(units.of("m3").value(volume)),
+                number(mass / size),
+                f"{mass / total[1]:.1%}",
+            ]
             for label, (volume, mass) in [*rows, ("Total", total)]
         ),
     ]

@@ -14,6 +14,10 @@ from fmu_export.writing.exporting import export, require_fmu_name
 
 CHECK_FAILED = 1
 _SLOW_ABOVE = 1_500
+_AFTER_A_FAILURE = (
+    "\nIf the plant has changed, export the FMU again. If the FMU was exported with --open-loop, "
+    "give that here too."
+)
 
 
 def export_plant(options: Namespace) -> int:
@@ -104,6 +108,6 @@ def verify_fmu(options: Namespace) -> int:
         "problems": report.problems,
         "reduction": report.reduction or None,
     }
-    advice = "" if report.passed else "\nIf the plant has changed, export the FMU again."
+    advice = "" if report.passed else _AFTER_A_FAILURE
     print(json.dumps(summary, indent=2) if options.json else f"{report}{advice}")
     return 0 if report.passed else CHECK_FAILED

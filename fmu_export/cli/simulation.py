@@ -1,6 +1,7 @@
 """The commands simulate and linearity."""
 
 import json
+import re
 import sys
 from argparse import Namespace
 from contextlib import ExitStack
@@ -70,7 +71,9 @@ def simulate(options: Namespace) -> None:
             run = Trajectory(
                 time[rows], signals.inputs, result.u, realization(whole).outputs, run.y[rows]
             )
-            moved = [name for name in model.inputs if np.ptp(run[name])]
+            moved = [
+                name for name, u in zip(model.inputs, model.u0, strict=True) if any(run[name] != u)
+            ]
             figure = plot_run(run, [*moved, *model.outputs], Shown(), network)
             save_figure(figure, files.enter_context(replacing(options.plot)))
         if options.output:
@@ -141,6 +144,7 @@ def _inputs(
             units,
             network.gas,
             usual=dict(zip(units, model.u0, strict=True)).__getitem__,
+            is_difference=lambda name: display_of(model.signals[name]).is_of_a_difference,
             **arguments.table_options(options),
         )
         knots, inputs = (
@@ -153,7 +157,17 @@ def _inputs(
                 raise LinepackError(unknown("input", name, units))
             if name in inputs:
                 raise LinepackError(f"{options.inputs} gives this input too. Remove one.")
-        value = read_argument(name, text, units[name], network.gas.gas_constant)
+        shown = display_of(model.signals[name])
+        value = read_argument(
+            name, text, units[name], network.gas.gas_constant, shown.is_of_a_difference
+        )
+        rest = model.u0[model.inputs.index(name)]
+        is_far_off = abs(value - rest) > max(abs(rest), 3 * abs(shown.to_si(value) - rest))
+        if is_far_off and re.fullmatch(r"[-+.\deE]+", text):
+            warn(
+                f'--set "{name}={text}": a bare number is SI, so this is {shown.text(value, 4)}. '
+                f'Did you mean "{text} {shown.name}"?'
+            )
         inputs[name] = np.full(len(knots), value)
     if options.inputs and (resting := [name for name in units if name not in inputs]):
         values = dict(zip(units, model.u0, strict=True))

@@ -66,8 +66,8 @@ class Blueprint:
             require_dense(len(self.model.states), "an FMU")
         elif (self.runtime, self.signals) != ("native", "absolute"):
             raise LinepackError(
-                "a nonlinear FMU has the native runtime and absolute signals. "
-                "Leave those two as they are."
+                "--runtime python and --signals deviation are only for a linear FMU. "
+                "Leave them out."
             )
         if not self.model.inputs or not self.model.outputs:
             raise LinepackError(

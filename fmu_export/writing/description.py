@@ -136,7 +136,15 @@ def _units(root: Element, variables: list[Variable]) -> None:
             exponents = {base: int(powers[base]) for base in _BASE_UNITS if base in powers}
             _element(element, "BaseUnit", **exponents, **_affine(factor * unit.scale, unit.offset))
         displays = {key: v.display for v in users[name] if (key := _display_name(v))}
-        for key, shown in (_USUAL_DISPLAYS.get(name, {}) | displays).items():
+        # Some importers add a display unit's offset even to a deviation.
+        has_deviations = any(
+            v.relative or v.display.is_of_a_difference
+            for v in users[name]
+            if v.causality != "local"
+        )
+        usual = _USUAL_DISPLAYS.get(name, {}).items()
+        offered = {key: shown for key, shown in usual if not (shown.offset and has_deviations)}
+        for key, shown in (offered | displays).items():
             conversion = _affine(unit.scale / shown.scale, shown.value(unit.offset))
             _element(element, "DisplayUnit", name=key, **conversion)
 

@@ -40,7 +40,7 @@ def export(
         model = program.model
     elif parameters:
         raise LinepackError(
-            "a linear model has no parameters. Export the Network, with --nonlinear."
+            "a linear model has no parameters. Add --nonlinear, or in Python export the Network."
         )
     with located(f"{plant}: "):
         text = (

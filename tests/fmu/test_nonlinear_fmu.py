@@ -6,6 +6,7 @@ import fmpy
 import numpy as np
 import pytest
 from fmpy import fmi2
+from fmpy.fmi1 import FMICallException
 from fmu_support import Slave, unpacked
 from random_plants import KINDS, random_case
 from scipy.integrate import solve_ivp
@@ -378,3 +379,21 @@ def test_a_stepper_takes_units_and_questions_a_bare_pressure():
     assert stepper.time == 60
     with pytest.raises(LinepackError, match='mean "25 bar"'):
         stepper.set({"fill.p": 25})
+
+
+def test_a_trial_outside_the_plants_range_is_turned_back_but_cannot_be_read(tmp_path):
+    path = unpacked(load(COMPRESSOR_STATION), tmp_path, interface="model-exchange")
+    description = fmpy.read_model_description(path)
+    model = fmpy.instantiate_fmu(str(path), description, "ModelExchange")
+    model.setupExperiment(startTime=0.0)
+    for call in ("enterInitializationMode", "exitInitializationMode", "enterContinuousTimeMode"):
+        getattr(model, call)()
+    x, rates = np.zeros((2, description.numberOfContinuousStates))
+    model.getContinuousStates(np.ctypeslib.as_ctypes(x), len(x))
+    wild = -x
+    model.setContinuousStates(np.ctypeslib.as_ctypes(wild), len(x))
+    model.getDerivatives(np.ctypeslib.as_ctypes(rates), len(x))
+    assert rates == pytest.approx(1e6 * (x - wild))
+    output = next(v for v in description.modelVariables if v.causality == "output")
+    with pytest.raises(FMICallException):
+        model.getReal([output.valueReference])

@@ -89,3 +89,10 @@ def test_a_run_in_plant_units_reads_back_as_its_own_log(cli):
     assert table[0, 1:3] == pytest.approx([24, 76])
     compared = cli("compare", STATION, "run.csv")
     assert compared.status == 0 and "t/h" in compared.out
+
+
+def test_a_deviation_is_offered_no_display_unit_with_an_offset(tmp_path):
+    model = load(COMPRESSOR_STATION).linearize(inputs=["grid.T", "grid.p"])
+    path = export(model, tmp_path / "m.fmu", signals="deviation")
+    units = fmpy.read_model_description(path).unitDefinitions
+    assert {display.offset for unit in units for display in unit.displayUnits} == {0}

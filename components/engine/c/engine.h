@@ -155,9 +155,9 @@ static COLD void describe_failure(Engine *engine, char *text, size_t size) {
         lowest = engine->spare[at] < engine->spare[lowest] ? at : lowest;
     if (program->pressures && (engine->spare[lowest] < 0.1 || !program->unknowns))
         snprintf(text, size,
-                 "%.200s had fallen to %.2g%% of its operating point. The network cannot deliver "
+                 "%.200s had fallen to %.1f%% of its operating point. The network cannot deliver "
                  "these flows. Lower them.",
-                 pressure_name(program, lowest), 100 * engine->spare[lowest]);
+                 pressure_name(program, lowest), 100 * larger(engine->spare[lowest], 0));
     else
         snprintf(text, size,
                  "%.200s could not be solved. Check the inputs and that part, or put a volume "

@@ -11,9 +11,10 @@ typedef Program Model;
 
 typedef struct {
     Engine engine;
-    double *x;    /* in model exchange, the importer's states, less their operating point */
+    double *x;    /* in model exchange, the importer's states */
     double *told; /* not zero for each caution that has been logged */
-    double *rates, *resting;
+    double *rates, *resting, *last_good;
+    unsigned misses; /* trials in a row of the importer's solver that had no solution */
     bool has_readings, has_rates;
 } Core;
 

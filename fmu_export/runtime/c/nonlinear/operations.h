@@ -8,6 +8,7 @@
 #ifndef MOST_OPERATIONS_IN_A_STEP
 #define MOST_OPERATIONS_IN_A_STEP 3e10
 #endif
+enum { MOST_MISSES = 1000 };
 
 static const char *open_core(Instance *self, const char *location) {
     (void)location;
@@ -16,10 +17,11 @@ static const char *open_core(Instance *self, const char *location) {
            own = given + 2 * model->inputs + model->states + model->cautions;
     self->state_size = sizeof(State) + own * sizeof(double) + saved_size(model);
     self->state = allocate(self->state_size);
-    self->core.rates = allocate(2 * model->width * sizeof(double));
+    self->core.rates = allocate(3 * model->width * sizeof(double));
     if (!self->state || !self->core.rates)
         return OUT_OF_MEMORY;
     self->core.resting = self->core.rates + model->width;
+    self->core.last_good = self->core.resting + model->width;
     self->u = (double *)(self->state + 1);
     self->slope = self->u + given;
     self->slope_is_new = self->slope + model->inputs;
@@ -29,6 +31,7 @@ static const char *open_core(Instance *self, const char *location) {
 }
 
 static void reset_core(Instance *self) {
+    self->core.misses = 0;
     memcpy(self->u, self->model.u0, (self->model.inputs + self->model.settings) * sizeof(double));
 }
 
@@ -40,6 +43,7 @@ static void close_core(Instance *self) {
 static void restore_core(Instance *self, const State *saved) {
     memcpy(self->state, saved, self->state_size);
     forget_patterns(&self->core.engine);
+    self->core.misses = 0;
     self->core.has_readings = self->core.has_rates = false;
 }
 
@@ -48,7 +52,29 @@ static bool can_step(const Instance *self, double h) {
     return h < 1e100;
 }
 
+/* A solver's trial may lie far outside the plant's range. Importers stop at any status but OK, so
+   it gets steep rates that lead back, which make it reject that step. */
+static bool turns_back(Instance *self, double rates[]) {
+    Core *core = &self->core;
+    if (self->state->mode != INTEGRATING || core->misses >= MOST_MISSES)
+        return false;
+    Engine *engine = &core->engine;
+    copy_point(engine, core->last_good, engine->point);
+    if (take_states(self) &&
+        (core->has_rates = core->has_rates || evaluate(engine, engine->point, core->rates))) {
+        core->misses = 0;
+        return false;
+    }
+    copy_point(engine, engine->point, core->last_good);
+    core->misses++;
+    for (size_t state = 0; state < self->model.states; state++)
+        rates[state] = 1e6 * larger(smaller(engine->point[state] - core->x[state], 1e30), -1e30);
+    return true;
+}
+
 static bool find_rates(Instance *self, const char *function, double rates[]) {
+    if (turns_back(self, rates))
+        return true;
     if (!catch_up(self, function) || !update_rates(self, function))
         return false;
     for (size_t state = 0; state < self->model.states; state++)

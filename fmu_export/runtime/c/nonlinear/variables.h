@@ -23,7 +23,7 @@ static void log_cautions(Instance *self, const char *function) {
     for (size_t at = 0; at < self->model.cautions; at++)
         if (is_finite(times[at]) && self->core.told[at] == 0) {
             self->core.told[at] = 1;
-            note(self, LOG_WARNINGS, function, "%.200s from t = %.6g s: %.300s",
+            note(self, LOG_WARNINGS, function, "%.200s from t = %.6g s: %.400s",
                  caution_text(&self->model, at, true), times[at],
                  caution_text(&self->model, at, false));
         }
