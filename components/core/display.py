@@ -36,7 +36,10 @@ class DisplayUnit:
     def ascii_name(self) -> str:
         """For files that other programs read."""
         return (
-            self.name.replace("Δ", "delta_").replace("°", "deg").replace("μ", "u").replace("ü", "g")
+            self.name.replace("Δ", "delta_")
+            .replace("°", "deg")
+            .replace("μ", "u")
+            .replace("barü", "barg")
         )
 
     def value(self, si: Values) -> Values:

@@ -479,7 +479,7 @@ def test_loops_is_a_check_for_ci(cli):
 
 def test_a_margin_above_the_pipes_range_is_doubted():
     network = letdown(gain=2e-6).replace({"P1.segments": 1, "P1.length": 5000, "V.lag": 0.1})
-    with pytest.warns(LinepackWarning, match="PIC: a margin is set at .* P1"):
+    with pytest.warns(LinepackWarning, match="PIC: a margin is read at .* P1"):
         loop_margins(network.replace({"P1.density_at": "mean"}))
 
 
