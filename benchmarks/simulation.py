@@ -20,7 +20,10 @@ runs = {
     ),
 }
 levels = {"linepack": loop.y0}
-ours, seconds = runs["linepack"]() - loop.y0, {name: fastest(run, 15) for name, run in runs.items()}
+ours = runs["linepack"]() - loop.y0
+# In turns, so that a busy moment slows all alike.
+rounds = np.array([[fastest(run, 3) for run in runs.values()] for _ in range(10)])
+seconds = dict(zip(runs, rounds.min(axis=0), strict=True))
 table(
     ["A day at 1 Hz", "ms", "over linepack", "largest difference"],
     [
