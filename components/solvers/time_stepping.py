@@ -71,27 +71,41 @@ class Simulator:
         advance: Callable[[float], object],
     ) -> Array:
         """Where the engine cannot go on, IDAS tries. If that fails too, it can say more of why."""
-        if plant := self._plant:
-            nominal = [signal.nominal for signal in realization(self.model).inputs]
-            movement = (abs(u - self.model.u0) / nominal).max(initial=0)
-            tolerance = min(_ESTIMATE_OVER_ERROR * self._tolerance, 1e-3)
+        # Whether a step ends on a kink is chance, so other steps often get past it.
+        for sharpening in (1, 0.3, 0.03):
             with suppress(StuckError):
-                plant.start(times[0], tolerance, from_rest=from_rest, movement=movement)
-                y = plant.run(times, u, ramp, advance)
-                # The operating point has warned of its own.
-                paths, point = self._point.system.layout.wiring.paths, self._point
-                resting = point.system.raised(point.unknowns, point.parameters(IN_MOTION))
-                known = {(paths[part], text) for text, parts in resting.items() for part in parts}
-                for message in caution_messages(
-                    {k: t for k, t in plant.raised().items() if k not in known}
-                ):
-                    warn(message)
-                return y
+                if plant := self._plant:
+                    return self._on_engine(plant, times, u, ramp, from_rest, advance, sharpening)
         try:
             return self.reference.run(times, u, ramp, from_rest, advance)
         finally:
             for message in caution_messages(self.reference.first_times):
                 warn(message)
+
+    def _on_engine(
+        self,
+        plant: RunningPlant,
+        times: Array,
+        u: Array,
+        ramp: bool,
+        from_rest: bool,
+        advance: Callable[[float], object],
+        sharpening: float,
+    ) -> Array:
+        nominal = [signal.nominal for signal in realization(self.model).inputs]
+        movement = (abs(u - self.model.u0) / nominal).max(initial=0)
+        tolerance = min(_ESTIMATE_OVER_ERROR * self._tolerance, 1e-3) * sharpening
+        plant.start(times[0], tolerance, from_rest=from_rest, movement=movement)
+        y = plant.run(times, u, ramp, advance)
+        # The operating point has warned of its own.
+        paths, point = self._point.system.layout.wiring.paths, self._point
+        resting = point.system.raised(point.unknowns, point.parameters(IN_MOTION))
+        known = {(paths[part], text) for text, parts in resting.items() for part in parts}
+        for message in caution_messages(
+            {k: t for k, t in plant.raised().items() if k not in known}
+        ):
+            warn(message)
+        return y
 
     def _check_bounds(self, u: Array) -> None:
         for name, values in zip(self.model.inputs, u.T, strict=True):

@@ -3,6 +3,8 @@
 benchmarks/robustness.py runs a thousand of the same plants.
 """
 
+from itertools import product
+
 import numpy as np
 import pytest
 from random_plants import KINDS, METERED, gain_errors, imbalances, random_case
@@ -19,8 +21,11 @@ def port_signals(network, kinds):
     ]
 
 
-@pytest.mark.parametrize("station", [False, True])
-@pytest.mark.parametrize("seed", range(12))
+# In the last three, flows turn in several places at once.
+@pytest.mark.parametrize(
+    ("seed", "station"),
+    [*product(range(12), [False, True]), (1149, True), (1333, True), (1822, True)],
+)
 def test_a_run_finishes_and_conserves_mass_and_energy(seed, station):
     kind = KINDS[seed % 4]
     mass, energy = imbalances(random_case(seed, kind, types=METERED, station=station))

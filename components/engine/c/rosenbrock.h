@@ -8,6 +8,7 @@ typedef enum { ARRIVED, UNDER_WAY, STUCK } Outcome;
 
 /* In seconds. Where no step this long passes, as at a jump in a law, backward Euler takes one. */
 #define SHORTEST_STEP 1e-7
+#define LONGEST_RESCUE 1e-3
 enum { MOST_RESCUES_IN_A_ROW = 1000 };
 
 static HOT void add_multiple(double *restrict sum, const double *restrict vector, double factor,
@@ -60,16 +61,28 @@ static double attempt(Engine *engine, const Method *method, double h, const doub
     return error;
 }
 
-static bool rescue(Engine *engine, double h, const double *slope) {
-    copy_point(engine, engine->goal, engine->point);
-    if (slope)
-        add_multiple(engine->goal + engine->program->unknowns, slope, h, engine->program->inputs);
-    if (++engine->course->rescues > MOST_RESCUES_IN_A_ROW || !reach_goal(engine, WHOLE, 1 / h))
-        return false;
-    engine->course->time += h;
-    engine->course->step = 80 * SHORTEST_STEP;
-    watch_point(engine);
-    return true;
+/* Returns the length of the step that it took, or zero. Where flows turn in several places at once,
+   a short step may end among the kinks, while a longer one clears them. */
+static double rescue(Engine *engine, double shortest, double left, const double *slope) {
+    double *before = engine->stages[2];
+    copy_point(engine, before, engine->point);
+    if (++engine->course->rescues > MOST_RESCUES_IN_A_ROW)
+        return 0;
+    for (double length = shortest; length < 2 * LONGEST_RESCUE; length *= 4) {
+        double h = smaller(length, left);
+        copy_point(engine, engine->goal, before);
+        if (slope)
+            add_multiple(engine->goal + engine->program->unknowns, slope, h,
+                         engine->program->inputs);
+        if (reach_goal(engine, WHOLE, 1 / h)) {
+            engine->course->time += h;
+            engine->course->step = 80 * SHORTEST_STEP;
+            watch_point(engine);
+            return h;
+        }
+        copy_point(engine, engine->point, before);
+    }
+    return 0;
 }
 
 /* How many attempts take about this many operations. */
@@ -125,8 +138,9 @@ static Outcome advance(Engine *engine, double *left, const double *slope, uint64
             course->step = h * change, refusals++;
         } else {
             /* Gas that keeps turning at zero flow can take many, so they grow. */
-            h = smaller(10 * SHORTEST_STEP * smaller(1 + course->rescues, 100), *left);
-            if (!rescue(engine, h, slope))
+            h = rescue(engine, 10 * SHORTEST_STEP * smaller(1 + course->rescues, 100), *left,
+                       slope);
+            if (h == 0)
                 return STUCK;
             *left -= h, refusals = 0;
         }
