@@ -12,6 +12,7 @@ from components import Demand, Gas, LinearModel, Network, Pipe, Supply, ThermalP
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "examples"
+FAULTS = ROOT / "tests" / "faults"
 LOOP = EXAMPLES / "recycle_loop.toml"
 COMPRESSOR_STATION = EXAMPLES / "compressor_station.toml"
 STATION = EXAMPLES / "station.toml"

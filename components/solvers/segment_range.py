@@ -67,7 +67,9 @@ def _first_to_err(lines: _Lines, symmetric: bool) -> tuple[float, int]:
     )
     for _ in range(8):
         # The error swings as it grows, so each round narrows down its first crossing.
-        may_limit = lines.frequency(low) <= lines.frequency(high).min()
+        earliest = lines.frequency(low)
+        # Once the two ends meet, rounding decides which gives the higher frequency.
+        may_limit = earliest <= np.maximum(earliest, lines.frequency(high)).min()
         lines, low, high = lines.only(may_limit), low[may_limit], high[may_limit]
         sizes = np.geomspace(low, high, int(np.clip(1e5 // len(low), 4, 400)))
         gamma = propagation(lines.frequency(sizes), lines.resistance, lines.inertia, lines.capacity)

@@ -5,7 +5,7 @@ import zipfile
 
 import numpy as np
 import pytest
-from support import C2, between, line, pipe, random_mesh, shared, warm_pipe
+from support import C2, FAULTS, between, line, pipe, random_mesh, warm_pipe
 
 from components import (
     Demand,
@@ -106,8 +106,18 @@ def test_the_range_of_temperatures_follows_the_blur_of_upwind_segments():
     assert abs(model.frequency_response(limit)[0, 0]) == pytest.approx(0.98, abs=2e-3)
 
 
+def test_every_length_of_pipe_has_a_range_that_falls_as_it_grows():
+    # Rounding once left no pipe to set the range, for about one length in 400.
+    plant = load(FAULTS / "running/one_pipe.toml")
+    limits = [
+        plant.replace({"P.length": length}).linearize().accuracy.frequency
+        for length in range(8299, 8699)
+    ]
+    assert (np.diff(limits) < 0).all()
+
+
 def test_the_range_travels_with_the_model_to_every_page(cli, tmp_path):
-    path = shared("faults/two_trains.toml")
+    path = FAULTS / "two_trains.toml"
     model = load(path).linearize()
     assert model.accuracy.pipe == "line" and model.accuracy.frequency < 0.69 / 5
     assert reduce(model, 10).accuracy == model.accuracy
