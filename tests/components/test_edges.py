@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from support import COMPRESSOR_STATION, between, line, pipe, shared, warm_pipe
+from support import COMPRESSOR_STATION, FAULTS, between, line, pipe, shared, warm_pipe
 
 from components import (
     Component,
@@ -40,7 +40,7 @@ ZR = 0.95 * 518.28
 
 
 def fault(name):
-    return load(shared(f"faults/{name}.toml"))
+    return load(FAULTS / f"{name}.toml")
 
 
 def messages(work):
@@ -324,7 +324,7 @@ def test_a_sweep_passes_on_its_points_warnings(tmp_path, exported):
 def test_a_log_with_a_speed_is_compared(nonlinear):
     station = load(COMPRESSOR_STATION)
     with pytest.warns(LinepackWarning, match="not in the table, so they stay"):
-        result = compare(station, shared("faults/speed_log.csv"), nonlinear=nonlinear)
+        result = compare(station, FAULTS / "speed_log.csv", nonlinear=nonlinear)
     assert result.offset["scrubber.p"] == pytest.approx(
         44.6e5 - station.steady_state()["scrubber.p"], abs=500
     )

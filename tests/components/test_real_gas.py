@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-from support import ROOT, between, line, optional, pipe, shared, warm_pipe
+from support import FAULTS, ROOT, between, line, optional, pipe, warm_pipe
 
 from components import (
     Component,
@@ -220,7 +220,7 @@ def test_a_constant_gas_by_name_says_how_far_off_it_is():
     with pytest.warns(
         LinepackWarning, match=r'stored gas per bar is \d+% low.*heat capacity is \d+% low.*"real"'
     ):
-        load(shared("faults/compression.toml")).steady_state()
+        load(FAULTS / "compression.toml").steady_state()
     assert (
         not line(pipe(), pressure=5e5, flow=1, gas=Gas("methane", pressure=5e5))
         .steady_state()
@@ -229,7 +229,7 @@ def test_a_constant_gas_by_name_says_how_far_off_it_is():
 
 
 def test_the_faults_compression_is_right_with_a_real_gas():
-    plant = load(shared("faults/compression.toml"))
+    plant = load(FAULTS / "compression.toml")
     plant.gas = plant.gas.replace(model="real")
     assert plant.steady_state()["K.discharge_temperature"] == pytest.approx(348.1, abs=0.1)
 

@@ -6,7 +6,7 @@ import pytest
 from fmpy.fmi1 import FMICallException
 from fmu_importers import Instance
 from fmu_support import Slave, unpacked
-from support import LOOP, advection, bare, closed_line, relative_gap, shared
+from support import FAULTS, LOOP, advection, bare, closed_line, relative_gap
 
 from components import load
 from fmu_export import export, verify
@@ -177,7 +177,7 @@ def test_the_default_tolerance_keeps_cvode_within_half_a_percent(tmp_path, loop,
 
 
 def test_cvode_gets_through_the_default_experiment_of_a_slow_plant_that_rings(tmp_path):
-    model = load(shared("faults/two_trains.toml")).linearize()
+    model = load(FAULTS / "two_trains.toml").linearize()
     path = str(export(model, tmp_path / "m.fmu", interface="model-exchange"))
     result = fmpy.simulate_fmu(path, start_values={model.inputs[0]: 1.05 * model.u0[0]})
     assert result["time"][-1] >= 1000

@@ -6,7 +6,7 @@ import random
 import openpyxl
 import pytest
 from openpyxl.styles import Font
-from support import line, pipe, shared
+from support import FAULTS, line, pipe
 
 from components import LinepackError, Pipe, import_network, load
 
@@ -28,7 +28,7 @@ def read(tmp_path):
 
 
 def known(name, **settings):
-    return import_network(shared(f"faults/line_lists/{name}.csv"), settings=ENDS | settings)
+    return import_network(FAULTS / f"line_lists/{name}.csv", settings=ENDS | settings)
 
 
 @pytest.mark.parametrize(
