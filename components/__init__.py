@@ -44,7 +44,6 @@ from components.network.nominal import Nominal
 from components.network.subnetwork import Subnetwork
 
 # isort: split
-from components.equations.operating_point import OperatingPoint
 from components.formats.plant_reader import load
 from components.library.blower import Blower
 from components.library.boundaries import Demand, Supply
@@ -79,6 +78,7 @@ from components.linear.other_tools import discretize, from_control, to_control, 
 from components.linear.signal import Signal
 from components.linear.trajectory import Trajectory
 from components.plant import Network
+from components.results.operating_point import OperatingPoint
 
 if TYPE_CHECKING:
     from components.analysis.blocks import block

@@ -12,8 +12,6 @@ from components.core.progress import progress
 from components.core.summary import summary_of
 from components.core.units import is_standard_volume, si_exponents
 from components.equations.building import build_system
-from components.equations.operating_point import inner_point
-from components.equations.point_tables import PointTables
 from components.formats.matrix_files import model_suffix
 from components.formats.text import opened, read_bytes, read_text
 from components.gases.coolprop import QUICK_START
@@ -23,6 +21,8 @@ from components.linear.reduction_record import Fingerprint
 from components.linear.signal import display_of
 from components.network.editing import as_text
 from components.plant import compiled, simulator, solving_once
+from components.results.operating_point import inner_point
+from components.results.point_tables import PointTables
 
 if TYPE_CHECKING:
     from components.analysis.linearity import linearity_by_input, settling_times
@@ -30,11 +30,11 @@ if TYPE_CHECKING:
     from components.engine.program import Program
     from components.engine.settings import nearby
     from components.engine.tapes import section
-    from components.equations.settings_record import differing, settings_record
     from components.formats.plant_writer import plant_text
     from components.formats.result_table import trajectory_csv
     from components.formats.signal_table import not_in_table, read_signal_table
     from components.importing.import_network import inputs_beside
+    from components.layout.settings_record import differing, settings_record
     from components.linear.excitation import Excitation, excitations
     from components.linear.modal import ModalForm, modal_form
     from components.solvers.time_stepping import Simulator
@@ -50,7 +50,7 @@ else:
             "engine.program": "Program",
             "engine.settings": "nearby",
             "engine.tapes": "section",
-            "equations.settings_record": "differing settings_record",
+            "layout.settings_record": "differing settings_record",
             "formats.plant_writer": "plant_text",
             "formats.result_table": "trajectory_csv",
             "formats.signal_table": "not_in_table read_signal_table",

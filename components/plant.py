@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from components.control.deviations import with_blocks_pinned
+from components.control.loop_gains import wrong_signs
 from components.core.arrays import Array
 from components.core.errors import LinepackError, warn
 from components.core.garbage import not_collecting
 from components.equations.building import build_system, segment_loads
-from components.equations.controllers import idle_controllers, pin_blocks, wrong_signs
-from components.equations.interface import Interface
-from components.equations.operating_point import OperatingPoint, public_point
-from components.equations.slopes import slopes_at
+from components.equations.jacobians import slopes_at
 from components.equations.system import Jacobians, Point, System
+from components.layout.controllers import idle_controllers
+from components.layout.interface import Interface
 from components.library.thermal_pipe import ThermalPipe
 from components.linear.accuracy import Accuracy, Origin
 from components.linear.model import (
@@ -31,6 +32,7 @@ from components.linear.model import (
 from components.linear.trajectory import Inputs, Trajectory
 from components.network.description import Description, contents
 from components.network.editing import as_text, driven_inputs, with_changes, without_blocks
+from components.results.operating_point import OperatingPoint, public_point
 from components.solvers.linear_range import linear_run_doubts
 from components.solvers.linearization import linearize
 from components.solvers.segment_range import segment_accuracy
@@ -268,7 +270,7 @@ def _checked_tolerance(tolerance: float) -> float:
 
 def _point_of(system: System, known: Mapping[str, float]) -> Point:
     point = stated_point(system) if system.stated else solve_steady(system, known)
-    pin_blocks(point)
+    point = with_blocks_pinned(point)
     return replace(
         point, notes=(*point.notes, *idle_controllers(system.layout), *wrong_signs(point))
     )

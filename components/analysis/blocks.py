@@ -7,14 +7,14 @@ from components.core.errors import LinepackError
 from components.core.parameters import Input
 from components.core.ports import Port
 from components.core.symbols import Equations
-from components.equations.operating_point import OperatingPoint, inner_point
-from components.equations.roles import pressure_roles, steady_form
-from components.equations.tracing import trace_variant
 from components.gases.gas import Gas
 from components.linear.model import LinearModel
 from components.network.nominal import Nominal
 from components.network.subnetwork import Subnetwork
 from components.plant import Network, find_point, linear_model
+from components.results.operating_point import OperatingPoint, inner_point
+from components.tracing.roles import pressure_roles, steady_form
+from components.tracing.tracer import trace_variant
 
 
 class _GivenPressure(Component):

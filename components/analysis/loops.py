@@ -8,15 +8,17 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 from scipy.sparse import csc_array
 
+from components.control.loop_gains import loop_gains
+from components.control.modes import block_modes
 from components.core.arrays import Array
 from components.core.errors import LinepackError, warn
 from components.core.summary import Summarized, Summary
-from components.equations.controllers import Controller, controllers, loop_gains
-from components.equations.point_tables import PointTables
-from components.equations.slopes import slopes_at
+from components.equations.jacobians import slopes_at
 from components.equations.system import Point
+from components.layout.controllers import Controller, controllers
 from components.library.transmitter import Transmitter
 from components.plant import Network, find_point, linear_model
+from components.results.point_tables import PointTables
 
 _MOST_FREQUENCIES = 6_000
 # A loop gain below this sets no margin that anyone would ask about.
@@ -92,9 +94,9 @@ def loop_margins(network: Network) -> Loops:
     for message in model.notes:
         warn(message)
     poles, gains_at = model.poles(), _exact_gains(point, found)
-    omega, gains = _sampled(gains_at, poles)
+    (omega, gains), modes = _sampled(gains_at, poles), block_modes(point)
     loops = {
-        name: _margins(gains_at, at, omega, gains[:, at], point.modes.get(name, "is active"))
+        name: _margins(gains_at, at, omega, gains[:, at], modes.get(name, "is active"))
         for at, name in enumerate(controller.name for controller in found)
     }
     for name, loop in loops.items() if (accuracy := model.accuracy) else ():

@@ -3,10 +3,10 @@
 import numpy as np
 
 from components.equations.system import Point
-from components.equations.trace import SEGMENTS
 from components.library.pipe_base import PipeBase, area, gas_density
 from components.library.tank import Tank
 from components.library.thermal_tank import ThermalTank
+from components.tracing.trace import SEGMENTS
 
 
 def stored_gas(point: Point) -> dict[str, tuple[float, float]]:

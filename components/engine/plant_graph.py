@@ -12,10 +12,10 @@ from components.core.ports import AT_REST, IN_MOTION, Stillness
 from components.engine import graph as g
 from components.engine.elimination import dependences, eliminate
 from components.engine.graph import ZERO, Graph
-from components.equations.interface import Interface
 from components.equations.motion import Motion
-from components.equations.signals import InputPlace
 from components.equations.system import Point
+from components.layout.interface import Interface
+from components.layout.signals import InputPlace
 
 Entries = Sequence[tuple[int, object, int]]
 """Places in the groups' parameters: the group, its rows, and the column."""

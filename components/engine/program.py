@@ -18,10 +18,10 @@ from components.engine import graph as g
 from components.engine.derivatives import gradients
 from components.engine.plant_graph import PlantGraph, Setting, given_places
 from components.engine.tapes import section, tapes
-from components.equations.initial import initial_states
-from components.equations.interface import Interface
 from components.equations.motion import JUNCTION_TOLERANCE, Motion
 from components.equations.system import Point
+from components.layout.initial import initial_states
+from components.layout.interface import Interface
 from components.linear.model import LinearModel, realization
 from components.linear.signal import Signal, display_of
 

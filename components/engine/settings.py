@@ -13,12 +13,12 @@ from components.core.parameters import Input, Parameter, limits, read_argument
 from components.core.parametrized import settings_of
 from components.engine.plant_graph import Setting
 from components.equations.building import build_system
-from components.equations.interface import Interface
 from components.equations.motion import Motion
 from components.equations.system import Point, System
-from components.equations.trace import Trace
+from components.layout.interface import Interface
 from components.network.description import Description, setting_with_units
 from components.network.editing import as_text
+from components.tracing.trace import Trace
 
 _STRUCTURAL = (
     "it changes the structure of the equations, so an FMU cannot have it as a parameter. "

@@ -1,1 +1,1 @@
-"""From a described plant to a System of equations. It imports core, gases and network."""
+"""A plant's System of equations, a Point in its unknowns, and the Jacobians there."""

@@ -7,13 +7,13 @@ import numpy as np
 from components.core.component import Conduit
 from components.core.errors import LinepackError, listing, located
 from components.core.units import ActualFlow, StandardFlow
-from components.equations.controllers import check_controllers
-from components.equations.initial import initial_values
-from components.equations.layout import Layout, Load
-from components.equations.levels import level_nodes
-from components.equations.linking import link_wires
 from components.equations.system import Point, Stated, System
 from components.gases.gas import Gas
+from components.layout.controllers import check_controllers
+from components.layout.initial import initial_values
+from components.layout.layout import Layout, Load
+from components.layout.levels import level_nodes
+from components.layout.linking import link_wires
 from components.network.description import Description, contents
 from components.network.nominal import Nominal
 from components.network.wires import with_wired_blocks

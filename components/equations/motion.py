@@ -4,8 +4,8 @@ import numpy as np
 
 from components.core.arrays import Flags, Indices
 from components.core.ports import IN_MOTION
-from components.equations.interface import Interface
 from components.equations.system import Point
+from components.layout.interface import Interface
 
 # The gas in a junction follows its flows at once. Where those are mere rounding, so is its rate.
 JUNCTION_TOLERANCE = 1e-7

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from components.core.arrays import Array, Indices
-from components.equations.levels import islands
 from components.equations.system import System
+from components.layout.levels import islands
 
 
 @dataclass(frozen=True)

@@ -14,14 +14,14 @@ from components.core.block import Block
 from components.core.display import DisplayUnit
 from components.core.errors import LinepackError, listing
 from components.core.ports import AT_REST, Stillness
-from components.equations.cells import Cells
-from components.equations.heights import open_loops
-from components.equations.interface import Interface
-from components.equations.layout import Layout
-from components.equations.levels import islands
-from components.equations.plant_units import PlantUnits
-from components.equations.signals import Signals
 from components.gases.doubts import constant_gas_doubts
+from components.layout.cells import Cells
+from components.layout.heights import open_loops
+from components.layout.interface import Interface
+from components.layout.layout import Layout
+from components.layout.levels import islands
+from components.layout.signals import Signals
+from components.network.plant_units import PlantUnits
 
 
 class Stated(NamedTuple):
@@ -61,7 +61,8 @@ class System:
 
     @cached_property
     def units(self) -> PlantUnits:
-        return PlantUnits(self.layout, self.written)
+        layout = self.layout
+        return PlantUnits(layout.wiring, layout.gas, layout.joint_count, self.written)
 
     def interface(
         self, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None
@@ -215,20 +216,6 @@ class Point:
             *self._gas_doubts(),
             *system.units.doubts(),
         )
-
-    @cached_property
-    def modes(self) -> dict[str, str]:
-        """What each block that has modes is doing."""
-        found, layout = {}, self.system.layout
-        for cells in layout.groups:
-            if texts := list(cells.trace.modes):
-                flags = cells.trace.mode_flags(self.unknowns[cells.unknowns], cells.parameters) != 0
-                for part, held in zip(cells.parts.tolist(), flags, strict=True):
-                    text = texts[held.argmax()] if held.any() else ""
-                    # A selector names its input, and the user knows that by its source.
-                    last = text.rpartition(" ")[2]
-                    found[part] = text.removesuffix(last) + layout.sources.get((part, last), last)
-        return {layout.wiring.paths[part]: text for part, text in sorted(found.items()) if text}
 
     def _gas_doubts(self) -> list[str]:
         layout = self.system.layout

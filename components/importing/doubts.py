@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from components.core.errors import listing
 from components.core.units import ATMOSPHERE
-from components.equations.operating_point import OperatingPoint
 from components.importing.assembly import Assembly
 from components.library.boundaries import Supply
 from components.library.pipe import Pipe
+from components.results.operating_point import OperatingPoint
 
 _LINE_PRESSURE_WITHIN = 0.1
 

@@ -10,7 +10,6 @@ from pathlib import Path
 from components.core.errors import LinepackError, LinepackWarning, listing, located, shown, unknown
 from components.core.files import PathLike, replacing, write_whole
 from components.core.parameters import Parameter, located_read
-from components.equations.operating_point import OperatingPoint
 from components.formats.cell_numbers import DECIMAL_MARKS
 from components.formats.plant_writer import plant_text
 from components.formats.text import decode, read_bytes, read_text
@@ -27,6 +26,7 @@ from components.library.friction import FRICTION_LAWS
 from components.library.pipe import Pipe
 from components.library.resistance import Resistance
 from components.plant import Network
+from components.results.operating_point import OperatingPoint
 
 _RATIOS = (1.0, 1.1, 1.25, 1.5)
 

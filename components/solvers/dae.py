@@ -9,9 +9,9 @@ from scipy.sparse.linalg import splu
 
 from components.core.arrays import Array, Flags, Indices, row_maxima
 from components.core.ports import IN_MOTION
-from components.equations.interface import Interface
 from components.equations.motion import Motion
 from components.equations.system import Point
+from components.layout.interface import Interface
 
 _EXPAND_UP_TO = 20_000
 

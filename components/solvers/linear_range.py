@@ -13,8 +13,8 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from components.core.arrays import Array
-from components.equations.interface import Interface
 from components.equations.system import Jacobians, Point, System
+from components.layout.interface import Interface
 
 _STEPS = 24
 _MOST_AT_ONCE = 100_000

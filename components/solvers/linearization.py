@@ -6,10 +6,10 @@ from scipy.sparse import csr_array, diags_array, eye_array, hstack
 from components.core.errors import LinepackError, listing
 from components.core.parameters import limits
 from components.core.ports import STILL_FLOW
-from components.equations.interface import Interface
-from components.equations.layout import Layout
-from components.equations.slopes import slopes_at
+from components.equations.jacobians import slopes_at
 from components.equations.system import Point
+from components.layout.interface import Interface
+from components.layout.layout import Layout
 from components.linear.diagnosis import singular_part
 from components.linear.elimination import solve_sparse
 from components.linear.model import LinearModel

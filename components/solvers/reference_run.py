@@ -10,9 +10,9 @@ from scipy.sparse import csr_array
 
 from components.core.arrays import Array, Flags
 from components.core.errors import LinepackError
-from components.equations.initial import initial_states
-from components.equations.interface import Interface
 from components.equations.system import Point
+from components.layout.initial import initial_states
+from components.layout.interface import Interface
 from components.linear.diagnosis import turning_singular
 from components.linear.model import LinearModel, realization
 from components.solvers.dae import Dae

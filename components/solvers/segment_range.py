@@ -9,8 +9,8 @@ import numpy as np
 from components.core.arrays import Array, Flags, Indices
 from components.core.ports import STILL_FLOW
 from components.core.transmission import LARGEST_WAVE_ERROR, propagation, wave_error
-from components.equations.cells import Cells
 from components.equations.system import Point
+from components.layout.cells import Cells
 from components.linear.accuracy import Accuracy, narrowest
 
 # No ladder errs below the first size of γ, and each does by the second for each of its segments.

@@ -7,10 +7,10 @@ from scipy.sparse import csr_array
 
 from components.core.arrays import Array, Indices
 from components.core.errors import LinepackError
-from components.equations.roles import pressure_roles
 from components.equations.system import Point, System
 from components.solvers.newton import SingularError, factorize
 from components.solvers.steady_equations import Group, SteadyEquations
+from components.tracing.roles import pressure_roles
 
 _MOST_ITERATIONS = 40
 # A stated point is no equilibrium. That matters where it changes a slope by more than this.

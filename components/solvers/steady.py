@@ -7,9 +7,8 @@ import numpy as np
 from components.core.arrays import Array
 from components.core.errors import LinepackError
 from components.core.ports import AT_REST, IN_MOTION, STILL_FLOW, Stillness
-from components.equations.layout import Layout
 from components.equations.system import Point, System
-from components.equations.trace import symbols_in
+from components.layout.layout import Layout
 from components.solvers.false_equilibria import check_equilibrium, check_leaks
 from components.solvers.newton import (
     Attempt,
@@ -22,6 +21,7 @@ from components.solvers.newton import (
 )
 from components.solvers.steady_equations import SteadyEquations, pass_signals_on
 from components.solvers.steady_failures import control_failure, failure, undeliverable
+from components.tracing.trace import symbols_in
 
 _CONDENSE_FROM = 400
 _RELAX_UP_TO = 20_000

@@ -8,12 +8,12 @@ from scipy.sparse import csr_array
 
 from components.core.arrays import Array, Indices, assemble
 from components.core.ports import AT_REST, Stillness
-from components.equations.cells import Cells
-from components.equations.kernels import JacobianKernel
-from components.equations.layout import Layout
-from components.equations.roles import SteadyForm, steady_form
 from components.equations.system import System
+from components.layout.cells import Cells
+from components.layout.layout import Layout
 from components.solvers.condensing import Condenser
+from components.tracing.kernels import JacobianKernel
+from components.tracing.roles import SteadyForm, steady_form
 
 # In the first step of the search, each part is linearised at this loss of pressure.
 _TRIAL_LOSS = 0.01

@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.sparse import csr_array
 
+from components.control.modes import block_modes
 from components.core.arrays import Array
 from components.core.errors import LinepackError, listing
-from components.equations.controllers import controllers
 from components.equations.sections import blocked_in
 from components.equations.system import Point
+from components.layout.controllers import controllers
 from components.linear.diagnosis import singular_part
 from components.solvers.newton import SingularError, factorize
 from components.solvers.steady_equations import SteadyEquations
@@ -25,19 +26,19 @@ def control_failure(equations: SteadyEquations, x: Array) -> LinepackError:
             rows = equations.layout_equation[singular_part(instant)[0]]
             if error := layout.algebraic_loop(rows):
                 return error
-    misses = []
+    misses, modes = [], block_modes(point)
     for controller in controllers(layout):
         name, block = controller.name, layout.wiring.parts[controller.part]
         if (
             getattr(block, "holds_its_measurement", False) is True
-            and point.modes.get(name) == "is active"
+            and modes.get(name) == "is active"
         ):
             wanted, found = point[f"{name}.setpoint"], point[f"{name}.measurement"]
             misses.append(
                 (abs(found - wanted) / max(abs(wanted), abs(found), 1e-9), name, wanted, found)
             )
     if not misses or not max(misses)[0] > 1e-6:
-        stuck = [f"{name} {mode}" for name, mode in point.modes.items() if mode.endswith("limit")]
+        stuck = [f"{name} {mode}" for name, mode in modes.items() if mode.endswith("limit")]
         if not stuck:
             advice = "Check also that the controllers can meet the demands."
             return LinepackError(f"{failure(equations, x)} {advice}")

@@ -13,8 +13,8 @@ from components.core.ports import IN_MOTION
 from components.core.progress import progress
 from components.engine.library import RunningPlant, StuckError, caution_messages, library
 from components.engine.program import MOST_UNKNOWNS, Program
-from components.equations.interface import Interface
 from components.equations.system import Point
+from components.layout.interface import Interface
 from components.linear.model import LinearModel, realization
 from components.linear.signal import display_of
 from components.linear.trajectory import Inputs, Trajectory, checked_times, input_table

@@ -16,13 +16,13 @@ from components.core.errors import LinepackError, LinepackWarning, listing, unkn
 from components.core.files import PathLike, replacing
 from components.core.progress import progress
 from components.core.summary import summary_of
-from components.equations.controllers import controllers
-from components.equations.operating_point import inner_point
-from components.equations.point_tables import PointTables
+from components.layout.controllers import controllers
 from components.linear.model import LinearModel, stability_text
 from components.linear.reduction import reduce
 from components.network.description import contents
 from components.plant import Network, solving_once
+from components.results.operating_point import inner_point
+from components.results.point_tables import PointTables
 from components.views import report_tables as tables
 from components.views.figures import MOST_PANELS
 from components.views.maps import mapped_compressors, plot_maps

@@ -7,14 +7,14 @@ from typing import NamedTuple
 from components.core.block import Block
 from components.core.component import Component, Conduit, ports_of
 from components.core.errors import LinepackError
-from components.equations.controllers import controllers
-from components.equations.operating_point import inner_point
-from components.equations.point_tables import PointTables
 from components.equations.system import Point
+from components.layout.controllers import controllers
 from components.library.blower import Blower
 from components.library.compressor import Compressor
 from components.library.transmitter import Transmitter
 from components.plant import Network
+from components.results.operating_point import inner_point
+from components.results.point_tables import PointTables
 from components.views import symbols
 from components.views.diagram import INK, Diagram, Item
 

@@ -18,7 +18,7 @@ from components import (
     Supply,
     load,
 )
-from components.equations.kernels import JacobianKernel, Kernel
+from components.tracing.kernels import JacobianKernel, Kernel
 
 AREA = math.pi * 0.7**2 / 4
 

@@ -10,19 +10,24 @@ import components
 from components import backend
 
 BASE = {"core", "gases", "network"}
+SYSTEM = BASE | {"tracing", "layout", "equations"}
 MAY_IMPORT = {
     "core": set(),
     "gases": {"core"},
     "network": {"core", "gases"},
     "library": set(),
-    "equations": BASE,
+    "tracing": {"core", "gases"},
+    "layout": BASE | {"tracing"},
+    "equations": BASE | {"tracing", "layout"},
+    "control": {"core", "layout", "equations"},
+    "results": BASE | {"equations", "control"},
     "linear": {"core"},
-    "engine": BASE | {"equations", "linear"},
-    "solvers": {"core", "equations", "linear", "engine"},
+    "engine": SYSTEM | {"linear"},
+    "solvers": {"core", "tracing", "layout", "equations", "control", "linear", "engine"},
     "formats": BASE | {"library", "linear", "plant"},
-    "importing": BASE | {"library", "equations", "formats", "plant"},
-    "analysis": BASE | {"library", "equations", "solvers", "linear", "formats", "plant"},
-    "views": BASE | {"library", "equations", "linear", "analysis", "plant"},
+    "importing": BASE | {"library", "layout", "results", "formats", "plant"},
+    "analysis": SYSTEM | {"library", "control", "results", "solvers", "linear", "formats", "plant"},
+    "views": SYSTEM | {"library", "results", "linear", "analysis", "plant"},
 }
 SOLVERS = {
     "steady",

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from components.core.arrays import Array, Flags, Indices
 from components.core.ports import STILL_FLOW
-from components.equations.trace import Trace
+from components.tracing.trace import Trace
 
 
 @dataclass(frozen=True)

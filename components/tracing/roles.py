@@ -6,8 +6,8 @@ import casadi
 import numpy as np
 
 from components.core.ports import Stillness
-from components.equations.kernels import JacobianKernel, Kernel, column
-from components.equations.trace import Trace
+from components.tracing.kernels import JacobianKernel, Kernel, column
+from components.tracing.trace import Trace
 
 
 class SteadyForm:

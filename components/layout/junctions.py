@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from components.core.ports import AT_REST
-from components.equations.cells import Cells
-from components.equations.mixing import junction_trace
+from components.layout.cells import Cells
+from components.tracing.mixing import junction_trace
 
 _NODE, _FLOW, _OUTWARD, _SENT, _HELD, _PART = range(6)
 

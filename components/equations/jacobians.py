@@ -9,9 +9,9 @@ from scipy.sparse.linalg import splu
 from components.core.arrays import Flags, row_maxima
 from components.core.parameters import limits
 from components.core.ports import STILL_FLOW
-from components.equations.interface import Interface
 from components.equations.sections import blocked_in
 from components.equations.system import Jacobians, Point
+from components.layout.interface import Interface
 
 _NUDGE = 1e-13
 _SETTLING_TIME = 1e3

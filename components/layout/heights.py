@@ -5,9 +5,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from components.core.errors import listing
-from components.equations.layout import Layout
-from components.equations.trace import SEGMENTS
+from components.layout.layout import Layout
 from components.network.wiring import connected_sets
+from components.tracing.trace import SEGMENTS
 
 # In metres. Surveyed heights are often rounded.
 _NEGLIGIBLE = 0.5

@@ -32,10 +32,10 @@ from components.core.symbols import (
     where,
 )
 from components.core.units import ActualFlow, StandardFlow
-from components.equations.kernels import column
-from components.equations.mixing import stream_equations, without_idle_temperatures
-from components.equations.trace import INLET_SHARE, OUTLET_SHARE, SEGMENTS, Slot, Trace, symbols_in
 from components.gases.gas import Gas, watched
+from components.tracing.kernels import column
+from components.tracing.mixing import stream_equations, without_idle_temperatures
+from components.tracing.trace import INLET_SHARE, OUTLET_SHARE, SEGMENTS, Slot, Trace, symbols_in
 
 
 class _Tracer:

@@ -9,9 +9,9 @@ from components.core.component import ports_of, variables_of
 from components.core.errors import LinepackError, UnknownSignalError, unknown
 from components.core.parameters import Parameter
 from components.core.ports import BoundPort
-from components.equations.layout import Layout
-from components.equations.trace import Trace
+from components.layout.layout import Layout
 from components.network.subnetwork import Subnetwork
+from components.tracing.trace import Trace
 
 _SEGMENT = re.compile(r"(.*)\[([1-9][0-9]{0,5})\]")
 

@@ -5,7 +5,9 @@ balances of flow, then each cell's own, in the same numbering.
 """
 
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 from typing import NamedTuple, cast
@@ -17,14 +19,14 @@ from components.core.arrays import Array, Flags, Indices, assemble
 from components.core.component import Conduit, copy_with, variant_of
 from components.core.errors import LinepackError, listing
 from components.core.ports import AT_REST, Stillness
-from components.equations.causality import Family, assign_causality, outlet_shares
-from components.equations.cells import Cells
-from components.equations.junctions import join_streams
-from components.equations.trace import INLET_SHARE, OUTLET_SHARE, Slot
-from components.equations.tracing import trace_variant
 from components.gases.gas import Gas
+from components.layout.causality import Family, assign_causality, outlet_shares
+from components.layout.cells import Cells
+from components.layout.junctions import join_streams
 from components.network.wires import sources_by_input
 from components.network.wiring import MOST_CELLS, Wiring
+from components.tracing.trace import INLET_SHARE, OUTLET_SHARE, Slot
+from components.tracing.tracer import trace_variant
 
 
 class Load(NamedTuple):
@@ -92,6 +94,15 @@ class Layout:
         for cells, parameters in zip(self.groups, copies, strict=True):
             parameters[:, cells.trace.stillness] = stillness
         return copies
+
+    def with_parameters(self, parameters: Sequence[Array]) -> "Layout":
+        """The same unknowns and equations, with other numbers for each group."""
+        other = copy(self)
+        other.groups = [
+            replace(cells, parameters=numbers)
+            for cells, numbers in zip(self.groups, parameters, strict=True)
+        ]
+        return other
 
     def parameters_with_volumes(self, unknowns: Array, stillness: Stillness[float]) -> list[Array]:
         """Each group's parameters, with the segments' volumes placed for a dynamic model."""

@@ -16,8 +16,8 @@ from components.core.errors import listing
 from components.core.parameters import Input, Parameter
 from components.core.parametrized import Parametrized, settings_of
 from components.core.units import is_volume_flow
-from components.equations.layout import Layout
-from components.gases.gas import range_text
+from components.gases.gas import Gas, range_text
+from components.network.wiring import Wiring
 
 _USUAL = {"Pa": "bar", "W": "kW", "rad/s": "rpm", "m3/s": "m3/h", "J/kg": "kJ/kg"}
 # A plant has lengths in both km and mm, and times in both s and min, so no one unit serves.
@@ -34,8 +34,10 @@ class PlantUnits:
     `others` are SI units with what was written for them outside the parts and the gas.
     """
 
-    def __init__(self, layout: Layout, others: Iterable[tuple[str, object]] = ()) -> None:
-        self._layout, wiring = layout, layout.wiring
+    def __init__(
+        self, wiring: Wiring, gas: Gas, joint_count: int, others: Iterable[tuple[str, object]]
+    ) -> None:
+        self._wiring, self._gas, self._joint_count = wiring, gas, joint_count
         parts = [
             wiring.parts[at] for alike in wiring.variants.values() for at in alike[:_PARTS_ASKED]
         ]
@@ -43,7 +45,7 @@ class PlantUnits:
         of_all = _votes(_quantities(parts))
         self._uses_percent = "%" in of_all["1"]
         # A block's settings count only where no equipment's do, since they may be differences.
-        used = of_all | _votes([*_quantities([*equipment, layout.gas]), *others])
+        used = of_all | _votes([*_quantities([*equipment, gas]), *others])
         self._names = _USUAL | {
             si_unit: units.most_common(1)[0][0]
             for si_unit, units in used.items()
@@ -74,9 +76,9 @@ class PlantUnits:
         """`value` and `unknowns` are those at the operating point."""
         if name.endswith((".inlet.p", ".outlet.p")):  # most of a large network's signals
             return self.of(si_unit)
-        number, local = self._layout.wiring.find(name)
+        number, local = self._wiring.find(name)
         if number is not None and "." not in local:
-            part = self._layout.wiring.parts[number]
+            part = self._wiring.parts[number]
             key = _input_keys(cast(type, type(part))).get(local, "")
             if key in part.given and (ports_of(part) or _unit_of(part.given[key], si_unit)):
                 return self.of_setting(part, key)
@@ -88,7 +90,7 @@ class PlantUnits:
         if not usual.offset or local.rpartition(".")[2].partition("[")[0] in ("p", "T"):
             return usual
         # A block may hold a level or a difference. Absolute units are true of both.
-        pressures = unknowns[: self._layout.joint_count]
+        pressures = unknowns[: self._joint_count]
         is_level = (
             value > _COLDEST_GAS if si_unit == "K" else np.isclose(pressures, value, 0.1).any()
         )
@@ -96,8 +98,8 @@ class PlantUnits:
 
     def is_difference(self, name: str) -> bool:
         """Whether the wires show a block's signal to be a difference of two levels."""
-        number, local = self._layout.wiring.find(name)
-        part = None if number is None else self._layout.wiring.parts[number]
+        number, local = self._wiring.find(name)
+        part = None if number is None else self._wiring.parts[number]
         declared = [*settings_of(part).values(), *variables_of(part).values()] if part else []
         return any(
             isinstance(each, Input | Variable) and each.signal == local and each.drops_offset
@@ -134,16 +136,16 @@ class PlantUnits:
 
     def worded(self, caution: str) -> str:
         """A caution, with the real gas's range in these units."""
-        gas_range = self._layout.gas.range
+        gas_range = self._gas.range
         return caution.replace(gas_range, self._gas_range) if gas_range else caution
 
     @cached_property
     def _gas_range(self) -> str:
-        return range_text(self._layout.gas, self.of("Pa"), self.of("K"))
+        return range_text(self._gas, self.of("Pa"), self.of("K"))
 
     def _display(self, name: str, si_unit: str) -> DisplayUnit:
         if (name, si_unit) not in self._known:
-            self._known[name, si_unit] = display_unit(name, si_unit, self._layout.gas.gas_constant)
+            self._known[name, si_unit] = display_unit(name, si_unit, self._gas.gas_constant)
         return self._known[name, si_unit]
 
 

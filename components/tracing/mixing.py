@@ -12,9 +12,9 @@ import casadi
 
 from components.core.ports import PortSignals, Stillness, forward_part
 from components.core.symbols import Cautions, Equation, Expression, Scalar, maximum, raw, where
-from components.equations.kernels import column
-from components.equations.trace import Slot, Trace
 from components.gases.gas import Gas
+from components.tracing.kernels import column
+from components.tracing.trace import Slot, Trace
 
 # In kg/s. It keeps a mix defined where no other port sends anything.
 _LAST_RESORT = 1e-20

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 
+from components.control.modes import block_modes
 from components.core.arrays import Array
 from components.core.summary import Summarized, Summary
-from components.equations.point_tables import PointTables
 from components.equations.system import Point, System
+from components.results.point_tables import PointTables
 
 
 class OperatingPoint(Summarized, Mapping[str, float]):
@@ -29,7 +30,7 @@ class OperatingPoint(Summarized, Mapping[str, float]):
     @property
     def modes(self) -> Mapping[str, str]:
         """What each controller and selector is doing: which are active, and which at a limit."""
-        return dict(self._point.modes)
+        return block_modes(self._point)
 
     def unit(self, name: str) -> str:
         return self._point.system.signals.read(name).unit

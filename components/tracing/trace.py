@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from components.core.arrays import Array
 from components.core.parameters import Input, Parameter
 from components.core.ports import Port, Stillness
-from components.equations.kernels import JacobianKernel, Kernel, column
+from components.tracing.kernels import JacobianKernel, Kernel, column
 
 # After the declared parameters come the fields of Stillness. A Conduit's parameters then end
 # with the number of such segments that make the whole, and the two volume shares.

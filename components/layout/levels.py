@@ -6,10 +6,10 @@ import numpy as np
 
 from components.core.arrays import Flags, Indices
 from components.core.errors import LinepackError, listing, located
-from components.equations.layout import Layout
-from components.equations.roles import steady_form
-from components.equations.signals import Signals
+from components.layout.layout import Layout
+from components.layout.signals import Signals
 from components.network.wiring import connected_sets
+from components.tracing.roles import steady_form
 
 
 def level_nodes(

@@ -6,11 +6,11 @@ import numpy as np
 from components.core.errors import LinepackError, listing, located
 from components.core.parameters import Input
 from components.core.ports import AT_REST
-from components.equations.cells import Cells
-from components.equations.kernels import column
-from components.equations.layout import Layout
-from components.equations.signals import Signals
-from components.equations.trace import Slot, Trace
+from components.layout.cells import Cells
+from components.layout.layout import Layout
+from components.layout.signals import Signals
+from components.tracing.kernels import column
+from components.tracing.trace import Slot, Trace
 
 
 def link_wires(layout: Layout) -> None:

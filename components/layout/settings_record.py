@@ -6,7 +6,7 @@ from numbers import Real
 import numpy as np
 
 from components.core.parametrized import settings_of
-from components.equations.layout import Layout
+from components.layout.layout import Layout
 
 Plain = list[float | str]
 

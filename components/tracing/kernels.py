@@ -7,7 +7,7 @@ import casadi
 import numpy as np
 
 from components.core.arrays import Array, Indices
-from components.equations.tape import Tape
+from components.tracing.tape import Tape
 
 _COLUMNS_FROM = 400
 # Finding equal terms in a real gas's long equations takes longer than a steady state does.

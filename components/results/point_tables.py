@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from components.control.modes import block_modes
 from components.core.component import Component, Conduit, ports_of, variables_of
 from components.core.errors import listing
 from components.core.parameters import Input
@@ -24,6 +25,7 @@ _NOTABLE_KELVINS = 5
 class PointTables:
     def __init__(self, point: Point) -> None:
         self.point, self.units = point, point.system.units
+        self._modes = block_modes(point)
         self._layout = layout = point.system.layout
         self.equipment = [
             (at, path, part)
@@ -43,7 +45,7 @@ class PointTables:
         header = ["Equipment", "Type", flow.label("Flow"), pressure.difference.label("Drop"), ""]
         summary.add(header, self._equipment_rows(), len(self.equipment))
         header = ["Controller", "Measurement", "Set point", "Output", "Mode"]
-        summary.add(header, map(self.controller_row, point.modes), len(point.modes))
+        summary.add(header, map(self.controller_row, self._modes), len(self._modes))
         return summary
 
     @cached_property
@@ -116,7 +118,7 @@ class PointTables:
             "" if value is None else point.display(name).text(round(value, 9), 5)
             for name, value in zip(units, values, strict=True)
         ]
-        return [path, *texts, point.modes.get(path, "is active").removeprefix("is ")]
+        return [path, *texts, self._modes.get(path, "is active").removeprefix("is ")]
 
     @cached_property
     def _least_flow(self) -> float:

@@ -7,8 +7,8 @@ import numpy as np
 from components.core.arrays import Flags
 from components.core.errors import LinepackError, listing, located
 from components.core.parameters import read_argument
-from components.equations.layout import Layout
-from components.equations.signals import Signals
+from components.layout.layout import Layout
+from components.layout.signals import Signals
 
 
 def initial_values(

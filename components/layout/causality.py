@@ -10,9 +10,9 @@ import numpy as np
 
 from components.core.arrays import Array, Flags, Indices
 from components.core.errors import LinepackError, listing
-from components.equations.roles import pressure_roles
-from components.equations.trace import Trace
 from components.network.wiring import connected_sets
+from components.tracing.roles import pressure_roles
+from components.tracing.trace import Trace
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 
 from components.core.arrays import Array, Indices, assemble
 from components.core.errors import LinepackError, located
-from components.equations.layout import Layout
-from components.equations.signals import InputPlace, Reading, Signals
+from components.layout.layout import Layout
+from components.layout.signals import InputPlace, Reading, Signals
 
 
 @dataclass(frozen=True)

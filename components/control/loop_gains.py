@@ -1,0 +1,91 @@
+"""The gain round each loop, and the controllers whose sign is wrong."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array, eye_array
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from components.core.arrays import Array
+from components.core.errors import LinepackError
+from components.core.ports import AT_REST
+from components.equations.system import Point
+from components.layout.controllers import Controller, controllers
+from components.layout.interface import Interface
+
+# In 1/s: slower than any plant, so that only the sign of the static gain counts.
+_SLOWLY = 1e-8
+_MOST_DENSE_UNKNOWNS = 600
+
+
+def loop_gains(by_value: csr_array, loops: list[Controller]) -> Callable[[csc_array], Array]:
+    """Gives each loop's gain L with the others closed, from the equations' matrix at one s."""
+    # A disturbance is added to each measurement, as only its own controller sees it.
+    pushes = np.zeros((by_value.shape[0], len(loops)))
+    for at, loop in enumerate(loops):
+        pushes[loop.rows, at] = by_value[loop.rows][:, [loop.measured]].toarray().ravel()
+    measured = [loop.measured for loop in loops]
+
+    def gains(matrix: csc_array) -> Array:
+        closed = splu(matrix).solve(pushes.astype(matrix.dtype))[measured, range(len(loops))]
+        return closed / (1 - closed)
+
+    return gains
+
+
+def wrong_signs(point: Point) -> list[str]:
+    system = point.system
+    if not (loops := controllers(system.layout)):
+        return []
+    # A controller at its limit is given a faint slope, so that it shows its sign too.
+    parameters = system.layout.parameters(AT_REST._replace(softness=1e-6))
+    with suppress(RuntimeError, LinepackError), np.errstate(all="ignore"):
+        by_value, by_rate, _ = system.jacobians(point.unknowns, parameters, Interface({}, {}))
+        gains = loop_gains(by_value, loops)((by_value + _SLOWLY * by_rate).tocsc())
+        blamed = [
+            (loop, gain)
+            for loop, gain in zip(loops, gains, strict=True)
+            # With several measurements, no single one has a sign of its own.
+            if gain < -1e-10 and loop.name in system.layout.wiring.part_at
+        ]
+        if blamed and _runs_away(by_value, by_rate):
+            # One wrong sign can turn the gains of the loops around it too.
+            cures = [c for c in loops if not _runs_away(_reversed(by_value, c), by_rate)]
+            if len(cures) > 1 and by_value.shape[0] <= _MOST_DENSE_UNKNOWNS:
+                cures = [min(cures, key=lambda c: _growth(_reversed(by_value, c), by_rate))]
+            wrong = cures or [loop for loop, _ in blamed]
+        else:
+            # Around a plant that would run away by itself, a gain below −1 is what holds it.
+            wrong = [loop for loop, gain in blamed if gain >= -1]
+        return [
+            f"{loop.name} has the wrong sign: it drives its measurement away from its set point. "
+            "Reverse the sign of its gain, or its action."
+            for loop in wrong
+        ]
+    return []
+
+
+def _reversed(by_value: csr_array, loop: Controller) -> csr_array:
+    entries = by_value.tocoo(copy=True)
+    entries.data[np.isin(entries.row, loop.rows) & np.isin(entries.col, loop.compared)] *= -1
+    return csr_array(entries)
+
+
+def _growth(by_value: csr_array, by_rate: csr_array) -> float:
+    """The largest real part of a pole. The algebraic equations' poles are infinite."""
+    inverses = np.linalg.eigvals(splu((by_value + by_rate).tocsc()).solve(by_rate.toarray()))
+    return float((1 - 1 / inverses[abs(inverses) > 1e-4]).real.max(initial=-np.inf))
+
+
+def _runs_away(by_value: csr_array, by_rate: csr_array) -> bool:
+    """Whether there is a real unstable pole, at which the determinant changes its sign."""
+    signs = set()
+    for s in np.geomspace(_SLOWLY, 1e4, 25):
+        factors = splu((by_value + s * by_rate).tocsc())
+        # A permutation is odd if its size less its number of cycles is.
+        orders = (factors.perm_r, factors.perm_c)
+        cycles = [connected_components(csr_array(eye_array(len(o)))[o])[0] for o in orders]
+        signs.add((int((factors.U.diagonal() < 0).sum()) + sum(cycles)) % 2)
+    return len(signs) > 1

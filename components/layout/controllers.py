@@ -1,0 +1,93 @@
+"""A plant's controllers: the blocks that close loops."""
+
+from typing import NamedTuple
+
+from components.core.arrays import Indices
+from components.core.errors import LinepackError, listing
+from components.layout.layout import Layout
+from components.network.wires import inputs_of
+
+
+class Controller(NamedTuple):
+    name: str
+    part: int
+    rows: Indices
+    """Its equations."""
+    measured: int
+    """The unknown that it measures."""
+    compared: list[int]
+    """That, and its set point if that is wired."""
+
+
+def controllers(layout: Layout) -> list[Controller]:
+    """One that has several measurements is listed once for each."""
+    found = []
+    for cells in layout.groups:
+        trace, measured = cells.trace, []
+        if trace.is_block and "measurement" in trace.wired and "output" in trace.slot_of:
+            measured = ["measurement"]
+        elif trace.is_block and getattr(
+            layout.wiring.parts[cells.parts[0]], "is_controller", False
+        ):
+            measured = list(trace.wired)
+        for name in measured:
+            slots = [trace.slot_of[key] for key in (name, "setpoint") if key in trace.wired]
+            suffix = f".{name}" if len(measured) > 1 else ""
+            found += [
+                Controller(layout.wiring.paths[part] + suffix, part, own, compared[0], compared)
+                for part, own, compared in zip(
+                    cells.parts.tolist(), cells.own, cells.unknowns[:, slots].tolist(), strict=True
+                )
+            ]
+    return sorted(found, key=lambda controller: controller.part)
+
+
+def _check_output_limits(layout: Layout) -> None:
+    """A limit past what the driven part takes would let the integral wind up."""
+    for (part, name), source in layout.sources.items():
+        owner, signal = layout.wiring.find(source)
+        most = inputs_of(layout.wiring.parts[part])[name].at_most
+        if owner is not None and signal == "output" and most is not None:
+            limit = getattr(layout.wiring.parts[owner], "output_max", None)
+            if isinstance(limit, float) and limit > most:
+                raise LinepackError(
+                    f"{layout.wiring.paths[owner]}: output_max is {limit:g}, but "
+                    f"{layout.wiring.paths[part]}.{name} takes at most {most:g}. Lower it, or "
+                    'write a percentage like "100 %".'
+                )
+
+
+def check_controllers(layout: Layout) -> None:
+    _check_output_limits(layout)
+    holders: dict[int, list[str]] = {}
+    for controller in controllers(layout):
+        if getattr(layout.wiring.parts[controller.part], "holds_its_measurement", False) is True:
+            holders.setdefault(_origin(layout, controller.measured), []).append(controller.name)
+    for signal, names in holders.items():
+        if len(names) > 1:
+            raise LinepackError(
+                f"{listing(names)} each integrate the error of {layout.describe(signal)[0]}, so "
+                "they "
+                "fight, and nothing decides their shares. Let one drive both outputs, or take the "
+                "integral_time from the others. "
+                'If one is meant to wait at a limit, give it normally = "at_min" or "at_max".'
+            )
+
+
+def _origin(layout: Layout, unknown: int) -> int:
+    """The signal behind any transmitters and filters."""
+    for _ in layout.sources:
+        trace, row = layout.owner(unknown)[0].trace, layout.owner(unknown)[1]
+        if not trace.is_block or list(trace.wired) != ["input"]:
+            break
+        unknown = int(layout.owner(unknown)[0].unknowns[row, trace.slot_of["input"]])
+    return unknown
+
+
+def idle_controllers(layout: Layout) -> list[str]:
+    driving = {layout.wiring.find(source)[0] for source in layout.sources.values()}
+    return [
+        f"{loop.name} drives nothing. Wire its output to an input."
+        for loop in controllers(layout)
+        if loop.part not in driving
+    ]

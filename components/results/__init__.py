@@ -1,0 +1,1 @@
+"""The operating point as users see it."""

@@ -1,0 +1,1 @@
+"""From a component's class to its equations, as functions of symbols."""
