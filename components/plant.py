@@ -16,7 +16,7 @@ from components.core.arrays import Array
 from components.core.errors import LinepackError, warn
 from components.core.garbage import not_collecting
 from components.equations.building import build_system, segment_loads
-from components.equations.jacobians import slopes_at
+from components.equations.jacobians import jacobians_at
 from components.equations.system import Jacobians, Point, System
 from components.layout.controllers import idle_controllers
 from components.layout.interface import Interface
@@ -33,7 +33,7 @@ from components.linear.trajectory import Inputs, Trajectory
 from components.network.description import Description, contents
 from components.network.editing import as_text, driven_inputs, with_changes, without_blocks
 from components.results.operating_point import OperatingPoint, public_point
-from components.solvers.linear_range import linear_run_doubts
+from components.solvers.linear_range import linear_run_warnings
 from components.solvers.linearization import linearize
 from components.solvers.segment_range import segment_accuracy
 from components.solvers.stated_point import stated_point
@@ -194,11 +194,12 @@ def linear_model(point: Point, interface: Interface) -> LinearModel:
     model = linearize(point, interface)
     origin = _PlantOrigin(point, interface, realization(model))
     return with_provenance(
-        model, replace(provenance(model), origin=origin, corrections=_corrections(point.system))
+        model,
+        replace(provenance(model), origin=origin, upgrade_warnings=_upgrade_warnings(point.system)),
     )
 
 
-def _corrections(system: System) -> tuple[str, ...]:
+def _upgrade_warnings(system: System) -> tuple[str, ...]:
     wiring = system.layout.wiring
     balanced = [
         part
@@ -227,7 +228,7 @@ class _PlantOrigin(Origin):
     def accuracy(self) -> Accuracy | None:
         return self._segments
 
-    def doubts(
+    def run_warnings(
         self, time: Array, u: Array, y: Array, *, ramp: bool, steady_start: bool
     ) -> list[str]:
         inputs, outputs = (
@@ -235,10 +236,10 @@ class _PlantOrigin(Origin):
             for role in (self._signals.inputs, self._signals.outputs)
         )
         with np.errstate(all="ignore"):
-            return linear_run_doubts(
+            return linear_run_warnings(
                 self._point,
                 self._interface,
-                self._slopes,
+                self._jacobians,
                 (inputs, outputs),
                 (time, u, y),
                 ramp=ramp,
@@ -250,8 +251,8 @@ class _PlantOrigin(Origin):
         return segment_accuracy(self._point)
 
     @cached_property
-    def _slopes(self) -> Jacobians:
-        return slopes_at(self._point, self._interface)[0]
+    def _jacobians(self) -> Jacobians:
+        return jacobians_at(self._point, self._interface)[0]
 
 
 def simulator(network: Description, tolerance: float = TOLERANCE) -> "Simulator":

@@ -13,7 +13,7 @@ from components.control.modes import block_modes
 from components.core.arrays import Array
 from components.core.errors import LinepackError, warn
 from components.core.summary import Summarized, Summary
-from components.equations.jacobians import slopes_at
+from components.equations.jacobians import jacobians_at
 from components.equations.system import Point
 from components.layout.controllers import Controller, controllers
 from components.library.transmitter import Transmitter
@@ -118,7 +118,7 @@ def loop_margins(network: Network) -> Loops:
 
 def _exact_gains(point: Point, loops: list[Controller]) -> Callable[[float], Array]:
     layout = point.system.layout
-    (by_value, by_rate, _), _ = slopes_at(point, point.system.interface([], []))
+    (by_value, by_rate, _), _ = jacobians_at(point, point.system.interface([], []))
     gains, delays = loop_gains(by_value, loops), []
     for cells in layout.groups:
         for part, unknowns, own in (

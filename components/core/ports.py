@@ -15,7 +15,7 @@ STILL_FLOW = 1e-6
 Number = TypeVar("Number", float, Expression)
 
 
-class Stillness(NamedTuple, Generic[Number]):
+class Regularization(NamedTuple, Generic[Number]):
     """How the equations treat gas that hardly moves. docs/physics.md gives the reasons."""
 
     width: Number
@@ -30,8 +30,8 @@ class Stillness(NamedTuple, Generic[Number]):
     """The slope that a limit is given past its end, to find the steady state."""
 
 
-AT_REST = Stillness(1e-11, STILL_FLOW / 4, 0.0, 0.0, 0.0)
-IN_MOTION = Stillness(1e-11, 0.0, 1e-9, 1e-6, 0.0)
+AT_REST = Regularization(1e-11, STILL_FLOW / 4, 0.0, 0.0, 0.0)
+IN_MOTION = Regularization(1e-11, 0.0, 1e-9, 1e-6, 0.0)
 
 
 class Port:
@@ -102,21 +102,21 @@ class PortSignals(BoundPort):
     """The specific enthalpy that goes with T_out. An equation may give either."""
     volume_share: Scalar
     """In a Conduit, the part of the segment's volume that is kept at this port."""
-    stillness: Stillness[Expression]
+    regularization: Regularization[Expression]
 
     @property
     def still_flow(self) -> Expression:
         """STILL_FLOW, or more while the search for the steady state smooths the equations."""
-        return maximum(self.stillness.width, STILL_FLOW)
+        return maximum(self.regularization.width, STILL_FLOW)
 
     @property
     def entering(self) -> Expression:
         """The flow that comes in here, and zero if it goes out."""
-        return forward_part(self.inflow, self.stillness.width, self.stillness.exchange)
+        return forward_part(self.inflow, self.regularization.width, self.regularization.exchange)
 
     @property
     def leaving(self) -> Expression:
-        return forward_part(-self.inflow, self.stillness.width, self.stillness.exchange)
+        return forward_part(-self.inflow, self.regularization.width, self.regularization.exchange)
 
 
 def forward_part(flow: Expression, width: Scalar, exchange: Scalar) -> Expression:

@@ -8,7 +8,7 @@ import numpy as np
 from components.core.arrays import Array
 from components.core.display import DisplayUnit
 from components.core.parameters import Parameter
-from components.core.ports import AT_REST, IN_MOTION, Stillness
+from components.core.ports import AT_REST, IN_MOTION, Regularization
 from components.engine import graph as g
 from components.engine.elimination import dependences, eliminate
 from components.engine.graph import ZERO, Graph
@@ -149,7 +149,7 @@ class PlantGraph:
         for symbol, (row, equation) in sorted(watched.items()):
             unknown = number_of[symbol]
             name = self._point.system.layout.describe(unknown)[1].name
-            slope = motion.slopes.by_value[row, unknown]
+            slope = motion.jacobians.by_value[row, unknown]
             if name.endswith((".T", ".T_in", ".T_out")) and slope and len(uses[equation]) == 1:
                 estimate = graph.constant(self._point.unknowns[unknown])
                 for _ in range(2):
@@ -185,12 +185,16 @@ class PlantGraph:
                 numbers.shape
             )
             if not cells.trace.is_junction:  # such a part asks for the holdup only to tell a run
-                group[:, cells.trace.stillness.start + Stillness._fields.index("holdup")] = running
+                group[
+                    :, cells.trace.regularization.start + Regularization._fields.index("holdup")
+                ] = running
             # At rest, still gas takes the temperature of its neighbours, as in the steady state.
             exchange = graph.apply(
                 g.IF, graph.apply(g.NOT, running), graph.constant(AT_REST.exchange)
             )
-            group[:, cells.trace.stillness.start + Stillness._fields.index("exchange")] = exchange
+            group[
+                :, cells.trace.regularization.start + Regularization._fields.index("exchange")
+            ] = exchange
             groups.append(group)
         for places, node in zip(entries, nodes, strict=True):
             for number, rows, column in places:

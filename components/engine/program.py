@@ -122,8 +122,8 @@ class Program:
     def _body(self) -> bytes:
         plant, graph = self._plant, self._plant.graph
         count, states = len(plant.equations), len(plant.states)
-        slopes, pattern = self._slopes(plant.equations, diagonal=states)
-        output_slopes, output_pattern = self._slopes(plant.outputs)
+        jacobian, pattern = self._jacobian(plant.equations, diagonal=states)
+        output_jacobian, output_pattern = self._jacobian(plant.outputs)
         orders, fills = zip(
             *(
                 _ordering(pattern[first:, first:count])
@@ -137,11 +137,11 @@ class Program:
         is_instant = (entries.row >= first) & (entries.col >= first) & (entries.col < count)
         results = (
             [*plant.equations, lowest],
-            [*plant.equations, lowest, *slopes],
-            [*instant, lowest, *(np.array(slopes, int) * is_instant).tolist()],
+            [*plant.equations, lowest, *jacobian],
+            [*instant, lowest, *(np.array(jacobian, int) * is_instant).tolist()],
             plant.outputs,
             [*plant.cautions.values()],
-            output_slopes,
+            output_jacobian,
             plant.pressures,
         )
         counts = (
@@ -167,7 +167,7 @@ class Program:
             ]
         )
 
-    def _slopes(self, roots: Sequence[int], diagonal: int = 0) -> tuple[list[int], csc_array]:
+    def _jacobian(self, roots: Sequence[int], diagonal: int = 0) -> tuple[list[int], csc_array]:
         """The nodes of a Jacobian's entries, column by column, and where they lie."""
         plant = self._plant
         rows = gradients(plant.graph, roots, {s: at for at, s in enumerate(plant.arguments[:-1])})

@@ -1,4 +1,4 @@
-"""The slopes that a linear model takes, also where a part is shut or gas is still."""
+"""The Jacobians that a linear model takes, also where a part is shut or gas is still."""
 
 from contextlib import suppress
 
@@ -17,7 +17,7 @@ _NUDGE = 1e-13
 _SETTLING_TIME = 1e3
 
 
-def slopes_at(point: Point, interface: Interface) -> tuple[Jacobians, list[str]]:
+def jacobians_at(point: Point, interface: Interface) -> tuple[Jacobians, list[str]]:
     """The Jacobians, and warnings about inputs whose gains hold for no real movement."""
     layout = point.system.layout
     by_value, by_rate, by_input = _inside_limits(point, interface)
@@ -30,7 +30,7 @@ def slopes_at(point: Point, interface: Interface) -> tuple[Jacobians, list[str]]
             is_still[cells.own] = by_value.diagonal()[cells.own] < 4 * STILL_FLOW
     by_value = _without(by_value, is_still, is_flow)
 
-    doubts = []
+    warnings = []
     moved = {int(layout.groups[p.group].parts[p.rows][0]) for p in interface.inputs.values()}
     for section in blocked_in(point.system, point.unknowns):
         if len(section.shut_parts) < 2 or not (opened := moved & section.shut_parts.keys()):
@@ -49,11 +49,11 @@ def slopes_at(point: Point, interface: Interface) -> tuple[Jacobians, list[str]]
             by_value = _without(by_value, is_row, is_stem)
             by_input = _without(by_input, is_row, np.ones(by_input.shape[1], bool))
             effect = "In the linear model, opening one does nothing"
-        doubts.append(
+        warnings.append(
             f"{names} are shut, so only their leaks set the pressure between them. {effect}. "
             "To move them, use --nonlinear or Network.simulate."
         )
-    return Jacobians(by_value, by_rate, by_input), doubts
+    return Jacobians(by_value, by_rate, by_input), warnings
 
 
 def _without(matrix: csr_array, rows: Flags, columns: Flags) -> csr_array:

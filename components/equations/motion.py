@@ -14,8 +14,10 @@ JUNCTION_TOLERANCE = 1e-7
 class Motion:
     def __init__(self, point: Point, interface: Interface) -> None:
         system, layout, origin = point.system, point.system.layout, point.unknowns
-        self.slopes = system.jacobians(origin, point.parameters(IN_MOTION), interface)
-        self.is_state: Flags = np.bincount(self.slopes.by_rate.indices, minlength=layout.size) > 0
+        self.jacobians = system.jacobians(origin, point.parameters(IN_MOTION), interface)
+        self.is_state: Flags = (
+            np.bincount(self.jacobians.by_rate.indices, minlength=layout.size) > 0
+        )
         self.states: Indices = np.flatnonzero(self.is_state)
         at_rest = system.jacobians(origin, point.parameters(), interface).by_rate
         self.is_holdup: Flags = ~np.isin(self.states, at_rest.indices)

@@ -13,8 +13,8 @@ from components.core.arrays import Array, Indices, assemble
 from components.core.block import Block
 from components.core.display import DisplayUnit
 from components.core.errors import LinepackError, listing
-from components.core.ports import AT_REST, Stillness
-from components.gases.doubts import constant_gas_doubts
+from components.core.ports import AT_REST, Regularization
+from components.gases.constant_gas_range import constant_gas_warnings
 from components.layout.cells import Cells
 from components.layout.heights import open_loops
 from components.layout.interface import Interface
@@ -120,7 +120,7 @@ class System:
         usual = {"Pa": pressure, "K": gas.temperature, "kg/s": 0.0}
         stream = gas.enthalpy(pressure, gas.temperature)
         for cells in self.layout.groups:
-            for position, slot in enumerate(cells.trace.slots[cells.trace.borrowed :]):
+            for position, slot in enumerate(cells.trace.slots[cells.trace.alias_count :]):
                 start = usual.get(slot.unit, stream if slot.unit == "J/kg" else 1.0)
                 start = start if slot.start is None else slot.start
                 x[cells.own[:, position]] = start
@@ -199,7 +199,7 @@ class Point:
     system: System
     unknowns: Array
     solved: bool
-    stillness: Stillness[float] = AT_REST
+    regularization: Regularization[float] = AT_REST
     """That of the equations which these values meet."""
     notes: tuple[str, ...] = ()
 
@@ -213,24 +213,24 @@ class Point:
             *self.notes,
             *open_loops(system.layout),
             *cautions,
-            *self._gas_doubts(),
-            *system.units.doubts(),
+            *self._gas_warnings(),
+            *system.units.warnings(),
         )
 
-    def _gas_doubts(self) -> list[str]:
+    def _gas_warnings(self) -> list[str]:
         layout = self.system.layout
         pressures = self.unknowns[: layout.node_count]
-        return constant_gas_doubts(
+        return constant_gas_warnings(
             layout.gas,
             (pressures.min(), pressures.max()),
             bool(layout.has_unit("K").any()),
             self.system.units.of("Pa"),
         )
 
-    def parameters(self, stillness: Stillness[float] | None = None) -> list[Array]:
+    def parameters(self, regularization: Regularization[float] | None = None) -> list[Array]:
         """Each group's, for a dynamic model around this point."""
         return self.system.layout.parameters_with_volumes(
-            self.unknowns, stillness or self.stillness
+            self.unknowns, regularization or self.regularization
         )
 
     def display(self, name: str) -> DisplayUnit:

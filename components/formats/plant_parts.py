@@ -5,9 +5,9 @@ from typing import Any
 
 from components.core.component import Component, ports_of
 from components.core.errors import LinepackError, located, nearest, shown, unknown, warn
-from components.core.mould import Mould
 from components.core.parameters import Parameter
 from components.core.parametrized import settings_of
+from components.core.part_copier import PartCopier
 from components.core.ports import BoundPort
 from components.formats.toml_text import Table
 from components.library import BLOCKS, EQUIPMENT
@@ -47,7 +47,7 @@ class PartBuilder:
         advance: Callable[[float], object],
     ) -> None:
         self._advance = advance
-        self._moulds: dict[tuple[str, ...], tuple[Mould, list[tuple[str, object]]]] = {}
+        self._copiers: dict[tuple[str, ...], tuple[PartCopier, list[tuple[str, object]]]] = {}
         with located("subnetworks: "):
             self._definitions = table(document.get("subnetworks", {}))
         # The user's names win, so that a plant still loads when the library takes one of them.
@@ -79,7 +79,7 @@ class PartBuilder:
             listed = table(entries)
         built = {}
         for name, entry in listed.items():
-            built[name] = self._from_mould(name, entry) or self._component(name, entry, place)
+            built[name] = self._copied(name, entry) or self._component(name, entry, place)
             if len(built) % BATCH == 0:
                 self._advance(BATCH)
         if self._size(built.values()) > MOST_CELLS:
@@ -88,23 +88,23 @@ class PartBuilder:
             )
         return built
 
-    def _from_mould(self, name: str, entry: Any) -> Component | None:
+    def _copied(self, name: str, entry: Any) -> Component | None:
         """If an earlier entry had the same keys, and differed only in its numbers."""
         try:
-            mould, fixed = self._moulds[entry["type"], *entry]
+            copier, fixed = self._copiers[entry["type"], *entry]
         except (KeyError, TypeError):
             return None
         description = entry.get("description", "")
         for key, value in fixed:
             if entry[key] != value:
                 return None
-        return mould.cast(name, description, entry) if type(description) is str else None
+        return copier.copy(name, description, entry) if type(description) is str else None
 
-    def _keep_mould(self, part: Component, entry: Table) -> None:
+    def _keep_copier(self, part: Component, entry: Table) -> None:
         keys = [key for key in entry if key not in ("type", "description")]
-        if numbers := [key for key in keys if Mould.takes(type(part), key)]:
+        if numbers := [key for key in keys if PartCopier.takes(type(part), key)]:
             fixed = [(key, entry[key]) for key in keys if key not in numbers]
-            self._moulds[type(part).__name__, *entry] = Mould(part, numbers), fixed
+            self._copiers[type(part).__name__, *entry] = PartCopier(part, numbers), fixed
 
     def _size(self, parts: Collection[Component]) -> int:
         """Counted before anything is flattened: nested subnetworks multiply."""
@@ -167,7 +167,7 @@ class PartBuilder:
         for key, other in idle.items():
             warn(f'{place}.{name}: "{key}" has no effect while "{other}" is set.')
         if not idle:
-            self._keep_mould(component, table(entry))
+            self._keep_copier(component, table(entry))
         return component
 
     def _members(self, kind: type[Component], values: Table, place: str) -> Table:

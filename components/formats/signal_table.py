@@ -96,9 +96,9 @@ def read_signal_table(
         reader = _Reader(grid, header_at, names, usual, takes_volumes, is_difference)
         table = reader.table(gas, decimal, dates)
     if others := [shown(other.sheet) for other in grids if other is not grid and other.rows]:
-        reader.notes.append(f"read the sheet {shown(grid.sheet)}, and not {listing(others)}.")
-    for note in reader.notes:
-        warn(f"{path}: {note}")
+        reader.warnings.append(f"read the sheet {shown(grid.sheet)}, and not {listing(others)}.")
+    for warning in reader.warnings:
+        warn(f"{path}: {warning}")
     return table
 
 
@@ -122,7 +122,7 @@ class _Reader:
         takes_volumes: bool,
         is_difference: Callable[[str], bool],
     ) -> None:
-        self.notes: list[str] = []
+        self.warnings: list[str] = []
         self._usual, self._takes_volumes = usual, takes_volumes
         self._is_difference = is_difference
         self._volumes: list[str] = []
@@ -223,7 +223,7 @@ class _Reader:
                 shown(c.heading) if c.heading else cell_name(0, c.position, "").partition(", ")[2]
                 for c in ignored
             )
-            self.notes.append(
+            self.warnings.append(
                 f"not used: {listing(headings, most=30)}. "
                 "To use a column, name its signal with --map."
             )
@@ -233,7 +233,7 @@ class _Reader:
             return cells == self._header or bool(re.match(r"#(?![A-Z/0]+[!?]?$)", str(cells[0])))
 
         if skipped := [str(number) for number, cells in self._rows if is_noise(cells)]:
-            self.notes.append(
+            self.warnings.append(
                 f"skipped the comment or the repeated header in row {listing(skipped)}."
             )
             self._rows = [row for row in self._rows if not is_noise(row[1])]
@@ -270,7 +270,7 @@ class _Reader:
         if others := [
             str(row[0]) for row, t in zip(self._rows, texts, strict=False) if t is not units
         ]:
-            self.notes.append(f"skipped the text in row {listing(others)}.")
+            self.warnings.append(f"skipped the text in row {listing(others)}.")
         del self._rows[: len(texts)]
 
     def _drop_footer(self, time_column: _Column) -> None:
@@ -288,7 +288,7 @@ class _Reader:
                 f"{self._place(time_column)} has no times under it. Add rows of values."
             )
         if footer := [str(number) for number, _ in self._rows[end:]]:
-            self.notes.append(f"skipped row {listing(footer)} at the end, for lack of a time.")
+            self.warnings.append(f"skipped row {listing(footer)} at the end, for lack of a time.")
         del self._rows[end:]
 
     def _times(
@@ -326,7 +326,7 @@ class _Reader:
                 "If a spreadsheet dropped the seconds, export the times again with them."
             )
         if moments and (repeats := int((np.diff(time) == 0).sum())) > max(10, len(time) / 4):
-            self.notes.append(
+            self.warnings.append(
                 f"{repeats} rows repeat the time before them. "
                 "Check that the times kept their seconds."
             )
@@ -353,9 +353,13 @@ class _Reader:
             )
         if len(gaps):
             rows = listing(str(self._rows[at][0]) for at in gaps)
-            self.notes.append(f"{name} has no value in row {rows} ({len(gaps)} of {len(values)}).")
+            self.warnings.append(
+                f"{name} has no value in row {rows} ({len(gaps)} of {len(values)})."
+            )
         if column.unit == "psi" and name.endswith(".p"):
-            self.notes.append(f"{name} is in psi, which is read as absolute. Write psig or psia.")
+            self.warnings.append(
+                f"{name} is in psi, which is read as absolute. Write psig or psia."
+            )
         offset = 0.0 if self._is_difference(name) else found.offset
         values = (values * found.scale + offset) / (
             gas.gas_constant if found.standard_volume else 1

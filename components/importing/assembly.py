@@ -19,7 +19,7 @@ from components.library.compressor import Compressor
 from components.plant import Network
 
 _JOINS = {"set": "open bypass", "valve": "open valve", "control valve": "open control valve"}
-_NOTES = ("assumed", "left_out", "doubts")
+_NOTES = ("assumed", "left_out", "warnings")
 _HELD_PRESSURES = ("pressure", "discharge_pressure")
 
 
@@ -162,7 +162,7 @@ def _supplied(
     for element in sketch.elements:
         islands.merge(nodes[element.nodes[0]], nodes[element.nodes[-1]])
     fed_if_open = {islands[root] for root in fed}
-    sketch.doubt(
+    sketch.warn(
         "These are cut off from every supply, so they are left out and draw nothing",
         (element.name for element in drawing),
     )
@@ -176,7 +176,7 @@ def _supplied(
             "Check the nodes' names and "
             'the valves, or give a node there a pressure with --set "NODE=40 bar".'
         )
-    note = sketch.doubt if sketch.is_line_list else sketch.leave_out
+    note = sketch.warn if sketch.is_line_list else sketch.leave_out
     note(
         "No supply reaches these, so they are left out",
         (element.name for element, _ in cut_off),

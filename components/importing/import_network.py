@@ -15,8 +15,8 @@ from components.formats.plant_writer import plant_text
 from components.formats.text import decode, read_bytes, read_text
 from components.importing import morgen
 from components.importing.assembly import Assembly, assemble
-from components.importing.doubts import doubts
 from components.importing.gaslib import GasLib
+from components.importing.import_warnings import import_warnings
 from components.importing.line_list import read_line_lists
 from components.importing.pandapipes import read_pandapipes
 from components.importing.sketch import Sketch, quantity
@@ -123,7 +123,7 @@ def import_network(
         network,
         tuple(sketch.assumed),
         tuple(sketch.left_out),
-        doubts(assembly, point),
+        import_warnings(assembly, point),
         {"time [s]": sketch.times} | columns if columns else {},
     )
 
@@ -241,7 +241,7 @@ def _settled(
         )
         assembly.sketch.assume(f"A pressure ratio of {candidate:g}{why}", (e.name for e in unset))
         if sketch.is_line_list and ratio is None:
-            assembly.sketch.doubt(
+            assembly.sketch.warn(
                 'These compressors have no setting. Give one, as with --set "NAME=60 barg"',
                 (e.name for e in unset),
             )

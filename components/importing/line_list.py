@@ -84,12 +84,12 @@ def _header_candidates(grid: Grid) -> Iterator[tuple[int, list[Any]]]:
 def _note_slips(sketch: Sketch) -> None:
     pipes = [e for e in sketch.elements if e.kind is Pipe]
     times = Counter((e.name, frozenset(e.nodes)) for e in pipes)
-    sketch.doubt(
+    sketch.warn(
         "These lines are listed more than once, and so lie in parallel. Remove any old revision",
         (name for (name, _), count in times.items() if count > 1),
     )
     names = {e.name for e in pipes if e.name not in e.nodes and not e.name.isdigit()}
-    sketch.doubt(
+    sketch.warn(
         "These nodes have a line's name, but that does not join them to the line. Split that line "
         "at the branch, and name the node there",
         (node for e in pipes for node in e.nodes if node in names),

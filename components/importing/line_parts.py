@@ -92,18 +92,18 @@ class _Part:
         self._sketch.elements.append(element)
         for key in ("pressure", "set_pressure"):
             if re.search(r"\d (m?bar|psi|kPa|MPa)$", str(row.values.get(key)), re.IGNORECASE):
-                self._sketch.doubt(
+                self._sketch.warn(
                     "Pressures in plain bar, psi or kPa are taken as absolute. Write barg or psig "
                     "for gauge, and bara or psia for absolute",
                     [row.name],
                 )
         if not re.fullmatch(_METHANE, left.get("fluid", "gas"), re.IGNORECASE):
-            self._sketch.doubt(
+            self._sketch.warn(
                 "The gas is methane until you edit [gas], but the list names",
                 [shown(left["fluid"])],
             )
         for key in sorted(left.keys() - _DESCRIPTIVE):
-            self._sketch.doubt(
+            self._sketch.warn(
                 f"The {key.replace('_', ' ')} of a {role} is not used", [self._row.name]
             )
 
@@ -122,7 +122,7 @@ class _Part:
             return named
         if has_length and count == 2:
             if "type" in values:
-                self._sketch.doubt("These types are taken as pipes", [shown(values["type"])])
+                self._sketch.warn("These types are taken as pipes", [shown(values["type"])])
             return "pipe"
         if count == 1 and len(given := values.keys() & {"pressure", "flow"}) == 1:
             return "supply" if "pressure" in given else "demand"
@@ -147,7 +147,7 @@ class _Part:
     def _is_shut(self) -> bool:
         state = self._left.get("state", "open").lower()
         if not re.fullmatch(f"{_SHUT}|{_OPEN}", state):
-            self._sketch.doubt("These states are taken as open", [shown(self._left["state"])])
+            self._sketch.warn("These states are taken as open", [shown(self._left["state"])])
         return re.fullmatch(_SHUT, state) is not None
 
     def _pipe(self) -> tuple[Any, dict[str, Any]]:
@@ -165,7 +165,7 @@ class _Part:
         for key in ("length", "rise", "roughness"):
             if isinstance(parameters.get(key), float):
                 is_imperial = "in" in str(diameter) or "NPS" in str(diameter)
-                note = sketch.doubt if is_imperial else sketch.assume
+                note = sketch.warn if is_imperial else sketch.assume
                 note("A number with no unit is in SI units", [f"{key} in m"])
         if loss := self._fittings_loss(metres(diameter), "equivalent_length" in parameters):
             parameters["minor_loss"] = round(
@@ -179,7 +179,7 @@ class _Part:
             sketch.assume("A pressure on a pipe's row is the line's, and no boundary", [name])
         is_steel = re.search(_STEEL, left.get("material", "steel"), re.IGNORECASE)
         if not (is_steel or parameters.keys() & {"roughness", "friction"}):
-            sketch.doubt(
+            sketch.warn(
                 'These materials get the roughness of new steel. Add a column "roughness"',
                 [shown(left["material"])],
             )
@@ -190,7 +190,7 @@ class _Part:
         if (length := given.pop("length", None)) is None:
             if not (whole := given.get("total_length") or given.get("equivalent_length")):
                 raise LinepackError("it has no length. Give one.")
-            self._sketch.doubt(
+            self._sketch.warn(
                 "The equivalent length stands in for the length, which overstates the stored gas",
                 [self._row.name],
             )
@@ -200,7 +200,7 @@ class _Part:
         key, extra = next(iter(given.items()))
         if key == "total_length" or (key == "equivalent_length" and not self._is_added):
             if key == "equivalent_length":
-                self._sketch.doubt(
+                self._sketch.warn(
                     "The equivalent length is taken to include the pipe's own. To say which it is, "
                     'head it "total equivalent length" or "fittings equivalent length"',
                     [self._row.name],
@@ -214,14 +214,14 @@ class _Part:
 
     def _fittings_loss(self, bore: float, has_equivalent_length: bool) -> float:
         counts, unknown = counts_in(self._left.pop("fittings", ""))
-        self._sketch.doubt(
+        self._sketch.warn(
             'These fittings are not known, and add no loss. Put their K under "minor loss"',
             map(shown, unknown),
         )
         for kind in self._left.keys() & {*FITTINGS}:
             counts[kind] = counts.get(kind, 0) + self._left.pop(kind)
         if counts and has_equivalent_length:
-            self._sketch.doubt(
+            self._sketch.warn(
                 "The counted fittings are taken to be in the equivalent length", [self._row.name]
             )
             return 0.0
@@ -294,7 +294,7 @@ class _Part:
     def _other(self) -> tuple[Any, dict[str, Any]]:
         role, left = self._role, self._left
         if role == "relief valve":
-            self._sketch.doubt("Relief valves are taken as shut, and left out", [self._row.name])
+            self._sketch.warn("Relief valves are taken as shut, and left out", [self._row.name])
             self._left = {"state": "closed"} | {k: left[k] for k in ("description",) if k in left}
             return None, {}
         if {"pressure_drop", "flow", "pressure"} <= left.keys():
@@ -313,7 +313,7 @@ class _Part:
         return None, {}
 
     def _lossless(self, remedy: str) -> None:
-        self._sketch.doubt(
+        self._sketch.warn(
             f"A {self._role} with no rating is taken to lose no pressure. {remedy}",
             [self._row.name],
         )

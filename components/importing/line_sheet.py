@@ -72,7 +72,7 @@ class Sheet:
         (self._header_row, self._repeated), *rows = grid.rows[header_at:]
         self._header = [" ".join(str(heading).split()) for heading in header]
         self._rows = [row for row in rows if row[0] not in grid.struck]
-        sketch.doubt(
+        sketch.warn(
             "These rows are struck through, so they are left out",
             (f"row {number}" for number, _ in rows if number in grid.struck),
         )
@@ -159,7 +159,7 @@ class Sheet:
         self._sketch.leave_out(
             "Columns that do not bear on the flow", (shown(n) for n in names if is_bystander(n))
         )
-        self._sketch.doubt(
+        self._sketch.warn(
             "These columns are not used. If one bears on the flow, give it a heading from "
             "docs/importing.md, or edit the plant file",
             (shown(name) for name in names if not is_bystander(name)),

@@ -40,7 +40,7 @@ class Sizes:
         stated = self._plain(row, "inner_diameter")
         size = self._from_size(row) if values.keys() & {"schedule", "wall"} else None
         if size and abs(metres(size) / metres(stated) - 1) > 0.02:
-            self._sketch.doubt(
+            self._sketch.warn(
                 "The inner diameter is used, but the size and wall give another. Check both",
                 [row.name],
             )
@@ -71,7 +71,7 @@ class Sizes:
                 for other in ("wall", "schedule")
             )
             if by_schedule and by_wall and abs(metres(by_wall) / metres(by_schedule) - 1) > 0.005:
-                self._sketch.doubt(
+                self._sketch.warn(
                     "The schedule is used, but the wall thickness gives another bore. Check both",
                     [row.name],
                 )
@@ -101,13 +101,13 @@ class Sizes:
                     'tubing and plastic pipe are sized by their outside. Head that column "OD".'
                 )
             if str(values.get("size", "")).endswith("mm"):
-                self._sketch.doubt(
+                self._sketch.warn(
                     'A size in mm is taken as a DN. If it is the outside, head it "OD"',
                     [row.name],
                 )
             return f"{nominal} x {wall}"
         if "schedule" not in values and "length" in values:
-            self._sketch.doubt(
+            self._sketch.warn(
                 "A nominal size with no schedule or wall is taken as schedule STD. Add a column "
                 "if it is not, or fill in its empty or merged cells",
                 [row.name],
@@ -177,7 +177,7 @@ class Sizes:
                     'the heading, as in "ID [in]" or "ID [mm]".'
                 )
             if self._bare[key] <= outer_diameters().keys():
-                self._sketch.doubt(
+                self._sketch.warn(
                     "A diameter with no unit is taken in metres, but these could be inches. Put "
                     "the unit in the heading",
                     [row.name],

@@ -138,7 +138,7 @@ def apply_scenario(sketch: Sketch, text: str) -> None:
                     held = column[-1:] * (len(sketch.times) - len(column))
                     element.series = (signal, unit, [*column, *held])
     except LinepackError as error:
-        sketch.doubts.say(f"The scenario's later times are left out: {error}")
+        sketch.warnings.say(f"The scenario's later times are left out: {error}")
     sketch.leave_out(
         "Scenario keys that a plant file has no place for",
         [*entries, *["cp"] * bool(values["cp"] and not compressors)],

@@ -91,7 +91,7 @@ class _Reader:
                 junction = self._junctions[row["junction"]]
                 junction["grid_excess"] = row["t_k"] - junction["tfluid_k"]
                 if abs(junction["grid_excess"]) > 2:
-                    self.sketch.doubt(
+                    self.sketch.warn(
                         "A grid's temperature differs from its junction's. As in pandapipes' "
                         "hydraulic mode, it is not carried downstream. Check the junctions' "
                         "tfluid_k",
@@ -132,7 +132,7 @@ class _Reader:
                 "Remove it or replace it."
             )
         if "controller" in passive:
-            self.sketch.doubts.say(
+            self.sketch.warnings.say(
                 "Its controllers and their time series are left out. The plant stands at the "
                 "values in its tables."
             )
@@ -192,7 +192,7 @@ class _Reader:
             "temperature": quantity(self._temperature, "K"),
             "viscosity": float(f"{_property(properties['viscosity'])(self._temperature):.6g}"),
         }
-        self.sketch.doubt(
+        self.sketch.warn(
             "pandapipes saves a polynomial to only four digits. Check these in [gas]",
             (
                 key

@@ -58,8 +58,8 @@ class Sketch:
     elements: list[Element] = field(default_factory=list)
     assumed: Notes = field(default_factory=Notes)
     left_out: Notes = field(default_factory=Notes)
-    doubts: Notes = field(default_factory=Notes)
-    """What may make the result wrong. These become warnings."""
+    warnings: Notes = field(default_factory=Notes)
+    """What may make the result wrong."""
     compressibility_at: Callable[[float], float] | None = None
     """Of a pressure, if the source makes it depend on that."""
     pressure_bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
@@ -90,8 +90,8 @@ class Sketch:
     def assume(self, what: str, names: Iterable[str]) -> None:
         self.assumed.add(what, names)
 
-    def doubt(self, what: str, names: Iterable[str]) -> None:
-        self.doubts.add(what, names)
+    def warn(self, what: str, names: Iterable[str]) -> None:
+        self.warnings.add(what, names)
 
     def put_at_node(self, element: Element) -> None:
         """Let equipment take the place of its one node: from the links in, to the links out."""

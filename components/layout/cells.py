@@ -24,7 +24,7 @@ class Cells:
     @property
     def own(self) -> Indices:
         """The numbers of each cell's own unknowns, which are also those of its equations."""
-        return self.unknowns[:, self.trace.borrowed :]
+        return self.unknowns[:, self.trace.alias_count :]
 
     def turned(self, unknowns: Array) -> Flags:
         """The segments that follow a flow from their outlet to their inlet."""

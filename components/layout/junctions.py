@@ -12,7 +12,7 @@ _NODE, _FLOW, _OUTWARD, _SENT, _HELD, _PART = range(6)
 
 
 def join_streams(groups: Sequence[Cells], first_unknown: int) -> list[Cells]:
-    """Fill in each port's borrowed h_in, and return the junctions that this needs."""
+    """Fill in each port's alias for h_in, and return the junctions that this needs."""
     places = [(cells, port) for cells in groups for port in range(len(cells.trace.ports))]
     ports = np.vstack([_port_table(*place) for place in places])
     nodes, is_vessel = ports[:, _NODE], ports[:, _HELD] >= 0

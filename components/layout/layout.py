@@ -18,7 +18,7 @@ from scipy.sparse import csr_array
 from components.core.arrays import Array, Flags, Indices, assemble
 from components.core.component import Conduit, copy_with, variant_of
 from components.core.errors import LinepackError, listing
-from components.core.ports import AT_REST, Stillness
+from components.core.ports import AT_REST, Regularization
 from components.gases.gas import Gas
 from components.layout.causality import Family, assign_causality, outlet_shares
 from components.layout.cells import Cells
@@ -83,16 +83,16 @@ class Layout:
     def has_unit(self, unit: str) -> Flags:
         found = np.zeros(self.size, bool)
         for cells in self.groups:
-            own = cells.trace.slots[cells.trace.borrowed :]
+            own = cells.trace.slots[cells.trace.alias_count :]
             found[cells.own[:, [slot.unit == unit for slot in own]]] = True
         found[: self.node_count] = unit == "Pa"
         return found
 
-    def parameters(self, stillness: Stillness[float]) -> list[Array]:
+    def parameters(self, regularization: Regularization[float]) -> list[Array]:
         """A copy of each group's parameters."""
         copies = [cells.parameters.copy() for cells in self.groups]
         for cells, parameters in zip(self.groups, copies, strict=True):
-            parameters[:, cells.trace.stillness] = stillness
+            parameters[:, cells.trace.regularization] = regularization
         return copies
 
     def with_parameters(self, parameters: Sequence[Array]) -> "Layout":
@@ -104,11 +104,13 @@ class Layout:
         ]
         return other
 
-    def parameters_with_volumes(self, unknowns: Array, stillness: Stillness[float]) -> list[Array]:
+    def parameters_with_volumes(
+        self, unknowns: Array, regularization: Regularization[float]
+    ) -> list[Array]:
         """Each group's parameters, with the segments' volumes placed for a dynamic model."""
         if self.causality.conflicts:
             raise LinepackError(self.causality.conflicts[0])
-        parameters = self.parameters(stillness)
+        parameters = self.parameters(regularization)
         conduits = [at for at, cells in enumerate(self.groups) if cells.trace.is_conduit]
         if conduits:
             inner = (0, self.node_count - self.joint_count)
@@ -136,13 +138,13 @@ class Layout:
         group = bisect_right(self._starts, unknown) - 1
         trace = self.groups[group].trace
         row, position = divmod(unknown - self._starts[group], trace.own)
-        return self.groups[group], row, trace.borrowed + position
+        return self.groups[group], row, trace.alias_count + position
 
     def describe(self, unknown: int) -> tuple[str, Slot]:
         """An unknown's name. Inside a segmented pipe, `P1.q[2]` is the second segment's."""
         cells, row, position = self.owner(unknown)
         if cells.trace.is_junction:  # named after the port that it feeds
-            name = self.describe(cells.unknowns[row, position - cells.trace.borrowed])[0]
+            name = self.describe(cells.unknowns[row, position - cells.trace.alias_count])[0]
             return name.replace(".q", ".h_in"), cells.trace.slots[position]
         part, slot = cells.parts[row], cells.trace.slots[position]
         _, first, count = self.place[part].tolist()
@@ -162,7 +164,7 @@ class Layout:
         cells, _, slot = self.owner(equation)
         if cells.trace.is_junction:
             return f"the mixing at {self.describe(equation)[0].rpartition('.')[0]}"
-        name = cells.trace.equation_names[slot - cells.trace.borrowed]
+        name = cells.trace.equation_names[slot - cells.trace.alias_count]
         return f'"{name}" of {self.part_name(equation)}'
 
     def algebraic_loop(self, equations: Indices) -> LinepackError | None:
@@ -254,7 +256,7 @@ class Layout:
                 len(followed)
             )
         own = self.size + np.arange(len(member) * trace.own).reshape(len(member), trace.own)
-        from_others = np.zeros((len(member), trace.borrowed - len(trace.ports)), int)
+        from_others = np.zeros((len(member), trace.alias_count - len(trace.ports)), int)
         self.place[family.parts] = np.column_stack(
             [np.full_like(first, len(self.groups)), first, count]
         )

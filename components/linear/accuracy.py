@@ -47,7 +47,7 @@ class Origin:
     def accuracy(self) -> Accuracy | None:
         return self._accuracy
 
-    def doubts(
+    def run_warnings(
         self, time: Array, u: Array, y: Array, *, ramp: bool, steady_start: bool
     ) -> list[str]:
         """Warnings about a linear run with these inputs and outputs."""

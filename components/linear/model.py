@@ -54,7 +54,7 @@ class Provenance:
 
     unreduced: "LinearModel | None" = None
     reduction: Reduction | None = None
-    corrections: tuple[str, ...] = ()
+    upgrade_warnings: tuple[str, ...] = ()
     """Why linepack 0.1.0 may have given another model for the same plant."""
     origin: Origin = field(default_factory=Origin)
 
@@ -229,11 +229,11 @@ class LinearModel(Summarized):
             )
         y += self.y0
         result = Trajectory(times, self._realization.inputs, u, self._realization.outputs, y)
-        doubts = far_out_of_range(result, (*self.u0, *self.y0))
-        for doubt in doubts or self._provenance.origin.doubts(
+        warnings = far_out_of_range(result, (*self.u0, *self.y0))
+        for warning in warnings or self._provenance.origin.run_warnings(
             times, u, result.y, ramp=ramp, steady_start=steady_start
         ):
-            warn(doubt)
+            warn(warning)
         return result
 
     def __setattr__(self, name: str, value: object) -> None:

@@ -16,7 +16,7 @@ from components.linear.model import (
     with_provenance,
 )
 from components.linear.signal import Signal
-from components.linear.simulation import Flow
+from components.linear.simulation import Propagator
 
 if TYPE_CHECKING:
     import control
@@ -41,7 +41,8 @@ def discretize(model: LinearModel, dt: float | str) -> Discrete:
     require_dense(size, "discretisation")
     scale = balanced.scale[:, None]
     increment = (
-        scale * Flow(balanced.A, balanced.B).increment(step)[:size, : size + len(model.inputs)]
+        scale
+        * Propagator(balanced.A, balanced.B).increment(step)[:size, : size + len(model.inputs)]
     )
     A = increment[:, :size] / scale.T
     A[range(size), range(size)] += 1

@@ -24,7 +24,7 @@ _BUNDLE = 16
 _MOST_CACHED_ENTRIES = 20_000_000
 
 
-class Flow:
+class Propagator:
     """Advances the vector (x, u, du/dt) of a model whose inputs are ramps."""
 
     def __init__(self, A: csr_array, B: csr_array) -> None:
@@ -109,14 +109,18 @@ def simulate(model: Balanced, time: Array, u: Array, x: Array, *, ramp: bool) ->
     if len(moving) > 2 * len(x):
         # Many inputs act through few states, so their pushes on those stand in for them.
         B, pushed = eye_array(len(x), format="csr"), (B @ pushed.T).T
-    flow, step = Flow(model.A, B), _even_step(time)
+    propagator, step = Propagator(model.A, B), _even_step(time)
     is_narrow = _BUNDLE * len(C) * B.shape[1] < 2 * len(x) ** 2
-    if step is None or len(steps) <= (2 if flow.size < _LARGE else flow.size / 20):
-        y = _uneven_steps(flow, C, _with_slopes(pushed, steps, ramp), x, steps)
+    if step is None or len(steps) <= (2 if propagator.size < _LARGE else propagator.size / 20):
+        y = _uneven_steps(propagator, C, _with_slopes(pushed, steps, ramp), x, steps)
     elif step and is_narrow and len(time) > _BUNDLE**3 > len(x) ** 2:
-        y = _bundled_steps(flow.increment(step)[: len(x)], C, pushed, x, 1 / step if ramp else 0)
+        y = _bundled_steps(
+            propagator.increment(step)[: len(x)], C, pushed, x, 1 / step if ramp else 0
+        )
     else:
-        y = _even_steps(flow.increment(step)[: len(x)], C, _with_slopes(pushed, steps, ramp), x)
+        y = _even_steps(
+            propagator.increment(step)[: len(x)], C, _with_slopes(pushed, steps, ramp), x
+        )
     if model.D.nnz:
         y += (model.D @ u.T).T
     return y
@@ -139,10 +143,10 @@ def _with_slopes(u: Array, steps: Array, ramp: bool) -> Array:
 def step_responses(model: Balanced, first: float, last: float, count: int) -> tuple[Array, Array]:
     """Times, and outputs by inputs at each. Each doubling of time takes `count` equal steps."""
     size, inputs = model.B.shape
-    step, flow, C = first / count, Flow(model.A, model.B), model.C.toarray()
-    increment = flow.increment(step)[: size + inputs, : size + inputs]
+    step, propagator, C = first / count, Propagator(model.A, model.B), model.C.toarray()
+    increment = propagator.increment(step)[: size + inputs, : size + inputs]
     vectors = np.eye(size + inputs)[:, size:]
-    vectors = vectors + flow.increment(first)[: size + inputs, : size + inputs] @ vectors
+    vectors = vectors + propagator.increment(first)[: size + inputs, : size + inputs] @ vectors
     times, outputs = [first], [C @ vectors[:size]]
     while times[-1] < last:
         vectors = vectors + increment @ vectors
@@ -242,13 +246,13 @@ def _even_steps(increment: Array, C: Array, drive: Array, x: Array) -> Array:
     return y.reshape(stretches * length, len(C))[:count]
 
 
-def _uneven_steps(flow: Flow, C: Array, drive: Array, x: Array, steps: Array) -> Array:
+def _uneven_steps(propagator: Propagator, C: Array, drive: Array, x: Array, steps: Array) -> Array:
     sizes, counts = np.unique(steps, return_counts=True)
-    common = np.argsort(-counts)[: _MOST_CACHED_ENTRIES // flow.size**2]
+    common = np.argsort(-counts)[: _MOST_CACHED_ENTRIES // propagator.size**2]
     cached = {
-        sizes[at]: flow.increment(sizes[at])[: len(x)]
+        sizes[at]: propagator.increment(sizes[at])[: len(x)]
         for at in common
-        if counts[at] > 2 + flow.size / 20 or (len(sizes) <= 2 and flow.size < _LARGE)
+        if counts[at] > 2 + propagator.size / 20 or (len(sizes) <= 2 and propagator.size < _LARGE)
     }
     y = np.empty((len(drive), len(C)))
     y[0] = C @ x
@@ -258,7 +262,7 @@ def _uneven_steps(flow: Flow, C: Array, drive: Array, x: Array, steps: Array) ->
             x = (
                 x + cached[step] @ vector
                 if step in cached
-                else flow.advance(vector, step)[: len(x)]
+                else propagator.advance(vector, step)[: len(x)]
             )
             y[at + 1] = C @ x
             advance(1)

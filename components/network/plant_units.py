@@ -106,7 +106,7 @@ class PlantUnits:
             for each in declared
         )
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         plain = [
             f"{part.name}.{key}"
             for part in (self._parts if self.of("Pa").name == "psig" else ())

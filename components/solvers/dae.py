@@ -26,7 +26,7 @@ class Dae:
     def __init__(self, point: Point, interface: Interface) -> None:
         layout, self.origin = point.system.layout, point.unknowns
         parameters, motion = point.parameters(IN_MOTION), Motion(point, interface)
-        by_value, by_rate, _ = motion.slopes
+        by_value, by_rate, _ = motion.jacobians
         self.is_state, self.states = motion.is_state, motion.states
         self.is_holdup, self.scale = motion.is_holdup, motion.scale
 

@@ -13,7 +13,7 @@ import numpy as np
 from components.core.arrays import Array, Flags
 from components.equations.motion import JUNCTION_TOLERANCE
 from components.solvers.dae import Dae
-from components.solvers.implicit_step import Moment
+from components.solvers.implicit_step import DaeValues
 
 _STEPS_IN_ONE_CALL = 40_000
 _ALGEBRAIC_TOLERANCE = 1e-7
@@ -42,8 +42,8 @@ def _interrupts_kept() -> Iterator[None]:
             raise KeyboardInterrupt
 
 
-class Leg(NamedTuple):
-    end: Moment
+class Interval(NamedTuple):
+    end: DaeValues
     raised: Flags
     """The cautions that held at some step on the way."""
 
@@ -63,26 +63,31 @@ class Idas:
         self._tolerances = np.concatenate([np.maximum(tolerances, least), others])
         self._integrators: dict[int, casadi.Function] = {}
 
-    def advance(self, start: Moment, u: Array, span: float, legs: int = 1) -> list[Leg]:
-        """In legs of equal length. A failure gives none."""
+    def advance(
+        self, start: DaeValues, u: Array, span: float, intervals: int = 1
+    ) -> list[Interval]:
+        """In intervals of equal length. A failure gives none."""
         try:
             with redirect_stderr(io.StringIO()), _interrupts_kept():
-                result = self._integrator(legs)(
+                result = self._integrator(intervals)(
                     x0=start.x, z0=start.w, p=np.concatenate([[span], start.u, u])
                 )
         except RuntimeError:
             return []
         x, w, raised_for = (result[key].full().T for key in ("xf", "zf", "qf"))
-        inputs = u + np.outer(1 - np.arange(1, legs + 1) / legs, start.u - u)
-        raised = abs(np.diff(raised_for.reshape(legs, -1), axis=0, prepend=0)) > 1e-13
-        return [Leg(Moment(*end), flags) for *end, flags in zip(x, w, inputs, raised, strict=True)]
+        inputs = u + np.outer(1 - np.arange(1, intervals + 1) / intervals, start.u - u)
+        raised = abs(np.diff(raised_for.reshape(intervals, -1), axis=0, prepend=0)) > 1e-13
+        return [
+            Interval(DaeValues(*end), flags)
+            for *end, flags in zip(x, w, inputs, raised, strict=True)
+        ]
 
-    def _integrator(self, legs: int) -> casadi.Function:
+    def _integrator(self, intervals: int) -> casadi.Function:
         """Time is span·t² for t from 0 to 1, so that one integrator serves every step.
 
         The square makes all derivatives start at zero, which spares IDAS a search for them.
         """
-        if legs not in self._integrators:
+        if intervals not in self._integrators:
             dae = self._dae
             symbol = (casadi.SX if dae.residual.is_a("SXFunction") else casadi.MX).sym
             x, w, first, last = (symbol("v", dae.residual.numel_in(at)) for at in (0, 1, 2, 2))
@@ -101,12 +106,14 @@ class Idas:
                 "reltol": self._relative,
                 "abstolv": self._tolerances.tolist(),
                 "calc_ic": False,
-                "max_num_steps": _STEPS_IN_ONE_CALL // legs,
+                "max_num_steps": _STEPS_IN_ONE_CALL // intervals,
                 "suppress_algebraic": True,
                 "linear_solver": "csparse",
                 "disable_internal_warnings": True,
                 "show_eval_warnings": False,
             }
-            grid = np.sqrt(np.arange(1, legs + 1) / legs).tolist()
-            self._integrators[legs] = casadi.integrator("plant", "idas", problem, 0, grid, options)
-        return self._integrators[legs]
+            grid = np.sqrt(np.arange(1, intervals + 1) / intervals).tolist()
+            self._integrators[intervals] = casadi.integrator(
+                "plant", "idas", problem, 0, grid, options
+            )
+        return self._integrators[intervals]

@@ -16,7 +16,7 @@ _MOST_STAGES = 200
 _FAST_RATE = 1e4
 
 
-class Moment(NamedTuple):
+class DaeValues(NamedTuple):
     """A Dae's arguments."""
 
     x: Array
@@ -40,8 +40,8 @@ class ImplicitStep:
         self._slope = _Call(casadi.Function("slope", [x, w, u, span], [slope]), self._arguments)
 
     def take(
-        self, start: Moment, u: Array, span: Array | float = 0.0, x: Array | None = None
-    ) -> Moment | None:
+        self, start: DaeValues, u: Array, span: Array | float = 0.0, x: Array | None = None
+    ) -> DaeValues | None:
         """The states first jump to `x`, if given. A hard jump is made in stages."""
         x = start.x if x is None else x
         w, done, stride = start.w, 0.0, 1.0
@@ -51,7 +51,7 @@ class ImplicitStep:
                 x + (1 - goal) * (start.x - x), w, u + (1 - goal) * (start.u - u), goal * span
             )
             if found is not None and goal == 1:
-                return Moment(x + span * found[self._rates], found, u)
+                return DaeValues(x + span * found[self._rates], found, u)
             if found is not None:
                 w, done, stride = found, goal, 2 * stride
             elif stride < 1e-13 or (
@@ -62,9 +62,9 @@ class ImplicitStep:
                 stride = (goal - done) / 2
         return None
 
-    def jacobian(self, moment: Moment, span: Array | float = 0.0) -> csc_array:
-        self._set(*moment, span)
-        return csc_array((self._slope(), *self._pattern), shape=(len(moment.w),) * 2)
+    def jacobian(self, values: DaeValues, span: Array | float = 0.0) -> csc_array:
+        self._set(*values, span)
+        return csc_array((self._slope(), *self._pattern), shape=(len(values.w),) * 2)
 
     def _set(self, *values: Array | float) -> None:
         for argument, value in zip(self._arguments, values, strict=True):
@@ -78,7 +78,7 @@ class ImplicitStep:
         left, previous = residual(w), np.inf
         for _ in range(_MOST_ITERATIONS):
             try:
-                solve = splu(self.jacobian(Moment(x, w, u), span)).solve
+                solve = splu(self.jacobian(DaeValues(x, w, u), span)).solve
             except RuntimeError:
                 return None
             step, fraction, scale = -solve(left), 1.0, np.maximum(abs(w), 1)

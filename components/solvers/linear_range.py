@@ -28,10 +28,10 @@ _SWITCHES = (
 )
 
 
-def linear_run_doubts(
+def linear_run_warnings(
     point: Point,
     interface: Interface,
-    slopes: Jacobians,
+    jacobians: Jacobians,
     nominals: tuple[Array, Array],
     run: tuple[Array, Array, Array],
     *,
@@ -51,11 +51,14 @@ def linear_run_doubts(
 
     worst, cautions = np.zeros(len(interface.outputs)), defaultdict[str, set[int]](set)
     path, error = np.zeros_like(x), np.zeros_like(x)
-    solvable = _with_solvers(steps, slopes)
+    solvable = _with_solvers(steps, jacobians)
     while batch := list(islice(solvable, max(_MOST_AT_ONCE // len(x), 1))):
         values, rates, settings = [], [], []
         for span, change, solve in batch:
-            before, path = path, solve(slopes.by_rate @ path / span - slopes.by_input @ change)
+            before, path = (
+                path,
+                solve(jacobians.by_rate @ path / span - jacobians.by_input @ change),
+            )
             values.append(x + path)
             rates.append((path - before) / span)
             settings.append(interface.with_inputs(parameters, resting + change))
@@ -65,7 +68,7 @@ def linear_run_doubts(
         )
         left = system.residual(states, np.array(rates), moved) - at_rest
         for (span, _, solve), unbalanced in zip(batch, left, strict=True):
-            error = solve(slopes.by_rate @ error / span - unbalanced)
+            error = solve(jacobians.by_rate @ error / span - unbalanced)
             worst = np.maximum(worst, abs(picked @ error))
         for text, parts in (
             system.raised(states, moved) | {_SWITCHES: _switched(system, states, left)}
@@ -74,7 +77,7 @@ def linear_run_doubts(
                 cautions[text].update(new)
     worst = np.where(np.isnan(worst), np.inf, worst)
 
-    doubts = [
+    warnings = [
         f"{system.part_names(parts)}, during this run: {text}" for text, parts in cautions.items()
     ]
     y0 = np.array([reading.value(x) for reading in interface.outputs.values()])
@@ -87,21 +90,21 @@ def linear_run_doubts(
             point.display(name).difference.text(size[at], 2) for size in (movement, worst)
         )
         gap = f"about {off}" if worst[at] < 2 * movement[at] else "more than that"
-        doubts.insert(
+        warnings.insert(
             0,
             "the run leaves the range in which the linear model agrees with the plant's "
             f"equations: {name} moves by {moves}, and is off by {gap}. Use --nonlinear or "
             "Network.simulate, or linearise nearer to these inputs.",
         )
-    return doubts
+    return warnings
 
 
 def _with_solvers(
-    steps: list[tuple[float, Array]], slopes: Jacobians
+    steps: list[tuple[float, Array]], jacobians: Jacobians
 ) -> Iterator[tuple[float, Array, Callable[[Array], Array]]]:
     """Spans are rounded, so that steps share their factors. A singular step is left out."""
     # As one complex matrix, the two share their pattern.
-    solvers, both = {}, (slopes.by_value + 1j * slopes.by_rate).tocsc()
+    solvers, both = {}, (jacobians.by_value + 1j * jacobians.by_rate).tocsc()
     for exact, change in steps:
         if (span := float(f"{exact:.2g}")) not in solvers:
             try:

@@ -6,7 +6,7 @@ from scipy.sparse import csr_array, diags_array, eye_array, hstack
 from components.core.errors import LinepackError, listing
 from components.core.parameters import limits
 from components.core.ports import STILL_FLOW
-from components.equations.jacobians import slopes_at
+from components.equations.jacobians import jacobians_at
 from components.equations.system import Point
 from components.layout.interface import Interface
 from components.layout.layout import Layout
@@ -18,7 +18,7 @@ from components.linear.signal import UNBOUNDED, Signal
 
 def linearize(point: Point, interface: Interface) -> LinearModel:
     layout, x = point.system.layout, point.unknowns
-    (by_value, by_rate, by_input), doubts = slopes_at(point, interface)
+    (by_value, by_rate, by_input), warnings = jacobians_at(point, interface)
     is_state = np.bincount(by_rate.indices, minlength=layout.size) > 0
     states = np.flatnonzero(is_state)
 
@@ -77,7 +77,7 @@ def linearize(point: Point, interface: Interface) -> LinearModel:
         y0=y0,
         x0=x[states],
         name=point.system.name,
-        notes=(*point.warnings, *doubts),
+        notes=(*point.warnings, *warnings),
     )
 
 

@@ -16,15 +16,15 @@ from components.layout.interface import Interface
 from components.linear.diagnosis import turning_singular
 from components.linear.model import LinearModel, realization
 from components.solvers.dae import Dae
-from components.solvers.idas import Idas, Leg
-from components.solvers.implicit_step import ImplicitStep, Moment
+from components.solvers.idas import Idas, Interval
+from components.solvers.implicit_step import DaeValues, ImplicitStep
 from components.solvers.run_messages import failure, inputs_moved
 
-_LEGS = 20
+_INTERVALS = 20
 _SMALLEST_MOVEMENT = 1e-4
 # In seconds. Where IDAS cannot take a step this long, the backward Euler method takes it.
 _SHORTEST_SPAN = 1e-6
-_MOST_RESCUES_IN_A_ROW = 30
+_MOST_FALLBACKS_IN_A_ROW = 30
 
 
 class Reference:
@@ -65,9 +65,9 @@ class Reference:
         with np.errstate(all="ignore"):
             run = _Run(self._point, dae, self._idas(movement), self._implicit, advance)
             try:
-                moments = run.through(times, du, ramp, start[dae.states])
+                reached = run.through(times, du, ramp, start[dae.states])
                 return model.y0 + np.array(
-                    [picked @ (dae.unknowns(m.x, m.w) - dae.origin) for m in moments]
+                    [picked @ (dae.unknowns(m.x, m.w) - dae.origin) for m in reached]
                 )
             except LinepackError as error:
                 raise LinepackError(
@@ -87,7 +87,7 @@ class Reference:
         """Each state's, where the states are this far from the operating point."""
         dae, layout = self._dae, self._point.system.layout
         names, scale = [layout.describe(at)[0] for at in dae.states.tolist()], dae.scale[dae.states]
-        rest = Moment(np.zeros(len(names)), np.zeros(len(dae.origin)), 0 * u)
+        rest = DaeValues(np.zeros(len(names)), np.zeros(len(dae.origin)), 0 * u)
         with np.errstate(all="ignore"):
             found = self._implicit.take(
                 rest, u - self._model.u0, x=np.array([deviations[name] for name in names]) / scale
@@ -123,34 +123,38 @@ class _Run:
     ) -> None:
         self._system, self._dae, self._idas, self._implicit = point.system, dae, idas, implicit
         self._advance, self._span = advance, np.inf
-        self._at = self._earlier = Moment(*(np.zeros(dae.residual.numel_in(at)) for at in range(3)))
+        self._at = self._earlier = DaeValues(
+            *(np.zeros(dae.residual.numel_in(at)) for at in range(3))
+        )
         # The operating point has warned of its own.
         self._known = self._raised(self._at)
         self.inputs = self._at.u
         self.first_times: dict[tuple[int, str], float] = {}
 
-    def through(self, times: Array, du: Array, ramp: bool, start: Array) -> Iterator[Moment]:
+    def through(self, times: Array, du: Array, ramp: bool, start: Array) -> Iterator[DaeValues]:
         k = 0
         self._settle(du[0], times[0], start)
         while True:
             yield self._settle(du[k], times[k])
             if k + 1 == len(times):
                 return
-            if legs := self._stretch(times[k : k + _LEGS + 1], du[k : k + _LEGS + 1], ramp):
-                for leg in legs:
-                    self._arrive(leg, times[k], times[k + 1])
+            if intervals := self._stretch(
+                times[k : k + _INTERVALS + 1], du[k : k + _INTERVALS + 1], ramp
+            ):
+                for interval in intervals:
+                    self._arrive(interval, times[k], times[k + 1])
                     k += 1
-                    if leg is not legs[-1]:
+                    if interval is not intervals[-1]:
                         yield self._settle(du[k], times[k])
                 continue
             if times[k + 1] > times[k]:
                 self._integrate(times[k], times[k + 1], du[k + 1] if ramp else du[k])
             k += 1
 
-    def _stretch(self, times: Array, du: Array, ramp: bool) -> list[Leg]:
+    def _stretch(self, times: Array, du: Array, ramp: bool) -> list[Interval]:
         """Many even steps under one straight input in a single call, since a restart is dear."""
         span = times[-1] - times[0]
-        if len(times) <= _LEGS or not len(self._at.x) or not 0 < span <= self._span:
+        if len(times) <= _INTERVALS or not len(self._at.x) or not 0 < span <= self._span:
             return []
         share = np.linspace(0, 1, len(times))
         straight = du[0] + ramp * np.outer(share, du[-1] - du[0])
@@ -159,38 +163,38 @@ class _Run:
             or (abs(du - straight) > 1e-11 * abs(du).max(axis=0)).any()
         ):
             return []
-        return self._attempt(du[-1], span, _LEGS)
+        return self._attempt(du[-1], span, _INTERVALS)
 
-    def _attempt(self, u: Array, span: float, count: int) -> list[Leg]:
+    def _attempt(self, u: Array, span: float, count: int) -> list[Interval]:
         """A failure shortens later spans, which pins down where it happens."""
-        legs = self._idas.advance(self._at, u, span, count)
-        self._span = 2 * self._span if legs else span / 4
-        return legs
+        intervals = self._idas.advance(self._at, u, span, count)
+        self._span = 2 * self._span if intervals else span / 4
+        return intervals
 
     def _integrate(self, start: float, end: float, last: Array) -> None:
-        now, first, rescues, self._earlier = start, self._at.u, 0, self._at
+        now, first, fallbacks, self._earlier = start, self._at.u, 0, self._at
         while now < end:
-            span = self._span if len(self._at.x) else (end - start) / _LEGS
+            span = self._span if len(self._at.x) else (end - start) / _INTERVALS
             goal = end if now + span * (1 + 1e-6) > end else now + span
             u = last + (end - goal) / (end - start) * (first - last)
             if len(self._at.x) and goal - now > _SHORTEST_SPAN:
-                if not (legs := self._attempt(u, goal - now, 1)):
+                if not (intervals := self._attempt(u, goal - now, 1)):
                     continue
-                leg = legs[0]
-                rescues *= goal - now < 100 * _SHORTEST_SPAN
+                interval = intervals[0]
+                fallbacks *= goal - now < 100 * _SHORTEST_SPAN
             else:
-                reached, rescues = self._implicit.take(self._at, u, goal - now), rescues + 1
-                if reached is None or rescues > _MOST_RESCUES_IN_A_ROW:
+                reached, fallbacks = self._implicit.take(self._at, u, goal - now), fallbacks + 1
+                if reached is None or fallbacks > _MOST_FALLBACKS_IN_A_ROW:
                     raise self._failure(now)
-                leg, self._span = (
-                    Leg(reached, self._raised(reached)),
+                interval, self._span = (
+                    Interval(reached, self._raised(reached)),
                     8 * max(self._span, _SHORTEST_SPAN),
                 )
-            self._arrive(leg, now, goal)
+            self._arrive(interval, now, goal)
             self._settle(u, goal)
             now = goal
 
-    def _settle(self, u: Array, now: float, x: Array | None = None) -> Moment:
+    def _settle(self, u: Array, now: float, x: Array | None = None) -> DaeValues:
         """Solve the rates and the algebraic unknowns sharply, for inputs that may have jumped."""
         self.inputs = u
         has_jumped = not np.allclose(u, self._at.u, rtol=1e-10, atol=0) or (
@@ -208,26 +212,30 @@ class _Run:
         self._note(self._raised(settled), now)
         return settled
 
-    def _arrive(self, leg: Leg, start: float, end: float) -> None:
-        self._locate(self._at, leg, start, end, depth=3)
-        self._at = leg.end
+    def _arrive(self, interval: Interval, start: float, end: float) -> None:
+        self._locate(self._at, interval, start, end, depth=3)
+        self._at = interval.end
         self._advance(end - start)
 
-    def _locate(self, first: Moment, leg: Leg, start: float, end: float, depth: int) -> None:
-        """Go over a leg again in shorter ones, to find when its new cautions were raised."""
-        if not (leg.raised & ~self._known).any():
+    def _locate(
+        self, first: DaeValues, interval: Interval, start: float, end: float, depth: int
+    ) -> None:
+        """Go over an interval again in shorter ones, to find when its new cautions were raised."""
+        if not (interval.raised & ~self._known).any():
             return
         is_vague = depth and len(first.x) and end - start > _SHORTEST_SPAN
-        pieces = self._idas.advance(first, leg.end.u, end - start, _LEGS) if is_vague else []
-        times = np.linspace(start, end, _LEGS + 1)
+        pieces = (
+            self._idas.advance(first, interval.end.u, end - start, _INTERVALS) if is_vague else []
+        )
+        times = np.linspace(start, end, _INTERVALS + 1)
         for piece, left, right in zip(pieces, times, times[1:], strict=False):
             self._locate(first, piece, left, right, depth - 1)
             first = piece.end
         if not pieces:
-            self._note(leg.raised, end)
+            self._note(interval.raised, end)
 
-    def _raised(self, moment: Moment) -> Flags:
-        return self._dae.raised(*moment).full().ravel() != 0
+    def _raised(self, values: DaeValues) -> Flags:
+        return self._dae.raised(*values).full().ravel() != 0
 
     def _note(self, raised: Flags, now: float) -> None:
         for caution in np.flatnonzero(raised & ~self._known):

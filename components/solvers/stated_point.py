@@ -39,7 +39,7 @@ def _flows(group: Group) -> list[int]:
 
 
 def _free(group: Group) -> list[int]:
-    own = range(group.cells.trace.borrowed, len(group.form.kept))
+    own = range(group.cells.trace.alias_count, len(group.form.kept))
     return [at for at in own if at not in _flows(group)]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from components.core.arrays import Array
 from components.core.errors import LinepackError
-from components.core.ports import AT_REST, IN_MOTION, STILL_FLOW, Stillness
+from components.core.ports import AT_REST, IN_MOTION, STILL_FLOW, Regularization
 from components.equations.system import Point, System
 from components.layout.layout import Layout
 from components.solvers.false_equilibria import check_equilibrium, check_leaks
@@ -49,7 +49,7 @@ def solve_steady(system: System, known: Mapping[str, float]) -> Point:
         x = _with_controls(equations) if system.layout.sources else _plant_alone(equations)
     unknowns = equations.expand(x)
     check_equilibrium(system, unknowns)
-    return Point(system, unknowns, solved=True, stillness=equations.stillness)
+    return Point(system, unknowns, solved=True, regularization=equations.regularization)
 
 
 def _highest_pressure(system: System) -> float:
@@ -61,7 +61,7 @@ def _plant_alone(equations: SteadyEquations) -> Array:
     attempt = _from_isothermal(equations, pressure) if layout.thermal else None
     attempt = attempt or _search(equations, pressure)
     if not attempt.converged and not layout.thermal and _has_switches(layout):
-        equations.adjust(stillness=_smoothed(_SMOOTH_FLOW))
+        equations.adjust(regularization=_smoothed(_SMOOTH_FLOW))
         attempt = _sharpen_gradually(equations, _search(equations, pressure).x) or attempt
     if not attempt.converged:
         attempt = _raise_demands_gradually(equations, pressure) or attempt
@@ -90,7 +90,7 @@ def _with_controls(equations: SteadyEquations) -> Array:
     attempt = newton(equations, start, damped=True, condense=False)
     if not attempt.converged:
         # A start at a limit would give the first step nothing to feel.
-        equations.adjust(stillness=AT_REST._replace(softness=_SLIGHT_SOFTENING))
+        equations.adjust(regularization=AT_REST._replace(softness=_SLIGHT_SOFTENING))
         near = approach(equations, start)
         equations.adjust()
         attempt = newton(equations, near.x, damped=True, condense=False)
@@ -106,7 +106,7 @@ def _with_controls(equations: SteadyEquations) -> Array:
 def _from_isothermal(equations: SteadyEquations, pressure: float) -> Attempt | None:
     """Temperatures hinge on the directions of the flows, so those are found first."""
     simple = SteadyEquations(equations.system.isothermal())
-    simple.adjust(stillness=_smoothed(_SMOOTH_FLOW))
+    simple.adjust(regularization=_smoothed(_SMOOTH_FLOW))
     found = _search(simple, pressure)
     if not found.converged:
         found = relax(simple, _first_guess(simple, pressure, condense=False))
@@ -130,7 +130,7 @@ def _sharpen_gradually(equations: SteadyEquations, x: Array) -> Attempt | None:
     # A part that shuts itself is bypassed, until that passes less than its leak.
     reached, least = np.inf, _LEAST_SOFTENING if _has_switches(equations.layout) else STILL_FLOW
     for _ in range(_MOST_SHARPENINGS):
-        equations.adjust(stillness=_smoothed(still))
+        equations.adjust(regularization=_smoothed(still))
         attempt = newton(equations, x, damped=True, condense=False)
         if not attempt.converged and (factor < 1.5 or reached == np.inf):
             attempt = relax(equations, x) if reached > _WIDEST_STILL_FLOW else attempt
@@ -149,7 +149,7 @@ def _sharpen_gradually(equations: SteadyEquations, x: Array) -> Attempt | None:
     if reached > _WIDEST_STILL_FLOW:
         return None
     # Rounding or buoyancy leaves the direction of some tiny flow open, so it stays without one.
-    equations.adjust(stillness=_smoothed(reached)._replace(softness=0.0))
+    equations.adjust(regularization=_smoothed(reached)._replace(softness=0.0))
     if (smooth := newton(equations, x, damped=True, condense=False)).converged:
         return smooth
     equations.adjust()
@@ -159,12 +159,12 @@ def _sharpen_gradually(equations: SteadyEquations, x: Array) -> Attempt | None:
 def _has_switches(layout: Layout) -> bool:
     """Whether any equation has a limit to soften."""
     return any(
-        symbols_in(trace.residuals, trace.parameters[trace.stillness.stop - 1])
+        symbols_in(trace.residuals, trace.parameters[trace.regularization.stop - 1])
         for trace in (cells.trace for cells in layout.groups)
     )
 
 
-def _smoothed(width: float) -> Stillness[float]:
+def _smoothed(width: float) -> Regularization[float]:
     return AT_REST._replace(
         width=max(width, STILL_FLOW),
         exchange=0.0,

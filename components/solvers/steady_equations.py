@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from components.core.arrays import Array, Indices, assemble
-from components.core.ports import AT_REST, Stillness
+from components.core.ports import AT_REST, Regularization
 from components.equations.system import System
 from components.layout.cells import Cells
 from components.layout.layout import Layout
@@ -25,7 +25,7 @@ class Group:
     form: SteadyForm
     unknowns: Indices
     signs: Array | None
-    """A borrowed flow may be the opposite of the unknown that stands for it."""
+    """An alias of a flow may be the opposite of the unknown that stands for it."""
     rows: Indices
 
     def local(self, x: Array) -> Array:
@@ -51,13 +51,17 @@ class SteadyEquations:
         self._source, self._sign = np.arange(layout.size), np.ones(layout.size)
         unknowns, equations, pivots, all_rows = [nodes], [nodes], [nodes[:0]], []
         for cells in layout.groups:
-            form, count, borrowed = steady_form(cells.trace), len(cells.parts), cells.trace.borrowed
+            form, count, aliases = (
+                steady_form(cells.trace),
+                len(cells.parts),
+                cells.trace.alias_count,
+            )
             rows = self.size + np.arange(count * len(form.equations)).reshape(count, -1)
-            self._source[cells.own] = rows[:, form.position[borrowed:] - borrowed]
-            self._sign[cells.own] = form.sign[borrowed:]
-            unknowns.append(cells.unknowns[:, form.kept[borrowed:]].ravel())
+            self._source[cells.own] = rows[:, form.position[aliases:] - aliases]
+            self._sign[cells.own] = form.sign[aliases:]
+            unknowns.append(cells.unknowns[:, form.kept[aliases:]].ravel())
             equations.append(cells.own[:, form.equations].ravel())
-            if len(form.equations) == 1 and borrowed in form.jacobian.columns:
+            if len(form.equations) == 1 and aliases in form.jacobian.columns:
                 pivots.append(rows.ravel())
             all_rows.append(rows)
             self.size += rows.size
@@ -73,12 +77,18 @@ class SteadyEquations:
         for cells in layout.groups if layout.thermal else ():
             entering = [cells.trace.slot_of[f"{port.name}.T_in"] for port in cells.trace.ports]
             self.is_positive[self._source[cells.unknowns[:, entering]]] = True
-        self.stillness, self.parameters = AT_REST, [cells.parameters for cells in layout.groups]
+        self.regularization, self.parameters = (
+            AT_REST,
+            [cells.parameters for cells in layout.groups],
+        )
         self._set_balances(system.levels)
 
-    def adjust(self, *, load: float = 1.0, stillness: Stillness[float] = AT_REST) -> None:
+    def adjust(self, *, load: float = 1.0, regularization: Regularization[float] = AT_REST) -> None:
         """Make the problem easier, with a share of the demands or with more mixing."""
-        self.stillness, self.parameters = stillness, self.layout.parameters(stillness)
+        self.regularization, self.parameters = (
+            regularization,
+            self.layout.parameters(regularization),
+        )
         for cells, parameters in zip(self.layout.groups, self.parameters, strict=True):
             parameters[:, cells.trace.input_columns("kg/s")] *= load
 
@@ -145,7 +155,7 @@ def pass_signals_on(layout: Layout, unknowns: Array) -> None:
     blocks = [cells for cells in layout.groups if cells.trace.is_block]
     for cells in blocks * len(blocks):
         trace = cells.trace
-        for position, slot in enumerate(trace.slots[trace.borrowed :]):
-            like = [at for at in range(trace.borrowed) if trace.slots[at].unit == slot.unit]
+        for position, slot in enumerate(trace.slots[trace.alias_count :]):
+            like = [at for at in range(trace.alias_count) if trace.slots[at].unit == slot.unit]
             if like and slot.start is None:
                 unknowns[cells.own[:, position]] = unknowns[cells.unknowns[:, like[0]]]

@@ -10,7 +10,7 @@ from itertools import accumulate
 
 import casadi
 
-from components.core.ports import PortSignals, Stillness, forward_part
+from components.core.ports import PortSignals, Regularization, forward_part
 from components.core.symbols import Cautions, Equation, Expression, Scalar, maximum, raw, where
 from components.gases.gas import Gas
 from components.tracing.kernels import column
@@ -38,10 +38,10 @@ def stream_equations(
         # Where gas is still, a part with a temperature of its own reports that.
         least_inflow = port.still_flow
         if not {f"{name}.T_out", f"{name}.h_out"} & mentioned:
-            least_inflow = port.stillness.width
+            least_inflow = port.regularization.width
             passed = _passed_through(port, [other for other in ports.values() if other is not port])
             # Gas that circles through such parts would otherwise have no temperature at all.
-            equations[f"gas passing the {name}"] = h_out == passed + port.stillness.anchor * (
+            equations[f"gas passing the {name}"] = h_out == passed + port.regularization.anchor * (
                 held - passed
             )
             if len(ports) == 1:
@@ -59,18 +59,20 @@ def stream_equations(
 def junction_trace(ports: int, vessels: int) -> Trace:
     """A node that mixes. The first of its ports are those of isothermal `vessels`.
 
-    It borrows each port's flow, then each one's h_out, then the vessels' h_held, and gives each
-    port its h_in. Its parameters are the Stillness, and the sign that makes each flow an outflow.
+    Its aliases are each port's flow, then each one's h_out, then the vessels' h_held. It gives each
+    port its h_in. Its parameters are the Regularization, and the sign that makes each flow an
+    outflow.
     """
     counts = {"q": ports, "h_out": ports, "h_held": vessels, "h_in": ports}
     symbols = {
         kind: [Expression(casadi.SX.sym(kind)) for _ in range(n)] for kind, n in counts.items()
     }
-    first_sign = len(Stillness._fields)
+    first_sign = len(Regularization._fields)
     parameters = casadi.SX.sym("parameter", first_sign + ports)
-    stillness = Stillness(*(Expression(parameters[at]) for at in range(first_sign)))
+    regularization = Regularization(*(Expression(parameters[at]) for at in range(first_sign)))
     weights = [
-        forward_part(q * Expression(parameters[first_sign + at]), stillness.width, 0) + _LAST_RESORT
+        forward_part(q * Expression(parameters[first_sign + at]), regularization.width, 0)
+        + _LAST_RESORT
         for at, q in enumerate(symbols["q"])
     ]
     totals = _sums_of_the_others(weights)
@@ -84,17 +86,23 @@ def junction_trace(ports: int, vessels: int) -> Trace:
         for at in range(count)
     ]
     rates = casadi.SX.sym("rate", len(slots))
-    borrowed = len(slots) - ports
+    alias_count = len(slots) - ports
     equations = {}
     for at, h in enumerate(symbols["h_in"]):
-        balance = stillness.holdup * Expression(rates[borrowed + at]) + totals[at] * h - carried[at]
+        balance = (
+            regularization.holdup * Expression(rates[alias_count + at])
+            + totals[at] * h
+            - carried[at]
+        )
         # A solver that reuses its Jacobian needs a slope that stays put when the flow stops.
-        size = where(stillness.holdup > 0, totals[at] + stillness.holdup / _TYPICAL_STEP, 1)
+        size = where(
+            regularization.holdup > 0, totals[at] + regularization.holdup / _TYPICAL_STEP, 1
+        )
         equations[f"mixing {at}"] = balance / size
     x = column([symbol.sx for group in symbols.values() for symbol in group])
     return Trace(
         slots,
-        borrowed,
+        alias_count,
         x,
         rates,
         parameters,

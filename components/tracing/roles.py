@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 import casadi
 import numpy as np
 
-from components.core.ports import Stillness
+from components.core.ports import Regularization
 from components.tracing.kernels import JacobianKernel, Kernel, column
 from components.tracing.trace import Trace
 
@@ -20,7 +20,9 @@ class SteadyForm:
         count = len(trace.slots)
         at_rest = casadi.substitute(trace.residuals, trace.rates, casadi.SX.zeros(count))
         if running:
-            holdup = trace.parameters[trace.stillness.start + Stillness._fields.index("holdup")]
+            holdup = trace.parameters[
+                trace.regularization.start + Regularization._fields.index("holdup")
+            ]
             at_rest = casadi.substitute(at_rest, holdup, casadi.SX(1))
         self.master = np.arange(count)
         self.sign = np.ones(count)
@@ -66,7 +68,7 @@ class SteadyForm:
         used = sorted(trace.slots_in(residual))
         if (
             len(used) != 2
-            or used[0] < trace.borrowed
+            or used[0] < trace.alias_count
             or casadi.depends_on(residual, trace.parameters)
         ):
             return False

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from components.core.arrays import Array
 from components.core.parameters import Input, Parameter
-from components.core.ports import Port, Stillness
+from components.core.ports import Port, Regularization
 from components.tracing.kernels import JacobianKernel, Kernel, column
 
-# After the declared parameters come the fields of Stillness. A Conduit's parameters then end
+# After the declared parameters come the fields of Regularization. A Conduit's parameters then end
 # with the number of such segments that make the whole, and the two volume shares.
 SEGMENTS, INLET_SHARE, OUTLET_SHARE = -3, -2, -1
 
@@ -32,12 +32,12 @@ class Slot:
 class Trace:
     """Residuals in a cell's slots, their rates and its parameters.
 
-    The first `borrowed` slots are unknowns of others, starting with the pressures at its ports.
-    The rest are its own, and it has one equation for each.
+    The first `alias_count` slots stand for unknowns of others, starting with the pressures at its
+    ports. The rest are its own, and it has one equation for each.
     """
 
     slots: Sequence[Slot]
-    borrowed: int
+    alias_count: int
     x: casadi.SX
     rates: casadi.SX
     parameters: casadi.SX
@@ -50,7 +50,7 @@ class Trace:
     gas_values: Array | float = 0.0
     modes: Mapping[str, casadi.SX] = field(default_factory=dict)
     wired: Sequence[str] = ()
-    """The inputs that are its last borrowed slots, and not parameters."""
+    """The inputs that are its last aliases, and not parameters."""
     is_block: bool = False
     is_conduit: bool = False
     is_symmetric: bool = False
@@ -60,7 +60,7 @@ class Trace:
     """Whether its parameters, other than its inputs, are numbers in the equations."""
 
     def __post_init__(self) -> None:
-        self.own = len(self.slots) - self.borrowed
+        self.own = len(self.slots) - self.alias_count
         self.slot_of = {slot.name: position for position, slot in enumerate(self.slots)}
         self.flow_slots = [self.slot_of[f"{port.name}.q"] for port in self.ports]
         self.inputs = {
@@ -68,7 +68,9 @@ class Trace:
             for at, p in enumerate(self.declared)
             if isinstance(p, Input) and p.signal not in self.wired
         }
-        self.stillness = slice(len(self.declared), len(self.declared) + len(Stillness._fields))
+        self.regularization = slice(
+            len(self.declared), len(self.declared) + len(Regularization._fields)
+        )
         self.equation_names = list(self.equations)
         self.residuals = column(list(self.equations.values()))
 

@@ -18,7 +18,7 @@ from components.core.component import (
 from components.core.errors import LinepackError, listing, located
 from components.core.parameters import Input, Parameter
 from components.core.parametrized import settings_of
-from components.core.ports import PortSignals, Stillness
+from components.core.ports import PortSignals, Regularization
 from components.core.symbols import (
     Cautions,
     Equation,
@@ -57,20 +57,20 @@ class _Tracer:
                 for p, value in zip(self.declared, given, strict=True)
             ]
         )
-        extra = len(Stillness._fields) + 3 * isinstance(sample, Conduit)
+        extra = len(Regularization._fields) + 3 * isinstance(sample, Conduit)
         self.parameters = casadi.SX.sym("parameter", len(self.declared) + extra)
         first = len(self.declared)
-        self.stillness = Stillness(
-            *map(self._parameter, range(first, first + len(Stillness._fields)))
+        self.regularization = Regularization(
+            *map(self._parameter, range(first, first + len(Regularization._fields)))
         )
-        self.borrowed, own = _slots(sample, thermal)
+        self.aliases, own = _slots(sample, thermal)
         self.wired = [p for p in self.declared if isinstance(p, Input) and p.signal in wired]
         if idle := set(wired) - {p.signal for p in self.wired}:
             raise LinepackError(
                 f"{min(idle)} is wired, but not in use. Give it a value to start from."
             )
-        self.borrowed += [Slot(p.signal, p.unit, p.description) for p in self.wired]
-        self.slots = self.borrowed + [slot for slot in own if slot.name not in wired]
+        self.aliases += [Slot(p.signal, p.unit, p.description) for p in self.wired]
+        self.slots = self.aliases + [slot for slot in own if slot.name not in wired]
         self.symbols = {slot.name: Expression(casadi.SX.sym(slot.name)) for slot in self.slots}
         self.x = column([symbol.sx for symbol in self.symbols.values()])
         self.rates = casadi.SX.sym("rate", len(self.slots))
@@ -81,7 +81,7 @@ class _Tracer:
         for wire in self.wired:
             low, high = wire.at_least, wire.at_most
             settings[wire.name] = held_within(
-                self.symbols[wire.signal], low, high, self.stillness.softness
+                self.symbols[wire.signal], low, high, self.regularization.softness
             )
         stand_in = copy_with(sample, {**settings, **ports})
         equations, cautions, modes = self._run(stand_in)
@@ -109,12 +109,12 @@ class _Tracer:
         kept = [
             at for at, s in enumerate(self.slots) if s.name in mentioned or s.name not in optional
         ]
-        _check(residuals, written.numel(), len(kept) - len(self.borrowed))
+        _check(residuals, written.numel(), len(kept) - len(self.aliases))
         if not _is_of_the_library(sample):
             _refuse_nan(residuals)
         return Trace(
             [self.slots[at] for at in kept],
-            len(self.borrowed),
+            len(self.aliases),
             self.x[kept, 0],
             self.rates[kept, 0],
             self.parameters,
@@ -169,7 +169,7 @@ class _Tracer:
                 h_in=symbols.get(f"{name}.h_in", gas.enthalpy(p, gas.temperature)),
                 h_out=symbols.get(f"{name}.h_out", gas.enthalpy(p, T_out)),
                 volume_share=self._parameter(shares[name]) if has_share else 0.0,
-                stillness=self.stillness,
+                regularization=self.regularization,
             )
         return found
 
@@ -204,7 +204,7 @@ class _Tracer:
     ) -> tuple[dict[str, Equation], dict[str, Expression | bool], Cautions]:
         constants: set[str] = set()
         token = tracing.set(
-            Scope(self._derivative, self.stillness.holdup > 0, self.stillness.softness)
+            Scope(self._derivative, self.regularization.holdup > 0, self.regularization.softness)
         )
         try:
             gas = watched(self.gas, constants)
@@ -232,7 +232,7 @@ class _Tracer:
 
     def _derivative(self, expression: casadi.SX) -> casadi.SX:
         inputs = {at for at, p in enumerate(self.declared) if isinstance(p, Input)}
-        wires = set(range(len(self.borrowed) - len(self.wired), len(self.borrowed)))
+        wires = set(range(len(self.aliases) - len(self.wired), len(self.aliases)))
         if (inputs and inputs & symbols_in(expression, self.parameters)) or (
             wires and wires & symbols_in(expression, self.x)
         ):
@@ -298,12 +298,12 @@ def trace_variant(
 
 
 def _slots(sample: Component, thermal: bool) -> tuple[list[Slot], list[Slot]]:
-    """Those that it borrows from the nodes at its ports, and its own."""
+    """Its aliases of the unknowns at its ports' nodes, and its own."""
 
     def at_ports(kind: str, unit: str, description: str) -> list[Slot]:
         return [Slot(f"{port}.{kind}", unit, description) for port in ports_of(sample)]
 
-    borrowed = at_ports("p", "Pa", "Pressure")
+    aliases = at_ports("p", "Pa", "Pressure")
     own = [
         *at_ports("q", "kg/s", "Mass flow"),
         *(
@@ -313,14 +313,14 @@ def _slots(sample: Component, thermal: bool) -> tuple[list[Slot], list[Slot]]:
         *at_ports("T_out", "K", "Temperature of leaving gas"),
     ]
     if thermal:
-        borrowed += at_ports("h_in", "J/kg", "Enthalpy of entering gas")
+        aliases += at_ports("h_in", "J/kg", "Enthalpy of entering gas")
         own += [
             *at_ports("T_in", "K", "Temperature of entering gas"),
             *at_ports("T", "K", "Temperature"),
             *at_ports("h_out", "J/kg", "Enthalpy of leaving gas"),
             *at_ports("h_held", "J/kg", "Enthalpy of stored gas"),
         ]
-    return borrowed, own
+    return aliases, own
 
 
 def _residual(name: str, equation: object) -> casadi.SX:

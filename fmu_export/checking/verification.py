@@ -104,7 +104,7 @@ def verify(
             report = _checked_nonlinear(loaded, network, model, tolerance or NONLINEAR_TOLERANCE)
         if not report and report.errors and loaded.description.generationTool == "linepack 0.1.0":
             causes = (
-                f"linepack 0.1.0 made this FMU, and {c}" for c in provenance(model).corrections
+                f"linepack 0.1.0 made this FMU, and {c}" for c in provenance(model).upgrade_warnings
             )
             report = replace(report, problems=(*causes, *report.problems))
     if not report:

@@ -10,22 +10,22 @@ typedef struct {
     double time, step, tolerance;
     double movement; /* the furthest that an input has gone, over its nominal value */
     uint64_t attempts;
-    uint32_t rescues, culprit;
-} Course;
+    uint32_t fallback_steps, worst_equation;
+} Progress;
 
 typedef struct {
     Program *program;
-    Course *course;
+    Progress *progress;
     double *point;
     double *caution_times; /* NaN until it is raised */
     Factors factors[SCOPES];
-    double *residual, *slopes; /* at the point that was last linearized */
-    double *readings;          /* the outputs, and then the cautions */
+    double *residual, *jacobian; /* at the point that was last linearized */
+    double *readings;            /* the outputs, and then the cautions */
     double *trial, *probe, *goal, *right, *stages[STAGES], *spare;
 } Engine;
 
 static size_t saved_size(const Program *program) {
-    return sizeof(Course) +
+    return sizeof(Progress) +
            (program->width + program->cautions + 2 * program->unknowns) * sizeof(double);
 }
 
@@ -33,8 +33,8 @@ static bool open_engine(Engine *engine, Program *program, void *saved) {
     size_t n = program->unknowns, width = program->width,
            readings = program->outputs + program->cautions;
     engine->program = program;
-    engine->course = saved;
-    engine->point = (double *)(engine->course + 1);
+    engine->progress = saved;
+    engine->point = (double *)(engine->progress + 1);
     engine->caution_times = engine->point + width;
     uint32_t *pivots = (uint32_t *)(engine->caution_times + program->cautions);
     for (int scope = 0; scope < SCOPES; scope++)
@@ -42,14 +42,14 @@ static bool open_engine(Engine *engine, Program *program, void *saved) {
             return false;
     if (!open_registers(&program->registers))
         return false;
-    size_t spare = program->pressures + program->output_slopes.entries + program->outputs;
+    size_t spare = program->pressures + program->output_jacobian.entries + program->outputs;
     engine->residual =
-        allocate((n + 1 + program->slopes.entries + readings + (4 + STAGES) * width + spare) *
+        allocate((n + 1 + program->jacobian.entries + readings + (4 + STAGES) * width + spare) *
                  sizeof(double));
     if (!engine->residual)
         return false;
-    engine->slopes = engine->residual + n + 1;
-    engine->readings = engine->slopes + program->slopes.entries;
+    engine->jacobian = engine->residual + n + 1;
+    engine->readings = engine->jacobian + program->jacobian.entries;
     engine->trial = engine->readings + readings, engine->probe = engine->trial + width;
     engine->goal = engine->probe + width, engine->right = engine->goal + width;
     for (size_t stage = 0; stage < STAGES; stage++)
@@ -91,7 +91,7 @@ static bool is_usable(Engine *engine, const double *results) {
     size_t n = engine->program->unknowns;
     for (size_t at = are_finite(results, n) ? n : 0; at < n; at++)
         if (!is_finite(results[at])) {
-            engine->course->culprit = (uint32_t)at;
+            engine->progress->worst_equation = (uint32_t)at;
             return false;
         }
     return results[n] > 0;
@@ -104,10 +104,10 @@ static bool evaluate(Engine *engine, const double *point, double *results) {
 
 static bool linearize(Engine *engine, const double *point, int tape) {
     run_tape(&engine->program->tapes[tape], point, engine->residual);
-    size_t count = engine->program->slopes.entries;
-    for (size_t at = are_finite(engine->slopes, count) ? count : 0; at < count; at++)
-        if (!is_finite(engine->slopes[at])) /* as that of a root at zero */
-            engine->slopes[at] = 0;
+    size_t count = engine->program->jacobian.entries;
+    for (size_t at = are_finite(engine->jacobian, count) ? count : 0; at < count; at++)
+        if (!is_finite(engine->jacobian[at])) /* as that of a root at zero */
+            engine->jacobian[at] = 0;
     return is_usable(engine, engine->residual);
 }
 
@@ -137,13 +137,14 @@ static void note_cautions(Engine *engine) {
     for (size_t at = 0; at < engine->program->cautions; at++)
         if (engine->readings[engine->program->outputs + at] != 0 &&
             !is_finite(engine->caution_times[at]))
-            engine->caution_times[at] = engine->course->time;
+            engine->caution_times[at] = engine->progress->time;
 }
 
-static const char *culprit_name(const Engine *engine) {
-    size_t culprit = engine->course->culprit;
-    return culprit < engine->program->unknowns ? equation_name(engine->program, culprit)
-                                               : "an equation";
+static const char *worst_equation_name(const Engine *engine) {
+    size_t worst_equation = engine->progress->worst_equation;
+    return worst_equation < engine->program->unknowns
+               ? equation_name(engine->program, worst_equation)
+               : "an equation";
 }
 
 /* Says where the last failure lay. */
@@ -162,7 +163,7 @@ static COLD void describe_failure(Engine *engine, char *text, size_t size) {
         snprintf(text, size,
                  "%.200s could not be solved. Check the inputs and that part, or put a volume "
                  "beside it.",
-                 culprit_name(engine));
+                 worst_equation_name(engine));
 }
 
 #endif

@@ -73,11 +73,11 @@ EXPORTED Outcome plant_run(Plant *plant, size_t rows, const double *times, const
     const Program *program = &plant->program;
     Engine *engine = &plant->engine;
     const size_t width = program->inputs + program->settings;
-    const uint64_t last = engine->course->attempts + attempts_within(program, 1e8);
+    const uint64_t last = engine->progress->attempts + attempts_within(program, 1e8);
     for (;; ++*row) {
         const double *now = given + *row * width;
         if (plant->left == 0) {
-            engine->course->time = times[*row];
+            engine->progress->time = times[*row];
             bool jumps = memcmp(now, engine->point + program->unknowns, width * sizeof *now) != 0;
             if (jumps && !jump(engine, now))
                 return STUCK;
@@ -94,7 +94,7 @@ EXPORTED Outcome plant_run(Plant *plant, size_t rows, const double *times, const
                 plant->slope[at] = (now[width + at] - now[at]) / plant->left;
         }
         Outcome outcome = advance(engine, &plant->left, ramp ? plant->slope : NULL,
-                                  last - engine->course->attempts);
+                                  last - engine->progress->attempts);
         if (outcome != ARRIVED)
             return outcome;
         if (ramp) /* what rounding left of the ramp is no jump */

@@ -9,14 +9,14 @@
 #include "tape.h"
 
 enum { PROGRAM_FORMAT = 1, TUNABLE = 1, MOVES_AT_ONCE = 2 };
-/* INSTANT_SLOPES is like EQUATIONS_AND_SLOPES, with zero for all outside the INSTANT scope. */
+/* INSTANT_JACOBIAN is like EQUATIONS_AND_JACOBIAN, with zero for all outside the INSTANT scope. */
 enum {
     EQUATIONS,
-    EQUATIONS_AND_SLOPES,
-    INSTANT_SLOPES,
+    EQUATIONS_AND_JACOBIAN,
+    INSTANT_JACOBIAN,
     OUTPUTS,
     CAUTIONS,
-    OUTPUT_SLOPES,
+    OUTPUT_JACOBIAN,
     PRESSURES,
     TAPES
 };
@@ -39,7 +39,7 @@ typedef struct {
     const double *start;           /* for each state, NaN unless the plant gives one */
     const double *u0, *given_nominal, *bounds;
     const uint32_t *flags;
-    Pattern slopes, output_slopes; /* column by column */
+    Pattern jacobian, output_jacobian; /* column by column */
     size_t first[SCOPES];
     const uint32_t *order[SCOPES];
     Registers registers;
@@ -97,18 +97,18 @@ static bool parse_program(Program *program, size_t size) {
     program->given_nominal = take_matrix(&reader, given, 1);
     program->bounds = take_matrix(&reader, program->settings, 2);
     program->flags = take(&reader, given, sizeof(uint32_t));
-    program->slopes = take_pattern(&reader, program->width, n);
-    program->output_slopes = take_pattern(&reader, program->width, program->outputs);
+    program->jacobian = take_pattern(&reader, program->width, n);
+    program->output_jacobian = take_pattern(&reader, program->width, program->outputs);
     program->first[INSTANT] = states - header->junctions, program->first[ALGEBRAIC] = states;
     for (int scope = 0; scope < SCOPES; scope++)
         program->order[scope] =
             take_indices(&reader, n - program->first[scope], n - program->first[scope]);
     const size_t results[TAPES] = {n + 1,
-                                   n + 1 + program->slopes.entries,
-                                   n + 1 + program->slopes.entries,
+                                   n + 1 + program->jacobian.entries,
+                                   n + 1 + program->jacobian.entries,
                                    program->outputs,
                                    program->cautions,
-                                   program->output_slopes.entries,
+                                   program->output_jacobian.entries,
                                    program->pressures};
     program->registers = take_registers(&reader, program->width);
     for (int at = 0; at < TAPES; at++)

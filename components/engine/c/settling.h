@@ -30,7 +30,7 @@ static double newton_step(Engine *engine, const Task *task, const double *point,
     for (size_t at = task->lu->first; at < program->unknowns; at++) {
         double own = fabs(step[at]) / larger(program->scale[at], fabs(point[at]));
         if (!(own <= size))
-            size = is_finite(own) ? own : ENDLESS, engine->course->culprit = (uint32_t)at;
+            size = is_finite(own) ? own : ENDLESS, engine->progress->worst_equation = (uint32_t)at;
     }
     return size;
 }
@@ -67,12 +67,13 @@ static bool newton(Engine *engine, const Task *task) {
     double *point = engine->trial, *probe = engine->probe, *step = engine->stages[0],
            *next = engine->stages[1];
     double previous = ENDLESS, after;
-    const int tape = task->lu == &engine->factors[WHOLE] ? EQUATIONS_AND_SLOPES : INSTANT_SLOPES;
+    const int tape =
+        task->lu == &engine->factors[WHOLE] ? EQUATIONS_AND_JACOBIAN : INSTANT_JACOBIAN;
     if (!task->lu->size)
         return evaluate(engine, point, engine->right);
     copy_point(engine, probe, point);
     for (int iteration = 0; iteration < MOST_ITERATIONS; iteration++) {
-        if (!linearize(engine, point, tape) || !factor(task->lu, engine->slopes, task->rate))
+        if (!linearize(engine, point, tape) || !factor(task->lu, engine->jacobian, task->rate))
             return false;
         memcpy(engine->right, engine->residual, engine->program->unknowns * sizeof(double));
         double size = newton_step(engine, task, point, step);
@@ -86,7 +87,7 @@ static bool newton(Engine *engine, const Task *task) {
         double share = damped_share(engine, task, step, previous = size, next, &after);
         if (share == 0)
             return false;
-        /* Across a kink the old slopes judge nothing, so it steps over that all the same. */
+        /* Across a kink the old Jacobian judges nothing, so it steps over that all the same. */
         move_along(engine, task, point, step, fabs(share));
         while (share == 1 && after < size / 10) { /* the old factors still do well */
             move_along(engine, task, probe, next, 1);
@@ -102,7 +103,7 @@ static bool newton(Engine *engine, const Task *task) {
 }
 
 static Task task_for(Engine *engine, int scope, double rate) {
-    double accuracy = engine->course->tolerance * engine->course->movement;
+    double accuracy = engine->progress->tolerance * engine->progress->movement;
     return (Task){&engine->factors[scope], rate,
                   scope == WHOLE ? 1e-11 : smaller(larger(accuracy, 1e-12), 1e-7)};
 }
@@ -133,8 +134,8 @@ static bool reach_goal(Engine *engine, int scope, double rate) {
     return false;
 }
 
-/* Solves the algebraic unknowns sharply. It takes new slopes, since a valve may have shut in the
-   last step. If that fails, they stay as that step left them. */
+/* Solves the algebraic unknowns sharply. It takes a new Jacobian, since a valve may have shut in
+   the last step. If that fails, they stay as that step left them. */
 static void polish(Engine *engine) {
     const Task task = task_for(engine, ALGEBRAIC, 0);
     copy_point(engine, engine->trial, engine->point);
@@ -143,7 +144,7 @@ static void polish(Engine *engine) {
 }
 
 static void widen_movement(Engine *engine, double movement) {
-    engine->course->movement = smaller(larger(engine->course->movement, movement), 1);
+    engine->progress->movement = smaller(larger(engine->progress->movement, movement), 1);
 }
 
 static void follow_given(Engine *engine, size_t given, double value) {
@@ -174,7 +175,8 @@ static bool jump(Engine *engine, const double *given) {
     return !moves || reach_goal(engine, INSTANT, JUNCTION_RATE);
 }
 
-/* The equilibrium of these inputs and settings. Rate limits are lifted, since they hide slopes. */
+/* The equilibrium of these inputs and settings. Rate limits are lifted, since they hide
+ * derivatives. */
 static bool find_steady_state(Engine *engine, const double *given) {
     const Program *program = engine->program;
     engine->point[program->width - 1] = 0;
@@ -189,7 +191,7 @@ static bool find_steady_state(Engine *engine, const double *given) {
     engine->point[program->width - 1] = 1;
     for (size_t at = 0; at < program->states; at++)
         if (fabs(engine->point[at]) > 1e4 * program->scale[at]) {
-            engine->course->culprit = (uint32_t)at;
+            engine->progress->worst_equation = (uint32_t)at;
             return false;
         }
     return true;
@@ -201,10 +203,10 @@ static bool start_engine(Engine *engine, const double *resting, bool from_rest, 
                          double tolerance) {
     const Program *program = engine->program;
     size_t given = program->inputs + program->settings;
-    memset(engine->course, 0, saved_size(program));
+    memset(engine->progress, 0, saved_size(program));
     forget_patterns(engine);
-    *engine->course =
-        (Course){.time = time, .step = 1e9, .tolerance = tolerance, .movement = SMALLEST_MOVEMENT};
+    *engine->progress = (Progress){
+        .time = time, .step = 1e9, .tolerance = tolerance, .movement = SMALLEST_MOVEMENT};
     memcpy(engine->point, program->origin, program->unknowns * sizeof(double));
     memcpy(engine->point + program->unknowns, program->u0, (given + 1) * sizeof(double));
     for (size_t at = 0; at < program->cautions; at++)
@@ -234,19 +236,20 @@ static inline bool differentiate(Engine *engine, int scope, double *direction, d
     /* This must not change the course of the run, so the pivots are put back. */
     uint32_t *pivots = (uint32_t *)engine->probe;
     memcpy(pivots, lu->pivot, lu->size * sizeof *pivots);
-    bool found = linearize(engine, engine->point, EQUATIONS_AND_SLOPES) &&
-                 factor(lu, engine->slopes, STEADY_RATE);
+    bool found = linearize(engine, engine->point, EQUATIONS_AND_JACOBIAN) &&
+                 factor(lu, engine->jacobian, STEADY_RATE);
     for (int pass = 0; found && pass < 2; pass++) {
         memset(engine->right, 0, program->unknowns * sizeof(double));
-        add_columns(&program->slopes, engine->slopes, direction, 0, program->width, engine->right);
+        add_columns(&program->jacobian, engine->jacobian, direction, 0, program->width,
+                    engine->right);
         if (!pass)
             solve(lu, engine->right, direction);
     }
     lu->has_pattern &= !memcmp(pivots, lu->pivot, lu->size * sizeof *pivots);
     memcpy(lu->pivot, pivots, lu->size * sizeof *pivots);
-    run_tape(&program->tapes[OUTPUT_SLOPES], engine->point, engine->spare);
+    run_tape(&program->tapes[OUTPUT_JACOBIAN], engine->point, engine->spare);
     memset(outputs, 0, program->outputs * sizeof *outputs);
-    add_columns(&program->output_slopes, engine->spare, direction, 0, program->width, outputs);
+    add_columns(&program->output_jacobian, engine->spare, direction, 0, program->width, outputs);
     return found;
 }
 

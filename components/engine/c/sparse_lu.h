@@ -1,4 +1,4 @@
-/* Sparse factors of rate·M − J, where J holds the slopes and M has a one for each state.
+/* Sparse factors of rate·M − J, where J is the Jacobian and M has a one for each state.
 
    The pivots and the pattern are kept until a pivot grows too small, as when a valve shuts. All
    memory is taken at the start. */
@@ -54,35 +54,35 @@ static void close_factors(Factors *lu) {
     release(lu->inverse);
 }
 
-static HOT double matrix_entry(const Factors *lu, const double *slopes, double rate, size_t at,
+static HOT double matrix_entry(const Factors *lu, const double *jacobian, double rate, size_t at,
                                size_t column) {
     const Program *program = lu->program;
-    return (program->slopes.index[at] == column && column < program->states ? rate : 0) -
-           slopes[at];
+    return (program->jacobian.index[at] == column && column < program->states ? rate : 0) -
+           jacobian[at];
 }
 
 /* Pivots are compared in rows of equal size. */
-static void weigh_rows(Factors *lu, const double *slopes, double rate) {
+static void weigh_rows(Factors *lu, const double *jacobian, double rate) {
     const Program *program = lu->program;
-    const Pattern *pattern = &program->slopes;
+    const Pattern *pattern = &program->jacobian;
     for (size_t row = 0; row < program->unknowns; row++)
         lu->row_weight[row] = 1e-200;
     for (size_t column = lu->first; column < program->unknowns; column++)
         for (size_t at = pattern->start[column]; at < pattern->start[column + 1]; at++) {
             double *largest = &lu->row_weight[pattern->index[at]];
-            *largest = larger(*largest, fabs(matrix_entry(lu, slopes, rate, at, column)) *
+            *largest = larger(*largest, fabs(matrix_entry(lu, jacobian, rate, at, column)) *
                                             program->scale[column]);
         }
     for (size_t row = lu->first; row < program->unknowns; row++)
         lu->row_weight[row] = 1 / lu->row_weight[row];
 }
 
-static HOT void load_column(Factors *lu, const double *slopes, double rate, size_t k) {
-    const Pattern *pattern = &lu->program->slopes;
+static HOT void load_column(Factors *lu, const double *jacobian, double rate, size_t k) {
+    const Pattern *pattern = &lu->program->jacobian;
     size_t column = lu->first + lu->order[k];
     for (size_t at = pattern->start[column]; at < pattern->start[column + 1]; at++)
         if (pattern->index[at] >= lu->first)
-            lu->work[pattern->index[at]] = matrix_entry(lu, slopes, rate, at, column);
+            lu->work[pattern->index[at]] = matrix_entry(lu, jacobian, rate, at, column);
 }
 
 /* Takes the earlier columns out of the loaded one. Its upper entries are in place. */
@@ -151,7 +151,7 @@ static void visit(Factors *lu, Reach *reach, uint32_t row, size_t k) {
 /* Finds column k's upper entries and the rows that could be its pivot. Returns how many those are.
  */
 static size_t find_pattern(Factors *lu, size_t k) {
-    const Pattern *pattern = &lu->program->slopes;
+    const Pattern *pattern = &lu->program->jacobian;
     size_t column = lu->first + lu->order[k], room = (size_t)(lu->upper - lu->lower),
            used = lu->upper_start[k];
     Reach reach = {0, 0};
@@ -168,7 +168,7 @@ static size_t find_pattern(Factors *lu, size_t k) {
 }
 
 /* With `keep`, the pivots stay as they are, so that a restored state goes on bit for bit. */
-static bool choose_pivots(Factors *lu, const double *slopes, double rate, bool keep) {
+static bool choose_pivots(Factors *lu, const double *jacobian, double rate, bool keep) {
     for (size_t row = 0; row < lu->program->unknowns; row++)
         lu->place[row] = lu->mark[row] = NOT_YET, lu->work[row] = 0;
     for (size_t k = 0; k < lu->size; k++) {
@@ -176,7 +176,7 @@ static bool choose_pivots(Factors *lu, const double *slopes, double rate, bool k
         uint32_t usual = keep ? lu->pivot[k] : (uint32_t)lu->first + lu->order[k], chosen = NOT_YET;
         if (!count)
             return false;
-        load_column(lu, slopes, rate, k);
+        load_column(lu, jacobian, rate, k);
         update_column(lu, k);
         double best = 0;
         for (size_t at = 0; at < count; at++) {
@@ -201,9 +201,9 @@ static bool choose_pivots(Factors *lu, const double *slopes, double rate, bool k
     return true;
 }
 
-static bool refactor(Factors *lu, const double *slopes, double rate) {
+static bool refactor(Factors *lu, const double *jacobian, double rate) {
     for (size_t k = 0; k < lu->size; k++) {
-        load_column(lu, slopes, rate, k);
+        load_column(lu, jacobian, rate, k);
         update_column(lu, k);
         if (!finish_column(lu, k))
             return false;
@@ -211,11 +211,11 @@ static bool refactor(Factors *lu, const double *slopes, double rate) {
     return true;
 }
 
-static bool factor(Factors *lu, const double *slopes, double rate) {
-    weigh_rows(lu, slopes, rate);
+static bool factor(Factors *lu, const double *jacobian, double rate) {
+    weigh_rows(lu, jacobian, rate);
     bool kept =
-        lu->has_pattern ? refactor(lu, slopes, rate) : choose_pivots(lu, slopes, rate, true);
-    return lu->has_pattern = kept || choose_pivots(lu, slopes, rate, false);
+        lu->has_pattern ? refactor(lu, jacobian, rate) : choose_pivots(lu, jacobian, rate, true);
+    return lu->has_pattern = kept || choose_pivots(lu, jacobian, rate, false);
 }
 
 /* Destroys `right`, and leaves the unknowns before `first` as they are. */

@@ -116,7 +116,7 @@ static bool do_step(Instance *self, const char *function, double t, double h) {
         return refuse(self, function,
                       "the step had come only to t = %.6g s after %lu of the solver's, which "
                       "%.200s kept short. Take shorter steps, or give a wider tolerance.",
-                      state->time, (unsigned long)most, culprit_name(&self->core.engine));
+                      state->time, (unsigned long)most, worst_equation_name(&self->core.engine));
     if (state->ramping)
         end_ramp(self);
     log_cautions(self, function);
@@ -131,7 +131,7 @@ static bool output_derivatives(Instance *self, const char *function, const uint3
         return false;
     const Model *model = &self->model;
     Engine *engine = &self->core.engine;
-    double *direction = engine->trial, *outputs = engine->spare + model->output_slopes.entries;
+    double *direction = engine->trial, *outputs = engine->spare + model->output_jacobian.entries;
     memset(direction, 0, model->width * sizeof(double));
     memcpy(direction, self->core.rates, model->states * sizeof(double));
     memcpy(direction + model->unknowns, self->slope, model->inputs * sizeof(double));
@@ -145,7 +145,7 @@ static bool output_derivatives(Instance *self, const char *function, const uint3
         /* FMI has zero stand for an order above the declared one. */
         found = is_finite(values[at] = orders[at] == 1 ? outputs[output] : 0);
     }
-    return found || refuse_to_go_on(self, function, "the plant had no slopes");
+    return found || refuse_to_go_on(self, function, "the plant had no derivatives");
 }
 
 #endif

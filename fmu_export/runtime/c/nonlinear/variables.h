@@ -90,7 +90,7 @@ static HOT bool catch_up(Instance *self, const char *function) {
         return update_start(self, function);
     if (self->state->mode == FAILED)
         return self->state->is_started || refuse(self, function, "the plant has not started.");
-    engine->course->time = self->state->time;
+    engine->progress->time = self->state->time;
     if (self->model_exchange)
         return take_states(self) || refuse_to_go_on(self, function, "the states had no rates");
     if (!memcmp(self->u, engine->point + self->model.unknowns, bytes))
@@ -217,7 +217,7 @@ static bool directional_derivative(Instance *self, const char *function, const u
     Engine *engine = &self->core.engine;
     const size_t first_state = steady_start_reference(model) + 1;
     double *direction = engine->trial, *settled = engine->goal,
-           *outputs = engine->spare + model->output_slopes.entries;
+           *outputs = engine->spare + model->output_jacobian.entries;
     memset(direction, 0, model->width * sizeof(double));
     memset(settled, 0, model->width * sizeof(double));
     for (size_t at = 0; at < known_count; at++) {
@@ -247,7 +247,7 @@ static bool directional_derivative(Instance *self, const char *function, const u
                                              : engine->right[state - model->states];
         found = is_finite(result[at]);
     }
-    return found || refuse_to_go_on(self, function, "the plant had no slopes");
+    return found || refuse_to_go_on(self, function, "the plant had no derivatives");
 }
 
 #endif

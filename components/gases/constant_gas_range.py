@@ -8,7 +8,7 @@ from components.gases.reference import reference_for
 _LARGEST_ERROR = 0.04
 
 
-def constant_gas_doubts(
+def constant_gas_warnings(
     gas: Gas, pressures: tuple[float, float], heat_matters: bool, shown: DisplayUnit
 ) -> list[str]:
     """A warning for the worse of a plant's lowest and highest pressure."""

@@ -10,7 +10,7 @@ from components.core.parametrized import settings_of
 from components.core.units import StandardFlow
 
 
-class Mould:
+class PartCopier:
     """Makes parts that differ from a first one only in some numbers, far faster than their class.
 
     `keys` are settings for which `takes` holds.
@@ -40,7 +40,7 @@ class Mould:
         is_number = isinstance(settings_of(kind).get(key), Parameter)
         return is_plain and (is_number or (key == "segments" and issubclass(kind, Conduit)))
 
-    def cast(self, name: str, description: str, values: Mapping[str, object]) -> Component | None:
+    def copy(self, name: str, description: str, values: Mapping[str, object]) -> Component | None:
         """None for anything unusual, which the class itself then makes or refuses."""
         part = object.__new__(self._kind)
         state = vars(part)

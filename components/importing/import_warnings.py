@@ -12,10 +12,10 @@ from components.results.operating_point import OperatingPoint
 _LINE_PRESSURE_WITHIN = 0.1
 
 
-def doubts(assembly: Assembly, point: OperatingPoint | None) -> tuple[str, ...]:
+def import_warnings(assembly: Assembly, point: OperatingPoint | None) -> tuple[str, ...]:
     found = (*_as_drawn(assembly), *(() if point is None else _as_solved(assembly, point)))
     return (
-        *assembly.sketch.doubts,
+        *assembly.sketch.warnings,
         *(f"{what}: {listing(names)}." for what, names in found if names),
         *(() if point is None else point.warnings),
     )
