@@ -16,7 +16,7 @@ from components import LinepackWarning
 from fmu_export import export
 
 FMI_HEADERS = Path(fmpy.__file__).parent / "c-code"
-C_PROGRAMS = ROOT / "tests" / "fmu" / "c"
+C_PROGRAMS = ROOT / "tests" / "fmu_export" / "runtime" / "c"
 RUNTIME = ROOT / "fmu_export" / "runtime"
 ENGINE_SOURCES = ROOT / "components" / "engine" / "c"
 

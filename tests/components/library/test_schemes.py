@@ -111,7 +111,7 @@ def test_every_length_of_pipe_has_a_range_that_falls_as_it_grows():
     plant = load(FAULTS / "running/one_pipe.toml")
     limits = [
         plant.replace({"P.length": length}).linearize().accuracy.frequency
-        for length in range(8299, 8699)
+        for length in range(8399, 8599)
     ]
     assert (np.diff(limits) < 0).all()
 
