@@ -1,0 +1,53 @@
+"""Conservation of mass, measured in the FMU of a copy whose boundaries and pipes are metered."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from random_plants import METERED, imbalances
+
+from components import Network
+from realistic_plants.fmu_runs import run_fmu
+from realistic_plants.operation import Operation
+
+
+def mass_imbalance(operation: Operation, step: float = 1.0, cpu_limit: float = math.inf) -> float:
+    """The largest gap between the change of stored gas and the integral of the boundary flows.
+
+    It is relative to the gas that passed the boundaries, or to 1 kg if that is more.
+    """
+    mass, _ = imbalances(_FmuCase(metered(operation), step, cpu_limit))
+    return float(mass)
+
+
+def metered(operation: Operation) -> Operation:
+    plain, parts, inputs = operation.network, {}, dict(operation.inputs)
+    for name, part in plain.components.items():
+        parts[name] = part
+        if kind := METERED.get(type(part).__name__):
+            parts[name] = kind(name, **part.given)
+            inputs[f"{name}.counting"] = np.ones_like(operation.time)
+    network = Network(plain.name, gas=plain.gas, inputs=list(inputs), outputs=plain.outputs)
+    network.add(*parts.values())
+    for ports in plain.connections:
+        network.connect(*(parts[port.component.name].ports[port.name] for port in ports))
+    for wire in plain.wires:
+        network.wire(*wire)
+    return Operation(network, operation.time, inputs)
+
+
+@dataclass
+class _FmuCase:
+    """Stands in for a Case of random_plants, and runs in the FMU."""
+
+    operation: Operation
+    step: float
+    cpu_limit: float
+
+    @property
+    def network(self):
+        return self.operation.network
+
+    def run(self, outputs):
+        self.network.outputs = outputs
+        return run_fmu(self.operation, self.step, self.cpu_limit).outputs
