@@ -1,244 +1,143 @@
 """Gas plants as networks of components, and their linear models.
 
-The names in `__all__` are the public interface. The modules below are not.
+The names imported here make up `__all__`, the public interface. Their modules are not part of it.
 """
 
 from typing import TYPE_CHECKING
 
-# The library is written with these names, so they come first.
-from components.core.block import Block
-from components.core.component import Component, Conduit, Variable
-from components.core.errors import LinepackError, LinepackWarning
-from components.core.lazy import on_first_use
-from components.core.parameters import Choice, Curve, Input, Parameter, Plausible
-from components.core.ports import Port
-from components.core.symbols import (
-    Cautions,
-    Equation,
-    Equations,
-    Expression,
-    Scalar,
-    cos,
-    der,
-    during_run,
-    exp,
-    interpolate,
-    limited,
-    log,
-    log10,
-    maximum,
-    minimum,
-    sign,
-    sin,
-    slope,
-    sqrt,
-    tanh,
-    where,
-)
-from components.core.units import GRAVITY
-from components.formats.compressor_maps import PerformanceMap
-from components.formats.matrix_files import ModelSource, load_model, save_model
-from components.gases.gas import Gas
-from components.linear.model import LinearModel
-from components.network.nominal import Nominal
-from components.network.subnetwork import Subnetwork
-
-# isort: split
-from components.formats.plant_reader import load
-from components.library.blower import Blower
-from components.library.boundaries import Demand, Supply
-from components.library.check_valve import CheckValve
-from components.library.composites import Branch, Joint, Series, Star
-from components.library.compressor import Compressor
-from components.library.cooler import Cooler
-from components.library.linear_block import LinearBlock
-from components.library.orifice import Orifice
-from components.library.pid import PID
-from components.library.pipe import Pipe
-from components.library.pressure_regulator import PressureRegulator
-from components.library.relief_valve import ReliefValve
-from components.library.resistance import Resistance
-from components.library.signal_blocks import (
-    Gain,
-    LeadLag,
-    Lookup,
-    Maximum,
-    Minimum,
-    Product,
-    RateLimit,
-    Sum,
-)
-from components.library.static_gain import StaticGain
-from components.library.tank import Tank
-from components.library.thermal_pipe import ThermalPipe
-from components.library.thermal_tank import ThermalTank
-from components.library.transmitter import Transmitter
-from components.library.valve import Valve
-from components.linear.other_tools import discretize, from_control, to_control, to_scipy
-from components.linear.signal import Signal
-from components.linear.trajectory import Trajectory
-from components.plant import Network
-from components.results.operating_point import OperatingPoint
-
 if TYPE_CHECKING:
-    from components.analysis.blocks import block
-    from components.analysis.comparison import Comparison, compare
-    from components.analysis.linearity import Linearity, check_linearity
-    from components.analysis.loops import Loops, loop_margins
+    from components.analysis.blocks import block as block
+    from components.analysis.comparison import Comparison as Comparison, compare as compare
+    from components.analysis.linearity import (
+        Linearity as Linearity,
+        check_linearity as check_linearity,
+    )
+    from components.analysis.loops import Loops as Loops, loop_margins as loop_margins
     from components.analysis.pipe_theory import (
-        closed_form_pressure,
-        distributed_response,
-        estimate_heat_transfer,
+        closed_form_pressure as closed_form_pressure,
+        distributed_response as distributed_response,
+        estimate_heat_transfer as estimate_heat_transfer,
     )
-    from components.analysis.sweeps import SweepPoint, sweep
-    from components.engine.stepper import Stepper
-    from components.formats.plant_editor import save_tuned
-    from components.formats.plant_writer import save
-    from components.importing.import_network import Imported, import_network
-    from components.linear.interconnection import interconnect
-    from components.linear.reduction import reduce
-    from components.views.maps import plot_maps
-    from components.views.model_plots import plot_bode, plot_poles, plot_steps
-    from components.views.report import write_report
-    from components.views.run_plots import plot_comparison, plot_trajectory
-    from components.views.schematic import schematic
+    from components.analysis.sweeps import SweepPoint as SweepPoint, sweep as sweep
+    from components.core.block import Block as Block
+    from components.core.component import (
+        Component as Component,
+        Conduit as Conduit,
+        Variable as Variable,
+    )
+    from components.core.errors import (
+        LinepackError as LinepackError,
+        LinepackWarning as LinepackWarning,
+    )
+    from components.core.parameters import (
+        Choice as Choice,
+        Curve as Curve,
+        Input as Input,
+        Parameter as Parameter,
+        Plausible as Plausible,
+    )
+    from components.core.ports import Port as Port
+    from components.core.symbols import (
+        Cautions as Cautions,
+        Equation as Equation,
+        Equations as Equations,
+        Expression as Expression,
+        Scalar as Scalar,
+        cos as cos,
+        der as der,
+        during_run as during_run,
+        exp as exp,
+        interpolate as interpolate,
+        limited as limited,
+        log as log,
+        log10 as log10,
+        maximum as maximum,
+        minimum as minimum,
+        sign as sign,
+        sin as sin,
+        slope as slope,
+        sqrt as sqrt,
+        tanh as tanh,
+        where as where,
+    )
+    from components.core.units import GRAVITY as GRAVITY
+    from components.engine.stepper import Stepper as Stepper
+    from components.formats.compressor_maps import PerformanceMap as PerformanceMap
+    from components.formats.matrix_files import (
+        ModelSource as ModelSource,
+        load_model as load_model,
+        save_model as save_model,
+    )
+    from components.formats.plant_editor import save_tuned as save_tuned
+    from components.formats.plant_reader import load as load
+    from components.formats.plant_writer import save as save
+    from components.gases.gas import Gas as Gas
+    from components.importing.import_network import (
+        Imported as Imported,
+        import_network as import_network,
+    )
+    from components.library.blower import Blower as Blower
+    from components.library.boundaries import Demand as Demand, Supply as Supply
+    from components.library.check_valve import CheckValve as CheckValve
+    from components.library.composites import (
+        Branch as Branch,
+        Joint as Joint,
+        Series as Series,
+        Star as Star,
+    )
+    from components.library.compressor import Compressor as Compressor
+    from components.library.cooler import Cooler as Cooler
+    from components.library.linear_block import LinearBlock as LinearBlock
+    from components.library.orifice import Orifice as Orifice
+    from components.library.pid import PID as PID
+    from components.library.pipe import Pipe as Pipe
+    from components.library.pressure_regulator import PressureRegulator as PressureRegulator
+    from components.library.relief_valve import ReliefValve as ReliefValve
+    from components.library.resistance import Resistance as Resistance
+    from components.library.signal_blocks import (
+        Gain as Gain,
+        LeadLag as LeadLag,
+        Lookup as Lookup,
+        Maximum as Maximum,
+        Minimum as Minimum,
+        Product as Product,
+        RateLimit as RateLimit,
+        Sum as Sum,
+    )
+    from components.library.static_gain import StaticGain as StaticGain
+    from components.library.tank import Tank as Tank
+    from components.library.thermal_pipe import ThermalPipe as ThermalPipe
+    from components.library.thermal_tank import ThermalTank as ThermalTank
+    from components.library.transmitter import Transmitter as Transmitter
+    from components.library.valve import Valve as Valve
+    from components.linear.interconnection import interconnect as interconnect
+    from components.linear.model import LinearModel as LinearModel
+    from components.linear.other_tools import (
+        discretize as discretize,
+        from_control as from_control,
+        to_control as to_control,
+        to_scipy as to_scipy,
+    )
+    from components.linear.reduction import reduce as reduce
+    from components.linear.signal import Signal as Signal
+    from components.linear.trajectory import Trajectory as Trajectory
+    from components.network.nominal import Nominal as Nominal
+    from components.network.subnetwork import Subnetwork as Subnetwork
+    from components.plant import Network as Network
+    from components.results.operating_point import OperatingPoint as OperatingPoint
+    from components.views.maps import plot_maps as plot_maps
+    from components.views.model_plots import (
+        plot_bode as plot_bode,
+        plot_poles as plot_poles,
+        plot_steps as plot_steps,
+    )
+    from components.views.report import write_report as write_report
+    from components.views.run_plots import (
+        plot_comparison as plot_comparison,
+        plot_trajectory as plot_trajectory,
+    )
+    from components.views.schematic import schematic as schematic
 else:
-    __getattr__ = on_first_use(
-        globals(),
-        {
-            "engine.stepper": "Stepper",
-            "analysis.blocks": "block",
-            "analysis.comparison": "Comparison compare",
-            "analysis.linearity": "Linearity check_linearity",
-            "analysis.loops": "Loops loop_margins",
-            "analysis.pipe_theory": "closed_form_pressure distributed_response "
-            "estimate_heat_transfer",
-            "analysis.sweeps": "SweepPoint sweep",
-            "formats.plant_editor": "save_tuned",
-            "formats.plant_writer": "save",
-            "importing.import_network": "Imported import_network",
-            "linear.interconnection": "interconnect",
-            "linear.reduction": "reduce",
-            "views.maps": "plot_maps",
-            "views.model_plots": "plot_bode plot_poles plot_steps",
-            "views.report": "write_report",
-            "views.run_plots": "plot_comparison plot_trajectory",
-            "views.schematic": "schematic",
-        },
-    )
+    from components.core.lazy import lazy_exports
 
-__all__ = [
-    "GRAVITY",
-    "PID",
-    "Block",
-    "Blower",
-    "Branch",
-    "Cautions",
-    "CheckValve",
-    "Choice",
-    "Comparison",
-    "Component",
-    "Compressor",
-    "Conduit",
-    "Cooler",
-    "Curve",
-    "Demand",
-    "Equation",
-    "Equations",
-    "Expression",
-    "Gain",
-    "Gas",
-    "Imported",
-    "Input",
-    "Joint",
-    "LeadLag",
-    "LinearBlock",
-    "LinearModel",
-    "Linearity",
-    "LinepackError",
-    "LinepackWarning",
-    "Lookup",
-    "Loops",
-    "Maximum",
-    "Minimum",
-    "ModelSource",
-    "Network",
-    "Nominal",
-    "OperatingPoint",
-    "Orifice",
-    "Parameter",
-    "PerformanceMap",
-    "Pipe",
-    "Plausible",
-    "Port",
-    "PressureRegulator",
-    "Product",
-    "RateLimit",
-    "ReliefValve",
-    "Resistance",
-    "Scalar",
-    "Series",
-    "Signal",
-    "Star",
-    "StaticGain",
-    "Stepper",
-    "Subnetwork",
-    "Sum",
-    "Supply",
-    "SweepPoint",
-    "Tank",
-    "ThermalPipe",
-    "ThermalTank",
-    "Trajectory",
-    "Transmitter",
-    "Valve",
-    "Variable",
-    "block",
-    "check_linearity",
-    "closed_form_pressure",
-    "compare",
-    "cos",
-    "der",
-    "discretize",
-    "distributed_response",
-    "during_run",
-    "estimate_heat_transfer",
-    "exp",
-    "from_control",
-    "import_network",
-    "interconnect",
-    "interpolate",
-    "limited",
-    "load",
-    "load_model",
-    "log",
-    "log10",
-    "loop_margins",
-    "maximum",
-    "minimum",
-    "plot_bode",
-    "plot_comparison",
-    "plot_maps",
-    "plot_poles",
-    "plot_steps",
-    "plot_trajectory",
-    "reduce",
-    "save",
-    "save_model",
-    "save_tuned",
-    "schematic",
-    "sign",
-    "sin",
-    "slope",
-    "sqrt",
-    "sweep",
-    "tanh",
-    "to_control",
-    "to_scipy",
-    "where",
-    "write_report",
-]
-
-
-def __dir__() -> list[str]:
-    return __all__
+    __all__, __getattr__, __dir__ = lazy_exports(globals())

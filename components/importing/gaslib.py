@@ -4,8 +4,7 @@ import math
 import re
 from collections import defaultdict
 from typing import Any
-from xml.etree.ElementTree import Element as Xml
-from xml.etree.ElementTree import ParseError
+from xml.etree.ElementTree import Element as Xml, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 from scipy.cluster.hierarchy import DisjointSet
