@@ -11,32 +11,41 @@ from support import shared
 
 import components
 from components import Component, Parameter, Port, ThermalPipe, load
+from components.engine.library import library
 from fmu_export import export, verify
 from fmu_export.cli.parser import build_parser
 
-FIRST = "released/5b46dcf"
+FIRST, SECOND = RELEASES = "released/5b46dcf", "released/7e2c366"
 PLANTS = [
-    "compressor_station",
-    "imported",
-    "line",
-    "recycle_loop",
-    "recycle_loop_composites",
-    "station",
+    f"{FIRST}/compressor_station",
+    f"{FIRST}/imported",
+    f"{FIRST}/line",
+    f"{FIRST}/recycle_loop",
+    f"{FIRST}/recycle_loop_composites",
+    f"{FIRST}/station",
+    f"{SECOND}/compressor_station",
+    f"{SECOND}/controlled_station",
+    f"{SECOND}/imported",
+    f"{SECOND}/two_train_station",
 ]
-FMUS = ["line", "recycle_loop", "station"]
-# What later releases added to __all__. A name here is a promise, so add one deliberately.
-ADDED = {
-    "components": "Cautions Equation Expression GRAVITY Scalar slope "
-    "CheckValve Orifice PerformanceMap ReliefValve ThermalTank during_run limited "
-    "Block Gain LeadLag LinearBlock Lookup Maximum Minimum ModelSource PID Product RateLimit Sum "
-    "Transmitter load_model Loops loop_margins Stepper plot_maps",
-    "fmu_export": "",
+# Each with the options that it was exported with.
+LINEAR_FMUS = {
+    f"{FIRST}/line": {},
+    f"{FIRST}/recycle_loop": {},
+    f"{FIRST}/station": {},
+    f"{SECOND}/two_train_station": {"fmi": 3, "interface": "both", "units": "plant"},
 }
+NONLINEAR_FMUS = {
+    f"{SECOND}/compressor_station": {"parameters": ["header.diameter"]},
+    f"{SECOND}/controlled_station": {"parameters": ["PIC.gain"]},
+}
+# What came after the last release in __all__. A name here is a promise, so add one deliberately.
+ADDED = {"components": "", "fmu_export": ""}
 PROMISE = re.compile(r"(\S+)(?: (takes|can omit) (\w+)(?: at (\d+))?)?")
 
 
-def released_interface():
-    return shared(f"{FIRST}/interface.txt").read_text(encoding="utf-8").splitlines()
+def released_interface(release):
+    return shared(f"{release}/interface.txt").read_text(encoding="utf-8").splitlines()
 
 
 def is_kept(promise):
@@ -70,8 +79,9 @@ def is_kept(promise):
     return positional[int(position) :][:1] == [argument]
 
 
-def test_nothing_in_the_released_interface_is_lost():
-    promises = released_interface()
+@pytest.mark.parametrize("release", RELEASES)
+def test_nothing_in_the_released_interface_is_lost(release):
+    promises = released_interface(release)
     assert len(promises) > 1000
     assert [promise for promise in promises if not is_kept(promise)] == []
 
@@ -94,18 +104,19 @@ def test_a_lost_promise_would_be_noticed(promise):
 
 @pytest.mark.parametrize("package", ADDED)
 def test_the_public_names_are_the_released_ones_and_those_added_on_purpose(package):
-    released = re.findall(rf"^{package}\.(\w+)", "\n".join(released_interface()), re.MULTILINE)
+    promises = "\n".join(released_interface(RELEASES[-1]))
+    released = re.findall(rf"^{package}\.(\w+)", promises, re.MULTILINE)
     public = importlib.import_module(package).__all__
     assert set(public) == {*released, *ADDED[package].split()}
 
 
 @pytest.mark.parametrize("name", PLANTS)
 def test_a_released_plant_gives_its_stored_model(name):
-    plant = load(shared(f"{FIRST}/{name}.toml"))
-    # The first release had only the printed energy equation.
-    thermal = [key for key, part in plant.components.items() if isinstance(part, ThermalPipe)]
-    model = plant.replace({f"{key}.energy": "paper" for key in thermal}).linearize()
-    stored = np.load(shared(f"{FIRST}/{name}.npz"))
+    plant = load(shared(f"{name}.toml"))
+    if name.startswith(FIRST):  # it had only the printed energy equation
+        thermal = [key for key, part in plant.components.items() if isinstance(part, ThermalPipe)]
+        plant = plant.replace({f"{key}.energy": "paper" for key in thermal})
+    model, stored = plant.linearize(), np.load(shared(f"{name}.npz"))
     for role in ("inputs", "outputs", "states"):
         assert list(getattr(model, role)) == stored[role].tolist()
         units = [model.signals[signal].unit for signal in getattr(model, role)]
@@ -123,21 +134,52 @@ def test_a_released_plant_gives_its_stored_model(name):
         assert (abs(ours - theirs).max(axis=1) <= 1e-9 * abs(theirs).max(axis=1)).all()
 
 
-@pytest.mark.parametrize("name", FMUS)
-def test_a_released_fmu_verifies(name):
-    model = load(shared(f"{FIRST}/{name}.toml")).linearize()
-    assert verify(shared(f"{FIRST}/{name}.fmu"), model).max_error < 1e-9
+@pytest.mark.parametrize("name", LINEAR_FMUS)
+def test_a_released_linear_fmu_verifies(name):
+    model = load(shared(f"{name}.toml")).linearize()
+    assert verify(shared(f"{name}.fmu"), model).max_error < 1e-9
 
 
-def test_the_resource_file_has_the_released_layout(tmp_path):
-    model = load(shared(f"{FIRST}/recycle_loop.toml")).linearize()
-    with (
-        zipfile.ZipFile(shared(f"{FIRST}/recycle_loop.fmu")) as released,
-        zipfile.ZipFile(export(model, tmp_path / "new.fmu")) as new,
-    ):
-        before, now = (archive.read("resources/model.bin") for archive in (released, new))
+@pytest.mark.parametrize("name", NONLINEAR_FMUS)
+def test_a_released_nonlinear_fmu_verifies(name):
+    assert verify(shared(f"{name}.fmu"), load(shared(f"{name}.toml"))).max_error < 1e-5
+
+
+def released_and_new(name, folder, resource):
+    """A file of a released FMU, and that file of the same export today."""
+    plant = load(shared(f"{name}.toml"))
+    model = plant if name in NONLINEAR_FMUS else plant.linearize()
+    new = export(model, folder / "new.fmu", **(LINEAR_FMUS | NONLINEAR_FMUS)[name])
+    with zipfile.ZipFile(shared(f"{name}.fmu")) as before, zipfile.ZipFile(new) as now:
+        return before.read(f"resources/{resource}"), now.read(f"resources/{resource}")
+
+
+@pytest.mark.parametrize("name", [f"{FIRST}/recycle_loop", f"{SECOND}/two_train_station"])
+def test_the_resource_file_has_the_released_layout(tmp_path, name):
+    before, now = released_and_new(name, tmp_path, "model.bin")
     # The magic word and the format; then, past the checksum and the GUID, the sizes.
     assert (now[:12], now[56:96], len(now)) == (before[:12], before[56:96], len(before))
+
+
+def test_the_bounds_file_has_the_released_layout(tmp_path):
+    before, now = released_and_new(f"{SECOND}/two_train_station", tmp_path, "bounds.bin")
+    # The magic word and the format; past the checksum, the sizes; the bounds; and their texts.
+    end = 32 + 16 * int.from_bytes(before[16:20], "little")
+    assert (now[:12], now[16:32], now[end:]) == (before[:12], before[16:32], before[end:])
+    assert np.frombuffer(now[32:end]) == pytest.approx(np.frombuffer(before[32:end]), rel=1e-9)
+
+
+@pytest.mark.parametrize("name", NONLINEAR_FMUS)
+def test_the_nonlinear_program_has_the_released_format(tmp_path, name):
+    before, now = released_and_new(name, tmp_path, "model.bin")
+    # The magic word and the format; then the interfaces, and the counts of inputs, parameters and
+    # outputs. The other sizes follow from how the equations are simplified, which may change.
+    assert (now[:12], now[56:72]) == (before[:12], before[56:72])
+    # Opening a program checks every size and index in it.
+    engine = library()
+    handle = engine.plant_open(before, len(before))
+    assert handle
+    engine.plant_close(handle)
 
 
 def own_type(name):
