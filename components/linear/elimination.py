@@ -1,19 +1,22 @@
 """Solve a sparse system for a sparse right-hand side, and keep the answer sparse."""
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array, hstack, vstack
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+from scipy.sparse.linalg import splu
 
-from components.core.arrays import assemble
+from components.core.arrays import Flags, assemble, row_maxima
 
 _WORST_CONDITION = 1e13
+_LARGEST_DENSE_BLOCK = 500
+_COLUMNS_AT_ONCE = 64
 
 
 def solve_sparse(matrix: csr_array, right: csr_array) -> csr_array | None:
     """`matrix⁻¹ · right`, or None if the matrix is singular.
 
-    The matrix is block triangular with small blocks, one for each node or part. An entry that
-    no chain of equations reaches stays exactly zero, so the FMU's dependencies are true.
+    The matrix is block triangular, mostly with small blocks, one for each node or part. An entry
+    that no chain of equations reaches stays exactly zero, so the FMU's dependencies are true.
     """
     row_of_column = maximum_bipartite_matching(matrix, perm_type="row")
     if (row_of_column < 0).any():
@@ -24,6 +27,8 @@ def solve_sparse(matrix: csr_array, right: csr_array) -> csr_array | None:
     inside = block[entries.row] == block[entries.col]
 
     sizes, order = np.bincount(block), np.argsort(block, kind="stable")
+    if sizes.max(initial=0) > _LARGEST_DENSE_BLOCK:
+        return _around_large_block(matrix, right, block == sizes.argmax())
     starts = np.cumsum(sizes) - sizes
     position = np.empty_like(order)
     position[order] = np.arange(len(order)) - starts[block[order]]
@@ -51,6 +56,50 @@ def solve_sparse(matrix: csr_array, right: csr_array) -> csr_array | None:
     while coupling.nnz:
         solution, coupling = solution + coupling @ solution, coupling @ coupling
     return csr_array(solution)
+
+
+def _around_large_block(matrix: csr_array, right: csr_array, inside: Flags) -> csr_array | None:
+    """Eliminate all other unknowns, and then solve for the block's by sparse factors.
+
+    Such a block holds, for instance, the enthalpies of all of a pipe's segments.
+    """
+    own, others, width = np.flatnonzero(inside), np.flatnonzero(~inside), right.shape[1]
+    known = csr_array(hstack([right[others], -matrix[others][:, own]]))
+    if len(others):
+        if (solved := solve_sparse(matrix[others][:, others], known)) is None:
+            return None
+        known = solved
+    # No chain of equations leaves a block and comes back, so the block's own matrix is unchanged.
+    drive = right[own] - matrix[own][:, others] @ known[:, :width]
+    if (solution := _factored_solution(matrix[own][:, own], drive)) is None:
+        return None
+    stacked = csr_array(vstack([solution, known[:, :width] + known[:, width:] @ solution]))
+    return stacked[np.argsort(np.concatenate([own, others]))]
+
+
+def _factored_solution(block: csr_array, right: csr_array) -> csr_array | None:
+    columns = np.ones(block.shape[0])
+    for _ in range(4):
+        rows = diags_array(2.0 ** -np.round(np.log2(row_maxima(block)) / 2))
+        block, right = csr_array(rows @ block), rows @ right
+        scales = 2.0 ** -np.round(np.log2(row_maxima(csr_array(block.T))))
+        block, columns = csr_array(block @ diags_array(scales)), columns * scales
+    try:
+        factors = splu(block.tocsc())
+    except RuntimeError:
+        return None
+    # The entries are now near 1, so the answer to a random vector shows the condition number.
+    probe = factors.solve(np.random.default_rng(0).standard_normal(block.shape[0]))
+    if not abs(probe).max() < _WORST_CONDITION:
+        return None
+    by_column, entries = right.tocsc(), []
+    driven = np.flatnonzero(np.diff(by_column.indptr))
+    for first in range(0, len(driven), _COLUMNS_AT_ONCE):
+        chosen = driven[first : first + _COLUMNS_AT_ONCE]
+        found = columns[:, None] * factors.solve(by_column[:, chosen].toarray())
+        row, column = found.nonzero()
+        entries.append((row, chosen[column], found[row, column]))
+    return assemble(entries, right.shape)
 
 
 def _inverted(blocks: np.ndarray) -> np.ndarray | None:
