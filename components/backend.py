@@ -7,6 +7,7 @@ if TYPE_CHECKING:
         linearity_by_input as linearity_by_input,
         settling_times as settling_times,
     )
+    from components.analysis.state_limit import within_state_limit as within_state_limit
     from components.analysis.sweeps import (
         Changes as Changes,
         linear_point as linear_point,
@@ -57,7 +58,6 @@ if TYPE_CHECKING:
     )
     from components.linear.excitation import Excitation as Excitation, excitations as excitations
     from components.linear.limits import (
-        MOST_DENSE_STATES as MOST_DENSE_STATES,
         require_dense as require_dense,
     )
     from components.linear.modal import ModalForm as ModalForm, modal_form as modal_form

@@ -2,11 +2,13 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from components.analysis.fitting import Fit, fit_parameters
+from components.analysis.state_limit import within_state_limit
 from components.core.arrays import Array
 from components.core.component import ports_of
 from components.core.display import DisplayUnit
@@ -72,7 +74,8 @@ def compare(
     `fit` names parameters to tune first, and `ignore_offsets` fits to the movements alone.
     With no `ramp` given, the inputs are held or joined by lines, whichever agrees better.
     """
-    point = find_point(network)
+    with _within_size(network, nonlinear):
+        point = find_point(network)
     system = point.system
     units = {name: system.signals.read(name).unit for name in system.signals.names()}
     table = read_signal_table(
@@ -154,6 +157,12 @@ def compare(
     )
 
 
+def _within_size(network: Network, nonlinear: bool) -> AbstractContextManager[None]:
+    if nonlinear:
+        return nullcontext()
+    return within_state_limit(network, "a linear simulation", "add --nonlinear")
+
+
 class _Replay:
     def __init__(
         self,
@@ -195,7 +204,10 @@ class _Replay:
             else {name: as_text(x, self._table.units[name]) for name, x in point.items()}
         )
         plant.inputs, plant.outputs = self._inputs, self._outputs
-        with located("with the log's inputs, which are in SI units where no unit is given: "):
+        with (
+            _within_size(plant, self._nonlinear),
+            located("with the log's inputs, which are in SI units where no unit is given: "),
+        ):
             if self._nonlinear:
                 return plant.simulate(time, inputs, ramp=ramp)
             return plant.linearize().simulate(time, inputs, ramp=ramp, steady_start=True)

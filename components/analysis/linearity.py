@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from components.analysis.state_limit import within_state_limit
 from components.core.arrays import Array
 from components.core.errors import LinepackError, LinepackWarning, warn
 from components.core.progress import progress
@@ -52,7 +53,8 @@ def check_linearity(
     """Run both models on the same inputs, which are given as for `simulate`."""
     if network.initial:
         warn("both runs start at the operating point, since a linear model takes no [initial].")
-    return _compared(simulator(network), time, inputs, ramp)
+    with within_state_limit(network, "a linearity check"):
+        return _compared(simulator(network), time, inputs, ramp)
 
 
 def _in_si(signal: Signal, change: float) -> str:
@@ -66,8 +68,9 @@ def linearity_by_input(
 
     Each case has its result, or why the simulation failed.
     """
-    stepper = simulator(network, 1e-8)
-    model, time = stepper.model, settling_times(stepper.model)
+    with within_state_limit(network, "a linearity check"):
+        stepper = simulator(network, 1e-8)
+        model, time = stepper.model, settling_times(stepper.model)
     # A smooth start, as a real actuator makes: a jump would mostly measure ringing.
     share = np.minimum(time / (0.2 * time[-1]), 1)
     shape = share**2 * (3 - 2 * share)

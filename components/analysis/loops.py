@@ -8,15 +8,18 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 from scipy.sparse import csc_array
 
+from components.analysis.state_limit import within_state_limit
 from components.control.loop_gains import loop_gains
 from components.control.modes import block_modes
 from components.core.arrays import Array
+from components.core.block import Block
 from components.core.errors import LinepackError, warn
 from components.core.summary import Summarized, Summary
 from components.equations.jacobians import jacobians_at
 from components.equations.system import Point
 from components.layout.controllers import Controller, controllers
 from components.library.transmitter import Transmitter
+from components.network.description import contents
 from components.plant import Network, find_point, linear_model
 from components.results.point_tables import PointTables
 
@@ -85,15 +88,18 @@ def _row(name: str, loop: Loop, values: list[str]) -> list[str]:
 
 def loop_margins(network: Network) -> Loops:
     """Each loop is cut at its controller's measurement. Dead times count exactly."""
-    point = find_point(network)
-    if not (found := controllers(point.system.layout)):
-        raise LinepackError(
-            "it has no controller. Add a PID, and wire a signal to its measurement."
-        )
-    model = linear_model(point, point.system.interface([], []))
-    for message in model.notes:
-        warn(message)
-    poles, gains_at = model.poles(), _exact_gains(point, found)
+    if not any(isinstance(part, Block) for part in contents(network).wiring.parts):
+        raise _no_controller()
+    # The verdict on stability, and the frequencies to look at, need every pole.
+    with within_state_limit(network, "loop margins"):
+        point = find_point(network)
+        if not (found := controllers(point.system.layout)):
+            raise _no_controller()
+        model = linear_model(point, point.system.interface([], []))
+        for message in model.notes:
+            warn(message)
+        poles = model.poles()
+    gains_at = _exact_gains(point, found)
     (omega, gains), modes = _sampled(gains_at, poles), block_modes(point)
     loops = {
         name: _margins(gains_at, at, omega, gains[:, at], modes.get(name, "is active"))
@@ -114,6 +120,10 @@ def loop_margins(network: Network) -> Loops:
     return Loops(
         loops, is_stable, {name: [measured, output] for name, measured, _, output, _ in rows}
     )
+
+
+def _no_controller() -> LinepackError:
+    return LinepackError("it has no controller. Add a PID, and wire a signal to its measurement.")
 
 
 def _exact_gains(point: Point, loops: list[Controller]) -> Callable[[float], Array]:

@@ -12,11 +12,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from components.analysis.linearity import Linearity, linearity_by_input
 from components.analysis.loops import loop_margins
+from components.analysis.state_limit import within_state_limit
 from components.core.errors import LinepackError, LinepackWarning, listing, unknown, warn
 from components.core.files import PathLike, replacing
 from components.core.progress import progress
 from components.core.summary import summary_of
 from components.layout.controllers import controllers
+from components.linear.limits import require_dense
 from components.linear.model import LinearModel, stability_text
 from components.linear.reduction import reduce
 from components.network.description import contents
@@ -101,7 +103,7 @@ def _content(network: Network, show: Sequence[str]) -> dict[str, object]:
         "relative_gains": lambda: _relative_gains(model, paired, is_closed and not show),
         "bode": lambda: _svg(plot_bode(small, inputs, outputs)),
         "steps": lambda: _svg(plot_steps(small, inputs, outputs)),
-        "linearity": lambda: _linearity(plotted, is_large),
+        "linearity": lambda: _linearity(plotted, len(model.states)),
     }
     missing: dict[str, str] = {}
     content: dict[str, object] = {"missing": missing}
@@ -137,8 +139,10 @@ def _relative_gains(
     return tables.relative_gain_table(model, *paired)
 
 
-def _linearity(network: Network, is_large: bool) -> dict[str, Linearity | str]:
-    if is_large:
+def _linearity(network: Network, states: int) -> dict[str, Linearity | str]:
+    with within_state_limit(network, "a linearity check"):
+        require_dense(states, "a linearity check")
+    if states > _REDUCE_ABOVE:
         raise LinepackError("the model is large, so this would take long. Run linepack linearity.")
     cases = linearity_by_input(network)
     gaps = [

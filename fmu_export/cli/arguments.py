@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from components import Component, LinearModel, LinepackError, Network, load
-from components.backend import located, read_bytes
+from components.backend import located, read_bytes, require_dense, within_state_limit
+
+REDUCE = "reduce it, as with --order 100"
 
 
 def plant(options: Namespace) -> Network:
@@ -23,6 +25,16 @@ def plant(options: Namespace) -> Network:
 def linear_model(options: Namespace, network: Network) -> LinearModel:
     with located(f"{options.plant}: "):
         return network.linearize()
+
+
+def dense_model(
+    options: Namespace, network: Network, purpose: str, instead: str = ""
+) -> LinearModel:
+    """The linear model, for a purpose that limits its states. `instead` is a way round that."""
+    with located(f"{options.plant}: "), within_state_limit(network, purpose, instead):
+        model = network.linearize()
+        require_dense(len(model.states), purpose)
+    return model
 
 
 def reduced(options: Namespace, model: LinearModel) -> LinearModel:

@@ -7,7 +7,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from components import LinepackError
-from components.backend import MOST_DENSE_STATES, located, replacing, size_text
+from components.backend import located, replacing, size_text
 from fmu_export.checking.verification import VerificationError, verify
 from fmu_export.cli import arguments
 from fmu_export.writing.exporting import export, require_fmu_name
@@ -24,14 +24,13 @@ def export_plant(options: Namespace) -> int:
     target = options.output or f"{Path(options.plant).stem}.fmu"
     network = arguments.plant(options)
     require_fmu_name(target)
-    model = arguments.linear_model(options, network)
+    if options.nonlinear or options.order is not None:
+        model = arguments.linear_model(options, network)
+    else:
+        model = arguments.dense_model(options, network, "an FMU", arguments.REDUCE)
     if options.nonlinear and options.order is not None:
         raise LinepackError("--order reduces a linear model. Leave out --order or --nonlinear.")
-    if (
-        not options.nonlinear
-        and options.order is None
-        and _SLOW_ABOVE < len(model.states) <= MOST_DENSE_STATES
-    ):
+    if not options.nonlinear and options.order is None and len(model.states) > _SLOW_ABOVE:
         print(
             f"The model has {len(model.states):,} states, so this export is slow. With --order 100 "
             "it takes seconds, and the FMU steps faster too.",

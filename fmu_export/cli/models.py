@@ -31,8 +31,11 @@ def steady(options: Namespace) -> None:
 
 def linearize(options: Namespace) -> None:
     model_suffix(options.output)
-    model = arguments.linear_model(options, arguments.plant(options))
-    model = arguments.reduced(options, model)
+    network = arguments.plant(options)
+    if options.order is None:
+        model = arguments.dense_model(options, network, "a model file", arguments.REDUCE)
+    else:
+        model = arguments.reduced(options, arguments.linear_model(options, network))
     save_model(model, options.output)
     print(f"Wrote {options.output}: {size_text(model)}.")
     for remark in filter(None, [model.accuracy, model.reduction]):

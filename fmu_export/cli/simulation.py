@@ -49,7 +49,10 @@ def simulate(options: Namespace) -> None:
     if options.plot:
         figure_format(options.plot)
     network = arguments.plant(options)
-    model = arguments.linear_model(options, network)
+    if options.nonlinear:
+        model = arguments.linear_model(options, network)
+    else:
+        model = arguments.dense_model(options, network, "a linear simulation", "add --nonlinear")
     if network.initial and not options.nonlinear:
         warn("[initial] is for --nonlinear. The linear model starts at the operating point.")
     time, inputs, rows = _schedule(options, network, model, 100.0)
@@ -84,7 +87,7 @@ def simulate(options: Namespace) -> None:
 
 def linearity(options: Namespace) -> int:
     network = arguments.plant(options)
-    model = arguments.linear_model(options, network)
+    model = arguments.dense_model(options, network, "a linearity check")
     cases: dict[str, Linearity | str]
     if options.inputs or options.set:
         time, inputs, _ = _schedule(options, network, model, float(settling_times(model)[-1]))

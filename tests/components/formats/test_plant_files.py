@@ -188,7 +188,7 @@ BAD_PLANTS = {
     "segments": ({"segments = 3": "segments = 1000000000"}, "the limit of 10,000"),
     "states": (
         {"segments = 3": "segments = 5000"},
-        "10,002 states, and the limit for an FMU is 3,000",
+        "at least 10,000 states, and the limit for an FMU is 3,000",
     ),
     "recursion": (
         {"[gas]": '[subnetworks.A.components]\na = { type = "A" }\n[gas]'},

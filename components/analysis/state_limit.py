@@ -1,0 +1,52 @@
+"""Refuse a plant that is too large for dense matrices, if possible before it is solved."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from components.core.errors import LinepackError, listing
+from components.library.pipe_base import PipeBase
+from components.linear.limits import MOST_DENSE_STATES, TooManyStatesError
+from components.network.description import Description, contents
+
+_MOST_PIPES_NAMED = 3
+
+
+@contextmanager
+def within_state_limit(network: Description, purpose: str, instead: str = "") -> Iterator[None]:
+    """Around work on the plant's whole linear model. `instead` is another way to its goal."""
+    wiring = contents(network).wiring
+    pipes = {
+        wiring.paths[number]: pipe
+        for numbers in wiring.variants.values()
+        for number in numbers
+        if isinstance(pipe := wiring.parts[number], PipeBase)
+    }
+
+    def refusal(count: str) -> LinepackError:
+        remedy = f"{instead}, or {_fewer_states(pipes)}" if instead else _fewer_states(pipes)
+        return LinepackError(
+            f"the model has {count} states, and the limit for {purpose} is {MOST_DENSE_STATES:,}. "
+            f"{remedy[0].upper()}{remedy[1:]}."
+        )
+
+    # Each segment has a flow, and each two have a pressure between them.
+    if (fewest := sum(2 * pipe.segments - 1 for pipe in pipes.values())) > MOST_DENSE_STATES:
+        raise refusal(f"at least {fewest:,}")
+    try:
+        yield
+    except TooManyStatesError as error:
+        raise refusal(f"{error.states:,}") from None
+
+
+def _fewer_states(pipes: dict[str, PipeBase]) -> str:
+    divided = [name for name, pipe in pipes.items() if pipe.segments > 1]
+    divided.sort(key=lambda name: -pipes[name].segments)
+    counts = (f"{name} has {pipes[name].segments:,}" for name in divided[:_MOST_PIPES_NAMED])
+    ways = []
+    # A pipe of one segment still has about two states.
+    if 2 * len(pipes) < MOST_DENSE_STATES:
+        if divided:
+            ways.append(f"use fewer segments ({listing(counts)})")
+        if adapting := [name for name, pipe in pipes.items() if pipe.adapts_segments]:
+            ways.append(f"lower the bandwidth of {listing(adapting, most=_MOST_PIPES_NAMED)}")
+    return ", or ".join(ways) or "model a smaller part of the plant"
