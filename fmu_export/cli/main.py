@@ -7,6 +7,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 
 from fmu_export.cli.parser import build_parser
@@ -26,6 +27,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.disable()  # imports make no garbage, and looking for it costs a tenth of their time
     from components import LinepackError, LinepackWarning
     from components.backend import QUICK_START, solving_once
+    from fmu_export.cli.verbosity import logging_to_stderr
 
     gc.enable()
     if arguments is None:  # the process is ours alone
@@ -41,8 +43,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             said.add(str(message))
             print(f"warning: {message}", file=sys.stderr)
 
+    log = logging_to_stderr() if getattr(options, "verbose", False) else nullcontext()
     try:
-        with warnings.catch_warnings(), solving_once():
+        with warnings.catch_warnings(), solving_once(), log:
             warnings.simplefilter("always", LinepackWarning)
             warnings.showwarning = show
             status = getattr(import_module(f"fmu_export.cli.{module}"), function)(options)

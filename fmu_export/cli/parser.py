@@ -52,6 +52,7 @@ def _plant(parser: Parser) -> None:
         default=[],
         help="run this Python file, and let the plant use the Component classes in it",
     )
+    parser.add_switch("--verbose", "log the solvers' work to standard error")
 
 
 def _table_options(parser: Parser) -> None:
