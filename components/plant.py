@@ -59,7 +59,8 @@ class Network(Description):
     `inputs` defaults to each Supply's p and each Demand's q, and `outputs` to each Supply's q
     and each Demand's p. `nominal` states the point to linearise at. `levels` maps a port's
     name to its pressure, once for each part of the network that has no supply. `initial` maps
-    a state's name to the value at which a nonlinear run starts.
+    a state's name to the value at which a nonlinear run starts. `cases` maps a name to changes
+    that `replace` takes.
     """
 
     def steady_state(self) -> OperatingPoint:
@@ -101,6 +102,10 @@ class Network(Description):
         copy.inputs = [*filter(stays, interface.inputs), *driven]
         copy.outputs = [name for name in filter(stays, interface.outputs) if name not in driven]
         copy.initial = {name: value for name, value in self.initial.items() if stays(name)}
+        copy.cases = {
+            case: {name: value for name, value in changes.items() if stays(name)}
+            for case, changes in self.cases.items()
+        }
         contents(copy).pressures = point.unknowns[: point.system.layout.joint_count].tolist()
         layout = point.system.layout
         labels = (layout.describe(at)[0] for at in range(layout.size))

@@ -13,7 +13,8 @@ from components.formats.plant_parts import BATCH, PartBuilder, connections, tabl
 from components.formats.text import plant_folder, read_text
 from components.formats.toml_text import Table, parse_toml
 from components.gases.gas import Gas
-from components.network.description import contents
+from components.network.cases import checked_case
+from components.network.description import contents, copied_cases
 from components.network.nominal import Nominal
 from components.plant import Network
 
@@ -28,6 +29,7 @@ _SECTIONS = (
     "defaults",
     "subnetworks",
     "components",
+    "cases",
 )
 _NETWORK_KEYS = ("name", "description", "connections", "wires", "inputs", "outputs")
 
@@ -93,6 +95,8 @@ def _network(document: Table, file_name: str, types: Iterable[type[Component]]) 
     with located("network.wires: "):
         for wire in wires(head.get("wires", [])):
             network.wire(*wire)
+    for case, changes in copied_cases(document.get("cases", {})).items():
+        network.cases[case] = checked_case(network, case, changes)
     return network
 
 

@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from components.core.component import Component
+from components.core.errors import LinepackError
 from components.core.files import PathLike, write_whole
 from components.core.ports import BoundPort
 from components.formats.plant_parts import COMPOSITES
 from components.formats.plant_reader import FORMAT
 from components.formats.toml_text import Table, toml_key, toml_value
-from components.network.description import contents
+from components.network.cases import checked_case
+from components.network.description import contents, copied_cases
 from components.network.subnetwork import Subnetwork
 from components.plant import Network
 
@@ -18,7 +20,7 @@ def save(network: Network, path: PathLike) -> None:
     write_whole(path, plant_text(network).encode())
 
 
-def plant_text(network: Network) -> str:
+def plant_text(network: Network, *, with_cases: bool = True) -> str:
     writer = _Writer(network)
     components = writer.components("components", network.components.values())
     head = {"name": network.name, "description": network.description or None}
@@ -39,8 +41,24 @@ def plant_text(network: Network) -> str:
         ),
         *writer.subnetworks,
         components,
+        _section("cases", _cases(network) if with_cases else {}),
     ]
     return "\n".join(section for section in sections if section)
+
+
+def _cases(network: Network) -> Table:
+    """Checked, since a file with a slip in any case would not load."""
+    cases = {
+        case: checked_case(network, case, changes)
+        for case, changes in copied_cases(network.cases).items()
+    }
+    for case, changes in cases.items():
+        for name in (name for name, value in changes.items() if value is None):
+            raise LinepackError(
+                f"cases.{case}: {name} is None, which a plant file cannot hold. Give it a value, "
+                "or remove the case."
+            )
+    return cases
 
 
 class _Writer:

@@ -9,7 +9,7 @@ from typing import Self
 
 from components.core.block import Block
 from components.core.component import Component
-from components.core.errors import LinepackError, is_one_line
+from components.core.errors import LinepackError, is_one_line, shown
 from components.core.parametrized import Parametrized
 from components.core.ports import BoundPort, checked_connection
 from components.core.summary import Summarized, Summary
@@ -63,6 +63,7 @@ class Description(Summarized):
         levels: Mapping[str, float | str] | None = None,
         initial: Mapping[str, float | str] | None = None,
         description: str = "",
+        cases: Mapping[str, Mapping[str, object]] | None = None,
     ) -> None:
         if not is_one_line(name):
             raise LinepackError(f"{name!r} cannot be a network's name. Give one line of text.")
@@ -73,6 +74,7 @@ class Description(Summarized):
         self.inputs, self.outputs = inputs, outputs
         self.nominal = nominal
         self.levels, self.initial = dict(levels or {}), dict(initial or {})
+        self.cases = copied_cases({} if cases is None else cases)
         self._contents = Contents()
 
     @property
@@ -123,6 +125,11 @@ class Description(Summarized):
 
     def replace(self, changes: Mapping[str, object]) -> Self:
         """A copy with other parameters, named like `P1.friction`, `fill.p` or `gas.temperature`."""
+        if not isinstance(changes, Mapping):
+            raise LinepackError(
+                f"{shown(changes)} is not a mapping of names to values. Give one, or a case as "
+                "network.cases[name]."
+            )
         parts = self._contents.components
         of_gas = {k.removeprefix("gas."): x for k, x in changes.items() if is_of_the_gas(parts, k)}
         parts = with_changes(
@@ -131,6 +138,7 @@ class Description(Summarized):
         copy = self._around(parts, self.wires)
         copy.gas = self.gas.replace(**keeping_units(self.gas, of_gas)) if of_gas else self.gas
         contents(copy).pressures = self._contents.pressures
+        contents(copy).file_warnings = self._contents.file_warnings
         return copy
 
     def _around(self, parts: Mapping[str, Component], wires: Iterable[tuple[str, str]]) -> Self:
@@ -141,6 +149,7 @@ class Description(Summarized):
             dict(self.initial),
             Contents(),
         )
+        copy.cases = copied_cases(self.cases)
         copy.add(*parts.values())
         for ports in self._contents.connections:
             copy.connect(*(BoundPort(parts[port.component.name], port.name) for port in ports))
@@ -164,6 +173,20 @@ class Description(Summarized):
         )
         summary.add(["Component", "Type", "Parameters"], rows, len(self._contents.components))
         return summary
+
+
+def copied_cases(cases: object) -> dict[str, dict[str, object]]:
+    example = 'like low = { "vent.q" = "20 t/h" }'
+    if not isinstance(cases, Mapping):
+        raise LinepackError(f"cases: {shown(cases)} is not a table. Name each case, {example}.")
+    for name, changes in cases.items():
+        if not is_one_line(name):
+            raise LinepackError(f"cases: {name!r} cannot be a case's name. Give one line of text.")
+        if not isinstance(changes, Mapping):
+            raise LinepackError(
+                f"cases.{name}: {shown(changes)} is not a table of changes. Write a case {example}."
+            )
+    return {name: dict(changes) for name, changes in cases.items()}
 
 
 def contents(description: Description) -> Contents:

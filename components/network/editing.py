@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Set
 from components.core.block import Block
 from components.core.component import Component, copy_with
 from components.core.display import ComputedText, written_unit
-from components.core.errors import LinepackError, unknown
+from components.core.errors import LinepackError, located, unknown
 from components.core.parameters import Input
 from components.core.parametrized import Parametrized, settings_of
 from components.gases.gas import Gas
@@ -67,7 +67,8 @@ def with_changes(
     for name, values in by_part.items():
         part = parts[name]
         if isinstance(part, Subnetwork):
-            changed[name] = with_parts(part, with_changes(part.parts, values))
+            with located(f"{name}."):
+                changed[name] = with_parts(part, with_changes(part.parts, values))
         else:
             changed[name] = part.replace(**keeping_units(part, values))
     return changed
@@ -75,7 +76,10 @@ def with_changes(
 
 def _parameter_names(parts: Mapping[str, Component], prefix: str) -> Iterator[str]:
     for name, part in parts.items():
-        yield from (f"{prefix}{name}.{key}" for key in settings_of(part))
+        for key, setting in settings_of(part).items():
+            yield f"{prefix}{name}.{key}"
+            if isinstance(setting, Input) and setting.signal != key:
+                yield f"{prefix}{name}.{setting.signal}"
         if isinstance(part, Subnetwork):
             yield from _parameter_names(part.parts, f"{prefix}{name}.")
 

@@ -46,7 +46,7 @@ def export(
         text = (
             None
             if plant is None
-            else plant_text(plant)
+            else plant_text(plant, with_cases=False)
             if isinstance(plant, Network)
             else read_text(plant)
         )

@@ -1,0 +1,130 @@
+"""Named sets of changes to a plant, each as `Network.replace` takes them."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import TypeVar
+
+from components.core.block import Block
+from components.core.errors import LinepackError, LinepackWarning, located, shown, unknown, warn
+from components.core.parameters import Input, Parameter
+from components.core.parametrized import settings_of
+from components.network.description import Description, contents
+from components.network.editing import find_setting, is_of_the_gas, with_changes
+from components.network.subnetwork import Subnetwork
+from components.network.wires import with_wired_blocks
+
+Plant = TypeVar("Plant", bound=Description)
+
+
+def checked_case(
+    network: Description, case: str, changes: Mapping[str, object]
+) -> dict[str, object]:
+    """The changes by their full names, with the content of any file that they name.
+
+    It builds only the parts that change, since a large plant takes long to copy.
+    """
+    with (
+        located(f"cases.{case}: "),
+        warnings.catch_warnings(action="ignore", category=LinepackWarning),
+    ):
+        return _checked(network, [entry[:2] for entry in case_entries(network, changes)])
+
+
+def case_entries(
+    network: Description, table: Mapping[str, object], prefix: str = ""
+) -> Iterator[tuple[str, object, tuple[str, ...]]]:
+    """Each change's full name, its value, and the keys that lead to it.
+
+    TOML reads an unquoted `vent.q` as a table in a table. But a value may be a table too.
+    """
+    for key, value in table.items():
+        name = f"{prefix}{key}"
+        if isinstance(value, Mapping) and not _has_settings(network, name.rpartition(".")[0]):
+            for inner, given, keys in case_entries(network, value, f"{name}."):
+                yield inner, given, (key, *keys)
+        else:
+            yield name, value, (key,)
+
+
+def setting_name(network: Description, name: str) -> str:
+    """The one name of a setting that has two, as `vent.q` and `vent.flow`."""
+    return f"{name.rpartition('.')[0]}.{find_setting(network.components, network.gas, name)[1]}"
+
+
+def named_case(network: Description, case: str) -> Mapping[str, object]:
+    if not network.cases:
+        raise LinepackError(
+            f"the plant has no cases. Add {shown(case)} under [cases], or use --at."
+        )
+    if case not in network.cases:
+        raise LinepackError(unknown("case", case, network.cases))
+    return network.cases[case]
+
+
+def varied(network: Plant, changes: Mapping[str, object]) -> Plant:
+    """As `replace`, with a case's checks, and a warning for each value that the plant overrides."""
+    changed = network.replace(_checked(network, list(changes.items())))
+    sources = {target: source for source, target in contents(changed).wiring.wires}
+    for name in changes:
+        owner, key = find_setting(changed.components, changed.gas, name)
+        setting, path = settings_of(owner)[key], name.rpartition(".")[0]
+        if isinstance(setting, Input) and (source := sources.get(f"{path}.{setting.signal}")):
+            warn(
+                f"{name} is driven by a wire from {source}, so its value is at most a first guess."
+            )
+        elif isinstance(setting, Parameter) and setting.overridden_by in owner.given:
+            warn(f'{name} has no effect while "{setting.overridden_by}" is set.')
+    return changed
+
+
+def _has_settings(network: Description, path: str) -> bool:
+    wiring = contents(network).wiring
+    if path in wiring.part_at:
+        return not isinstance(wiring.parts[wiring.part_at[path]], Subnetwork)
+    return path == "gas"
+
+
+def _checked(network: Description, entries: list[tuple[str, object]]) -> dict[str, object]:
+    parts, gas, wiring = network.components, network.gas, contents(network).wiring
+    seen: dict[str, str] = {}
+    for name, _ in entries:
+        if "." not in name:
+            raise LinepackError(
+                f"{shown(name)} is not a parameter's full name. Give the part and its key, "
+                "joined by a dot."
+            )
+        if (setting := setting_name(network, name)) in seen:
+            also = f", once as {seen[setting]}" * (seen[setting] != name)
+            raise LinepackError(f"{name} is given twice{also}. Remove one.")
+        seen[setting] = name
+
+    changes = dict(entries)
+    of_gas = {k.removeprefix("gas."): x for k, x in entries if is_of_the_gas(parts, k)}
+    of_parts = {k: x for k, x in entries if not is_of_the_gas(parts, k)}
+    heads = (name.partition(".")[0] for name in of_parts)
+    changed = with_changes({head: parts[head] for head in heads}, of_parts)
+    gas = gas.replace(**of_gas) if of_gas else gas
+    blocks: dict[int, Block] = {}
+    for name in of_parts:
+        owner, key = find_setting(changed, gas, name)
+        if settings_of(owner)[key].reads_files:
+            changes[name] = owner.given.get(key)
+        if isinstance(owner, Block):
+            blocks[wiring.part_at[name.rpartition(".")[0]]] = owner
+    # A block's values can be read only with the units that its wires give it.
+    if blocks:
+        try:
+            with_wired_blocks(wiring.with_parts(blocks), gas.gas_constant, {})
+        except LinepackError:
+            if _is_wired_soundly(network):
+                raise
+    return changes
+
+
+def _is_wired_soundly(network: Description) -> bool:
+    """If not, the fault is the plant's own, and shows when it is solved."""
+    try:
+        with_wired_blocks(contents(network).wiring, network.gas.gas_constant, {})
+    except LinepackError:
+        return False
+    return True
