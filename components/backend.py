@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from components.engine.tapes import section as section
     from components.equations.building import build_system as build_system
     from components.formats.matrix_files import model_suffix as model_suffix
+    from components.formats.plant_editor import save_tuned_case as save_tuned_case
     from components.formats.plant_writer import plant_text as plant_text
     from components.formats.result_table import trajectory_csv as trajectory_csv
     from components.formats.signal_table import (
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
         read_bytes as read_bytes,
         read_text as read_text,
     )
+    from components.formats.toml_text import parse_toml as parse_toml
     from components.gases.coolprop import QUICK_START as QUICK_START
     from components.importing.import_network import inputs_beside as inputs_beside
     from components.layout.settings_record import (
@@ -69,6 +71,11 @@ if TYPE_CHECKING:
     )
     from components.linear.reduction_record import Fingerprint as Fingerprint
     from components.linear.signal import display_of as display_of
+    from components.network.cases import (
+        named_case as named_case,
+        setting_name as setting_name,
+        varied as varied,
+    )
     from components.network.editing import as_text as as_text
     from components.plant import (
         compiled as compiled,

@@ -1,7 +1,9 @@
 """Change values in a plant file, and keep its comments, its layout and its units."""
 
 from collections.abc import Mapping
-from typing import Any
+from functools import reduce
+from operator import getitem
+from typing import Any, cast
 
 import tomlkit
 
@@ -13,6 +15,7 @@ from components.core.units import conversion, split_quantity
 from components.formats.plant_parts import COMPOSITES
 from components.formats.text import read_bytes, read_text
 from components.formats.toml_text import plain_spaces
+from components.network.cases import case_entries, setting_name
 from components.network.description import setting_with_units
 from components.plant import Network
 
@@ -23,22 +26,46 @@ def save_tuned(
     network: Network, values: Mapping[str, float], source: PathLike, target: PathLike
 ) -> None:
     """Write the file `source`, from which `network` was loaded, with new SI values."""
-    text = edited_text(network, values, source)
+    save_tuned_case(network, values, source, target, None)
+
+
+def save_tuned_case(
+    network: Network,
+    values: Mapping[str, float],
+    source: PathLike,
+    target: PathLike,
+    case: str | None,
+) -> None:
+    """A value that `case` sets is written there, since the case would override it elsewhere."""
+    text = edited_text(network, values, source, case)
     uses_crlf = b"\r" in read_bytes(source)
     write_whole(target, (text.replace("\n", "\r\n") if uses_crlf else text).encode())
 
 
-def edited_text(network: Network, values: Mapping[str, float], source: PathLike) -> str:
+def edited_text(
+    network: Network, values: Mapping[str, float], source: PathLike, case: str | None
+) -> str:
     with located(f"{source}: "):
         document = tomlkit.parse(plain_spaces(read_text(source)))
+        table = {} if case is None else document.unwrap()["cases"][case]
+        in_case = {
+            setting_name(network, name): keys for name, _, keys in case_entries(network, table)
+        }
         for name, value in values.items():
             part, key = setting_with_units(network, name)
             declared = settings_of(part)[key]
             assert isinstance(declared, Parameter)
-            entry = (
-                document.setdefault("gas", {}) if part is network.gas else _entry(document, name)
-            )
-            entry[key] = _as_written(value, part.given.get(key), declared, network.gas.gas_constant)
+            written = _as_written(value, part.given.get(key), declared, network.gas.gas_constant)
+            if keys := in_case.get(setting_name(network, name)):
+                entry, key = (
+                    reduce(getitem, ("cases", str(case), *keys[:-1]), cast(Any, document)),
+                    keys[-1],
+                )
+            elif part is network.gas:
+                entry = document.setdefault("gas", {})
+            else:
+                entry = _entry(document, name)
+            entry[key] = written
     return tomlkit.dumps(document)
 
 

@@ -9,17 +9,27 @@ from typing import Any
 
 from components import Component, LinearModel, LinepackError, Network, load
 from components.backend import located, read_bytes, require_dense, within_state_limit
+from fmu_export.cli.changes import at_values, changed, chosen_case
 
 REDUCE = "reduce it, as with --order 100"
 
 
 def plant(options: Namespace) -> Network:
-    types = [kind for path in options.components for kind in _types_in(path)]
-    network = load(options.plant, types=types)
-    if not getattr(options, "open_loop", None):
-        return network
+    """The plant that the flags ask for."""
+    case, at = chosen_case(options), at_values(options)
+    network = plant_as_written(options)
     with located(f"{options.plant}: "):
-        return network.open_loop(*options.open_loop)
+        return opened(options, changed(network, case, at))
+
+
+def plant_as_written(options: Namespace) -> Network:
+    types = [kind for path in options.components for kind in _types_in(path)]
+    return load(options.plant, types=types)
+
+
+def opened(options: Namespace, network: Network) -> Network:
+    controllers = getattr(options, "open_loop", None)
+    return network.open_loop(*controllers) if controllers else network
 
 
 def linear_model(options: Namespace, network: Network) -> LinearModel:

@@ -7,7 +7,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from components import LinepackError
-from components.backend import located, replacing, size_text
+from components.backend import listing, located, replacing, size_text
 from fmu_export.checking.verification import VerificationError, verify
 from fmu_export.cli import arguments
 from fmu_export.writing.exporting import export, require_fmu_name
@@ -16,7 +16,7 @@ CHECK_FAILED = 1
 _SLOW_ABOVE = 1_500
 _AFTER_A_FAILURE = (
     "\nIf the plant has changed, export the FMU again. If the FMU was exported with --open-loop, "
-    "give that here too."
+    "--case or --at, give that here too."
 )
 
 
@@ -37,6 +37,7 @@ def export_plant(options: Namespace) -> int:
             file=sys.stderr,
             flush=True,
         )
+    is_changed = options.case or options.at or options.open_loop
     choices = {
         key: getattr(options, key) for key in ("runtime", "signals", "interface", "fmi", "units")
     }
@@ -47,7 +48,7 @@ def export_plant(options: Namespace) -> int:
                 export(
                     network if options.nonlinear else exported,
                     scratch,
-                    plant=network if options.open_loop else options.plant,
+                    plant=network if is_changed else options.plant,
                     parameters=options.parameters,
                     **choices,
                 )
@@ -108,5 +109,7 @@ def verify_fmu(options: Namespace) -> int:
         "reduction": report.reduction or None,
     }
     advice = "" if report.passed else _AFTER_A_FAILURE
+    if advice and network.cases:
+        advice += f" The plant's cases are: {listing(network.cases)}."
     print(json.dumps(summary, indent=2) if options.json else f"{report}{advice}")
     return 0 if report.passed else CHECK_FAILED

@@ -6,9 +6,18 @@ import sys
 from argparse import Namespace
 from contextlib import ExitStack
 
-from components import LinepackError, compare, plot_comparison, save_tuned
-from components.backend import figure_format, replacing, save_figure
+from components import LinepackError, compare, plot_comparison
+from components.backend import (
+    figure_format,
+    listing,
+    replacing,
+    save_figure,
+    save_tuned_case,
+    setting_name,
+    warn,
+)
 from fmu_export.cli import arguments
+from fmu_export.cli.changes import at_values, chosen_case
 
 
 def compare_log(options: Namespace) -> None:
@@ -27,7 +36,15 @@ def compare_log(options: Namespace) -> None:
         if options.plot:
             save_figure(plot_comparison(result), files.enter_context(replacing(options.plot)))
         if options.output:
-            save_tuned(network, fit.values, options.plant, options.output)
+            save_tuned_case(
+                network, fit.values, options.plant, options.output, chosen_case(options)
+            )
+            fitted = {setting_name(network, name) for name in fit.values}
+            if left := [n for n in at_values(options) if setting_name(network, n) not in fitted]:
+                warn(
+                    f"{options.output} has the fitted values, but not what --at gives "
+                    f"{listing(left)}. Give the same --at with it, or make that a case."
+                )
 
     summary = {
         "offset": result.offset,

@@ -52,6 +52,14 @@ def _plant(parser: Parser) -> None:
         default=[],
         help="run this Python file, and let the plant use the Component classes in it",
     )
+    parser.add_argument(
+        "--case", metavar="NAME", action="append", default=[], help="take one of the file's [cases]"
+    )
+    parser.add_list(
+        "--at",
+        "NAME=VALUE",
+        'change the plant first, after any --case, such as "vent.q=80 t/h" P1.segments=40',
+    )
     parser.add_switch("--verbose", "log the solvers' work to standard error")
 
 
@@ -230,7 +238,7 @@ def _linearity(commands: Commands) -> None:
     parser.add_argument(
         "--tolerance", type=float, help="exit with 1 if a relative gap is larger, such as 0.05"
     )
-    parser.add_switch("--json", "print each case's relative gap by output")
+    parser.add_switch("--json", "print each move's relative gap by output")
     _run_options(parser)
 
 
@@ -241,7 +249,8 @@ def _loops(commands: Commands) -> None:
         "loops:check_loops",
         "give each control loop's margins, and check them",
         "Each loop is measured with the others closed. It exits with 1 if the plant is unstable,\n"
-        "or if a loop misses a limit that you give.",
+        "or if a loop misses a limit that you give. Without --case, it checks the plant as\n"
+        "written and in each of its cases.",
         "examples/controlled_station.toml --min-phase-margin 45",
     )
     _plant(parser)
