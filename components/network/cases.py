@@ -12,6 +12,7 @@ from components.network.description import Description, contents
 from components.network.editing import find_setting, is_of_the_gas, with_changes
 from components.network.subnetwork import Subnetwork
 from components.network.wires import with_wired_blocks
+from components.network.wiring import Wiring
 
 Plant = TypeVar("Plant", bound=Description)
 
@@ -104,27 +105,37 @@ def _checked(network: Description, entries: list[tuple[str, object]]) -> dict[st
     heads = (name.partition(".")[0] for name in of_parts)
     changed = with_changes({head: parts[head] for head in heads}, of_parts)
     gas = gas.replace(**of_gas) if of_gas else gas
-    blocks: dict[int, Block] = {}
+    blocks: dict[str, Block] = {}
     for name in of_parts:
         owner, key = find_setting(changed, gas, name)
         if settings_of(owner)[key].reads_files:
             changes[name] = owner.given.get(key)
         if isinstance(owner, Block):
-            blocks[wiring.part_at[name.rpartition(".")[0]]] = owner
-    # A block's values can be read only with the units that its wires give it.
+            blocks[name.rpartition(".")[0]] = owner
     if blocks:
-        try:
-            with_wired_blocks(wiring.with_parts(blocks), gas.gas_constant, {})
-        except LinepackError:
-            if _is_wired_soundly(network):
-                raise
+        _check_blocks(_wired_parts(wiring), blocks, gas.gas_constant)
     return changes
 
 
-def _is_wired_soundly(network: Description) -> bool:
-    """If not, the fault is the plant's own, and shows when it is solved."""
+def _check_blocks(wiring: Wiring, blocks: Mapping[str, Block], gas_constant: float) -> None:
+    """A block's values can be read only with the units that its wires give it."""
     try:
-        with_wired_blocks(contents(network).wiring, network.gas.gas_constant, {})
+        with_wired_blocks(wiring, gas_constant, {})
     except LinepackError:
-        return False
-    return True
+        return  # the fault is the plant's own, and shows when it is solved
+    changed = wiring.with_parts({wiring.part_at[path]: block for path, block in blocks.items()})
+    with_wired_blocks(changed, gas_constant, {})
+
+
+def _wired_parts(wiring: Wiring) -> Wiring:
+    """Only the blocks and the parts at the ends of wires, which are few even in a large plant."""
+    numbers = {wiring.find(end)[0] for wire in wiring.wires for end in wire}
+    for alike in wiring.variants.values():
+        numbers.update(alike if isinstance(wiring.parts[alike[0]], Block) else ())
+    few = Wiring()
+    for number in sorted(number for number in numbers if number is not None):
+        part, path = wiring.parts[number], wiring.paths[number]
+        if path not in few.part_at:  # a subnetwork brings its parts along
+            few.add(part, path.removesuffix(part.name))
+    few.wires = list(wiring.wires)
+    return few

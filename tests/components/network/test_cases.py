@@ -91,6 +91,25 @@ def test_a_slip_names_the_case_and_the_part(with_cases, plant, text, message):
         load(with_cases(f"[cases]\nfine = {{}}\n{text}", plant))
 
 
+def test_a_block_in_a_subnetwork_is_checked_with_its_wires(tmp_path):
+    (tmp_path / "plant.toml").write_text("""format = 1
+network.connections = [["s.port", "run.inlet"], ["run.outlet", "d.port"]]
+network.wires = [["run.outlet.p", "run.PIC.measurement"]]
+cases.low.run.PIC.setpoint = "3 kg/s"
+[subnetworks.Run]
+ports = { inlet = "V.inlet", outlet = "V.outlet" }
+wires = [["PIC.output", "V.opening"]]
+components.V = { type = "Valve", Kv = 400, opening = 0.5 }
+components.PIC = { type = "PID", setpoint = "25 barg", gain = "5 %/bar" }
+[components]
+s = { type = "Supply", pressure = "40 barg" }
+run = { type = "Run" }
+d = { type = "Demand", flow = 2 }
+""")
+    with pytest.raises(LinepackError, match=r'cases\.low: run\.PIC: setpoint = "3 kg/s"'):
+        load(tmp_path / "plant.toml")
+
+
 def test_a_case_is_not_blamed_for_the_plants_own_slip(with_cases):
     network = load(with_cases('G = { type = "Gain" }\n[cases]\nlow.G.gain = 2'))
     with pytest.raises(LinepackError, match=r"^G\.input is left open"):
