@@ -8,21 +8,43 @@ from pathlib import Path
 from typing import Any
 
 from components import Component, LinearModel, LinepackError, Network, load
-from components.backend import located, read_bytes
+from components.backend import located, read_bytes, require_dense, within_state_limit
+from fmu_export.cli.changes import at_values, changed, chosen_case
+
+REDUCE = "reduce it, as with --order 100"
 
 
 def plant(options: Namespace) -> Network:
-    types = [kind for path in options.components for kind in _types_in(path)]
-    network = load(options.plant, types=types)
-    if not getattr(options, "open_loop", None):
-        return network
+    """The plant that the flags ask for."""
+    case, at = chosen_case(options), at_values(options)
+    network = plant_as_written(options)
     with located(f"{options.plant}: "):
-        return network.open_loop(*options.open_loop)
+        return opened(options, changed(network, case, at))
+
+
+def plant_as_written(options: Namespace) -> Network:
+    types = [kind for path in options.components for kind in _types_in(path)]
+    return load(options.plant, types=types)
+
+
+def opened(options: Namespace, network: Network) -> Network:
+    controllers = getattr(options, "open_loop", None)
+    return network.open_loop(*controllers) if controllers else network
 
 
 def linear_model(options: Namespace, network: Network) -> LinearModel:
     with located(f"{options.plant}: "):
         return network.linearize()
+
+
+def dense_model(
+    options: Namespace, network: Network, purpose: str, instead: str = ""
+) -> LinearModel:
+    """The linear model, for a purpose that limits its states. `instead` is a way round that."""
+    with located(f"{options.plant}: "), within_state_limit(network, purpose, instead):
+        model = network.linearize()
+        require_dense(len(model.states), purpose)
+    return model
 
 
 def reduced(options: Namespace, model: LinearModel) -> LinearModel:
