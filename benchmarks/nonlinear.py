@@ -86,8 +86,8 @@ def compared(label: str, network: Network, step: float, count: int) -> list[str]
     times, u = wandering(network, step, count)
 
     def idas(tolerance: float) -> Callable[[], np.ndarray]:
-        reference = simulator(network, tolerance).reference
-        return lambda: reference.run(times, u, False, False, float)
+        reference = simulator(network, tolerance).reference()
+        return lambda: reference.run(times, u)
 
     plant = RunningPlant(compiled(network))
     exact = engine(plant, times, u)(1e-9)()

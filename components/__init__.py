@@ -47,6 +47,7 @@ if TYPE_CHECKING:
         der as der,
         during_run as during_run,
         exp as exp,
+        homotopy as homotopy,
         interpolate as interpolate,
         limited as limited,
         log as log,

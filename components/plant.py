@@ -137,7 +137,7 @@ class Network(Description):
         for name, setting in program.settings.items():
             if not setting.is_tunable:
                 raise LinepackError(f"{name} cannot change during a run. Use replace for it.")
-        return Stepper(program, min(_checked_tolerance(tolerance), 1e-3))
+        return Stepper(program, _checked_tolerance(tolerance))
 
 
 def compiled(

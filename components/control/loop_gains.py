@@ -12,7 +12,7 @@ from components.core.arrays import Array
 from components.core.errors import LinepackError
 from components.core.ports import AT_REST
 from components.equations.system import Point
-from components.layout.controllers import Controller, controllers
+from components.layout.controllers import Controller, controllers, holds_its_measurement
 from components.layout.interface import Interface
 
 # In 1/s: slower than any plant, so that only the sign of the static gain counts.
@@ -40,7 +40,7 @@ def wrong_signs(point: Point) -> list[str]:
     if not (loops := controllers(system.layout)):
         return []
     # A controller at its limit is given a faint slope, so that it shows its sign too.
-    parameters = system.layout.parameters(AT_REST._replace(softness=1e-6))
+    parameters = system.layout.parameters(AT_REST._replace(simplified=1e-6))
     with suppress(RuntimeError, LinepackError), np.errstate(all="ignore"):
         by_value, by_rate, _ = system.jacobians(point.unknowns, parameters, Interface({}, {}))
         gains = loop_gains(by_value, loops)((by_value + _SLOWLY * by_rate).tocsc())
@@ -50,9 +50,9 @@ def wrong_signs(point: Point) -> list[str]:
             # With several measurements, no single one has a sign of its own.
             if gain < -1e-10 and loop.name in system.layout.wiring.part_at
         ]
-        if blamed and _runs_away(by_value, by_rate):
+        if blamed and runs_away(by_value, by_rate):
             # One wrong sign can turn the gains of the loops around it too.
-            cures = [c for c in loops if not _runs_away(_reversed(by_value, c), by_rate)]
+            cures = [c for c in loops if not runs_away(_reversed(by_value, c), by_rate)]
             if len(cures) > 1 and by_value.shape[0] <= _MOST_DENSE_UNKNOWNS:
                 cures = [min(cures, key=lambda c: _growth(_reversed(by_value, c), by_rate))]
             wrong = cures or [loop for loop, _ in blamed]
@@ -64,6 +64,22 @@ def wrong_signs(point: Point) -> list[str]:
             "Reverse the sign of its gain, or its action."
             for loop in wrong
         ]
+    return []
+
+
+def powerless_controllers(point: Point) -> list[Controller]:
+    """Those that integrate, but whose outputs have no lasting effect on their measurements."""
+    system, parts = point.system, point.system.layout.wiring.parts
+    loops = [c for c in controllers(system.layout) if holds_its_measurement(parts[c.part])]
+    with suppress(RuntimeError, LinepackError):
+        parameters = system.layout.parameters_with_volumes(point.unknowns, AT_REST)
+        by_value, by_rate, _ = system.jacobians(point.unknowns, parameters, Interface({}, {}))
+        gains = loop_gains(by_value, loops)
+        # An integrator's gain grows tenfold for each decade, unless the plant's falls as much.
+        slow, slower = (
+            abs(gains((by_value + s * by_rate).tocsc())) for s in (100 * _SLOWLY, 10 * _SLOWLY)
+        )
+        return [loop for loop, grows in zip(loops, slower > 2 * slow, strict=True) if not grows]
     return []
 
 
@@ -79,10 +95,10 @@ def _growth(by_value: csr_array, by_rate: csr_array) -> float:
     return float((1 - 1 / inverses[abs(inverses) > 1e-4]).real.max(initial=-np.inf))
 
 
-def _runs_away(by_value: csr_array, by_rate: csr_array) -> bool:
+def runs_away(by_value: csr_array, by_rate: csr_array, samples: int = 25) -> bool:
     """Whether there is a real unstable pole, at which the determinant changes its sign."""
     signs = set()
-    for s in np.geomspace(_SLOWLY, 1e4, 25):
+    for s in np.geomspace(_SLOWLY, 1e4, samples):
         factors = splu((by_value + s * by_rate).tocsc())
         # A permutation is odd if its size less its number of cycles is.
         orders = (factors.perm_r, factors.perm_c)

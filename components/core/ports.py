@@ -24,14 +24,14 @@ class Regularization(NamedTuple, Generic[Number]):
     """The flow by which still gas mixes with its neighbours, so that it has a temperature."""
     anchor: Number
     """The share of its own temperature that a part adds to gas that it merely passes on."""
-    holdup: Number
-    """The gas, in kg, that a junction holds for each of its ports. It does so only in a run."""
-    softness: Number
-    """The slope that a limit is given past its end, to find the steady state."""
+    running: Number
+    """One in a nonlinear run, and zero in the steady state and the linear model."""
+    simplified: Number
+    """The share of its simplified law that `homotopy` gives."""
 
 
 AT_REST = Regularization(1e-11, STILL_FLOW / 4, 0.0, 0.0, 0.0)
-IN_MOTION = Regularization(1e-11, 0.0, 1e-9, 1e-6, 0.0)
+IN_MOTION = Regularization(1e-11, 0.0, 1e-9, 1.0, 0.0)
 
 
 class Port:

@@ -120,8 +120,8 @@ class Scope(NamedTuple):
 
     derivative: Operation
     is_running: Expression
-    softness: Expression
-    """Zero, unless the search for the steady state has softened the limits."""
+    simplified: Expression
+    """Zero, unless the search for the steady state is following a homotopy."""
 
 
 tracing: ContextVar[Scope] = ContextVar("tracing")
@@ -146,20 +146,32 @@ def during_run(actual: Scalar, at_rest: Scalar) -> Expression:
     return where(_scope("during_run").is_running, actual, at_rest)
 
 
+def homotopy(actual: Scalar, simplified: Scalar) -> Expression:
+    """`actual`, in every result. The search for the steady state may begin with `simplified`.
+
+    Give it a simpler law for one that shuts, saturates or has several solutions.
+    """
+    return _blend(actual, simplified, _scope("homotopy").simplified)
+
+
 def limited(value: Scalar, low: Scalar | None, high: Scalar | None) -> Expression:
     """`value`, held between two limits, where None is no limit.
 
-    The search for the steady state can see past them.
+    It is a homotopy from `value`, so the search for the steady state can see past them.
     """
-    return held_within(value, low, high, _scope("limited").softness)
+    return held_within(value, low, high, _scope("limited").simplified)
 
 
 def held_within(
-    value: Scalar, low: Scalar | None, high: Scalar | None, softness: Expression
+    value: Scalar, low: Scalar | None, high: Scalar | None, share: Expression
 ) -> Expression:
     held = value if high is None else where(value > high, high, value)
-    held = held if low is None else where(value < low, low, held)
-    return held + softness * (value - held)
+    return _blend(held if low is None else where(value < low, low, held), value, share)
+
+
+def _blend(actual: Scalar, simplified: Scalar, share: Expression) -> Expression:
+    # The condition keeps a simplified law that has no value out of the results.
+    return actual + where(share, share * (simplified - actual), 0)
 
 
 def slope(function: Callable[[Expression], Scalar], at: float) -> float:

@@ -1,32 +1,63 @@
 """Sparse derivatives of a graph's nodes, as further nodes."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
 from components.engine import graph as g
 from components.engine.graph import ONE, ZERO, Graph
+from components.engine.polynomials import derivative, find_polynomials
 
 Gradient = dict[int, int]
-"""For each column on which a node depends, the node of its derivative."""
+"""For each node on which another depends, the node of that derivative."""
 
 _STEPWISE = (g.SIGN, g.LT, g.LE, g.EQ, g.NOT, g.AND, g.OR)
+# A shared node with this many derivatives counts as one variable for those that read it.
+_MANY_DERIVATIVES = 4
 
 
 def gradients(graph: Graph, roots: Sequence[int], columns: Mapping[int, int]) -> list[Gradient]:
-    """`columns` numbers the symbols."""
+    """Each root's derivatives, by the numbers that `columns` gives the symbols."""
+    polynomials = {n: p for n, p in find_polynomials(graph, roots).items() if p.factor == ONE}
+    order = graph.reached(roots, {node: (p.variable,) for node, p in polynomials.items()})
+    readers = Counter(operand for node in order for operand in {*graph.nodes[node][1:]})
     found: dict[int, Gradient] = {}
-    for node in graph.reached(roots):
+    of_shared: dict[int, Gradient] = {}
+
+    def by_symbols(gradient: Gradient) -> Gradient:
+        terms = [(of_shared.get(at, {at: ONE}), g.MUL, factor) for at, factor in gradient.items()]
+        return _chained(graph, terms)
+
+    for node in order:
         code, a, b = graph.nodes[node]
         if code < 0:
-            found[node] = {columns[node]: ONE} if node in columns else {}
+            found[node] = {node: ONE} if node in columns else {}
+        elif polynomial := polynomials.get(node):
+            inner = found[polynomial.variable]
+            found[node] = inner and _chained(graph, [(inner, g.MUL, derivative(graph, polynomial))])
         elif code in _STEPWISE or not (found[a] or found[b]):
             found[node] = {}
         else:
-            gradient = found[node] = {}
-            for operand, chain, factor in _partials(graph, node):
-                for column, slope in found[operand].items():
-                    term = graph.apply(chain, factor, slope)
-                    gradient[column] = graph.apply(g.ADD, gradient.get(column, ZERO), term)
-    return [{k: slope for k, slope in found[root].items() if slope != ZERO} for root in roots]
+            found[node] = _chained(
+                graph, [(found[at], by, x) for at, by, x in _partials(graph, node)]
+            )
+        if readers[node] > 1 and len(found[node]) >= _MANY_DERIVATIVES:
+            of_shared[node], found[node] = by_symbols(found[node]), {node: ONE}
+    return [
+        {
+            columns[symbol]: slope
+            for symbol, slope in by_symbols(found[root]).items()
+            if slope != ZERO
+        }
+        for root in roots
+    ]
+
+
+def _chained(graph: Graph, terms: Sequence[tuple[Gradient, int, int]]) -> Gradient:
+    total: Gradient = {}
+    for gradient, chain, factor in terms:
+        for at, slope in gradient.items():
+            total[at] = graph.apply(g.ADD, total.get(at, ZERO), graph.apply(chain, factor, slope))
+    return total
 
 
 def _partials(graph: Graph, node: int) -> list[tuple[int, int, int]]:

@@ -85,6 +85,8 @@ class Graph:
             return self.nodes[a][1]
         elif code == SUB and a == b:
             return ZERO
+        elif code == ADD and self._are_equal_branches(a, b):
+            return self.nodes[a][2]
         key = (code, b, a) if b < a and code in (ADD, MUL) else (code, a, b)
         if (node := self._known.get(key)) is None:
             node = self._known[key] = len(self.nodes)
@@ -122,21 +124,26 @@ class Graph:
                 )
         return results
 
-    def reached(self, roots: Iterable[int]) -> list[int]:
-        """All nodes that these need, in an order in which they can be evaluated."""
+    def reached(
+        self, roots: Iterable[int], shortcuts: Mapping[int, tuple[int, ...]] = {}
+    ) -> list[int]:
+        """All nodes that these need, in an order in which they can be evaluated.
+
+        A node in `shortcuts` needs only those that it has there.
+        """
         seen = set(roots)
         waiting, nodes = list(seen), self.nodes
         while waiting:
-            code, a, b = nodes[waiting.pop()]
+            code, a, b = nodes[node := waiting.pop()]
             if code >= 0:
-                for operand in (a, b):
+                for operand in shortcuts.get(node, (a, b)):
                     if operand not in seen:
                         seen.add(operand)
                         waiting.append(operand)
         return sorted(seen)
 
     def substitute(self, roots: Sequence[int], definitions: Mapping[int, int]) -> list[int]:
-        """A definition may use other defined symbols, but not in a circle."""
+        """A definition may use other defined nodes, but not in a circle."""
         done: dict[int, int] = {}
         waiting, nodes = list(roots), self.nodes
         while waiting:
@@ -153,12 +160,20 @@ class Graph:
                 waiting.append(a)
             elif b not in done:
                 waiting.append(b)
-            elif code < 0:
+            elif node in definitions:
                 done[node] = done[a]
             else:
                 is_same = done[a] == a and done[b] == b
                 done[node] = node if is_same else self.apply(code, done[a], done[b])
         return [done[root] for root in roots]
+
+    def _are_equal_branches(self, a: int, b: int) -> bool:
+        """As in a valve's choice between two equal temperatures."""
+        (first, condition, value), (second, opposite, other) = self.nodes[a], self.nodes[b]
+        return (first, second, value) == (IF, IF, other) and (
+            self.nodes[opposite][:2] == (NOT, condition)
+            or self.nodes[condition][:2] == (NOT, opposite)
+        )
 
     def _folded(self, code: int, a: int, b: int) -> int | None:
         first, second = self.values.get(a), self.values.get(b)

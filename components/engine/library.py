@@ -14,6 +14,7 @@ from components.core.arrays import Array, Flags
 from components.core.errors import LinepackError, listing
 from components.engine.program import Program
 
+WIDEST_TOLERANCE = 1e-3
 _ARRIVED, _UNDER_WAY = 0, 1
 _MACHINES = {"amd64": "x86_64", "arm64": "aarch64"}
 _SYSTEMS = {"Linux": "linux.so", "Darwin": "darwin.dylib", "Windows": "windows.dll"}
@@ -41,10 +42,6 @@ def caution_messages(first_times: FirstTimes) -> list[str]:
     for (part, text), time in sorted(first_times.items(), key=lambda item: item[1]):
         by_text.setdefault(text, []).append(f"{part} from t = {time:.4g} s")
     return [f"{listing(parts)}: {text}" for text, parts in by_text.items()]
-
-
-class StuckError(LinepackError):
-    """The engine could not go on."""
 
 
 @cache
@@ -127,8 +124,8 @@ class RunningPlant:
     def restore(self, saved: bytes) -> None:
         self._calls.plant_restore(self._handle, saved)
 
-    def _stuck(self) -> StuckError:
+    def _stuck(self) -> LinepackError:
         text = ctypes.create_string_buffer(500)
         self._calls.plant_describe_failure(self._handle, text, len(text))
         cause = text.value.decode(errors="replace")
-        return StuckError(f"the simulation failed at t = {self.time:.6g} s, where {cause}")
+        return LinepackError(f"the simulation failed at t = {self.time:.6g} s, where {cause}")

@@ -8,10 +8,11 @@ import numpy as np
 from components.core.arrays import Array
 from components.core.display import DisplayUnit
 from components.core.parameters import Parameter
-from components.core.ports import AT_REST, IN_MOTION, Regularization
+from components.core.ports import AT_REST, IN_MOTION
 from components.engine import graph as g
 from components.engine.elimination import dependences, eliminate
 from components.engine.graph import ZERO, Graph
+from components.engine.polynomials import with_derivatives_collected
 from components.equations.motion import Motion
 from components.equations.system import Point
 from components.layout.interface import Interface
@@ -76,6 +77,9 @@ class PlantGraph:
         entries = [place.entries for place in places.values()]
         parameters = self._parameters(entries, [*held, *opened], running)
         equations = self._residuals(values, rates, parameters)
+        for node in np.flatnonzero(motion.capacities).tolist():
+            filling = self._weighted([(node, motion.capacities[node])], rates)
+            equations[node] = graph.apply(g.ADD, equations[node], filling)
         if not point.solved:  # constant sources make a stated point an equilibrium
             resting = [graph.constant(place.value) for place in interface.inputs.values()]
             sources = self._residuals(
@@ -85,6 +89,7 @@ class PlantGraph:
             )
             equations = [graph.apply(g.SUB, *pair) for pair in zip(equations, sources, strict=True)]
 
+        equations = with_derivatives_collected(graph, equations)
         cautions = self._cautions(values, parameters)
         for (name, place), node, limited in zip(
             interface.inputs.items(), inputs, held, strict=True
@@ -184,17 +189,12 @@ class PlantGraph:
             group = np.array([*map(graph.constant, numbers.ravel().tolist())], int).reshape(
                 numbers.shape
             )
-            if not cells.trace.is_junction:  # such a part asks for the holdup only to tell a run
-                group[
-                    :, cells.trace.regularization.start + Regularization._fields.index("holdup")
-                ] = running
+            if not cells.trace.is_junction:  # whose memory is a state at all times
+                group[:, cells.trace.regularization_column("running")] = running
             # At rest, still gas takes the temperature of its neighbours, as in the steady state.
-            exchange = graph.apply(
+            group[:, cells.trace.regularization_column("exchange")] = graph.apply(
                 g.IF, graph.apply(g.NOT, running), graph.constant(AT_REST.exchange)
             )
-            group[
-                :, cells.trace.regularization.start + Regularization._fields.index("exchange")
-            ] = exchange
             groups.append(group)
         for places, node in zip(entries, nodes, strict=True):
             for number, rows, column in places:

@@ -18,7 +18,7 @@ from components.engine import graph as g
 from components.engine.derivatives import gradients
 from components.engine.plant_graph import PlantGraph, Setting, given_places
 from components.engine.tapes import section, tapes
-from components.equations.motion import JUNCTION_TOLERANCE, Motion
+from components.equations.motion import HOLDUP_TOLERANCE, JUMP_TOLERANCE, Motion
 from components.equations.system import Point
 from components.layout.initial import initial_states
 from components.layout.interface import Interface
@@ -30,6 +30,10 @@ _FORMAT = 1
 _TUNABLE, _MOVES_AT_ONCE = 1, 2
 # In 1/s. Rates follow from the rest, and stiff ones are noisy, so they count only against this.
 _FAST_RATE = 1e3
+# Multiples of the tolerance. What a junction remembers shows only in gas that is still.
+_ALGEBRAIC_SLACK, _MEMORY_SLACK = 30, 1e3
+# Shares of an unknown's size.
+_ROUNDING, _ANYTHING = 1e-14, 1e3
 
 
 class Program:
@@ -183,19 +187,19 @@ class Program:
     def _unknown_vectors(self) -> list[Array]:
         """The unknowns' values and scales, the two parts of their tolerances, and the start."""
         plant, motion, system = self._plant, self._motion, self.point.system
+        layout, first = system.layout, self._first_instant
         states, numbers = len(plant.states), np.array([*plant.states, *plant.algebraic], int)
         is_rate = motion.is_state[numbers] & (np.arange(len(numbers)) >= states)
         origin = np.where(is_rate, 0, self.point.unknowns[numbers])
         scale = motion.scale[numbers] * np.where(is_rate, _FAST_RATE, 1)
         # The algebraic unknowns are solved again for output, so a step need only keep them near.
-        size = np.concatenate([self._state_sizes, 30 * scale[states:]])
-        least = scale * np.concatenate(
-            [
-                np.where(np.arange(states) < self._first_instant, 1e-14, JUNCTION_TOLERANCE),
-                np.where(plant.is_driving & ~is_rate[states:], 1e-7, 1e3),
-            ]
-        )
-        given = initial_states(system.layout, system.initial, motion.is_state)
+        size = scale * motion.is_memory[numbers] * _MEMORY_SLACK
+        size[states:], size[:first] = _ALGEBRAIC_SLACK * scale[states:], self._state_sizes[:first]
+        slack = np.where(motion.may_jump[numbers], JUMP_TOLERANCE, HOLDUP_TOLERANCE)
+        slack[states:][is_rate[states:] | ~plant.is_driving] = _ANYTHING
+        least = scale * slack
+        least[:first] = _ROUNDING * scale[:first]
+        given = initial_states(layout, system.initial, motion.is_state)
         start = [given.get(number, np.nan) for number in plant.states]
         return [origin, scale, size, least, np.array(start, float)]
 

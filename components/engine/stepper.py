@@ -9,7 +9,7 @@ import numpy as np
 from components.core.arrays import Array
 from components.core.errors import LinepackError, unknown, warn
 from components.core.parameters import PLAUSIBLE_BY_UNIT, read_argument
-from components.engine.library import RunningPlant, caution_messages
+from components.engine.library import WIDEST_TOLERANCE, RunningPlant, caution_messages
 from components.engine.plant_graph import given_places
 from components.engine.program import Program
 
@@ -32,7 +32,7 @@ class Stepper:
         self._outputs = {name: at for at, name in enumerate(program.interface.outputs)}
         self._given = np.array([[place.value for place in self._places.values()]] * 2)
         self._readings: Array | None = None
-        self._plant.start(0.0, tolerance)
+        self._plant.start(0.0, min(tolerance, WIDEST_TOLERANCE))
 
     @property
     def time(self) -> float:

@@ -1,27 +1,42 @@
 """Which of a plant's unknowns are states in a nonlinear run, and how large they are."""
 
 import numpy as np
+from scipy.sparse import csr_array, diags_array
 
 from components.core.arrays import Flags, Indices
 from components.core.ports import IN_MOTION
+from components.equations.spools import spool_capacities
 from components.equations.system import Point
 from components.layout.interface import Interface
 
-# The gas in a junction follows its flows at once. Where those are mere rounding, so is its rate.
-JUNCTION_TOLERANCE = 1e-7
+# The gas in a spool follows its flows at once. Where those are mere rounding, so is its rate.
+HOLDUP_TOLERANCE = 1e-7
+JUMP_TOLERANCE = 0.05
 
 
 class Motion:
-    def __init__(self, point: Point, interface: Interface) -> None:
+    """Without `spools` it has the equations of the first nonlinear FMUs, to verify those."""
+
+    def __init__(self, point: Point, interface: Interface, *, spools: bool = True) -> None:
         system, layout, origin = point.system, point.system.layout, point.unknowns
-        self.jacobians = system.jacobians(origin, point.parameters(IN_MOTION), interface)
-        self.is_state: Flags = (
-            np.bincount(self.jacobians.by_rate.indices, minlength=layout.size) > 0
-        )
+        jacobians = system.jacobians(origin, point.parameters(IN_MOTION), interface)
+        self.capacities = spool_capacities(layout, jacobians) * spools
+        """Each node's, in kg/Pa, besides what its parts store."""
+        added = diags_array(np.pad(self.capacities, (0, layout.size - layout.node_count)))
+        by_rate = csr_array(jacobians.by_rate + added)
+        by_rate.eliminate_zeros()
+        self.jacobians = jacobians._replace(by_rate=by_rate)
+        self.is_state: Flags = np.bincount(by_rate.indices, minlength=layout.size) > 0
         self.states: Indices = np.flatnonzero(self.is_state)
         at_rest = system.jacobians(origin, point.parameters(), interface).by_rate
         self.is_holdup: Flags = ~np.isin(self.states, at_rest.indices)
-        """The states that a linear model lacks: the enthalpies of the gas that junctions hold."""
+        """The states that a linear model lacks: spools' pressures and junctions' enthalpies."""
+        self.is_memory = np.zeros(layout.size, bool)
+        for cells in layout.groups:
+            self.is_memory[cells.own[:, cells.trace.own // 2 :]] = cells.trace.is_junction
+        self.may_jump: Flags = (layout.has_unit("K") | layout.has_unit("J/kg")) & ~self.is_memory
+        """The temperatures that jump where a flow turns. They count only by their effects."""
+        self.may_jump[at_rest.indices] = False
         flows = layout.has_unit("kg/s")
         self.scale = np.maximum(abs(origin), 1.0)
         self.scale[flows] = max(abs(origin[flows]).max(), 1e-6 * origin[: layout.node_count].max())

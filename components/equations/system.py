@@ -23,6 +23,8 @@ from components.layout.levels import islands
 from components.layout.signals import Signals
 from components.network.plant_units import PlantUnits
 
+_USUAL_PRESSURE = 1e6
+
 
 class Stated(NamedTuple):
     """The pressure and the flow at every port of a point that is not solved."""
@@ -64,6 +66,12 @@ class System:
         layout = self.layout
         return PlantUnits(layout.wiring, layout.gas, layout.joint_count, self.written)
 
+    @cached_property
+    def highest_pressure(self) -> float:
+        """Of those that supplies, set points and levels give."""
+        given = [*self.levels.values(), *self.layout.input_values("Pa")]
+        return max(given, default=_USUAL_PRESSURE)
+
     def interface(
         self, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None
     ) -> Interface:
@@ -74,13 +82,8 @@ class System:
             self.outputs if outputs is None else outputs,
         )
 
-    def isothermal(self) -> "System":
-        """The same plant with all gas at one temperature."""
-        layout = self.layout
-        return replace(self, layout=Layout(layout.wiring, layout.gas, False, layout.loads))
-
-    def without_controls(self) -> "System":
-        """The plant alone, with each wired input at the value that its part gives."""
+    def bare(self) -> "System":
+        """The plant at one temperature, with each wired input at the value that its part gives."""
         layout, wiring = self.layout, self.layout.wiring.snapshot()
         wiring.wires = []
         wiring.variants = {
@@ -88,18 +91,12 @@ class System:
             for key, parts in wiring.variants.items()
             if not isinstance(wiring.parts[parts[0]], Block)
         }
-        plant = Layout(wiring, layout.gas, layout.thermal, layout.loads)
+        plant = Layout(wiring, layout.gas, False, layout.loads)
         island, supplied = islands(plant)
         supplied[island[list(self.levels)]] = True
         # Where only a controller holds the pressure, the plant alone has it at a set point.
-        pressures = [
-            p
-            for cells in layout.groups
-            for p in cells.parameters[:, cells.trace.input_columns("Pa")].flat
-        ]
         held = {
-            int((island == at).argmax()): max(pressures, default=1e6)
-            for at in np.flatnonzero(~supplied)
+            int((island == at).argmax()): self.highest_pressure for at in np.flatnonzero(~supplied)
         }
         return replace(self, layout=plant, levels={**self.levels, **held})
 
@@ -113,8 +110,9 @@ class System:
                 slots = [ours.trace.slot_of[slot.name] for slot in theirs.trace.slots]
                 unknowns[ours.unknowns[rows[chosen]][:, slots]] = known[theirs.unknowns[chosen]]
 
-    def starting_values(self, pressure: float) -> Array:
+    def starting_values(self, pressure: float | None = None) -> Array:
         """The unknowns with one pressure everywhere and no flow."""
+        pressure = pressure or self.highest_pressure
         x = np.full(self.layout.size, float(pressure))
         gas = self.layout.gas
         usual = {"Pa": pressure, "K": gas.temperature, "kg/s": 0.0}

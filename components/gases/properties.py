@@ -1,5 +1,6 @@
 """A gas's properties at a pressure and a temperature, as functions of symbols."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -7,7 +8,6 @@ import casadi
 import numpy as np
 from numpy.polynomial import Polynomial, polynomial
 
-from components.core.arrays import Array
 from components.core.symbols import Expression, interpolate, raw
 from components.gases.fitting import Limits, Potential, fit_potential
 from components.gases.reference import reference_for
@@ -38,13 +38,27 @@ def real_gas(fractions: Fractions, limits: Limits) -> RealGas:
     highest = raw(interpolate(Expression(held_T), edge)) if np.ptp(potential.pressures) else top
     x, tau = 2 / top * casadi.if_else(p > highest, highest, p) - 1, potential.t_scale / held_T
     gibbs, t = potential.coefficients, tau - potential.t_offset
-    z = 1 + (x + 1) * _horner(polynomial.polyder(gibbs, axis=0), x, t)
-    departure = tau * _horner(polynomial.polyder(gibbs, axis=1), x, t)
+    # The sums over t are most of the work, so all properties share them and their derivatives.
+    sums = [
+        casadi.vertcat(
+            *(_horner(row, t) for row in polynomial.polyder(gibbs, order, axis=1).tolist())
+        )
+        for order in range(3)
+    ]
+    terms, terms_by_t = (casadi.SX.sym("term", len(gibbs)) for _ in range(2))
+    z = 1 + (x + 1) * _horner([power * terms[power] for power in range(1, len(gibbs))], x)
+    departure = tau * _horner(terms_by_t.nonzeros(), x)
+
+    def by_temperature(value: casadi.SX) -> casadi.SX:
+        changes = casadi.vertcat(1, casadi.jacobian(t, T) * casadi.vertcat(*sums[1:]))
+        return casadi.jtimes(value, casadi.vertcat(T, terms, terms_by_t), changes)
 
     ideal_h, ideal_s = _ideal_gas(potential.ideal_heat_capacity, T, held_T)
     density, enthalpy = p / (z * R * T), R * (ideal_h + T * departure)
-    entropy = R * (ideal_s - casadi.log(p / _STANDARD_PRESSURE) + departure - _horner(gibbs, x, t))
-    heat_capacity, swelling = casadi.jacobian(enthalpy, T), casadi.jacobian(density, T) / density
+    entropy = R * (
+        ideal_s - casadi.log(p / _STANDARD_PRESSURE) + departure - _horner(terms.nonzeros(), x)
+    )
+    heat_capacity, swelling = by_temperature(enthalpy), by_temperature(density) / density
     found = {
         "density": density,
         "enthalpy": enthalpy,
@@ -54,24 +68,23 @@ def real_gas(fractions: Fractions, limits: Limits) -> RealGas:
         / casadi.sqrt(casadi.jacobian(density, p) - T * swelling**2 / heat_capacity),
         "is_out_of_range": casadi.logic_or(p > highest, casadi.fabs(T - held_T) > 0),
     }
+    values = casadi.substitute(list(found.values()), [terms, terms_by_t], sums[:2])
     functions = {
-        name: casadi.Function(name, [p, T], [casadi.cse(value)]) for name, value in found.items()
+        name: casadi.Function(name, [p, T], [casadi.cse(value)])
+        for name, value in zip(found, values, strict=True)
     }
     return RealGas(R, functions, Viscosity(reference), potential)
 
 
 def _clipped(value: casadi.SX, low: float, high: float) -> casadi.SX:
-    return casadi.if_else(value < low, low, casadi.if_else(value > high, high, value))
+    """CasADi would carry an if into every term of a derivative, and halve one at a tie."""
+    return value * ((value >= low) * (value <= high)) + low * (value < low) + high * (value > high)
 
 
-def _horner(coefficients: Array, x: casadi.SX, t: casadi.SX) -> casadi.SX:
-    """The sums over t come first, so that states at one temperature share them."""
+def _horner(coefficients: Sequence[casadi.SX | float], x: casadi.SX) -> casadi.SX:
     total = casadi.SX(0)
-    for row in coefficients[::-1].tolist():
-        inner = casadi.SX(0)
-        for coefficient in reversed(row):
-            inner = inner * t + coefficient
-        total = total * x + inner
+    for coefficient in reversed(coefficients):
+        total = total * x + coefficient
     return total
 
 
@@ -82,7 +95,7 @@ def _ideal_gas(
     offset, scale = heat_capacity.mapparms()
 
     def at(series: Polynomial) -> casadi.SX:
-        return _horner(series.coef[None], casadi.SX(0), offset + scale * held_T)
+        return _horner(series.coef.tolist(), offset + scale * held_T)
 
     start = _STANDARD_TEMPERATURE
     integral = heat_capacity.integ()

@@ -42,6 +42,11 @@ def controllers(layout: Layout) -> list[Controller]:
     return sorted(found, key=lambda controller: controller.part)
 
 
+def holds_its_measurement(block: object) -> bool:
+    """Whether it leaves no lasting error, unless it is at a limit."""
+    return getattr(block, "holds_its_measurement", False) is True
+
+
 def _check_output_limits(layout: Layout) -> None:
     """A limit past what the driven part takes would let the integral wind up."""
     for (part, name), source in layout.sources.items():
@@ -61,7 +66,7 @@ def check_controllers(layout: Layout) -> None:
     _check_output_limits(layout)
     holders: dict[int, list[str]] = {}
     for controller in controllers(layout):
-        if getattr(layout.wiring.parts[controller.part], "holds_its_measurement", False) is True:
+        if holds_its_measurement(layout.wiring.parts[controller.part]):
             holders.setdefault(_origin(layout, controller.measured), []).append(controller.name)
     for signal, names in holders.items():
         if len(names) > 1:

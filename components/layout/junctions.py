@@ -27,7 +27,8 @@ def join_streams(groups: Sequence[Cells], first_unknown: int) -> list[Cells]:
         if count <= 2 and not held:
             entering[members] = table[:, ::-1, _SENT]
             continue
-        entering[members] = own = first_unknown + np.arange(members.size).reshape(members.shape)
+        own = first_unknown + np.arange(2 * members.size).reshape(len(members), -1)
+        entering[members] = own[:, :count]
         first_unknown += own.size
         junctions.append(
             Cells(

@@ -88,6 +88,10 @@ class Layout:
         found[: self.node_count] = unit == "Pa"
         return found
 
+    def input_values(self, unit: str) -> Array:
+        values = [cells.parameters[:, cells.trace.input_columns(unit)] for cells in self.groups]
+        return np.concatenate([value.ravel() for value in values])
+
     def parameters(self, regularization: Regularization[float]) -> list[Array]:
         """A copy of each group's parameters."""
         copies = [cells.parameters.copy() for cells in self.groups]
@@ -144,8 +148,11 @@ class Layout:
         """An unknown's name. Inside a segmented pipe, `P1.q[2]` is the second segment's."""
         cells, row, position = self.owner(unknown)
         if cells.trace.is_junction:  # named after the port that it feeds
-            name = self.describe(cells.unknowns[row, position - cells.trace.alias_count])[0]
-            return name.replace(".q", ".h_in"), cells.trace.slots[position]
+            is_memory, port = divmod(position - cells.trace.alias_count, cells.trace.own // 2)
+            name = self.describe(cells.unknowns[row, port])[0]
+            return name.replace(".q", ".h_last" if is_memory else ".h_in"), cells.trace.slots[
+                position
+            ]
         part, slot = cells.parts[row], cells.trace.slots[position]
         _, first, count = self.place[part].tolist()
         at_an_end = (slot.name.startswith("inlet.") and row == first) or (

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from components import Expression, Scalar, maximum, minimum, tanh, where
+from components import Expression, Scalar, homotopy, maximum, minimum, tanh, where
 from components.library.splines import horner, piecewise
 
 if TYPE_CHECKING:
@@ -78,9 +78,14 @@ class Characteristic:
         stalled = on_map * (
             _SHUT_OFF + (1 - _SHUT_OFF) * share**2 * (3 - 2 * share)
         ) + tilt * share**2 * (share - 1)
+        stalled = homotopy(
+            stalled, unstalled := on_map + (surge - flow) * resistance * self.rated_flow
+        )
         backwards = _SHUT_OFF * on_map + 2 * resistance * flow * (flow - creep)
         head = where(
-            flow < 0, backwards, where(flow < surge, stalled, where(flow < choke, on_map, choked))
+            flow < 0,
+            homotopy(backwards, unstalled),
+            where(flow < surge, stalled, where(flow < choke, on_map, choked)),
         )
         efficiency = horner(efficiencies, position) if efficiency is None else efficiency
         return Duty(head, on_map / efficiency, surge, choke)

@@ -1,15 +1,8 @@
 """A valve that passes gas one way."""
 
-from components import Equations, Gas, Parameter, Variable, maximum
-from components.library.flow_laws import (
-    LEAKAGE,
-    Rated,
-    full_Kv,
-    search_flow,
-    smooth_step,
-    upstream,
-    valve_flow,
-)
+from components import Equations, Gas, Parameter, Variable, homotopy, maximum
+from components.library.flow_laws import Rated, full_Kv, linear_flow, upstream, valve_flow
+from components.library.seats import LEAKAGE, smooth_step
 
 # With no spring, it opens over this share of the pressure.
 _LIGHTEST_SPRING = 2e-5
@@ -20,11 +13,7 @@ class CheckValve(Rated):
     once, so it does not slam."""
 
     cracking_pressure = Parameter(
-        "Pa",
-        "Drop at which it starts to open",
-        default=0.0,
-        at_least=0,
-        difference=True,
+        "Pa", "Drop at which it starts to open", default=0.0, at_least=0, difference=True
     )
     position = Variable("1", "How far it is open")
 
@@ -34,9 +23,9 @@ class CheckValve(Rated):
     def equations(self, gas: Gas) -> Equations:
         state, excess = upstream(self, gas), self.inlet.p - self.outlet.p - self.cracking_pressure
         lift = smooth_step(excess / maximum(self.cracking_pressure, _LIGHTEST_SPRING * state.p))
-        Kv = (LEAKAGE + lift) * full_Kv(self)
+        flow = valve_flow(state, (LEAKAGE + lift) * full_Kv(self), self.xT)
         return {
             "spring": self.position == lift,
-            "flow": self.inlet.q == valve_flow(state, Kv, self.xT) + search_flow(state),
+            "flow": self.inlet.q == homotopy(flow, linear_flow(state, full_Kv(self))),
             "mass": self.outlet.q == self.inlet.q,
         }

@@ -9,7 +9,6 @@ from components import (
     Parameter,
     Port,
     Scalar,
-    limited,
     maximum,
     minimum,
     sqrt,
@@ -21,8 +20,10 @@ _AREA_PER_KV = (999.1 / 1e5) ** 0.5 / 3600
 _CV_PER_KV = 1.1560992283536566
 # Below this share of the pressure, the square root turns into a straight line.
 _LINEAR_DROP = 1e-6
-LEAKAGE = 1e-9
-"""The share of its capacity that a shut part passes, so that what lies behind it has a pressure."""
+# Below this one, a nozzle's expansion is one, and its formula is rounding.
+_INCOMPRESSIBLE_DROP = 1e-4
+_USUAL_DROP, _ROUNDING = 0.01, 1e-9
+_EXPONENT_OF_AIR, _LEAST_EXPONENT = 1.4, 1.01
 ATMOSPHERE = 101_325.0
 
 
@@ -63,7 +64,7 @@ def full_Kv(part: Rated) -> float:
 
 def valve_flow(state: Upstream, Kv: Scalar, xT: Scalar) -> Expression:
     """Turbulent flow after IEC 60534-2-1."""
-    choke = state.exponent / 1.4 * xT
+    choke = state.exponent / _EXPONENT_OF_AIR * xT
     x = minimum(maximum(state.drop, -choke), choke)
     expansion = 1 - abs(x) / (3 * choke)
     return _AREA_PER_KV * Kv * expansion * _signed_root(x) * sqrt(state.p * state.density)
@@ -71,23 +72,21 @@ def valve_flow(state: Upstream, Kv: Scalar, xT: Scalar) -> Expression:
 
 def nozzle_flux(state: Upstream) -> Expression:
     """The mass flow for each m² of an isentropic nozzle, which chokes at the speed of sound."""
-    k = maximum(state.exponent, 1.01)
+    k = maximum(state.exponent, _LEAST_EXPONENT)
     choke = 1 - (2 / (k + 1)) ** (k / (k - 1))
     x = minimum(maximum(state.drop, -choke), choke)
-    size = maximum(abs(x), 1e-4)  # below this the expansion is one, and its formula is rounding
+    size = maximum(abs(x), _INCOMPRESSIBLE_DROP)
     expansion = sqrt(k / (k - 1) * ((1 - size) ** (2 / k) - (1 - size) ** (1 + 1 / k)) / size)
     return expansion * _signed_root(x) * sqrt(2 * state.p * state.density)
 
 
-def smooth_step(x: Scalar) -> Expression:
-    """From zero to one as x goes from zero to one, with no kink at either end."""
-    share = minimum(maximum(x, 0), 1)
-    return share**2 * (3 - 2 * share)
+def linear_flow(state: Upstream, Kv: Scalar) -> Expression:
+    """An open valve as a linear resistance, which neither shuts nor chokes."""
+    return _AREA_PER_KV * Kv * state.drop * sqrt(state.p * state.density / _USUAL_DROP)
 
 
-def search_flow(state: Upstream) -> Expression:
-    """A bypass that lets the search for the steady state see past a part that shuts itself."""
-    return limited(100 * state.drop, 0, 0)
+def is_below(pressure: Expression, other: Expression) -> Expression:
+    return pressure < other * (1 - _ROUNDING)
 
 
 def _signed_root(x: Scalar) -> Scalar:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from components import Expression, minimum
+from components import Expression, homotopy, minimum, where
 from components.library.splines import piecewise
 
 
@@ -25,4 +25,6 @@ class HeadCurve:
     def head(self, position: Expression) -> Expression:
         # To a reverse flow, a compressor is a strong resistance.
         reverse = 4 * float(self._heads.max()) * minimum(position, 0) ** 2
-        return piecewise(self._spline, position) + reverse
+        top = float(self._spline(self.peak))
+        head = piecewise(self._spline, position) + reverse
+        return homotopy(head, where(position < self.peak, top * (1 + self.peak - position), head))

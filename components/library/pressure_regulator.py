@@ -10,21 +10,29 @@ from components import (
     Plausible,
     Variable,
     der,
-    during_run,
+    homotopy,
     maximum,
     minimum,
     where,
 )
 from components.library.flow_laws import (
     ATMOSPHERE,
-    LEAKAGE,
     Rated,
     full_Kv,
-    search_flow,
-    smooth_step,
+    is_below,
+    linear_flow,
     upstream,
     valve_flow,
 )
+from components.library.seats import LEAKAGE, lock_up_vent, smooth_step
+
+# Back pressure shuts it over this share of the pressure.
+_SEATING_DROP = 1e-5
+# The inlet's pressure presses its plug into the seat.
+_FORWARD_LEAKAGE = 1e-3 * LEAKAGE
+# Near the atmosphere's pressure, the droop counts from this share of the absolute one.
+_LEAST_GAUGE = 0.01
+_WIDE_OPEN = 1 - 1e-6
 
 
 class PressureRegulator(Rated):
@@ -60,32 +68,27 @@ class PressureRegulator(Rated):
         inlet, outlet = self.inlet, self.outlet
         if self.Kv is None and self.Cv is None:
             return {"set point": outlet.p == self.pressure, "mass": outlet.q == inlet.q}
-        band = self.droop * maximum(abs(self.pressure - ATMOSPHERE), 0.01 * self.pressure)
-        state = upstream(self, gas)
-        shortfall = (self.pressure - outlet.p) / band
-        share = self.position * smooth_step(1e5 * state.drop) + LEAKAGE * where(
-            state.drop > 0, 1e-3, 1
-        )
-        # At rest, a shut one bleeds 1e-8 kg/s. So a dead end settles at the set point, where its
-        # leak alone would take it to the inlet's pressure.
-        bleed = during_run(0, 1e-7 * maximum(outlet.p / self.pressure - 0.9, 0))
+        band = self.droop * maximum(abs(self.pressure - ATMOSPHERE), _LEAST_GAUGE * self.pressure)
+        wanted = minimum(maximum((self.pressure - outlet.p) / band, 0), 1)
+        state, Kv = upstream(self, gas), full_Kv(self)
+        leak = where(state.drop > 0, _FORWARD_LEAKAGE, LEAKAGE)
+        share = self.position * smooth_step(state.drop / _SEATING_DROP) + leak
+        flow = share * valve_flow(state, Kv, self.xT)
         return {
-            "stem": self.lag * der(self.position)
-            == minimum(maximum(shortfall, 0), 1) - self.position,
-            "flow": inlet.q
-            == share * valve_flow(state, full_Kv(self), self.xT) + search_flow(state),
-            "mass": outlet.q == inlet.q - bleed * (1 - smooth_step(1e4 * self.position)),
+            "stem": self.lag * der(self.position) == wanted - self.position,
+            "flow": inlet.q == homotopy(flow, linear_flow(state, Kv)),
+            "mass": outlet.q == inlet.q - lock_up_vent(outlet.p / self.pressure, self.position),
         }
 
     def cautions(self, gas: Gas) -> Cautions:
         if self.Kv is not None or self.Cv is not None:
             return {
                 "it is wide open, and cannot hold its set point. Raise its inlet's pressure or its "
-                "capacity.": self.position > 1 - 1e-6
+                "capacity.": self.position > _WIDE_OPEN
             }
         return {
             "its inlet is below its set point, which a real regulator cannot hold. "
-            "Lower the set point.": self.inlet.p < self.outlet.p * (1 - 1e-9),
+            "Lower the set point.": is_below(self.inlet.p, self.outlet.p),
             "gas flows backwards through the regulator, where a real one would shut. "
             "Check the pressures behind it.": self.inlet.q < -self.inlet.still_flow,
         }

@@ -5,17 +5,18 @@ import math
 from components import Cautions, Equations, Gas, Parameter, Plausible, Variable
 from components.library.flow_laws import (
     ATMOSPHERE,
-    LEAKAGE,
     Rated,
     Upstream,
     full_Kv,
     nozzle_flux,
-    search_flow,
-    smooth_step,
     upstream,
     valve_flow,
 )
 from components.library.options import BORE
+from components.library.seats import LEAKAGE, smooth_step
+
+# Back pressure shuts it over this share of the pressure.
+_SEATING_DROP = 1e-4
 
 
 class ReliefValve(Rated):
@@ -59,11 +60,10 @@ class ReliefValve(Rated):
             full = self.discharge_coefficient * math.pi / 4 * self.diameter**2 * nozzle_flux(state)
         else:
             full = valve_flow(state, full_Kv(self), self.xT)
-        # A higher pressure at the outlet presses it shut.
-        share = LEAKAGE + lift * smooth_step(1e4 * state.drop)
+        share = LEAKAGE + lift * smooth_step(state.drop / _SEATING_DROP)
         return {
             "spring": self.position == lift,
-            "flow": self.inlet.q == share * full + search_flow(state),
+            "flow": self.inlet.q == share * full,
             "mass": self.outlet.q == self.inlet.q,
         }
 

@@ -22,7 +22,6 @@ from components import (
     maximum,
     where,
 )
-from components.library.flow_laws import smooth_step
 from components.library.options import OWN_TEMPERATURE
 from components.library.pipe_base import (
     PipeBase,
@@ -31,6 +30,7 @@ from components.library.pipe_base import (
     gas_density,
     takes_inlet_density,
 )
+from components.library.seats import smooth_step
 
 
 class ThermalPipe(PipeBase):

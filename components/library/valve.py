@@ -21,8 +21,9 @@ from components import (
     sqrt,
     where,
 )
-from components.library.flow_laws import LEAKAGE, Rated, full_Kv, upstream, valve_flow
+from components.library.flow_laws import Rated, full_Kv, upstream, valve_flow
 from components.library.options import BORE, SHARE
+from components.library.seats import LEAKAGE
 from components.library.splines import piecewise
 
 # An ideal equal-percentage trim never shuts, so it is faded out below this opening.

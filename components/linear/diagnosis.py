@@ -5,7 +5,7 @@ from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 from scipy.sparse.linalg import SuperLU, splu
 
-from components.core.arrays import Array, Indices, row_maxima
+from components.core.arrays import Indices, row_maxima
 
 
 def singular_part(matrix: csr_array) -> tuple[Indices, Indices]:
@@ -22,18 +22,6 @@ def singular_part(matrix: csr_array) -> tuple[Indices, Indices]:
         left, right = factors.solve(left, "T"), factors.solve(right)
     rows, columns = (np.flatnonzero(abs(v) > 1e-3 * abs(v).max()) for v in (left, right))
     return rows, columns
-
-
-def turning_singular(before: csr_array, now: csr_array) -> tuple[Indices, Array]:
-    """The rows whose errors a matrix has come to amplify most, and the direction that they open."""
-    if (broken := np.flatnonzero(~np.isfinite(abs(now).sum(axis=1)))).size:
-        return broken, np.zeros(now.shape[1])
-    probes = np.random.default_rng(0).standard_normal((now.shape[0], 8))
-    factors = [_nearly_singular_factors(matrix) for matrix in (before, now)]
-    was, has_become = (np.linalg.norm(each.solve(probes, "T"), axis=1) for each in factors)
-    growth = np.nan_to_num(has_become / was)
-    rows = np.argsort(-growth)[: min(int((growth >= growth.max() / 3).sum()), 50)]
-    return rows, factors[1].solve(1.0 * (np.arange(len(growth)) == rows[0]))
 
 
 def _nearly_singular_factors(matrix: csr_array) -> SuperLU:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csc_matrix, diags_array
 from scipy.sparse.linalg import splu
 
-from components.core.arrays import Array, Flags, Indices, row_maxima
+from components.core.arrays import Array, Indices, row_maxima
 from components.core.ports import IN_MOTION
 from components.equations.motion import Motion
 from components.equations.system import Point
@@ -20,15 +20,15 @@ class Dae:
     """residual(x, w, u) = 0, in scaled deviations from the operating point.
 
     x holds the states. w has, in its own order, each state's rate and each other unknown.
-    `raised(x, w, u)` is not zero for each of `cautions` that holds.
     """
 
-    def __init__(self, point: Point, interface: Interface) -> None:
+    def __init__(self, point: Point, interface: Interface, spools: bool) -> None:
         layout, self.origin = point.system.layout, point.unknowns
-        parameters, motion = point.parameters(IN_MOTION), Motion(point, interface)
+        parameters, motion = point.parameters(IN_MOTION), Motion(point, interface, spools=spools)
         by_value, by_rate, _ = motion.jacobians
         self.is_state, self.states = motion.is_state, motion.states
         self.is_holdup, self.scale = motion.is_holdup, motion.scale
+        self.is_memory, self.may_jump = motion.is_memory[self.states], motion.may_jump[self.states]
 
         x, w = casadi.MX.sym("x", len(self.states)), casadi.MX.sym("w", layout.size)
         u = casadi.MX.sym("u", len(interface.inputs))
@@ -38,10 +38,8 @@ class Dae:
 
         # A NaN keeps the solver from going through a vacuum between two reported times.
         barrier = casadi.if_else(values[: layout.node_count] > 0, 0, np.nan)
-        pieces = [casadi.mtimes(casadi.DM(csc_matrix(layout.balances)), values) + barrier]
-        flags, watched = [casadi.MX(0, 1)], np.zeros(layout.size, bool)
-        numbered: dict[tuple[int, str], int] = {}
-        owners: list[int] = []
+        filling = motion.capacities * rates[: layout.node_count]
+        pieces = [casadi.mtimes(casadi.DM(csc_matrix(layout.balances)), values) + filling + barrier]
         for cells, settings, numbers in zip(
             layout.groups, parameters, interface.input_numbers(layout), strict=True
         ):
@@ -52,18 +50,6 @@ class Dae:
                 for v in (values[slots], rates[slots], moved)
             )
             pieces.append(casadi.vec(trace.residual.function.map(count)(local, local_rates, moved)))
-            if trace.conditions:
-                flags.append(casadi.vec(trace.cautions.function.map(count)(local, moved)) != 0)
-                watched[cells.unknowns[:, trace.watched_slots]] = True
-                owners += [
-                    numbered.setdefault((part, text), len(numbered))
-                    for part in cells.parts.tolist()
-                    for text in trace.conditions
-                ]
-        self.cautions: list[tuple[int, str]] = list(numbered)
-        raised = casadi.mtimes(
-            _picker(np.array(owners, int), len(numbered)), casadi.vertcat(*flags)
-        )
 
         residual = casadi.vertcat(*pieces)
         if not point.solved:  # constant sources make a stated point an equilibrium
@@ -77,16 +63,11 @@ class Dae:
         )
         self.place: Indices = factors.perm_c
         """Where each unknown, or its rate, is in w."""
-        self.is_watched: Flags = watched[np.argsort(self.place)]
-        """The entries of w that a caution reads."""
-        self.equations: Indices = np.argsort(factors.perm_r)
-        """The System's equation in each row."""
-        plain = casadi.Function("plain", [x, w, u], [residual, raised])
-        residual, raised = plain(x, w[self.place.tolist()], u)
-        self.residual = casadi.Function("residual", [x, w, u], [residual[self.equations.tolist()]])
-        self.raised = casadi.Function("raised", [x, w, u], [casadi.densify(raised)])
+        residual = casadi.Function("plain", [x, w, u], [residual])(x, w[self.place.tolist()], u)
+        rows = np.argsort(factors.perm_r).tolist()
+        self.residual = casadi.Function("residual", [x, w, u], [residual[rows]])
         if layout.size <= _EXPAND_UP_TO:
-            self.residual, self.raised = self.residual.expand(), self.raised.expand()
+            self.residual = self.residual.expand()
 
     def unknowns(self, x: Array, w: Array) -> Array:
         deviations = w[self.place]

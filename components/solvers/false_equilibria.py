@@ -1,20 +1,43 @@
-"""Refuse solutions of the steady equations that no plant would settle at."""
+"""Solutions of the steady equations at which no plant would settle."""
+
+from contextlib import suppress
 
 import numpy as np
 
+from components.control.loop_gains import runs_away
 from components.core.arrays import Array
 from components.core.errors import LinepackError, listing
 from components.equations.sections import blocked_in
 from components.equations.system import System
+from components.solvers.steady_equations import SteadyEquations
 
 _HIGHEST_PRESSURE = 1e9
 _HIGHEST_TEMPERATURE = 5e3
+_MOST_UNKNOWNS_FOR_STABILITY = 2_000
+
+
+def flaws(equations: SteadyEquations, x: Array) -> list[str]:
+    """Why another steady state would be better, if the plant has one."""
+    layout, unknowns, found = equations.layout, equations.expand(x), []
+    for cells in layout.groups:
+        if "surge_margin" in cells.trace.slot_of and cells.trace.conditions:
+            local = unknowns[cells.unknowns]
+            # A machine that stands still has no margin either, but raises no caution.
+            warns = cells.trace.cautions(local, cells.parameters).any(axis=1)
+            surging = cells.parts[warns & (local[:, cells.trace.slot_of["surge_margin"]] < 0)]
+            found += [f"{layout.wiring.paths[part]} is in surge" for part in surging]
+    # A loop that is badly tuned still has its operating point, at which to tune it better.
+    has_equipment = any(len(c.trace.ports) > 1 and not c.trace.is_conduit for c in layout.groups)
+    if has_equipment and not layout.sources and equations.size <= _MOST_UNKNOWNS_FOR_STABILITY:
+        with suppress(RuntimeError):
+            found += ["it is unstable"] * runs_away(equations.jacobian(x), equations.inertia(x), 2)
+    return found
 
 
 def check_equilibrium(system: System, unknowns: Array) -> None:
     _check_balanced(system, unknowns)
     check_leaks(system, unknowns, solved=True)
-    _check_extremes(system, unknowns)
+    check_extremes(system, unknowns)
 
 
 def check_leaks(system: System, unknowns: Array, *, solved: bool) -> None:
@@ -48,7 +71,7 @@ def check_leaks(system: System, unknowns: Array, *, solved: bool) -> None:
         )
 
 
-def _check_extremes(system: System, unknowns: Array) -> None:
+def check_extremes(system: System, unknowns: Array) -> None:
     layout, text = system.layout, system.units.text
     if (highest := unknowns[: layout.node_count].max()) > _HIGHEST_PRESSURE:
         steps = [

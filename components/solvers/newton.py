@@ -14,9 +14,14 @@ from components.solvers.steady_equations import SteadyEquations
 Solve = Callable[[Array], Array]
 
 _TOLERANCE = 1e-12
-_MOST_TIME_STEPS = 300
-_MOST_STRIDES = 60
-_LARGEST_FALL = 0.7
+_MOST_ITERATIONS = 60
+# Of each unknown's size. Below the first, rounding may keep the next step from being shorter.
+_NEAR, _TINY, _LEAST_GAIN = 1e-5, 1e-10, 1.5
+_ROUNDING = 1e-13
+_LARGEST_FALL, _REACH = 0.7, 1e4
+_MOST_HALVINGS, _ENOUGH_LEFT = 24, 0.5
+# Old factors serve while each step is this much shorter than the last, and below this size.
+_REUSE_GAIN, _REUSE_BELOW = 8, 0.02
 
 
 class SingularError(Exception):
@@ -27,6 +32,7 @@ class SingularError(Exception):
 class Attempt:
     x: Array
     converged: bool
+    iterations: int
 
 
 def factorize(jacobian: csr_array, scale: Array, condenser: Condenser | None = None) -> Solve:
@@ -45,123 +51,73 @@ def factorize(jacobian: csr_array, scale: Array, condenser: Condenser | None = N
 
 
 def newton(
-    equations: SteadyEquations, x: Array, *, damped: bool, condense: bool, most: int = 80
+    equations: SteadyEquations,
+    x: Array,
+    tolerance: float = _TOLERANCE,
+    most: int = _MOST_ITERATIONS,
+    reach: float = _REACH,
 ) -> Attempt:
-    """Iterate from `x`. If `damped`, a step must shrink the next one (Deuflhard's test)."""
+    """Iterate from `x`, until a step is below `tolerance` of each unknown's size.
+
+    It gives up once a pressure has fallen by the factor `reach`.
+    """
     residual, previous = equations.residual(x), np.inf
-    creeping, last_fraction = 0, 1.0
-    gain, reach = (8, 0.02) if condense else (30, 1e-3)  # large factors are dear
-    collapsed = 1e-6 * x[equations.is_positive]
-    for _ in range(most):
+    collapsed = x[equations.is_free_node] / reach
+    for iteration in range(1, most + 1):
         jacobian, scale = equations.jacobian(x), equations.scale(x)
         try:
-            solve = factorize(jacobian, scale, equations.condenser if condense else None)
+            solve = factorize(jacobian, scale, equations.condenser)
         except SingularError:
-            return Attempt(x, _is_rounding(residual, jacobian, scale) and previous < np.inf)
+            break
         step = -solve(residual)
-        size = _largest(step / scale)
-        if not np.isfinite(size):
+        weights = equations.weights(x, step)
+        if not np.isfinite(size := _largest(step * weights)):
             break
-        stalled = previous / 1.5 < size < 1e-5 and _is_rounding(residual, jacobian, scale)
-        if size < _TOLERANCE or stalled:
-            return Attempt(x + step, True)
+        # In a plant at rest, the flows themselves may be mere rounding.
+        is_stalled = (
+            size > previous / _LEAST_GAIN and _largest((step * weights)[~equations.is_flow]) < _NEAR
+        )
+        if size < tolerance or (is_stalled and _is_rounding(residual, jacobian, scale)):
+            return Attempt(x + step, True, iteration)
         previous = size
-
-        fraction = furthest = positive_fraction(equations, x, step)
-        while fraction > 1e-8:
-            residual = equations.residual(x + fraction * step)
-            if np.isfinite(residual).all():
-                correction = -solve(residual)
-                shrink = np.linalg.norm(correction / scale) / np.linalg.norm(step / scale)
-                if not damped or size < 1e-5 or shrink < 1 - fraction / 4:
-                    break
-            fraction /= 2
-        else:
+        if not (found := _line_search(equations, x, step, solve, weights)):
             break
-        # Ever shorter steps are creeping up to a kink, and the slope that counts lies past it.
-        creeping = creeping + 1 if fraction < last_fraction / 1.5 else 0
-        last_fraction = fraction
-        if (
-            creeping >= 3
-            and 2 * fraction < furthest
-            and np.isfinite(beyond := equations.residual(x + 2 * fraction * step)).all()
-        ):
-            residual, fraction, creeping = beyond, 2 * fraction, 0
+        fraction, residual, correction = found
         x = x + fraction * step
-        if (x[equations.is_positive] < collapsed).any():
+        if (x[equations.is_free_node] < collapsed).any():
             break
-
-        # Near the solution the old factors do nearly as well as new ones, for much less.
-        while fraction == 1 and (next_size := _largest(correction / scale)) < min(
-            size / gain, reach
+        while fraction == 1 and (shorter := _largest(correction * weights)) < min(
+            size / _REUSE_GAIN, _REUSE_BELOW
         ):
-            if next_size < _TOLERANCE and _largest(correction / equations.scale(x)) < _TOLERANCE:
-                return Attempt(x + correction, True)
-            trial = equations.residual(x + correction)
-            if not np.isfinite(trial).all():
+            if _largest(correction * equations.weights(x, correction)) < tolerance:
+                return Attempt(x + correction, True, iteration)
+            if not np.isfinite(trial := equations.residual(x + correction)).all():
                 break
-            x, residual, size = x + correction, trial, next_size
-            correction = -solve(residual)
-    return Attempt(x, False)
+            x, residual, size, correction = x + correction, trial, shorter, -solve(trial)
+    return Attempt(x, False, iteration)
 
 
-def relax(equations: SteadyEquations, x: Array) -> Attempt:
-    """Let the flows and the temperatures run in time, by implicit steps that grow.
+def _line_search(
+    equations: SteadyEquations, x: Array, step: Array, solve: Solve, weights: Array
+) -> tuple[float, Array, Array] | None:
+    """The fraction of the step to take, the residual there, and the next step on the old factors.
 
-    That is slow, but it finds a stable equilibrium where Newton's steps go round in circles.
+    A step has overshot if the next would lead far back. Bisection then finds where it turns, which
+    is at the root of a valve's law, and just past the kink where a shut part opens.
     """
-    span = 1e-2
-    for _ in range(_MOST_TIME_STEPS):
-        attempt = newton(_TimeStep(equations, x, span), x, damped=True, condense=False, most=12)
-        if attempt.converged:
-            x, span = attempt.x, 2 * span
-        else:
-            span /= 8
-        if span > 1e8:
-            return newton(equations, x, damped=True, condense=False)
-        if span < 1e-6:
-            break
-    return Attempt(x, False)
-
-
-def approach(equations: SteadyEquations, x: Array) -> Attempt:
-    """Take away what the equations leave over at `x`, a share at a time.
-
-    That leads each set point from where the plant is, whatever its controller's sign or tuning.
-    """
-    left, done, stride = equations.residual(x), 0.0, 0.5
-    for _ in range(_MOST_STRIDES):
-        goal = min(1.0, done + stride)
-        shifted = _Shifted(equations, (1 - goal) * left)
-        attempt = newton(shifted, x, damped=True, condense=False, most=25)
-        if attempt.converged and goal == 1:
-            return attempt
-        if attempt.converged:
-            x, done, stride = attempt.x, goal, 2 * stride
-        elif (stride := (goal - done) / 4) < 1e-5:
-            break
-    return Attempt(x, False)
-
-
-class _Shifted(SteadyEquations):
-    def __init__(self, equations: SteadyEquations, shift: Array) -> None:
-        self.__dict__.update(vars(equations))
-        self._shift = shift
-
-    def residual(self, x: Array) -> Array:
-        return super().residual(x) - self._shift
-
-
-class _TimeStep(SteadyEquations):
-    def __init__(self, equations: SteadyEquations, before: Array, span: float) -> None:
-        self.__dict__.update(vars(equations))
-        self._before, self._inertia = before, equations.inertia(before) / span
-
-    def residual(self, x: Array) -> Array:
-        return super().residual(x) + self._inertia @ (x - self._before)
-
-    def jacobian(self, x: Array, trial_flow: float | None = None) -> csr_array:
-        return super().jacobian(x) + self._inertia
+    direction = step * weights**2 / np.sum((step * weights) ** 2)
+    low, found, is_tiny = 0.0, None, _largest(step * weights) < _TINY
+    fraction = high = positive_fraction(equations, x, step)
+    for _ in range(_MOST_HALVINGS):
+        residual = equations.residual(x + fraction * step)
+        correction = -solve(residual)
+        if np.isfinite(remaining := correction @ direction):
+            found = fraction, residual, correction
+            if abs(remaining) <= _ENOUGH_LEFT or (remaining > 0 and fraction == high) or is_tiny:
+                break
+        low, high = (fraction, high) if remaining > 0 else (low, fraction)
+        fraction = (low + high) / 2
+    return found
 
 
 def positive_fraction(equations: SteadyEquations, x: Array, step: Array) -> float:
@@ -171,7 +127,7 @@ def positive_fraction(equations: SteadyEquations, x: Array, step: Array) -> floa
 
 
 def _is_rounding(residual: Array, jacobian: csr_array, scale: Array) -> bool:
-    return bool((abs(residual) <= 1e-13 * (abs(jacobian) @ scale)).all())
+    return bool((abs(residual) <= _ROUNDING * (abs(jacobian) @ scale)).all())
 
 
 def _largest(values: Array) -> float:

@@ -1,22 +1,36 @@
 """The equations of a network at rest, as a residual and a sparse Jacobian."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from components.core.arrays import Array, Indices, assemble
 from components.core.ports import AT_REST, Regularization
 from components.equations.system import System
 from components.layout.cells import Cells
-from components.layout.layout import Layout
 from components.solvers.condensing import Condenser
 from components.tracing.kernels import JacobianKernel
-from components.tracing.roles import SteadyForm, steady_form
+from components.tracing.roles import SteadyForm, pressure_roles, steady_form
 
 # In the first step of the search, each part is linearised at this loss of pressure.
 _TRIAL_LOSS = 0.01
+# In m³ and kg. The search gives this gas to every node, which changes no equilibrium.
+_NODE_VOLUME, _JUNCTION_MASS = 1.0, 1.0
+_CONDENSE_FROM = 400
+_DERIVED_WEIGHT = 1e-4
+
+
+class Tie(NamedTuple):
+    """Holds the states near `anchor`, as one backward Euler step from there does."""
+
+    anchor: Array | None
+    """Without it, only the Jacobian is changed."""
+    inertia: csr_array
+    """Over the length of that step."""
 
 
 @dataclass(frozen=True)
@@ -70,35 +84,66 @@ class SteadyEquations:
             np.concatenate(unknowns),
             np.concatenate(equations),
         )
-        self.condenser = Condenser(np.concatenate(pivots))
+        is_large = self.size > _CONDENSE_FROM and not (layout.thermal or layout.sources)
+        self.condenser = Condenser(np.concatenate(pivots)) if is_large else None
+        self.tie: Tie | None = None
+        self.load, self.goal = 1.0, np.zeros(1)
 
         self.is_flow = layout.has_unit("kg/s")[self.layout_unknown]
         self.is_positive = np.arange(self.size) < layout.node_count
-        for cells in layout.groups if layout.thermal else ():
-            entering = [cells.trace.slot_of[f"{port.name}.T_in"] for port in cells.trace.ports]
-            self.is_positive[self._source[cells.unknowns[:, entering]]] = True
+        for cells in layout.groups:
+            names = [name for name in cells.trace.slot_of if name.endswith((".T_in", ".T_out"))]
+            slots = [cells.trace.slot_of[name] for name in names]
+            self.is_positive[self._source[cells.unknowns[:, slots]]] = True
+        self._is_derived = np.zeros(self.size, bool)
+        for group in self.groups:
+            trace = group.cells.trace
+            if trace.ports or trace.is_junction:
+                is_state = np.isin(group.form.kept, list(pressure_roles(trace).states))
+                self._is_derived[group.rows[:, ~is_state[trace.alias_count :]]] = True
+        self._is_derived &= ~self.is_flow
+        self.is_free_node = np.arange(self.size) < layout.node_count
+        self.is_free_node[[*system.levels, *np.flatnonzero(layout.causality.imposed)]] = False
         self.regularization, self.parameters = (
             AT_REST,
             [cells.parameters for cells in layout.groups],
         )
         self._set_balances(system.levels)
 
-    def adjust(self, *, load: float = 1.0, regularization: Regularization[float] = AT_REST) -> None:
-        """Make the problem easier, with a share of the demands or with more mixing."""
-        self.regularization, self.parameters = (
-            regularization,
-            self.layout.parameters(regularization),
-        )
-        for cells, parameters in zip(self.layout.groups, self.parameters, strict=True):
-            parameters[:, cells.trace.input_columns("kg/s")] *= load
+    def eased(
+        self,
+        regularization: Regularization[float] = AT_REST,
+        *,
+        load: float = 1,
+        tie: Tie | None = None,
+    ) -> "SteadyEquations":
+        """An easier problem, with simpler laws, a share of the demands, or its states held."""
+        easier = copy(self)
+        easier.regularization, easier.tie = regularization, tie
+        easier.parameters, easier.load = self.layout.parameters(regularization), self.load * load
+        for cells, parameters in zip(self.layout.groups, easier.parameters, strict=True):
+            if cells.trace.ports:  # a set point is no demand
+                parameters[:, cells.trace.input_columns("kg/s")] *= easier.load
+        return easier
 
-    def inertia(self, x: Array) -> csr_array:
+    def shifted(self, residual: Array) -> "SteadyEquations":
+        """The problem of reaching this residual."""
+        other = copy(self)
+        other.goal = residual
+        return other
+
+    def inertia(self, x: Array, *, at_nodes: bool = True) -> csr_array:
         """The derivative of the residual by the rates of the unknowns."""
         entries = (
             group.entries(group.form.inertia, group.local(x), parameters)
             for group, parameters in zip(self.groups, self.parameters, strict=True)
         )
-        return assemble(entries, (self.size, self.size))
+        capacities = self.is_free_node * _NODE_VOLUME / self.layout.gas.sound_speed_squared
+        for group in self.groups:
+            capacities[group.rows] += _JUNCTION_MASS * group.cells.trace.is_junction
+        return csr_array(
+            assemble(entries, (self.size, self.size)) + diags_array(at_nodes * capacities)
+        )
 
     def expand(self, x: Array) -> Array:
         """The layout's unknowns."""
@@ -109,7 +154,9 @@ class SteadyEquations:
             group.form.residual(group.local(x), parameters).ravel()
             for group, parameters in zip(self.groups, self.parameters, strict=True)
         )
-        return np.concatenate([self._balances @ x - self._levels, *own])
+        found = np.concatenate([self._balances @ x - self._levels, *own]) - self.goal
+        anchor, inertia = self.tie or (None, None)
+        return found if anchor is None else found + inertia @ (x - anchor)
 
     def jacobian(self, x: Array, trial_flow: float | None = None) -> csr_array:
         """With `trial_flow`, each part is taken as if that flow went through it."""
@@ -122,12 +169,22 @@ class SteadyEquations:
                     local[:, at] *= 1 + port.inward * _TRIAL_LOSS / 2
                     local[:, group.form.position[trace.flow_slots[at]]] = trial_flow
             entries.append(group.entries(group.form.jacobian, local, parameters))
-        return assemble(entries, (self.size, self.size))
+        found = assemble(entries, (self.size, self.size))
+        return found + self.tie.inertia if self.tie else found
 
     def scale(self, x: Array) -> Array:
         """The size against which a change in each unknown is judged."""
         flows = max(abs(x[self.is_flow]).max(initial=0.0), 1e-6)
         return np.where(self.is_flow, flows, np.maximum(abs(x), np.where(self.is_positive, 0, 1)))
+
+    def misfits(self, x: Array) -> Array:
+        """Each equation's residual, over the size of its terms."""
+        return abs(self.residual(x)) / (abs(self.jacobian(x)) @ self.scale(x) + 1e-300)
+
+    def weights(self, x: Array, step: Array) -> Array:
+        """How much each entry of a step counts. What merely follows from the rest hardly does."""
+        scale = np.where(self.is_flow, self.scale(abs(x) + abs(step)), self.scale(x))
+        return np.where(self._is_derived, _DERIVED_WEIGHT / (scale + abs(step)), 1 / scale)
 
     def _group(self, cells: Cells, rows: Indices) -> Group:
         form = steady_form(cells.trace)
@@ -148,14 +205,3 @@ class SteadyEquations:
         self._balances = assemble([self._balance_entries], (self.layout.node_count, self.size))
         self._levels = np.zeros(self.layout.node_count)
         self._levels[nodes] = list(levels.values())
-
-
-def pass_signals_on(layout: Layout, unknowns: Array) -> None:
-    """Start each block's variables at its input of the same unit, unless they have a start."""
-    blocks = [cells for cells in layout.groups if cells.trace.is_block]
-    for cells in blocks * len(blocks):
-        trace = cells.trace
-        for position, slot in enumerate(trace.slots[trace.alias_count :]):
-            like = [at for at in range(trace.alias_count) if trace.slots[at].unit == slot.unit]
-            if like and slot.start is None:
-                unknowns[cells.own[:, position]] = unknowns[cells.unknowns[:, like[0]]]

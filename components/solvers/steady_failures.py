@@ -1,131 +1,158 @@
 """Say why there is no steady state."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.sparse import csr_array
 
+from components.control.loop_gains import powerless_controllers
 from components.control.modes import block_modes
-from components.core.arrays import Array
+from components.core.arrays import Array, Indices
 from components.core.errors import LinepackError, listing
-from components.equations.sections import blocked_in
 from components.equations.system import Point
-from components.layout.controllers import controllers
+from components.layout.controllers import controllers, holds_its_measurement
 from components.linear.diagnosis import singular_part
+from components.solvers.false_equilibria import check_extremes, check_leaks
 from components.solvers.newton import SingularError, factorize
 from components.solvers.steady_equations import SteadyEquations
+from components.solvers.strategies import Outcome
+
+# Shares of a set point, and of a demand.
+_AT_SET_POINT, _A_MERE_LEAK = 2e-3, 1e-4
+_COLLAPSED = 1e4  # Pa
+_MOST_NAMED = 500
 
 
-def control_failure(equations: SteadyEquations, x: Array) -> LinepackError:
-    """`x` is as far as the controllers came."""
-    layout, point = equations.layout, Point(equations.system, equations.expand(x), solved=False)
-    # In a short step of time, only a loop with no dynamics at all is singular.
-    instant = csr_array(equations.jacobian(x) + 1e3 * equations.inertia(x))
-    try:
-        factorize(instant, equations.scale(x))
-    except SingularError:
-        if np.isfinite(instant.data).all():
-            rows = equations.layout_equation[singular_part(instant)[0]]
-            if error := layout.algebraic_loop(rows):
-                return error
-    misses, modes = [], block_modes(point)
-    for controller in controllers(layout):
-        name, block = controller.name, layout.wiring.parts[controller.part]
-        if (
-            getattr(block, "holds_its_measurement", False) is True
-            and modes.get(name) == "is active"
-        ):
-            wanted, found = point[f"{name}.setpoint"], point[f"{name}.measurement"]
-            misses.append(
-                (abs(found - wanted) / max(abs(wanted), abs(found), 1e-9), name, wanted, found)
-            )
-    if not misses or not max(misses)[0] > 1e-6:
-        stuck = [f"{name} {mode}" for name, mode in modes.items() if mode.endswith("limit")]
-        if not stuck:
-            advice = "Check also that the controllers can meet the demands."
-            return LinepackError(f"{failure(equations, x)} {advice}")
+def no_steady_state(
+    equations: SteadyEquations, start: Array | None, running: Outcome, loading: Outcome
+) -> LinepackError:
+    """It is judged by where the plant went in time, and by how much it could deliver."""
+    system = equations.system
+    check_leaks(system, equations.expand(running.x), solved=False)
+    if loading.load < 1:
+        return _undeliverable(equations, loading.x, loading.load)
+    if error := _ill_posed(equations, running.x, at_nodes=True):
+        return error
+    ended = Point(system, equations.expand(running.x), solved=False)
+    begun = None if start is None else Point(system, equations.expand(start), solved=False)
+    if cause := next(_missed_set_points(begun, ended), None):
+        return LinepackError(f"there is no steady state: {cause}")
+    check_extremes(system, ended.unknowns)
+    lowest = int(np.where(equations.is_free_node, running.x, np.inf).argmin())
+    if equations.is_free_node[lowest] and running.x[lowest] < _COLLAPSED:
         return LinepackError(
-            f"no steady state was found: the search ended where {listing(stuck)}, and the flows "
-            "did not balance. Widen that limit, or lower the demand."
+            f"there is no steady state: {system.layout.describe(lowest)[0]} falls to nothing, "
+            "since more gas is drawn from there than gets through. Widen what leads there, or draw "
+            "less." + _controllers_in_the_way(ended)
         )
-    _, name, wanted, found = max(misses)
-    wanted_text, found_text = (
-        point.display(f"{name}.setpoint").text(x, 5) for x in (wanted, found)
-    )
+    if error := _ill_posed(equations, running.x, at_nodes=False):
+        return error
+    misfits = equations.misfits(running.x)
+    worst = np.argsort(-misfits)[:4]
+    worst = worst[misfits[worst] >= misfits.max() / 10]
+    has_hills = any("rise" in part.given for part in system.layout.wiring.parts)
     return LinepackError(
-        f"there is no steady state: {name} cannot reach its set point of {wanted_text}. Its output "
-        f"ran away with the measurement at {found_text}. Change the set point, check the sign of "
-        "its gain, or give it output_min and output_max to rest at."
+        f"no steady state was found: {_named(equations, worst)} "
+        "cannot be met. Check the pressures, ratios and flows given to these parts."
+        + (system.layout.thermal and has_hills)
+        * " On hills, buoyancy can keep a slow flow from ever settling."
     )
 
 
-def undeliverable(equations: SteadyEquations, x: Array, load: float) -> LinepackError:
-    layout = equations.layout
-    demands = [
-        (min(cells.nodes[row], key=x.item), layout.wiring.paths[cells.parts[row]])
+def _missed_set_points(begun: Point | None, ended: Point) -> Iterator[str]:
+    layout, modes = ended.system.layout, block_modes(ended)
+    for loop in powerless_controllers(begun) if begun else ():
+        if begun and _misses(begun, loop.name):
+            wanted, found = _texts(begun, loop.name)
+            yield (
+                f"{loop.name} cannot reach its set point of {wanted}. Its output cannot move its "
+                f"measurement, which other parts hold at {found}. Let it measure or drive "
+                "something else, or change those parts."
+            )
+    for name, part, *_ in controllers(layout):
+        block = layout.wiring.parts[part]
+        if holds_its_measurement(block) and modes.get(name) == "is active" and _misses(ended, name):
+            lacks = [key for key in ("output_min", "output_max") if getattr(block, key, 0) is None]
+            wanted, found = _texts(ended, name)
+            yield (
+                f"{name} cannot reach its set point of {wanted}. The search ended with its "
+                f"measurement at {found}. Change the set point, or check the sign of its gain."
+                + bool(lacks)
+                * f" With {listing(lacks)}, it could rest at a limit."
+            )
+
+
+def _texts(point: Point, controller: str) -> tuple[str, str]:
+    return point.text(f"{controller}.setpoint", 5), point.text(f"{controller}.measurement", 5)
+
+
+def _misses(point: Point, controller: str) -> bool:
+    wanted, found = point[f"{controller}.setpoint"], point[f"{controller}.measurement"]
+    return abs(found - wanted) > _AT_SET_POINT * max(abs(wanted), abs(found))
+
+
+def _controllers_in_the_way(point: Point) -> str:
+    layout, modes, text = point.system.layout, block_modes(point), ""
+    for name, part, *_ in controllers(layout):
+        if not holds_its_measurement(layout.wiring.parts[part]):
+            continue
+        if _misses(point, name) and modes.get(name, "").endswith("limit"):
+            text += f" There, {name} {modes[name]}, so a wider one may help."
+        elif point.system.signals.read(f"{name}.setpoint").unit in ("Pa", "kg/s"):
+            wanted = point.text(f"{name}.setpoint", 5)
+            text += f" There, {name} is at its set point of {wanted}, so another one may help."
+    return text
+
+
+def _undeliverable(equations: SteadyEquations, x: Array, load: float) -> LinepackError:
+    system, layout = equations.system, equations.layout
+    demands = sorted(
+        (x[cells.nodes[row]].min(), int(cells.nodes[row, 0]), layout.wiring.paths[cells.parts[row]])
         for cells in layout.groups
+        if cells.trace.ports
         for row in np.flatnonzero(
             cells.parameters[:, cells.trace.input_columns("kg/s")].any(axis=1)
         )
-    ]
-    demands.sort(key=lambda demand: x[demand[0]])
-    # A flare's or a vent's pressure may be lower than any, and is no sign of trouble.
-    pressures = x[: layout.node_count].copy()
-    for cells in layout.groups:
-        if cells.nodes.shape[1] == 1 and cells.trace.input_columns("Pa"):
-            for held in x[cells.nodes.ravel()]:
-                pressures[abs(pressures - held) < 1e-4 * held] = np.inf
-    weakest = int(pressures.argmin())
+    )
     remedy = "Lower the flow, raise the supply pressure, or widen what leads there."
-    if load < 1e-4:
+    if load < _A_MERE_LEAK:
         remedy = f"Look for a check valve that is drawn backwards, or a wrong unit. {remedy}"
+    pressure, node, _ = demands[0]
     return LinepackError(
-        "the network cannot deliver the demand of "
-        f"{listing((n for _, n in demands), most=4)}: "
-        f"at about {100 * load:.3g}% of the flows given, "
-        f"{layout.describe(weakest)[0]} is down to "
-        f"{equations.system.units.text(x[weakest], 'Pa', 3)} and no more gets through. "
-        f"{remedy}"
+        f"the network cannot deliver the demand of {listing((n for *_, n in demands), most=4)}: "
+        f"at about {100 * load:.3g}% of the flows given, {layout.describe(node)[0]} is at "
+        f"{system.units.text(pressure, 'Pa', 3)} and no more gets through. {remedy}"
+        + _controllers_in_the_way(Point(system, equations.expand(x), solved=False))
     )
 
 
-def failure(equations: SteadyEquations, x: Array) -> LinepackError:
+def _ill_posed(equations: SteadyEquations, x: Array, *, at_nodes: bool) -> LinepackError | None:
+    """What even a short step in time cannot solve is a fault of the equations themselves."""
     layout, scale = equations.layout, equations.scale(x)
-    residual, jacobian = equations.residual(x), equations.jacobian(x)
-    weight = abs(jacobian) @ scale
-
-    def named(rows: np.ndarray) -> str:
-        return listing(layout.equation_name(row) for row in equations.layout_equation[rows[:500]])
-
-    if not (finite := np.isfinite(residual + weight)).all():
+    instant = csr_array(equations.jacobian(x) + equations.inertia(x, at_nodes=at_nodes))
+    if not (finite := np.isfinite(equations.misfits(x) + abs(instant) @ scale)).all():
         return LinepackError(
-            f"no steady state was found: {named(np.flatnonzero(~finite))} has no finite value or "
-            "slope there. Guard its roots, logarithms and divisions against zero and negative "
-            "values."
+            f"no steady state was found: {_named(equations, np.flatnonzero(~finite))} has no "
+            "finite value or slope there. Guard its roots, logarithms and divisions against zero "
+            "and negative values."
         )
     try:
-        factorize(jacobian, scale)
+        factorize(instant, scale)
     except SingularError:
-        rows, columns = singular_part(csr_array(jacobian * scale))
-        if shut := [
-            part for section in blocked_in(equations.system) for part in section.shut_parts
-        ]:
-            return LinepackError(
-                f"the steady state is not determined: {named(rows)} cannot all be met while "
-                f"{equations.system.part_names(shut)} shuts off the gas. Open that."
-            )
-        free = listing(layout.describe(at)[0] for at in equations.layout_unknown[columns[:500]])
-        return LinepackError(
-            f"the steady state is not determined: nothing fixes {free}, while {named(rows)} "
-            "repeat or contradict each other. Give each part one pressure reference, and put a "
-            "pipe between parts that set the same pressure or flow."
+        rows, columns = singular_part(csr_array(instant * scale))
+        free = listing(
+            layout.describe(at)[0] for at in equations.layout_unknown[columns[:_MOST_NAMED]]
         )
-    error = abs(residual) / weight
-    worst = np.argsort(-error)[:4]
-    return LinepackError(
-        "no steady state was found: "
-        f"{named(worst[error[worst] >= error.max() / 10])} cannot be met, "
-        f"and the search ended with {layout.describe(int(x[: layout.node_count].argmin()))[0]} "
-        "lowest. "
-        "Check the pressures, ratios and flows given to these parts."
-        + layout.thermal
-        * " On hills, buoyancy can keep a slow flow from ever settling."
+        loop = layout.algebraic_loop(equations.layout_equation[rows]) if at_nodes else None
+        return loop or LinepackError(
+            f"the steady state is not determined: nothing fixes {free}, while "
+            f"{_named(equations, rows)} repeat or contradict each other. Give each part one "
+            "pressure reference, and put a pipe between parts that set the same pressure or flow."
+        )
+    return None
+
+
+def _named(equations: SteadyEquations, rows: Indices) -> str:
+    return listing(
+        map(equations.layout.equation_name, equations.layout_equation[rows[:_MOST_NAMED]])
     )

@@ -1,17 +1,22 @@
 """Nonlinear simulation of a table of inputs."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cached_property
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from components.core.arrays import Array
-from components.core.errors import LinepackError, warn
+from components.core.errors import LinepackError, listing, warn
 from components.core.parameters import Parameter
 from components.core.ports import IN_MOTION
 from components.core.progress import progress
-from components.engine.library import RunningPlant, StuckError, caution_messages, library
+from components.engine.library import (
+    WIDEST_TOLERANCE,
+    RunningPlant,
+    caution_messages,
+    library,
+)
 from components.engine.program import MOST_UNKNOWNS, Program
 from components.equations.system import Point
 from components.layout.interface import Interface
@@ -38,9 +43,8 @@ class Simulator:
                 "model there."
             )
 
-    @cached_property
-    def reference(self) -> Reference:
-        return Reference(self._point, self._interface, self.model, self._tolerance)
+    def reference(self, *, spools: bool = True) -> Reference:
+        return Reference(self._point, self._interface, self.model, self._tolerance, spools)
 
     def run(
         self, time: ArrayLike, inputs: Inputs, *, ramp: bool, from_rest: bool = False
@@ -49,6 +53,13 @@ class Simulator:
         signals, times = realization(self.model), checked_times(time)
         u = input_table(inputs, signals.inputs, self.model.u0, len(times))
         self._check_bounds(u)
+        if library() is None or self._point.system.layout.size > MOST_UNKNOWNS:
+            warn(
+                "the engine is not built for this platform, or the plant is too large for it. IDAS "
+                "runs it, which does not check that the parts stay in their ranges."
+            )
+            y = self.reference().run(times, u, ramp=ramp, from_rest=from_rest)
+            return Trajectory(times, signals.inputs, u, signals.outputs, y)
         with progress("Simulating", times[-1] - times[0]) as advance:
             y = self._outputs(times, u, ramp, from_rest, advance)
         return Trajectory(times, signals.inputs, u, signals.outputs, y)
@@ -57,9 +68,7 @@ class Simulator:
         return self._interface.inputs[name].declared
 
     @cached_property
-    def _plant(self) -> RunningPlant | None:
-        if library() is None or self._point.system.layout.size > MOST_UNKNOWNS:
-            return None
+    def _plant(self) -> RunningPlant:
         return RunningPlant(Program(self._point, self._interface, self.model))
 
     def _outputs(
@@ -70,42 +79,34 @@ class Simulator:
         from_rest: bool,
         advance: Callable[[float], object],
     ) -> Array:
-        """Where the engine cannot go on, IDAS tries. If that fails too, it can say more of why."""
-        # Whether a step ends on a kink is chance, so other steps often get past it.
-        for sharpening in (1, 0.3, 0.03):
-            with suppress(StuckError):
-                if plant := self._plant:
-                    return self._on_engine(plant, times, u, ramp, from_rest, advance, sharpening)
+        plant, point, inputs = self._plant, self._point, realization(self.model).inputs
+        moves = abs(u - self.model.u0) / [signal.nominal for signal in inputs]
+        tolerance = min(_ESTIMATE_OVER_ERROR * self._tolerance, WIDEST_TOLERANCE)
         try:
-            return self.reference.run(times, u, ramp, from_rest, advance)
+            plant.start(times[0], tolerance, from_rest=from_rest, movement=moves.max(initial=0))
+            return plant.run(times, u, ramp, advance)
+        except LinepackError as error:
+            # One of the inputs is often the cause.
+            row = min(
+                int(np.searchsorted(times, plant.time, "left" if ramp else "right")) - (not ramp),
+                len(u) - 1,
+            )
+            moved = [
+                f"{inputs[at].name} = {display_of(inputs[at]).text(u[row, at], 4)}"
+                for at in np.argsort(-moves[row])
+                if moves[row, at]
+            ]
+            hint = f" The inputs that had moved: {listing(moved, most=4)}." if moved else ""
+            raise LinepackError(f"{error}{hint}") from None
         finally:
-            for message in caution_messages(self.reference.first_times):
+            # The operating point has warned of its own.
+            resting = point.system.raised(point.unknowns, point.parameters(IN_MOTION))
+            paths = point.system.layout.wiring.paths
+            known = {(paths[part], text) for text, parts in resting.items() for part in parts}
+            for message in caution_messages(
+                {k: t for k, t in plant.raised().items() if k not in known}
+            ):
                 warn(message)
-
-    def _on_engine(
-        self,
-        plant: RunningPlant,
-        times: Array,
-        u: Array,
-        ramp: bool,
-        from_rest: bool,
-        advance: Callable[[float], object],
-        sharpening: float,
-    ) -> Array:
-        nominal = [signal.nominal for signal in realization(self.model).inputs]
-        movement = (abs(u - self.model.u0) / nominal).max(initial=0)
-        tolerance = min(_ESTIMATE_OVER_ERROR * self._tolerance, 1e-3) * sharpening
-        plant.start(times[0], tolerance, from_rest=from_rest, movement=movement)
-        y = plant.run(times, u, ramp, advance)
-        # The operating point has warned of its own.
-        paths, point = self._point.system.layout.wiring.paths, self._point
-        resting = point.system.raised(point.unknowns, point.parameters(IN_MOTION))
-        known = {(paths[part], text) for text, parts in resting.items() for part in parts}
-        for message in caution_messages(
-            {k: t for k, t in plant.raised().items() if k not in known}
-        ):
-            warn(message)
-        return y
 
     def _check_bounds(self, u: Array) -> None:
         for name, values in zip(self.model.inputs, u.T, strict=True):

@@ -10,7 +10,7 @@ from itertools import accumulate
 
 import casadi
 
-from components.core.ports import PortSignals, Regularization, forward_part
+from components.core.ports import STILL_FLOW, PortSignals, Regularization, forward_part
 from components.core.symbols import Cautions, Equation, Expression, Scalar, maximum, raw, where
 from components.gases.gas import Gas
 from components.tracing.kernels import column
@@ -21,7 +21,9 @@ _LAST_RESORT = 1e-20
 # An isothermal vessel gives back the gas that passes it. It gives its own once the node's other
 # ports bring less than this share of its outflow.
 _ALONE = 1e-3
-_TYPICAL_STEP = 1e-3
+# In seconds. The first gives gas that circles through isothermal parts a little inertia. The second
+# is long enough for a solver to take a turn of the flow in its stride.
+_MIXING_TIME, _MEMORY_TIME = 1e-6, 1.0
 
 
 def stream_equations(
@@ -60,10 +62,10 @@ def junction_trace(ports: int, vessels: int) -> Trace:
     """A node that mixes. The first of its ports are those of isothermal `vessels`.
 
     Its aliases are each port's flow, then each one's h_out, then the vessels' h_held. It gives each
-    port its h_in. Its parameters are the Regularization, and the sign that makes each flow an
-    outflow.
+    port its h_in, and remembers that as h_last. Its parameters are the Regularization, and the sign
+    that makes each flow an outflow.
     """
-    counts = {"q": ports, "h_out": ports, "h_held": vessels, "h_in": ports}
+    counts = {"q": ports, "h_out": ports, "h_held": vessels, "h_in": ports, "h_last": ports}
     symbols = {
         kind: [Expression(casadi.SX.sym(kind)) for _ in range(n)] for kind, n in counts.items()
     }
@@ -86,19 +88,16 @@ def junction_trace(ports: int, vessels: int) -> Trace:
         for at in range(count)
     ]
     rates = casadi.SX.sym("rate", len(slots))
-    alias_count = len(slots) - ports
-    equations = {}
-    for at, h in enumerate(symbols["h_in"]):
-        balance = (
-            regularization.holdup * Expression(rates[alias_count + at])
-            + totals[at] * h
-            - carried[at]
-        )
-        # A solver that reuses its Jacobian needs a slope that stays put when the flow stops.
-        size = where(
-            regularization.holdup > 0, totals[at] + regularization.holdup / _TYPICAL_STEP, 1
-        )
-        equations[f"mixing {at}"] = balance / size
+    alias_count, running = len(slots) - 2 * ports, regularization.running
+    mixing, memory = {}, {}
+    for at, (h, last) in enumerate(zip(symbols["h_in"], symbols["h_last"], strict=True)):
+        # In a run, a port to which nothing is sent keeps the gas that it last got.
+        mix = (carried[at] + STILL_FLOW * last) / (totals[at] + STILL_FLOW)
+        rate, last_rate = (running * Expression(rates[alias_count + at + n]) for n in (0, ports))
+        balance = where(running, h - mix, totals[at] * h - carried[at])
+        mixing[f"mixing {at}"] = _MIXING_TIME * rate + balance
+        memory[f"memory {at}"] = _MEMORY_TIME * last_rate + last - h
+    equations = mixing | memory
     x = column([symbol.sx for group in symbols.values() for symbol in group])
     return Trace(
         slots,

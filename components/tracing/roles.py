@@ -5,7 +5,6 @@ from functools import cached_property, lru_cache
 import casadi
 import numpy as np
 
-from components.core.ports import Regularization
 from components.tracing.kernels import JacobianKernel, Kernel, column
 from components.tracing.trace import Trace
 
@@ -20,10 +19,8 @@ class SteadyForm:
         count = len(trace.slots)
         at_rest = casadi.substitute(trace.residuals, trace.rates, casadi.SX.zeros(count))
         if running:
-            holdup = trace.parameters[
-                trace.regularization.start + Regularization._fields.index("holdup")
-            ]
-            at_rest = casadi.substitute(at_rest, holdup, casadi.SX(1))
+            flag = trace.parameters[trace.regularization_column("running")]
+            at_rest = casadi.substitute(at_rest, flag, casadi.SX(1))
         self.master = np.arange(count)
         self.sign = np.ones(count)
         self.equations = [
@@ -90,8 +87,8 @@ class PressureRoles:
     """The ports at which a component imposes a pressure, ties two, or stores gas."""
 
     def __init__(self, trace: Trace) -> None:
-        pressures = set(range(len(trace.ports)))
-        states = trace.slots_in(trace.residuals, as_rates=True)
+        self._trace, pressures = trace, set(range(len(trace.ports)))
+        self.states = states = trace.slots_in(trace.residuals, as_rates=True)
         self.stores = [] if trace.is_conduit else sorted(states & pressures)
         wires = {trace.slot_of[name] for name in trace.wired}
         self.imposes: list[int] = []
@@ -103,6 +100,23 @@ class PressureRoles:
                     self.imposes.extend(unknown)
                 elif len(unknown) == 2:
                     self.ties.append((min(unknown), max(unknown)))
+
+    @cached_property
+    def gives_its_flows(self) -> bool:
+        """Whether they follow outright from the pressures and the states, as a valve's do."""
+        trace, flows = self._trace, set(self._trace.flow_slots)
+        known = {*range(trace.alias_count), *self.states - flows}
+        laws = [
+            (law, trace.slots_in(law))
+            for law in trace.residuals.nonzeros()
+            if not trace.slots_in(law, as_rates=True)
+        ]
+        for law, slots in laws * len(laws):
+            if len(left := slots - known) == 1 and (
+                left.isdisjoint(flows) or casadi.is_linear(law, trace.x[min(left)])
+            ):
+                known |= left
+        return flows <= known
 
 
 steady_form = lru_cache(maxsize=256)(SteadyForm)

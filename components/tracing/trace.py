@@ -93,15 +93,12 @@ class Trace:
     def mode_flags(self) -> Kernel:
         return Kernel([self.x, self.parameters], column(list(self.modes.values())))
 
-    @cached_property
-    def watched_slots(self) -> list[int]:
-        """Those that a caution reads. A comparison has no slope, so a Jacobian would not tell."""
-        names = {symbol.name() for symbol in casadi.symvar(column(list(self.conditions.values())))}
-        return [at for at, slot in enumerate(self.slots) if slot.name in names]
-
     def values(self, numbers: ArrayLike) -> Array:
         """The declared parameters in SI, from the numbers of one component or of several."""
         return np.array(numbers, float) / self.divisors + self.gas_values
+
+    def regularization_column(self, name: str) -> int:
+        return self.regularization.start + Regularization._fields.index(name)
 
     def input_columns(self, unit: str) -> list[int]:
         return [at for at in self.inputs.values() if self.declared[at].unit == unit]

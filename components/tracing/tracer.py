@@ -81,7 +81,7 @@ class _Tracer:
         for wire in self.wired:
             low, high = wire.at_least, wire.at_most
             settings[wire.name] = held_within(
-                self.symbols[wire.signal], low, high, self.regularization.softness
+                self.symbols[wire.signal], low, high, self.regularization.simplified
             )
         stand_in = copy_with(sample, {**settings, **ports})
         equations, cautions, modes = self._run(stand_in)
@@ -204,7 +204,7 @@ class _Tracer:
     ) -> tuple[dict[str, Equation], dict[str, Expression | bool], Cautions]:
         constants: set[str] = set()
         token = tracing.set(
-            Scope(self._derivative, self.regularization.holdup > 0, self.regularization.softness)
+            Scope(self._derivative, self.regularization.running, self.regularization.simplified)
         )
         try:
             gas = watched(self.gas, constants)

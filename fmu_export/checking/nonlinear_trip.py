@@ -113,14 +113,16 @@ def _errors(
     runner: Simulator,
     changes: Mapping[str, float],
 ) -> dict[str, float]:
-    model, reference, signals = runner.model, runner.reference, realization(runner.model)
+    # The first nonlinear FMUs gave no gas to their spools, and so lack those states.
+    model, reference, signals = runner.model, runner.reference(), realization(runner.model)
+    pressures = [name for name in reference.resting_states() if name.endswith(".p")]
+    if any(f"state({name})" not in fmu.variables for name in pressures):
+        reference = runner.reference(spools=False)
     # A parameter shows in the start and in the rates, so a few short steps do for it.
     shares = _STEP_SHARES[:2] if changes else _STEP_SHARES
     time = np.cumsum([0, *shares]) * _duration(model)
     u = _moves(network, time)
-    expected = reference.run(
-        np.repeat(time, 2)[1:-1], np.repeat(u, 2, axis=0), False, False, float
-    )[1::2]
+    expected = reference.run(np.repeat(time, 2)[1:-1], np.repeat(u, 2, axis=0))[1::2]
     rows = fmu.follow(model, time, u, changes)
     gaps = abs(np.array([[row[name] for name in model.outputs] for row in rows]) - expected).max(
         axis=0
@@ -135,7 +137,9 @@ def _errors(
     pairs, resting = [], reference.resting_states()
     for row, values in zip(rows, u, strict=True):
         try:
-            states = {name: row[f"state({name})"] - x for name, x in resting.items()}
+            # The first nonlinear FMUs kept a junction's last gas in h_in itself.
+            read = {name.replace(".h_in)", ".h_last)"): x for name, x in row.items()} | row
+            states = {name: read[f"state({name})"] - x for name, x in resting.items()}
             if rates := reference.rates(states, values):
                 pairs.append([(rates[name], row[f"der(state({name}))"]) for name in model.states])
         except KeyError as missing:

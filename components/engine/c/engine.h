@@ -147,6 +147,9 @@ static const char *worst_equation_name(const Engine *engine) {
                : "an equation";
 }
 
+/* Of a pressure at the operating point. A blowdown to the flare leaves more. */
+#define COLLAPSED 4e-3
+
 /* Says where the last failure lay. */
 static COLD void describe_failure(Engine *engine, char *text, size_t size) {
     const Program *program = engine->program;
@@ -154,15 +157,14 @@ static COLD void describe_failure(Engine *engine, char *text, size_t size) {
     run_tape(&program->tapes[PRESSURES], engine->point, engine->spare);
     for (size_t at = 1; at < program->pressures; at++)
         lowest = engine->spare[at] < engine->spare[lowest] ? at : lowest;
-    if (program->pressures && (engine->spare[lowest] < 0.1 || !program->unknowns))
+    if (program->pressures && (engine->spare[lowest] < COLLAPSED || !program->unknowns))
         snprintf(text, size,
-                 "%.200s had fallen to %.1f%% of its operating point. The network cannot deliver "
-                 "these flows. Lower them.",
-                 pressure_name(program, lowest), 100 * larger(engine->spare[lowest], 0));
+                 "%.200s had gone to nothing. The network cannot deliver the gas that is drawn "
+                 "from there. Draw less, or open what leads there.",
+                 pressure_name(program, lowest));
     else
         snprintf(text, size,
-                 "%.200s could not be solved. Check the inputs and that part, or put a volume "
-                 "beside it.",
+                 "%.200s could not be solved. Check the inputs, and any warning about that part.",
                  worst_equation_name(engine));
 }
 

@@ -1,8 +1,8 @@
 /* A plant as data, which program.py writes.
 
    A point holds the unknowns and then the given values. The unknowns are the states, of which the
-   junctions' come last, and the algebraic ones. The given values are the inputs, the settings, and
-   a flag that is zero while a steady state is sought. */
+   spools' and the junctions' come last, and the algebraic ones. The given values are the inputs,
+   the settings, and a flag that is zero while a steady state is sought. */
 #ifndef LINEPACK_PROGRAM_H
 #define LINEPACK_PROGRAM_H
 
@@ -20,15 +20,16 @@ enum {
     PRESSURES,
     TAPES
 };
-/* What a solution may move: everything, the junctions and the algebraic unknowns, or only those. */
+/* What a solution may move: everything, those states and the algebraic unknowns, or only the last.
+ */
 enum { WHOLE, INSTANT, ALGEBRAIC, SCOPES };
 
 typedef struct {
     char magic[8];
     uint32_t format, checksum; /* of all that follows it */
     char guid[GUID_SIZE];
-    uint32_t interfaces, inputs, settings, outputs, states, junctions, unknowns, cautions,
-        pressures, fill;
+    uint32_t interfaces, inputs, settings, outputs, states, holdups, unknowns, cautions, pressures,
+        fill;
 } ProgramHeader;
 
 typedef struct {
@@ -85,7 +86,7 @@ static bool parse_program(Program *program, size_t size) {
     size_t given = (program->inputs = header->inputs) + (program->settings = header->settings);
     program->outputs = header->outputs, program->cautions = header->cautions;
     program->pressures = header->pressures, program->width = n + given + 1;
-    if (header->junctions > states || states > n || header->fill > 1u << 26 ||
+    if (header->holdups > states || states > n || header->fill > 1u << 26 ||
         header->guid[GUID_SIZE - 1])
         return false;
     program->origin = take_matrix(&reader, n, 1);
@@ -99,7 +100,7 @@ static bool parse_program(Program *program, size_t size) {
     program->flags = take(&reader, given, sizeof(uint32_t));
     program->jacobian = take_pattern(&reader, program->width, n);
     program->output_jacobian = take_pattern(&reader, program->width, program->outputs);
-    program->first[INSTANT] = states - header->junctions, program->first[ALGEBRAIC] = states;
+    program->first[INSTANT] = states - header->holdups, program->first[ALGEBRAIC] = states;
     for (int scope = 0; scope < SCOPES; scope++)
         program->order[scope] =
             take_indices(&reader, n - program->first[scope], n - program->first[scope]);

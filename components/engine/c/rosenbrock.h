@@ -6,15 +6,67 @@
 
 typedef enum { ARRIVED, UNDER_WAY, STUCK } Outcome;
 
-/* In seconds. Where no step this long passes, as at a jump in a law, backward Euler takes one. */
+/* In seconds. If a discontinuity makes the solver reject every step down to the shortest, it
+   crosses it with a backward Euler step. The Rosenbrock method then restarts. */
 #define SHORTEST_STEP 1e-7
+#define SHORTEST_FALLBACK 1e-6
 #define LONGEST_FALLBACK 1e-3
-enum { MOST_FALLBACKS_IN_A_ROW = 1000 };
+#define RESTART_STEP 8e-6
+#define ORDINARY_STEP 1e-4 /* it ends a row of fallback steps */
+enum { MOST_FALLBACKS_IN_A_ROW = 1000, MOST_FALLBACK_GROWTH = 100, FALLBACK_RETRY_GROWTH = 4 };
+
+/* The next step is this one's length times SAFETY over a root of its error, within these factors.
+ */
+#define SAFETY 0.9
+#define MOST_GROWTH 6
+/* Where a spool makes a step this short fail, backward Euler tries it, under its own error control.
+ */
+#define LONGEST_EULER 2e-5
+#define EULER_ACCURACY 1e-8
+#define EULER_EXPONENT 0.5
+#define MOST_SHRINKAGE 0.1
+#define LEAST_ERROR 1e-9
+/* What is left is cut into equal steps, each of which may be longer by this share. */
+#define STRETCH 0.05
+#define MOST_EQUAL_STEPS 1e9
+/* Where this share of a step is left, or after this many rejections, the cheaper method will do. */
+#define SHORT_REMAINDER 0.5
+enum { REJECTIONS_AT_A_KINK = 2 };
+/* A new caution is closed in on, until its time is right to this share or to so many seconds. */
+#define CAUTION_SHARE 2e-5
+#define CAUTION_SECONDS 1e-5
+#define CAUTION_SHRINKAGE 0.25
+/* A wider tolerance would let the gas in spools and junctions go astray. */
+#define WIDEST_HOLDUP_TOLERANCE 1e-6
+/* The cost of an attempt, in operations besides those of its tapes. */
+enum { FIXED_COST = 500, COST_OF_AN_ENTRY = 30, FEWEST_ATTEMPTS = 100 };
 
 static HOT void add_multiple(double *restrict sum, const double *restrict vector, double factor,
                              size_t count) {
     for (size_t at = 0; at < count; at++)
         sum[at] += factor * vector[at];
+}
+
+static HOT double allowed_error(const Engine *engine, size_t at) {
+    const Program *program = engine->program;
+    const double tolerance = engine->progress->tolerance, value = engine->point[at];
+    /* A valve's law is straight only within a small share of the present pressure. */
+    if (at >= program->first[INSTANT] && at < program->states)
+        return (program->least[at] +
+                smaller(tolerance, WIDEST_HOLDUP_TOLERANCE) * program->nominal[at]) *
+               fabs(value) / program->scale[at];
+    return program->least[at] + tolerance * (engine->progress->movement * program->nominal[at] +
+                                             fabs(value - program->origin[at]));
+}
+
+static HOT double relative_error(Engine *engine, const double *errors, size_t count) {
+    double error = 0;
+    for (size_t at = 0; at < count; at++) {
+        double own = fabs(errors[at]) / allowed_error(engine, at);
+        if (!(own <= error))
+            error = is_finite(own) ? own : ENDLESS, engine->progress->worst_equation = (uint32_t)at;
+    }
+    return error;
 }
 
 /* Leaves the step's end in the trial point, and returns its error over what is allowed. */
@@ -48,18 +100,28 @@ static double attempt(Engine *engine, const Method *method, double h, const doub
             add_multiple(right, drift, method->drift[stage] * h, n);
         solve(&engine->factors[WHOLE], right, stages[stage]);
     }
-    const double *last = stages[method->stages - 1], tolerance = engine->progress->tolerance,
-                 movement = engine->progress->movement;
-    double error = 0;
-    for (size_t at = 0; at < n; at++) {
-        double size =
-            movement * program->nominal[at] + fabs(engine->point[at] - program->origin[at]);
-        double own = fabs(last[at]) / (program->least[at] + tolerance * size);
-        trial[at] += last[at];
-        if (!(own <= error))
-            error = is_finite(own) ? own : ENDLESS, engine->progress->worst_equation = (uint32_t)at;
-    }
-    return error;
+    add_multiple(trial, stages[method->stages - 1], 1, n);
+    return relative_error(engine, stages[method->stages - 1], n);
+}
+
+/* The same by backward Euler, whose Newton steps see a valve open or shut on the way. The spools
+   follow the other states, so only those count. */
+static double euler_attempt(Engine *engine, double h, const double *slope) {
+    const Program *program = engine->program;
+    Task task = task_for(engine, WHOLE, 1 / h);
+    double *first_rates = engine->stages[2], *error = engine->stages[3];
+    memcpy(first_rates, engine->residual, program->states * sizeof(double));
+    copy_point(engine, engine->trial, engine->point);
+    if (slope)
+        add_multiple(engine->trial + program->unknowns, slope, h, program->inputs);
+    task.accuracy = smaller(task_for(engine, INSTANT, 0).accuracy, EULER_ACCURACY);
+    if (!newton(engine, &task))
+        return ENDLESS;
+    memset(engine->right, 0, program->unknowns * sizeof(double));
+    for (size_t at = 0; at < program->first[INSTANT]; at++)
+        engine->right[at] = ((engine->trial[at] - engine->point[at]) / h - first_rates[at]) / 2;
+    solve(task.lu, engine->right, error);
+    return relative_error(engine, error, program->first[INSTANT]);
 }
 
 /* Returns the length of the step that it took, or zero. Where flows turn in several places at once,
@@ -69,7 +131,7 @@ static double fallback_step(Engine *engine, double shortest, double left, const 
     copy_point(engine, before, engine->point);
     if (++engine->progress->fallback_steps > MOST_FALLBACKS_IN_A_ROW)
         return 0;
-    for (double length = shortest; length < 2 * LONGEST_FALLBACK; length *= 4) {
+    for (double length = shortest; length < 2 * LONGEST_FALLBACK; length *= FALLBACK_RETRY_GROWTH) {
         double h = smaller(length, left);
         copy_point(engine, engine->goal, before);
         if (slope)
@@ -77,7 +139,7 @@ static double fallback_step(Engine *engine, double shortest, double left, const 
                          engine->program->inputs);
         if (reach_goal(engine, WHOLE, 1 / h)) {
             engine->progress->time += h;
-            engine->progress->step = 80 * SHORTEST_STEP;
+            engine->progress->step = RESTART_STEP;
             watch_point(engine);
             return h;
         }
@@ -88,10 +150,17 @@ static double fallback_step(Engine *engine, double shortest, double left, const 
 
 /* How many attempts take about this many operations. */
 static uint64_t attempts_within(const Program *program, double operations) {
-    size_t each = 500 + 30 * program->jacobian.entries +
+    size_t each = FIXED_COST + COST_OF_AN_ENTRY * program->jacobian.entries +
                   STAGES * program->tapes[EQUATIONS].instructions +
                   program->tapes[EQUATIONS_AND_JACOBIAN].instructions;
-    return (uint64_t)larger(operations / (double)each, 100);
+    return (uint64_t)larger(operations / (double)each, FEWEST_ATTEMPTS);
+}
+
+static double next_length(double left, double step) {
+    double count = left / step;
+    return count <= 1 + STRETCH       ? left
+           : count < MOST_EQUAL_STEPS ? left / (double)(uint32_t)(count + 1 - STRETCH)
+                                      : step;
 }
 
 /* Goes on for `*left` seconds, while the inputs move by `slope`, which may be NULL. It stops early
@@ -100,39 +169,42 @@ static Outcome advance(Engine *engine, double *left, const double *slope, uint64
     const Program *program = engine->program;
     Progress *progress = engine->progress;
     const double span = *left;
+    bool has_jacobian = false;
     for (size_t at = 0; slope && at < program->inputs; at++)
         follow_given(engine, at, engine->point[program->unknowns + at] + slope[at] * span);
     for (unsigned rejections = 0; *left > 0; progress->attempts++) {
         if (!most--)
             return UNDER_WAY;
-        if (rejections == 2) /* the algebraic unknowns may be at fault */
+        if (rejections == REJECTIONS_AT_A_KINK) /* the algebraic unknowns may be at fault */
             polish(engine);
-        bool is_sound = (rejections != 0 && rejections != 2) ||
+        bool is_sound = (has_jacobian && rejections != REJECTIONS_AT_A_KINK) ||
                         linearize(engine, engine->point, EQUATIONS_AND_JACOBIAN);
-        double count = *left / progress->step;
-        double h = count <= 1.05 ? *left
-                   : count < 1e9 ? *left / (double)(uint32_t)(count + 0.95)
-                                 : progress->step;
-        /* Where the outer step sets the length, or the error is no smooth function of it, the
-           cheaper method will do. */
-        const Method *method = count < 0.5 || rejections > 1 ? &RODAS4 : &RODAS5P;
+        double h = next_length(*left, progress->step);
+        const Method *method =
+            *left < SHORT_REMAINDER * progress->step || rejections >= REJECTIONS_AT_A_KINK
+                ? &RODAS4
+                : &RODAS5P;
         double error = is_sound ? attempt(engine, method, h, slope) : ENDLESS;
-        double change = smaller(larger(0.9 / raised(larger(error, 1e-9), method->exponent), 0.1),
-                                rejections ? 1 : 6);
+        bool is_euler = is_sound && error > 1 && h < LONGEST_EULER &&
+                        (error == ENDLESS || progress->worst_equation >= program->first[INSTANT]);
+        if (is_euler)
+            error = euler_attempt(engine, h, slope);
+        double change = SAFETY / raised(larger(error, LEAST_ERROR),
+                                        is_euler ? EULER_EXPONENT : method->exponent);
+        change = smaller(larger(change, MOST_SHRINKAGE), rejections ? 1 : MOST_GROWTH);
         bool is_new = error <= 1 && has_new_caution(engine, engine->trial);
         if (is_new && *left == span) { /* a jump just before may have raised it */
             watch_point(engine);
             is_new = has_new_caution(engine, engine->trial);
         }
-        /* A new caution is closed in on, so that its time is right to four digits. */
-        if (is_new && h > larger(2e-5 * fabs(progress->time), 100 * SHORTEST_STEP)) {
-            progress->step = h / 4, rejections = 3;
+        if (is_new && h > larger(CAUTION_SHARE * fabs(progress->time), CAUTION_SECONDS)) {
+            progress->step = h * CAUTION_SHRINKAGE, rejections = REJECTIONS_AT_A_KINK + 1;
         } else if (error <= 1) {
             copy_point(engine, engine->point, engine->trial);
             progress->time += h, *left -= h, rejections = 0;
             /* A step that the end cut short says nothing against a longer one. */
             progress->step = change > 1 ? larger(h * change, progress->step) : h * change;
-            progress->fallback_steps *= h < 1e3 * SHORTEST_STEP;
+            progress->fallback_steps *= h < ORDINARY_STEP;
             if (is_new)
                 note_cautions(engine);
         } else if (is_sound && h > SHORTEST_STEP) {
@@ -140,12 +212,14 @@ static Outcome advance(Engine *engine, double *left, const double *slope, uint64
         } else {
             /* Gas that keeps turning at zero flow can take many, so they grow. */
             h = fallback_step(engine,
-                              10 * SHORTEST_STEP * smaller(1 + progress->fallback_steps, 100),
+                              SHORTEST_FALLBACK *
+                                  smaller(1 + progress->fallback_steps, MOST_FALLBACK_GROWTH),
                               *left, slope);
             if (h == 0)
                 return STUCK;
             *left -= h, rejections = 0;
         }
+        has_jacobian = rejections && !is_euler;
     }
     polish(engine);
     return ARRIVED;

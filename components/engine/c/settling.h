@@ -4,14 +4,26 @@
 
 #include "engine.h"
 
-enum { MOST_ITERATIONS = 40, MOST_STRIDES = 200 };
+enum { MOST_ITERATIONS = 40, MOST_HALVINGS = 32, MOST_STRIDES = 200, STEADY_ROUNDS = 6 };
 #define SMALLEST_MOVEMENT 1e-4
-/* Of an unknown's size. A choked valve has hardly any slope, so its Newton steps are far too long.
- */
+#define SHORTEST_STRIDE 1e-13
+#define FIRST_STEP 1e9
+/* These are shares of an unknown's size. A choked valve has hardly any slope, so its Newton steps
+   are far too long. Below NEAR, rounding may keep a step from being shorter than the last. */
 #define LARGEST_MOVE 0.3
-/* In 1/s: backward Euler steps that empty a junction, and that outlast all but a true integrator.
- */
-#define JUNCTION_RATE 1.0
+#define NEAR 1e-5
+#define WHOLE_ACCURACY 1e-11
+#define BEST_ACCURACY 1e-12
+#define WORST_ACCURACY 1e-7
+#define RUNAWAY 1e4
+#define ENOUGH_PROGRESS 0.5
+#define FOLLOWER_WEIGHT 1e-4
+/* Old factors serve while each step is this much shorter than the last. */
+#define REUSE_GAIN 10
+/* In 1/s: backward Euler steps in which a spool settles after a jump, in which it loses only a
+   step's error, and which outlast all but a true integrator. */
+#define JUMP_RATE 1.0
+#define POLISH_RATE 1e5
 #define STEADY_RATE 1e-11
 
 /* One backward Euler step of 1/rate from the engine's point, for the unknowns in a scope. */
@@ -46,20 +58,38 @@ static void move_along(const Engine *engine, const Task *task, double *target, c
         target[at] = engine->trial[at] + share * step[at];
 }
 
-/* Returns the share of the step that makes the next one shorter, and leaves that in `next`. A share
-   that is negative only gives finite values, and zero is none. */
+/* How much of a step is left to go, by the next one. What merely follows hardly counts. */
+static double share_left(const Engine *engine, const Task *task, const double *step,
+                         const double *next) {
+    const Program *program = engine->program;
+    double product = 0, square = 0;
+    for (size_t at = task->lu->first; at < program->unknowns; at++) {
+        double size = larger(program->scale[at], fabs(engine->trial[at]));
+        if (program->least[at] > NEAR * program->scale[at])
+            size = (size + fabs(step[at])) / FOLLOWER_WEIGHT;
+        product += step[at] * next[at] / (size * size),
+            square += step[at] * step[at] / (size * size);
+    }
+    return product / square;
+}
+
+/* Returns the share of the step to take, or zero, and leaves the next step in `next`. A step has
+   overshot if the next would lead far back. Bisection then finds where it turns, which is at the
+   root of a valve's law, and just past the kink where a shut part opens. */
 static double damped_share(Engine *engine, const Task *task, const double *step, double size,
                            double *next, double *after) {
-    double share = 1, longest = 0;
-    for (int trial = 0; trial < 11; trial++) {
+    double share = 1, low = 0, high = 1, found = 0;
+    for (int trial = 0; trial < MOST_HALVINGS; trial++) {
         move_along(engine, task, engine->probe, step, share);
-        if ((*after = next_step(engine, task, engine->probe, next)) < (1 - share / 2) * size)
-            return share;
-        if (longest == 0 && is_finite(*after) && share * size <= LARGEST_MOVE)
-            longest = share;
-        share = smaller(share / 2, LARGEST_MOVE / size);
+        *after = next_step(engine, task, engine->probe, next);
+        double left = is_finite(*after) ? share_left(engine, task, step, next) : -ENDLESS;
+        found = is_finite(*after) ? share : found;
+        if (fabs(left) <= ENOUGH_PROGRESS || (left > 0 && share == 1))
+            break;
+        *(left > 0 ? &low : &high) = share;
+        share = low > 0 ? root(low * high) : smaller(high / 2, LARGEST_MOVE / size);
     }
-    return -longest;
+    return found;
 }
 
 /* Solves from the trial point, and leaves the result there. */
@@ -79,17 +109,15 @@ static bool newton(Engine *engine, const Task *task) {
         double size = newton_step(engine, task, point, step);
         if (!is_finite(size))
             return false;
-        if (size < task->accuracy ||
-            (size > previous / 2 && size < 1e-5)) { /* rounding stalls it */
+        if (size < task->accuracy || (size > previous / 2 && size < NEAR)) {
             move_along(engine, task, point, step, 1);
             return true;
         }
         double share = damped_share(engine, task, step, previous = size, next, &after);
         if (share == 0)
             return false;
-        /* Across a kink the old Jacobian judges nothing, so it steps over that all the same. */
-        move_along(engine, task, point, step, fabs(share));
-        while (share == 1 && after < size / 10) { /* the old factors still do well */
+        move_along(engine, task, point, step, share);
+        while (share == 1 && after < size / REUSE_GAIN) {
             move_along(engine, task, probe, next, 1);
             size = after;
             if (size >= task->accuracy && !is_finite(after = next_step(engine, task, probe, next)))
@@ -105,7 +133,8 @@ static bool newton(Engine *engine, const Task *task) {
 static Task task_for(Engine *engine, int scope, double rate) {
     double accuracy = engine->progress->tolerance * engine->progress->movement;
     return (Task){&engine->factors[scope], rate,
-                  scope == WHOLE ? 1e-11 : smaller(larger(accuracy, 1e-12), 1e-7)};
+                  scope == WHOLE ? WHOLE_ACCURACY
+                                 : smaller(larger(accuracy, BEST_ACCURACY), WORST_ACCURACY)};
 }
 
 /* Leads all that lies outside the scope to the goal, in strides if need be, and solves the rest. */
@@ -113,7 +142,7 @@ static bool reach_goal(Engine *engine, int scope, double rate) {
     const Program *program = engine->program;
     const Task task = task_for(engine, scope, rate);
     double done = 0, stride = 1;
-    for (int count = 0; count < MOST_STRIDES && stride > 1e-13; count++) {
+    for (int count = 0; count < MOST_STRIDES && stride > SHORTEST_STRIDE; count++) {
         double reached = smaller(1, done + stride), left = (1 - reached) / (1 - done);
         copy_point(engine, engine->trial, engine->point);
         for (size_t at = 0; at < program->width; at++)
@@ -134,10 +163,15 @@ static bool reach_goal(Engine *engine, int scope, double rate) {
     return false;
 }
 
-/* Solves the algebraic unknowns sharply. It takes a new Jacobian, since a valve may have shut in
-   the last step. If that fails, they stay as that step left them. */
+/* Where a spool cannot be settled at once, the solver's next steps do that. */
+static bool settle(Engine *engine) {
+    return reach_goal(engine, INSTANT, JUMP_RATE) || reach_goal(engine, ALGEBRAIC, 0);
+}
+
+/* Solves the algebraic unknowns and the spools sharply. It takes a new Jacobian, since a valve may
+   have shut in the last step. If that fails, they stay as that step left them. */
 static void polish(Engine *engine) {
-    const Task task = task_for(engine, ALGEBRAIC, 0);
+    const Task task = task_for(engine, INSTANT, POLISH_RATE);
     copy_point(engine, engine->trial, engine->point);
     if (task.lu->size && newton(engine, &task))
         copy_point(engine, engine->point, engine->trial);
@@ -157,7 +191,7 @@ static void watch_point(Engine *engine) {
         note_cautions(engine);
 }
 
-/* New inputs and settings. The little gas in the junctions is replaced at once. Cautions are left
+/* New inputs and settings. The little gas in the spools follows at once. Cautions are left
    to the step that follows. */
 static bool jump(Engine *engine, const double *given) {
     const Program *program = engine->program;
@@ -172,7 +206,7 @@ static bool jump(Engine *engine, const double *given) {
         }
     if (!moves)
         copy_point(engine, engine->point, engine->goal);
-    return !moves || reach_goal(engine, INSTANT, JUNCTION_RATE);
+    return !moves || settle(engine);
 }
 
 /* The equilibrium of these inputs and settings. Rate limits are lifted, since they hide
@@ -180,7 +214,7 @@ static bool jump(Engine *engine, const double *given) {
 static bool find_steady_state(Engine *engine, const double *given) {
     const Program *program = engine->program;
     engine->point[program->width - 1] = 0;
-    for (int round = 0; round < 6; round++) {
+    for (int round = 0; round < STEADY_ROUNDS; round++) {
         copy_point(engine, engine->goal, engine->point);
         memcpy(engine->goal + program->unknowns, given,
                (program->inputs + program->settings) * sizeof *given);
@@ -190,7 +224,7 @@ static bool find_steady_state(Engine *engine, const double *given) {
     }
     engine->point[program->width - 1] = 1;
     for (size_t at = 0; at < program->states; at++)
-        if (fabs(engine->point[at]) > 1e4 * program->scale[at]) {
+        if (fabs(engine->point[at]) > RUNAWAY * program->scale[at]) {
             engine->progress->worst_equation = (uint32_t)at;
             return false;
         }
@@ -206,7 +240,7 @@ static bool start_engine(Engine *engine, const double *resting, bool from_rest, 
     memset(engine->progress, 0, saved_size(program));
     forget_patterns(engine);
     *engine->progress = (Progress){
-        .time = time, .step = 1e9, .tolerance = tolerance, .movement = SMALLEST_MOVEMENT};
+        .time = time, .step = FIRST_STEP, .tolerance = tolerance, .movement = SMALLEST_MOVEMENT};
     memcpy(engine->point, program->origin, program->unknowns * sizeof(double));
     memcpy(engine->point + program->unknowns, program->u0, (given + 1) * sizeof(double));
     for (size_t at = 0; at < program->cautions; at++)
@@ -222,7 +256,7 @@ static bool start_engine(Engine *engine, const double *resting, bool from_rest, 
                            fabs(program->start[at] - engine->point[at]) / program->scale[at]);
             engine->goal[at] = program->start[at], is_charged = true;
         }
-    if (is_charged && !reach_goal(engine, INSTANT, JUNCTION_RATE))
+    if (is_charged && !settle(engine))
         return false;
     watch_point(engine);
     return true;

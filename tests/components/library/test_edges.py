@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -302,12 +303,12 @@ def test_a_liquid_above_its_critical_pressure_is_refused(name, pressure, tempera
         Gas(name=name, pressure=pressure * 1e5, temperature=temperature)
 
 
-@pytest.mark.filterwarnings("ignore::components.LinepackWarning")
 def test_a_compressor_in_surge_is_named():
     time = np.linspace(0, 30, 61)
     inputs = {"K1.speed": 10500 * math.pi / 30 / (1 + time / 10), "recycle.opening": 1}
-    with pytest.raises(LinepackError, match=r"failed at t = .*K1: .*surge.*inertia"):
+    with pytest.warns(LinepackWarning) as caught:
         load(COMPRESSOR_STATION).simulate(time, inputs, ramp=True)
+    assert any(re.search(r"K1 from t = .*surge.*inertia", str(each.message)) for each in caught)
 
 
 @pytest.mark.parametrize("exported", [False, True])

@@ -1,0 +1,21 @@
+"""How parts shut, and what still passes them. docs/physics.md says where blocked-in gas rests."""
+
+from components import Expression, Scalar, during_run, maximum, minimum
+
+LEAKAGE = 1e-9
+"""The share of its capacity that a shut part passes, so that what lies behind it has a pressure."""
+# A shut regulator vents this many kg/s for each share of its set point that its outlet has above
+# the second. It stops once it has opened by the third.
+_VENT_FLOW, _VENTS_FROM, _VENTS_UNTIL = 1e-7, 0.9, 1e-4
+
+
+def smooth_step(x: Scalar) -> Expression:
+    """From zero to one as x goes from zero to one, with no kink at either end."""
+    share = minimum(maximum(x, 0), 1)
+    return share**2 * (3 - 2 * share)
+
+
+def lock_up_vent(share_of_set_point: Scalar, position: Scalar) -> Expression:
+    """At rest, this holds a dead end at the set point. A leak alone would raise it further."""
+    flow = _VENT_FLOW * maximum(share_of_set_point - _VENTS_FROM, 0)
+    return during_run(0, flow * (1 - smooth_step(position / _VENTS_UNTIL)))
