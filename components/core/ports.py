@@ -26,12 +26,15 @@ class Regularization(NamedTuple, Generic[Number]):
     """The share of its own temperature that a part adds to gas that it merely passes on."""
     running: Number
     """One in a nonlinear run, and zero in the steady state and the linear model."""
+    junction_mass: Number
+    """The kg that a junction held in the first nonlinear FMUs. It serves only to verify those."""
     simplified: Number
     """The share of its simplified law that `homotopy` gives."""
 
 
-AT_REST = Regularization(1e-11, STILL_FLOW / 4, 0.0, 0.0, 0.0)
-IN_MOTION = Regularization(1e-11, 0.0, 1e-9, 1.0, 0.0)
+AT_REST = Regularization(1e-11, STILL_FLOW / 4, 0.0, 0.0, 0.0, 0.0)
+IN_MOTION = Regularization(1e-11, 0.0, 1e-9, 1.0, 0.0, 0.0)
+AS_FIRST_RELEASED = IN_MOTION._replace(junction_mass=1e-6)
 
 
 class Port:

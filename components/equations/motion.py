@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from components.core.arrays import Flags, Indices
-from components.core.ports import IN_MOTION
+from components.core.ports import AS_FIRST_RELEASED, IN_MOTION
 from components.equations.spools import spool_capacities
 from components.equations.system import Point
 from components.layout.interface import Interface
@@ -15,12 +15,15 @@ JUMP_TOLERANCE = 0.05
 
 
 class Motion:
-    """Without `spools` it has the equations of the first nonlinear FMUs, to verify those."""
+    """`as_first_released` gives the equations of the first nonlinear FMUs, to verify those."""
 
-    def __init__(self, point: Point, interface: Interface, *, spools: bool = True) -> None:
+    def __init__(
+        self, point: Point, interface: Interface, *, as_first_released: bool = False
+    ) -> None:
         system, layout, origin = point.system, point.system.layout, point.unknowns
-        jacobians = system.jacobians(origin, point.parameters(IN_MOTION), interface)
-        self.capacities = spool_capacities(layout, jacobians) * spools
+        self.parameters = point.parameters(AS_FIRST_RELEASED if as_first_released else IN_MOTION)
+        jacobians = system.jacobians(origin, self.parameters, interface)
+        self.capacities = spool_capacities(layout, jacobians) * (not as_first_released)
         """Each node's, in kg/Pa, besides what its parts store."""
         added = diags_array(np.pad(self.capacities, (0, layout.size - layout.node_count)))
         by_rate = csr_array(jacobians.by_rate + added)

@@ -82,8 +82,11 @@ class System:
             self.outputs if outputs is None else outputs,
         )
 
-    def bare(self) -> "System":
-        """The plant at one temperature, with each wired input at the value that its part gives."""
+    def bare(self, *, opened: bool) -> "System":
+        """The plant at one temperature, with each wired input at the value that its part gives.
+
+        With `opened`, those that have an upper limit are at that instead.
+        """
         layout, wiring = self.layout, self.layout.wiring.snapshot()
         wiring.wires = []
         wiring.variants = {
@@ -92,6 +95,15 @@ class System:
             if not isinstance(wiring.parts[parts[0]], Block)
         }
         plant = Layout(wiring, layout.gas, False, layout.loads)
+        for part, name in layout.sources if opened else ():
+            group, first, count = plant.place[part].tolist()
+            trace = plant.groups[group].trace
+            if (
+                group >= 0
+                and name in trace.inputs
+                and (most := trace.declared[trace.inputs[name]].at_most)
+            ):
+                plant.groups[group].parameters[first : first + count, trace.inputs[name]] = most
         island, supplied = islands(plant)
         supplied[island[list(self.levels)]] = True
         # Where only a controller holds the pressure, the plant alone has it at a set point.

@@ -15,6 +15,8 @@ _HIGHEST_DEGREE = 9
 _CLOSE_ENOUGH = 2e-3
 # No vendor maps the flows left of surge. With no flow, the head is this share of the surge point's.
 _SHUT_OFF = 0.7
+# Shares of the rated flow and speed: a stopped machine's linear range, and what counts as zero.
+_CREEP, _NO_SPEED, _LEVELLING = 1e-4, 1e-9, 0.05
 
 
 class Duty(NamedTuple):
@@ -55,7 +57,7 @@ class Characteristic:
             for table in self._tables
         )
         surge, choke, half = first * n, last * n, (last - first) / 2
-        position = minimum(maximum((flow - surge) / (half * maximum(n, 1e-9)) - 1, -1), 1)
+        position = minimum(maximum((flow - surge) / (half * maximum(n, _NO_SPEED)) - 1, -1), 1)
         slopes = [
             term * power for term, power in zip(heads, range(len(heads) - 1, 0, -1), strict=False)
         ]
@@ -63,30 +65,19 @@ class Characteristic:
 
         # A stopped machine is a resistance, with a small linear part for still gas.
         resistance = self.rated_head / self.rated_flow**2
-        creep = 1e-4 * self.rated_flow
+        creep = _CREEP * self.rated_flow
         excess = flow - choke
-        choked = (
-            on_map
-            + n * horner(slopes, 1.0) / half * excess
-            - resistance * excess * (excess + creep)
-        )
+        falling = n * horner(slopes, 1.0) / half - resistance * (excess + creep)
+        choked = on_map + falling * excess
         # Moore and Greitzer's cubic, here from shut-off to the surge point and its slope.
-        share, tilt = (
-            flow / maximum(surge, 1e-9 * first),
-            n**2 * horner(slopes, -1.0) * first / half,
-        )
-        stalled = on_map * (
-            _SHUT_OFF + (1 - _SHUT_OFF) * share**2 * (3 - 2 * share)
-        ) + tilt * share**2 * (share - 1)
-        stalled = homotopy(
-            stalled, unstalled := on_map + (surge - flow) * resistance * self.rated_flow
-        )
+        share = flow / maximum(surge, _NO_SPEED * first)
+        tilt = n**2 * horner(slopes, -1.0) * first / half
+        rise = _SHUT_OFF + (1 - _SHUT_OFF) * share**2 * (3 - 2 * share)
+        stalled = on_map * rise + tilt * share**2 * (share - 1)
         backwards = _SHUT_OFF * on_map + 2 * resistance * flow * (flow - creep)
-        head = where(
-            flow < 0,
-            homotopy(backwards, unstalled),
-            where(flow < surge, stalled, where(flow < choke, on_map, choked)),
-        )
+        unstalled = on_map + (surge - flow) * resistance * self.rated_flow
+        left_of_surge = homotopy(where(flow < 0, backwards, stalled), unstalled)
+        head = where(flow < surge, left_of_surge, where(flow < choke, on_map, choked))
         efficiency = horner(efficiencies, position) if efficiency is None else efficiency
         return Duty(head, on_map / efficiency, surge, choke)
 
@@ -96,7 +87,7 @@ class Characteristic:
         from scipy.interpolate import CubicSpline  # slow to load
 
         inside = minimum(maximum(n, float(self.speeds[0])), 1.0)
-        levelled = inside + 0.05 * tanh((n - inside) / 0.05)
+        levelled = inside + _LEVELLING * tanh((n - inside) / _LEVELLING)
         shapes = (
             CubicSpline(self.speeds, row, bc_type="natural") for row in np.eye(len(self.speeds))
         )

@@ -24,12 +24,18 @@ from components import (
     tanh,
 )
 from components.library.characteristic import characteristic
+from components.library.flow_laws import is_below
 from components.library.head_curve import HeadCurve
 from components.library.options import SPEED, Options
 
 _EFFICIENCY: Options = {"above": 0, "at_most": 1, "plausible": Plausible("%", high=1)}
 # Below this share of the rated speed, it counts as stopped.
 _STOPPED = 0.05
+# Below these shares, the gas's load fades, and a curve and the bearings' friction do.
+_CREEPING, _AT_REST = 0.01, 1e-3
+# A map's gas path is a duct of this many bores, sized for this many m/s. Gas can slip past its
+# inertia at this many times the rated head for the rated flow, so a shut valve may sit at a port.
+_DUCT_BORES, _DUCT_SPEED, _SLIP = 15, 30, 10
 
 
 class Compressor(Component):
@@ -131,7 +137,7 @@ class Compressor(Component):
             "gas flows backwards through the compressor. It is in surge, or it is drawn "
             "the wrong way round.": runs & (self.inlet.q < -self.inlet.still_flow),
             "the discharge pressure is below the suction pressure, so it acts as a turbine. "
-            "Check its setting.": runs & (self.outlet.p < self.inlet.p * (1 - 1e-9)),
+            "Check its setting.": runs & is_below(self.outlet.p, self.inlet.p),
         }
         position = self.curve_position
         if self.map is not None:
@@ -186,15 +192,13 @@ class Compressor(Component):
     def _on_curve(self, gas: Gas) -> dict[str, Equation]:
         """The fan laws: flow goes with the speed, and head with its square."""
         inlet, curve, position = self.inlet, HeadCurve(self.curve), self.curve_position
-        speed, reached = (
-            maximum(self._speed / self.rated_speed, 1e-3),
-            (self._reached, self._reached_temperature),
-        )
+        speed = maximum(self._speed / self.rated_speed, _AT_REST)
+        reached = self._reached, self._reached_temperature
         return {
             "suction flow": inlet.q == self.volume_flow * gas.density(inlet.p, inlet.T_in),
             "position": self.volume_flow == position * curve.last_flow * speed,
             "curve": self.head == curve.head(position) * speed**2,
-            "surge margin": self.surge_margin == position / max(curve.peak, 1e-3) - 1,
+            "surge margin": self.surge_margin == position / max(curve.peak, _AT_REST) - 1,
             "entropy at the head": gas.entropy(*reached) == self._suction_entropy(gas),
             "enthalpy at the head": gas.enthalpy(*reached) == inlet.h_in + self.head,
             "head": self.inertia * der(inlet.q) == self._reached - self.outlet.p,
@@ -222,12 +226,10 @@ class Compressor(Component):
         }
         if "inertia" in self.given:
             return found | {"head": self.inertia * der(inlet.q) == push}
-        # A duct of 15 bores, sized for 30 m/s. Gas can slip past its inertia at a high resistance,
-        # so that a demand or a shut valve may sit right at a port.
-        area = machine.rated_flow * per_flow / 30
-        slip = 10 * machine.rated_head / (machine.rated_flow * per_flow)
+        area = machine.rated_flow * per_flow / _DUCT_SPEED
+        slip = _SLIP * machine.rated_head / (machine.rated_flow * per_flow)
         return found | {
-            "head": 15 * math.sqrt(4 / math.pi / area) * der(self._path_flow) == push,
+            "head": _DUCT_BORES * math.sqrt(4 / math.pi / area) * der(self._path_flow) == push,
             "slip": (inlet.q - self._path_flow) * slip == push,
         }
 
@@ -241,11 +243,11 @@ class Compressor(Component):
             machine = characteristic(self.map)
             flow, head = machine.rated_flow * self.map.volume_per_flow(gas), machine.rated_head
         rated_torque = gas.density(inlet.p, inlet.T_in) * flow * head / rated
-        friction = self.mechanical_loss * rated_torque * tanh(1e3 * speed / rated)
+        friction = self.mechanical_loss * rated_torque * tanh(speed / (_AT_REST * rated))
         drive = self.driver_torque
         if drive is None:
             drive = self.driver_power / maximum(speed, _STOPPED * rated)
-        load = abs(self.power) * speed / maximum(speed, 0.01 * rated) ** 2
+        load = abs(self.power) * speed / maximum(speed, _CREEPING * rated) ** 2
         return {"rotor": self.rotor_inertia * der(speed) == drive - load - friction}
 
 

@@ -5,6 +5,9 @@ import numpy as np
 from components import Expression, homotopy, minimum, where
 from components.library.splines import piecewise
 
+# To a reverse flow, a compressor is a resistance of this many heads at its last flow.
+_REVERSE_HEADS = 4
+
 
 class HeadCurve:
     """A cubic spline through the points. A position is a flow over the last point's flow."""
@@ -23,8 +26,7 @@ class HeadCurve:
         return self._spline(positions)
 
     def head(self, position: Expression) -> Expression:
-        # To a reverse flow, a compressor is a strong resistance.
-        reverse = 4 * float(self._heads.max()) * minimum(position, 0) ** 2
+        reverse = _REVERSE_HEADS * float(self._heads.max()) * minimum(position, 0) ** 2
         top = float(self._spline(self.peak))
         head = piecewise(self._spline, position) + reverse
         return homotopy(head, where(position < self.peak, top * (1 + self.peak - position), head))

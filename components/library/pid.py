@@ -24,6 +24,10 @@ from components import (
 )
 from components.library.signal_blocks import Minimum
 
+# Shares of the output: differences below the first two are rounding, and it counts as the third
+# at least. The search starts the last inside the limits.
+_OVERRIDDEN, _AT_LIMIT, _LEAST_OUTPUT, _INSIDE = 1e-7, 1e-9, 1e-2, 0.02
+
 
 def _start(part: "PID") -> float:
     """Inside its limits, where the search for the steady state can feel the error."""
@@ -33,7 +37,7 @@ def _start(part: "PID") -> float:
         return start or 0.0
     if start is None:
         return (low + high) / 2
-    margin = 0 if low < start < high else (high - low) / 50
+    margin = 0 if low < start < high else (high - low) * _INSIDE
     return min(max(start, low + margin), high - margin)
 
 
@@ -162,7 +166,7 @@ class PID(Block):
     def modes(self) -> Cautions:
         return {
             "is not selected": abs(self.output - self._in_effect)
-            > 1e-7 * maximum(abs(self.output), 1e-2),
+            > _OVERRIDDEN * maximum(abs(self.output), _LEAST_OUTPUT),
             "is at its lower limit": self.unlimited < self.output,
             "is at its upper limit": self.unlimited > self.output,
             "is active": True,
@@ -171,7 +175,7 @@ class PID(Block):
     def cautions(self, gas: Gas) -> Cautions:
         is_overridden = self.modes()["is not selected"]
         excess = during_run(0, self.unlimited - self.output) * (is_overridden < 1)
-        size = 1e-9 * maximum(abs(self.output), 1)
+        size = _AT_LIMIT * maximum(abs(self.output), 1)
         advice = (
             "so it cannot reach its set point. Change that or the limit, or give it normally = "
         )

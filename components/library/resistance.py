@@ -2,24 +2,14 @@
 
 import math
 
-from components import (
-    Cautions,
-    Component,
-    Equations,
-    Gas,
-    Parameter,
-    Plausible,
-    Port,
-    maximum,
-    sqrt,
-    where,
-)
+from components import Cautions, Equations, Gas, Parameter, Plausible, maximum, sqrt, where
+from components.library.flow_laws import Throttle
 
 # Below this share of the pressure, the square law turns into a straight line.
 _LINEAR_DROP = 1e-9
 
 
-class Resistance(Component):
+class Resistance(Throttle):
     """A loss that goes with the flow squared over the upstream density. Give `loss_coefficient`
     with `diameter`, or one rated point. It does not choke: use an Orifice for large drops."""
 
@@ -52,8 +42,6 @@ class Resistance(Component):
         above=0,
         plausible=Plausible.PRESSURE,
     )
-    inlet = Port()
-    outlet = Port()
 
     def check(self) -> None:
         self.require_one_of("loss_coefficient", "rated_drop")

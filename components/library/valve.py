@@ -30,6 +30,8 @@ from components.library.splines import piecewise
 _SEAT = 0.05
 # IEC 60534-2-1's N2 and N5, for Kv and a diameter in metres.
 _N2, _N5 = 1.6e9, 1.8e9
+# The largest drop, in Pa, and the lag of a stem that has only a stroke time, as a share of that.
+_BURSTING, _LAG_OF_STROKE = 1.5e8, 0.01
 
 
 class Trim(Choice):
@@ -104,7 +106,7 @@ class Valve(Rated):
     def cautions(self, gas: Gas) -> Cautions:
         found = {
             "it holds over 1,500 bar, since gas is forced against it while it is shut. "
-            "Stop that flow, or give it a way out.": abs(self.inlet.p - self.outlet.p) > 1.5e8
+            "Stop that flow, or give it a way out.": abs(self.inlet.p - self.outlet.p) > _BURSTING
         }
         if self.stroke_time is not None:
             is_hurried = abs(self.opening - self.position) * self.stroke_time > self._lag
@@ -116,7 +118,7 @@ class Valve(Rated):
     def _lag(self) -> Scalar:
         if self.stroke_time is None:
             return self.lag
-        return where(self.lag > 0, self.lag, self.stroke_time / 100)
+        return where(self.lag > 0, self.lag, self.stroke_time * _LAG_OF_STROKE)
 
     @property
     def is_shut(self) -> bool:

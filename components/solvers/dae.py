@@ -8,7 +8,6 @@ from scipy.sparse import csc_matrix, diags_array
 from scipy.sparse.linalg import splu
 
 from components.core.arrays import Array, Indices, row_maxima
-from components.core.ports import IN_MOTION
 from components.equations.motion import Motion
 from components.equations.system import Point
 from components.layout.interface import Interface
@@ -22,9 +21,9 @@ class Dae:
     x holds the states. w has, in its own order, each state's rate and each other unknown.
     """
 
-    def __init__(self, point: Point, interface: Interface, spools: bool) -> None:
+    def __init__(self, point: Point, interface: Interface, as_first_released: bool) -> None:
         layout, self.origin = point.system.layout, point.unknowns
-        parameters, motion = point.parameters(IN_MOTION), Motion(point, interface, spools=spools)
+        motion = Motion(point, interface, as_first_released=as_first_released)
         by_value, by_rate, _ = motion.jacobians
         self.is_state, self.states = motion.is_state, motion.states
         self.is_holdup, self.scale = motion.is_holdup, motion.scale
@@ -41,7 +40,7 @@ class Dae:
         filling = motion.capacities * rates[: layout.node_count]
         pieces = [casadi.mtimes(casadi.DM(csc_matrix(layout.balances)), values) + filling + barrier]
         for cells, settings, numbers in zip(
-            layout.groups, parameters, interface.input_numbers(layout), strict=True
+            layout.groups, motion.parameters, interface.input_numbers(layout), strict=True
         ):
             trace, count, slots = cells.trace, len(cells.parts), cells.unknowns.ravel().tolist()
             moved = casadi.vertcat(0, u)[(numbers.ravel() + 1).tolist(), 0] + settings.ravel()

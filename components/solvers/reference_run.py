@@ -27,10 +27,15 @@ _SETTLING = 1.0
 
 class Reference:
     def __init__(
-        self, point: Point, interface: Interface, model: LinearModel, tolerance: float, spools: bool
+        self,
+        point: Point,
+        interface: Interface,
+        model: LinearModel,
+        tolerance: float,
+        as_first_released: bool,
     ) -> None:
         self._point, self._interface, self._model = point, interface, model
-        self._tolerance, self._dae = tolerance, Dae(point, interface, spools)
+        self._tolerance, self._dae = tolerance, Dae(point, interface, as_first_released)
         self._implicit = ImplicitStep(self._dae)
         self._solvers: dict[float, Idas] = {}
 

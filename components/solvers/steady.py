@@ -43,9 +43,13 @@ def _start(equations: SteadyEquations) -> Array | None:
     """Temperatures and controllers hinge on the flows, so those are found first."""
     if not (equations.layout.thermal or equations.layout.sources):
         return None
-    bare = SteadyEquations(equations.system.bare())
-    found, _ = _search(bare, None, "The flows alone", _FOR_A_START)
-    return from_bare(equations, bare, found.x) if found else None
+    system = equations.system
+    for opened in (False, True) if system.layout.sources else (False,):
+        bare = SteadyEquations(system.bare(opened=opened))
+        subject = "The flows alone" + opened * ", with the controlled valves open"
+        if found := _search(bare, None, subject, _FOR_A_START)[0]:
+            return from_bare(equations, bare, found.x)
+    return None
 
 
 def _search(

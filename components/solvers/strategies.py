@@ -40,9 +40,8 @@ def by_newton(equations: SteadyEquations, start: Array | None) -> Outcome:
 
 def by_moving_set_points(equations: SteadyEquations, start: Array | None) -> Outcome:
     """Lead each set point from where the plant is, whatever its controller's sign or tuning."""
-    if start is None:
-        return Outcome(at_rest(equations), False, 0)
     softened = equations.eased(AT_REST._replace(simplified=_SLIGHTLY))
+    start = at_rest(equations) if start is None else start
     errors = softened.residual(start)
     reached = follow(
         lambda x, place, goal: softened.shifted((1 - goal) * errors),

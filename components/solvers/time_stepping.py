@@ -43,8 +43,10 @@ class Simulator:
                 "model there."
             )
 
-    def reference(self, *, spools: bool = True) -> Reference:
-        return Reference(self._point, self._interface, self.model, self._tolerance, spools)
+    def reference(self, *, as_first_released: bool = False) -> Reference:
+        return Reference(
+            self._point, self._interface, self.model, self._tolerance, as_first_released
+        )
 
     def run(
         self, time: ArrayLike, inputs: Inputs, *, ramp: bool, from_rest: bool = False

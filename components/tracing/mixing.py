@@ -89,13 +89,16 @@ def junction_trace(ports: int, vessels: int) -> Trace:
     ]
     rates = casadi.SX.sym("rate", len(slots))
     alias_count, running = len(slots) - 2 * ports, regularization.running
-    mixing, memory = {}, {}
+    mixing, memory, mass = {}, {}, regularization.junction_mass
     for at, (h, last) in enumerate(zip(symbols["h_in"], symbols["h_last"], strict=True)):
         # In a run, a port to which nothing is sent keeps the gas that it last got.
-        mix = (carried[at] + STILL_FLOW * last) / (totals[at] + STILL_FLOW)
+        lack = maximum(STILL_FLOW - totals[at], 0)
+        mix = (carried[at] + lack * last) / (totals[at] + lack)
         rate, last_rate = (running * Expression(rates[alias_count + at + n]) for n in (0, ports))
         balance = where(running, h - mix, totals[at] * h - carried[at])
-        mixing[f"mixing {at}"] = _MIXING_TIME * rate + balance
+        mixing[f"mixing {at}"] = (
+            where(mass, mass / (totals[at] + lack), _MIXING_TIME) * rate + balance
+        )
         memory[f"memory {at}"] = _MEMORY_TIME * last_rate + last - h
     equations = mixing | memory
     x = column([symbol.sx for group in symbols.values() for symbol in group])

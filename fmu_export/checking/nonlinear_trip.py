@@ -113,11 +113,10 @@ def _errors(
     runner: Simulator,
     changes: Mapping[str, float],
 ) -> dict[str, float]:
-    # The first nonlinear FMUs gave no gas to their spools, and so lack those states.
     model, reference, signals = runner.model, runner.reference(), realization(runner.model)
-    pressures = [name for name in reference.resting_states() if name.endswith(".p")]
-    if any(f"state({name})" not in fmu.variables for name in pressures):
-        reference = runner.reference(spools=False)
+    # The first nonlinear FMUs had no states for spools, or for what junctions remember.
+    if any(f"state({name})" not in fmu.variables for name in reference.resting_states()):
+        reference = runner.reference(as_first_released=True)
     # A parameter shows in the start and in the rates, so a few short steps do for it.
     shares = _STEP_SHARES[:2] if changes else _STEP_SHARES
     time = np.cumsum([0, *shares]) * _duration(model)
