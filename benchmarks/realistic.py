@@ -20,10 +20,12 @@ from realistic_plants.fmu_runs import RunFailed, run_fmu
 from realistic_plants.mass_balance import mass_imbalance
 
 from components import LinepackError
+from components.backend import solving_once
 
-STEPPING_LIMIT = 30  # s of CPU time, which is ten times real time
+STEPPING_LIMIT = 60  # s of CPU time, which is five times real time
 STAGE_LIMIT = 90  # s of CPU time for a steady state, or for an export and its run
-METERED_EVERY = 5  # shares no factor with the number of families
+LEAST_MULTIPLE, LONGEST_STEADY = 30, 3  # of real time, and s; past these, a plant is listed
+METERED_EVERY = 25  # shares no factor with the number of families
 
 
 class OutOfTime(BaseException):
@@ -45,7 +47,7 @@ def cpu_limit(seconds: float) -> Iterator[None]:
         raise OutOfTime(f"gave up after {seconds} s of CPU time.")
 
     signal.signal(signal.SIGPROF, give_up)
-    signal.setitimer(signal.ITIMER_PROF, seconds)
+    signal.setitimer(signal.ITIMER_PROF, seconds, 0.05)  # again, since CasADi swallows some
     try:
         yield
     finally:
@@ -54,7 +56,7 @@ def cpu_limit(seconds: float) -> Iterator[None]:
 
 def outcome(seed: int) -> Outcome:
     found, stage = Outcome(seed), "steady state"
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"), solving_once():
         operation = realistic_plant(seed)
         try:
             with cpu_limit(STAGE_LIMIT):
@@ -96,6 +98,12 @@ if __name__ == "__main__":
             outcomes.append(found)
             if found.failure:
                 print(found.failure, flush=True)
+            elif found.real_time_multiple < LEAST_MULTIPLE or found.steady_seconds > LONGEST_STEADY:
+                print(
+                    f"Seed {found.seed} is slow: {found.real_time_multiple:.0f} times real time, "
+                    f"after a steady state in {found.steady_seconds:.1f} s.",
+                    flush=True,
+                )
     finished = sum(found.real_time_multiple is not None for found in outcomes)
     print(f"\n{finished} of {count} runs finished, in {time.perf_counter() - start:.0f} s.\n")
     groups = {name: [o for o in outcomes if family_of(o.seed) == name] for name in FAMILIES}

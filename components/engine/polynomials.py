@@ -35,7 +35,7 @@ def derivative(graph: Graph, polynomial: Polynomial) -> int:
 
 
 def with_derivatives_collected(graph: Graph, roots: Sequence[int]) -> list[int]:
-    """CasADi's `der` differentiates Horner's rule step by step, which takes thrice the work."""
+    """CasADi's `der` differentiates Horner's rule step by step, in terms that nothing shares."""
     polynomials = find_polynomials(graph, roots)
     shortcuts = {node: (p.variable, p.factor) for node, p in polynomials.items()}
     needed = [node for node in graph.reached(roots, shortcuts) if node in polynomials]

@@ -41,6 +41,5 @@ class Cooler(Component):
             return self.outlet_temperature
         cp = gas.heat_capacity(self.inlet.p, (temperature + cooled) / 2)
         transfer_units = self.conductance / (cp * (self.inlet.entering + self.inlet.leaving))
-        return self.coolant_temperature + (temperature - self.coolant_temperature) * exp(
-            -transfer_units
-        )
+        approach = (temperature - self.coolant_temperature) * exp(-transfer_units)
+        return self.coolant_temperature + approach

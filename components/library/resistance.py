@@ -53,11 +53,8 @@ class Resistance(Throttle):
         if self.rated_drop is None:
             factor = self.loss_coefficient / (2 * (math.pi / 4 * self.diameter**2) ** 2)
         else:
-            factor = (
-                self.rated_drop
-                * gas.density(self.rated_pressure, gas.temperature)
-                / self.rated_flow**2
-            )
+            rated_density = gas.density(self.rated_pressure, gas.temperature)
+            factor = self.rated_drop * rated_density / self.rated_flow**2
         upstream = maximum(inlet.p, outlet.p)
         density = gas.density(upstream, where(inlet.q >= 0, inlet.T_in, outlet.T_in))
         speed = sqrt(inlet.q**2 + _LINEAR_DROP * upstream * density / factor)

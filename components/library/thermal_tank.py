@@ -58,14 +58,9 @@ class ThermalTank(Component):
         wall = {}
         if self.wall_area is not None:
             heating = self._inner_transfer(gas) * self.wall_area * (self.wall_temperature - T)
-            outside = (
-                self.outer_heat_transfer
-                * self.wall_area
-                * (self.ambient_temperature - self.wall_temperature)
-            )
-            wall = {
-                "wall": self.wall_heat_capacity * der(self.wall_temperature) == outside - heating
-            }
+            outer = self.outer_heat_transfer * self.wall_area
+            warming = outer * (self.ambient_temperature - self.wall_temperature) - heating
+            wall = {"wall": self.wall_heat_capacity * der(self.wall_temperature) == warming}
         return wall | {
             "mass": der(mass) == port.inflow,
             "energy": mass * der(h) - self.volume * der(port.p)

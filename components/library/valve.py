@@ -78,20 +78,15 @@ class Valve(Rated):
         self.require_together("diameter", "inlet_diameter")
         if self.diameter or self.outlet_diameter:
             self.require_one_of("diameter", "piping_factor")
-            self.require_together(
-                "diameter", "outlet_diameter" if self.outlet_diameter else "diameter"
-            )
-            if self.diameter > min(
-                self.inlet_diameter, self.outlet_diameter or self.inlet_diameter
-            ):
+            if self.outlet_diameter:
+                self.require_together("diameter", "outlet_diameter")
+            if self.diameter > min(self.inlet_diameter, self.outlet_diameter or self.diameter):
                 raise LinepackError("its diameter is more than its pipe's. Check their units.")
 
     def equations(self, gas: Gas) -> Equations:
         # A solver may take the stem a hair past its seat.
-        share = maximum(
-            self.leakage + (1 - self.leakage) * self._characteristic(), self.leakage / 2
-        )
-        Kv, state = share * full_Kv(self), upstream(self, gas)
+        share = self.leakage + (1 - self.leakage) * self._characteristic()
+        Kv, state = maximum(share, self.leakage / 2) * full_Kv(self), upstream(self, gas)
         Fp, xT = self._with_reducers(Kv, state.drop >= 0)
         travel = self.opening - self.position
         if self.stroke_time is not None:

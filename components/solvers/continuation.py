@@ -22,14 +22,20 @@ class Reached(NamedTuple):
     iterations: int
 
 
-def follow(path: Path, x: Array, first_step: float, least_step: float) -> Reached:
+def follow(
+    path: Path,
+    x: Array,
+    first_step: float,
+    least_step: float,
+    is_sound: Callable[[SteadyEquations, Array], bool] = lambda *_: True,
+) -> Reached:
     """Steps grow while Newton's method finds them easy, and shrink where it fails."""
     place, step, iterations = 0.0, first_step, 0
     while place < 1 and step >= least_step and iterations < _MOST_ITERATIONS_IN_ALL:
         goal = min(1.0, place + step)
-        attempt = newton(path(x, place, goal), x, _TOLERANCE, _MOST_ITERATIONS, _REACH)
+        attempt = newton(problem := path(x, place, goal), x, _TOLERANCE, _MOST_ITERATIONS, _REACH)
         iterations += attempt.iterations
-        if attempt.converged:
+        if attempt.converged and is_sound(problem, attempt.x):
             x, place = attempt.x, goal
             step *= _GROWTH if attempt.iterations <= _EASY_ITERATIONS else 1
         else:

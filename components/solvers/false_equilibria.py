@@ -26,12 +26,17 @@ def flaws(equations: SteadyEquations, x: Array) -> list[str]:
             warns = cells.trace.cautions(local, cells.parameters).any(axis=1)
             surging = cells.parts[warns & (local[:, cells.trace.slot_of["surge_margin"]] < 0)]
             found += [f"{layout.wiring.paths[part]} is in surge" for part in surging]
-    # A loop that is badly tuned still has its operating point, at which to tune it better.
+    return found + ["it is unstable"] * is_unstable(equations, x)
+
+
+def is_unstable(equations: SteadyEquations, x: Array) -> bool:
+    """A plant with loops does not count, since one that is badly tuned is to be tuned there."""
+    layout = equations.layout
     has_equipment = any(len(c.trace.ports) > 1 and not c.trace.is_conduit for c in layout.groups)
     if has_equipment and not layout.sources and equations.size <= _MOST_UNKNOWNS_FOR_STABILITY:
         with suppress(RuntimeError):
-            found += ["it is unstable"] * runs_away(equations.jacobian(x), equations.inertia(x), 2)
-    return found
+            return runs_away(equations.jacobian(x), equations.inertia(x), samples=2)
+    return False
 
 
 def check_equilibrium(system: System, unknowns: Array) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from components.core.arrays import Array
 from components.core.ports import AT_REST, IN_MOTION, STILL_FLOW, Regularization
 from components.solvers.continuation import Reached, follow
+from components.solvers.false_equilibria import is_unstable
 from components.solvers.newton import newton
 from components.solvers.starting_points import at_rest, linear_guess
 from components.solvers.steady_equations import SteadyEquations, Tie
@@ -72,7 +73,12 @@ def by_running(equations: SteadyEquations, start: Array | None) -> Outcome:
         tie = Tie(x, equations.inertia(x) / (_FIRST_TIME * (after - before)))
         return equations.eased(_simplified(1 / after), tie=tie)
 
-    return _finished(equations, follow(path, at_rest(equations), 1 / _DECADES, _LEAST_STEP))
+    def is_sound(step: SteadyEquations, x: Array) -> bool:
+        """A step that outlasts an unstable pole is drawn towards the state that it should leave."""
+        return not is_unstable(step, x)
+
+    reached = follow(path, at_rest(equations), 1 / _DECADES, _LEAST_STEP, is_sound)
+    return _finished(equations, reached)
 
 
 def by_raising_demands(equations: SteadyEquations, start: Array | None) -> Outcome:

@@ -1,0 +1,32 @@
+"""Realistic plants through their operations, in the exported FMU.
+
+benchmarks/operations.py and benchmarks/realistic.py run all of them.
+"""
+
+import pytest
+from realistic_plants import load_operation, realistic_plant
+from realistic_plants.fmu_runs import run_fmu
+from realistic_plants.mass_balance import mass_imbalance
+from realistic_plants.references import by_idas, each_second, largest_gap
+from support import shared
+
+from fmu_export import export, verify
+
+pytestmark = pytest.mark.filterwarnings("ignore::components.LinepackWarning")
+
+
+# Each of these once had no steady state, or stopped.
+@pytest.mark.parametrize("name", ["000", "005", "010", "018", "033", "053"])
+def test_a_plant_verifies_both_ways_and_follows_idas_through_its_table(tmp_path, name):
+    operation = load_operation(shared(f"plants/operations/{name}.toml"))
+    for model in (operation.network.linearize(), operation.network):
+        assert verify(export(model, tmp_path / "m.fmu"), model).passed
+    expected = by_idas(operation)
+    for step in (1.0, 0.1):
+        assert largest_gap(each_second(run_fmu(operation, step)), expected) < 2e-3
+
+
+# 9, 125 and 165 start compressors from rest or trip them, and 42 and 104 have valves in a row.
+@pytest.mark.parametrize("seed", [0, 7, 9, 42, 104, 125, 165])
+def test_a_drawn_plant_finishes_and_conserves_mass(seed):
+    assert mass_imbalance(realistic_plant(seed)) < 1e-5
