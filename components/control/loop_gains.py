@@ -4,11 +4,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array, eye_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import splu
 
-from components.core.arrays import Array
+from components.core.arrays import Array, Indices
 from components.core.errors import LinepackError
 from components.core.ports import AT_REST
 from components.equations.system import Point
@@ -102,6 +101,14 @@ def runs_away(by_value: csr_array, by_rate: csr_array, samples: int = 25) -> boo
         factors = splu((by_value + s * by_rate).tocsc())
         # A permutation is odd if its size less its number of cycles is.
         orders = (factors.perm_r, factors.perm_c)
-        cycles = [connected_components(csr_array(eye_array(len(o)))[o])[0] for o in orders]
-        signs.add((int((factors.U.diagonal() < 0).sum()) + sum(cycles)) % 2)
+        signs.add((int((factors.U.diagonal() < 0).sum()) + sum(map(_cycles, orders))) % 2)
     return len(signs) > 1
+
+
+def _cycles(permutation: Indices) -> int:
+    following, count = dict(enumerate(permutation.tolist())), 0
+    while following:
+        at, count = following.popitem()[1], count + 1
+        while at in following:
+            at = following.pop(at)
+    return count

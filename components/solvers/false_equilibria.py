@@ -10,6 +10,7 @@ from components.core.errors import LinepackError, listing
 from components.equations.sections import blocked_in
 from components.equations.system import System
 from components.solvers.steady_equations import SteadyEquations
+from components.tracing.tracer import is_of_the_library
 
 _HIGHEST_PRESSURE = 1e9
 _HIGHEST_TEMPERATURE = 5e3
@@ -32,8 +33,10 @@ def flaws(equations: SteadyEquations, x: Array) -> list[str]:
 def is_unstable(equations: SteadyEquations, x: Array) -> bool:
     """A plant with loops does not count, since one that is badly tuned is to be tuned there."""
     layout = equations.layout
-    has_equipment = any(len(c.trace.ports) > 1 and not c.trace.is_conduit for c in layout.groups)
-    if has_equipment and not layout.sources and equations.size <= _MOST_UNKNOWNS_FOR_STABILITY:
+    # Of the library's parts, only a machine's curve can rise with the flow.
+    parts = (layout.wiring.parts[alike[0]] for alike in layout.wiring.variants.values())
+    may_be = any("curve" in part.given or not is_of_the_library(part) for part in parts)
+    if may_be and not layout.sources and equations.size <= _MOST_UNKNOWNS_FOR_STABILITY:
         with suppress(RuntimeError):
             return runs_away(equations.jacobian(x), equations.inertia(x), samples=2)
     return False

@@ -99,8 +99,8 @@ class SteadyEquations:
         for group in self.groups:
             trace = group.cells.trace
             if trace.ports or trace.is_junction:
-                is_state = np.isin(group.form.kept, list(pressure_roles(trace).states))
-                self._is_derived[group.rows[:, ~is_state[trace.alias_count :]]] = True
+                states, own = pressure_roles(trace).states, group.form.kept[trace.alias_count :]
+                self._is_derived[group.rows[:, [at not in states for at in own]]] = True
         self._is_derived &= ~self.is_flow
         self.is_free_node = np.arange(self.size) < layout.node_count
         self.is_free_node[[*system.levels, *np.flatnonzero(layout.causality.imposed)]] = False

@@ -110,7 +110,7 @@ class _Tracer:
             at for at, s in enumerate(self.slots) if s.name in mentioned or s.name not in optional
         ]
         _check(residuals, written.numel(), len(kept) - len(self.aliases))
-        if not _is_of_the_library(sample):
+        if not is_of_the_library(sample):
             _refuse_nan(residuals)
         return Trace(
             [self.slots[at] for at in kept],
@@ -252,7 +252,7 @@ def _check(residuals: Mapping[str, casadi.SX], written: int, unknowns: int) -> N
         )
 
 
-def _is_of_the_library(part: Component) -> bool:
+def is_of_the_library(part: Component) -> bool:
     return type(part).__module__.startswith("components.library.")
 
 
@@ -290,7 +290,7 @@ def trace_variant(
                 for p in alike.values()
             ]
     # A user's equations may read globals that change, so only the library's are kept.
-    if _is_of_the_library(first):
+    if is_of_the_library(first):
         if len(_library_traces) >= _MOST_TRACES_KEPT:
             _library_traces.clear()
         _library_traces[key] = trace
