@@ -38,6 +38,10 @@ if TYPE_CHECKING:
     from components.engine.settings import nearby as nearby
     from components.engine.tapes import section as section
     from components.equations.building import build_system as build_system
+    from components.equations.settings_record import (
+        differing as differing,
+        settings_record as settings_record,
+    )
     from components.formats.matrix_files import model_suffix as model_suffix
     from components.formats.plant_editor import save_tuned_case as save_tuned_case
     from components.formats.plant_writer import plant_text as plant_text
@@ -54,10 +58,6 @@ if TYPE_CHECKING:
     from components.formats.toml_text import parse_toml as parse_toml
     from components.gases.coolprop import QUICK_START as QUICK_START
     from components.importing.import_network import inputs_beside as inputs_beside
-    from components.layout.settings_record import (
-        differing as differing,
-        settings_record as settings_record,
-    )
     from components.linear.excitation import Excitation as Excitation, excitations as excitations
     from components.linear.limits import (
         require_dense as require_dense,
@@ -81,6 +81,7 @@ if TYPE_CHECKING:
         compiled as compiled,
         simulator as simulator,
         solving_once as solving_once,
+        with_same_grids as with_same_grids,
     )
     from components.results.operating_point import inner_point as inner_point
     from components.results.point_tables import PointTables as PointTables

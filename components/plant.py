@@ -5,37 +5,43 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from components.control.deviations import with_blocks_pinned
 from components.control.loop_gains import wrong_signs
-from components.core.arrays import Array
 from components.core.errors import LinepackError, warn
 from components.core.garbage import not_collecting
-from components.equations.building import build_system, segment_loads
+from components.equations.building import build_system
 from components.equations.jacobians import jacobians_at
 from components.equations.system import Jacobians, Point, System
 from components.layout.controllers import idle_controllers
 from components.layout.interface import Interface
+from components.layout.sizing import Sizing
 from components.library.thermal_pipe import ThermalPipe
 from components.linear.accuracy import Accuracy, Origin
+from components.linear.limits import MOST_DENSE_STATES
 from components.linear.model import (
     LinearModel,
     Realization,
     provenance,
     realization,
+    run_response,
     with_provenance,
 )
+from components.linear.pace import Run
 from components.linear.trajectory import Inputs, Trajectory
-from components.network.description import Description, contents
+from components.network.description import Description, contents, in_hertz
 from components.network.editing import as_text, driven_inputs, with_changes, without_blocks
+from components.resolution.coarse_pipes import coarse_pipe_warnings
+from components.resolution.limits import Limits
+from components.resolution.passed_heat import PassedHeat
+from components.resolution.sizing import final_sizing, first_sizing, with_short_pipes_lumped
 from components.results.operating_point import OperatingPoint, public_point
 from components.solvers.linear_range import linear_run_warnings
 from components.solvers.linearization import linearize
-from components.solvers.segment_range import segment_accuracy
 from components.solvers.stated_point import stated_point
 from components.solvers.steady import solve_steady
 
@@ -60,7 +66,7 @@ class Network(Description):
     and each Demand's p. `nominal` states the point to linearise at. `levels` maps a port's
     name to its pressure, once for each part of the network that has no supply. `initial` maps
     a state's name to the value at which a nonlinear run starts. `cases` maps a name to changes
-    that `replace` takes.
+    that `replace` takes. `bandwidth`, such as "0.2 Hz", sizes every pipe that does not size itself.
     """
 
     def steady_state(self) -> OperatingPoint:
@@ -124,7 +130,20 @@ class Network(Description):
 
         `tolerance` is the solver's error in one of its steps, relative to how far the inputs move.
         """
-        return simulator(self, tolerance).run(time, inputs, ramp=ramp)
+        point = _with_warnings_given(find_point(self, names=(None, None)))
+        heat, shown = PassedHeat(point), list(point.system.interface().outputs)
+        watched = list(dict.fromkeys([*shown, *heat.signals]))
+        runner = _simulator(point, point.system.interface(outputs=watched), tolerance)
+        time, u, y = runner.response(time, inputs, ramp=ramp)
+        model, count = runner.model, len(shown)
+        signals = realization(model).inputs, realization(model).outputs[:count]
+        run = Run(time, signals[0], u - model.u0, signals[1], (y - model.y0)[:, :count])
+        for message in (
+            *coarse_pipe_warnings(Limits(point), run),
+            *heat.warnings(time, y[:, [watched.index(name) for name in heat.signals]]),
+        ):
+            warn(message)
+        return Trajectory(time, signals[0], u, signals[1], y[:, :count])
 
     def stepper(self, *, parameters: Sequence[str] = (), tolerance: float = 1e-6) -> "Stepper":
         """The nonlinear plant, to be stepped by your own loop. It is the nonlinear FMU's engine.
@@ -153,6 +172,13 @@ def compiled(
     return Program(point, interface, model, settings, in_plant_units=in_plant_units)
 
 
+def with_same_grids(network: Network, changes: Mapping[str, object]) -> Network:
+    """As `replace`, but no pipe is sized again, as in an FMU whose parameters are changed."""
+    changed = network.replace(changes)
+    contents(changed).sizing = find_point(network).system.layout.sizing
+    return changed
+
+
 @contextmanager
 def solving_once() -> Iterator[None]:
     """For work that asks for one plant's point many times, and changes only its signals."""
@@ -176,8 +202,10 @@ def find_point(
         return replace(
             point, system=replace(point.system, inputs=network.inputs, outputs=network.outputs)
         )
-    system = build_system(network, solve=solve)
-    if names:
+    bandwidth, kept = in_hertz(network.bandwidth), cast(Sizing | None, contents(network).sizing)
+    first = kept or first_sizing(contents(network).wiring, bandwidth)
+    system = build_system(network, solve=solve, sizing=first)
+    if names and not first.refinements:  # whose inner signals are not known yet
         own = (network.inputs, network.outputs)
         system.interface(
             *(
@@ -186,10 +214,13 @@ def find_point(
             )
         )
     point = _point_of(system, contents(network).unknowns)
-    if loads := segment_loads(point):
-        # Pipes that size their own segments do so again, now that their flows are known.
-        system = build_system(network, solve=solve, loads=loads)
-        point = _point_of(system, contents(network).unknowns)
+    if not kept and (sizing := final_sizing(point, bandwidth)):
+        system = build_system(network, solve=solve, sizing=sizing)
+        point = _point_of(system, contents(network).unknowns, point)
+    point = with_short_pipes_lumped(point)
+    point = replace(
+        point, notes=(*point.notes, *idle_controllers(system.layout), *wrong_signs(point))
+    )
     if known is not None:
         known[:] = [(key, point)]
     return point
@@ -229,31 +260,34 @@ class _PlantOrigin(Origin):
 
     def __init__(self, point: Point, interface: Interface, signals: Realization) -> None:
         self._point, self._interface, self._signals = point, interface, signals
+        self._limits = Limits(point)
 
     def accuracy(self) -> Accuracy | None:
-        return self._segments
+        return self._limits.accuracy
 
-    def run_warnings(
-        self, time: Array, u: Array, y: Array, *, ramp: bool, steady_start: bool
-    ) -> list[str]:
-        inputs, outputs = (
-            np.array([signal.nominal for signal in role])
-            for role in (self._signals.inputs, self._signals.outputs)
-        )
+    def run_warnings(self, run: Run, *, ramp: bool) -> list[str]:
+        warnings = coarse_pipe_warnings(self._limits, run)
         with np.errstate(all="ignore"):
-            return linear_run_warnings(
-                self._point,
-                self._interface,
-                self._jacobians,
-                (inputs, outputs),
-                (time, u, y),
-                ramp=ramp,
-                steady_start=steady_start,
-            )
+            if self._heat_model and run.u.any():
+                passed = run_response(
+                    self._heat_model, run.time, run.u, ramp, not run.starts_at_rest
+                )
+                warnings += self._heat.warnings(
+                    run.time, passed + self._heat_model.y0, starts_at_rest=run.starts_at_rest
+                )
+            linear = linear_run_warnings(self._point, self._interface, self._jacobians, run, ramp)
+        return linear + warnings
 
     @cached_property
-    def _segments(self) -> Accuracy | None:
-        return segment_accuracy(self._point)
+    def _heat(self) -> PassedHeat:
+        return PassedHeat(self._point)
+
+    @cached_property
+    def _heat_model(self) -> LinearModel | None:
+        if not self._heat.signals or len(self._signals.states) > MOST_DENSE_STATES:
+            return None
+        inputs = list(self._interface.inputs)
+        return linearize(self._point, self._point.system.interface(inputs, self._heat.signals))
 
     @cached_property
     def _jacobians(self) -> Jacobians:
@@ -261,10 +295,13 @@ class _PlantOrigin(Origin):
 
 
 def simulator(network: Description, tolerance: float = TOLERANCE) -> "Simulator":
+    point = _with_warnings_given(find_point(network, names=(None, None)))
+    return _simulator(point, point.system.interface(), tolerance)
+
+
+def _simulator(point: Point, interface: Interface, tolerance: float) -> "Simulator":
     from components.solvers.time_stepping import Simulator
 
-    point = _with_warnings_given(find_point(network, names=(None, None)))
-    interface = point.system.interface()
     return Simulator(point, interface, linearize(point, interface), _checked_tolerance(tolerance))
 
 
@@ -274,12 +311,9 @@ def _checked_tolerance(tolerance: float) -> float:
     return tolerance
 
 
-def _point_of(system: System, known: Mapping[str, float]) -> Point:
-    point = stated_point(system) if system.stated else solve_steady(system, known)
-    point = with_blocks_pinned(point)
-    return replace(
-        point, notes=(*point.notes, *idle_controllers(system.layout), *wrong_signs(point))
-    )
+def _point_of(system: System, known: Mapping[str, float], coarse: Point | None = None) -> Point:
+    point = stated_point(system) if system.stated else solve_steady(system, known, coarse)
+    return with_blocks_pinned(point)
 
 
 def _with_warnings_given(point: Point) -> Point:

@@ -19,6 +19,7 @@ from components.equations.jacobians import jacobians_at
 from components.equations.system import Point
 from components.layout.controllers import Controller, controllers
 from components.library.transmitter import Transmitter
+from components.linear.pace import in_round_hertz
 from components.network.description import contents
 from components.plant import Network, find_point, linear_model
 from components.results.point_tables import PointTables
@@ -110,9 +111,9 @@ def loop_margins(network: Network) -> Loops:
         setters = [loop.crossover, loop.phase_crossover if loop.gain_margin < 20 else math.nan]
         if accuracy and (above := [w for w in setters if w > accuracy.frequency]):
             warn(
-                f"{name}: a margin is read at {max(above):.2g} rad/s, but the segments of "
-                f"{accuracy.pipe} are accurate only up to {accuracy.frequency:.2g} rad/s. Give "
-                "that pipe a bandwidth or more segments."
+                f"{name}: a margin is read at {max(above):.2g} rad/s, but {accuracy.pipe} is "
+                f"accurate only up to {accuracy.frequency:.2g} rad/s. Raise the bandwidth, or give "
+                f'that pipe scheme = "spectral" and bandwidth = "{in_round_hertz(max(above))[1]}".'
             )
     # Still gas has poles that rounding cannot tell from zero.
     is_stable = bool(poles.real.max(initial=-1) < 1e-12 * abs(poles).max(initial=0))

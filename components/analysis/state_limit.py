@@ -23,7 +23,8 @@ def within_state_limit(network: Description, purpose: str, instead: str = "") ->
     }
 
     def refusal(count: str) -> LinepackError:
-        remedy = f"{instead}, or {_fewer_states(pipes)}" if instead else _fewer_states(pipes)
+        fewer = _fewer_states(pipes, network.bandwidth is not None)
+        remedy = f"{instead}, or {fewer}" if instead else fewer
         return LinepackError(
             f"the model has {count} states, and the limit for {purpose} is {MOST_DENSE_STATES:,}. "
             f"{remedy[0].upper()}{remedy[1:]}."
@@ -38,7 +39,7 @@ def within_state_limit(network: Description, purpose: str, instead: str = "") ->
         raise refusal(f"{error.states:,}") from None
 
 
-def _fewer_states(pipes: dict[str, PipeBase]) -> str:
+def _fewer_states(pipes: dict[str, PipeBase], has_bandwidth: bool) -> str:
     divided = [name for name, pipe in pipes.items() if pipe.segments > 1]
     divided.sort(key=lambda name: -pipes[name].segments)
     counts = (f"{name} has {pipes[name].segments:,}" for name in divided[:_MOST_PIPES_NAMED])
@@ -47,6 +48,8 @@ def _fewer_states(pipes: dict[str, PipeBase]) -> str:
     if 2 * len(pipes) < MOST_DENSE_STATES:
         if divided:
             ways.append(f"use fewer segments ({listing(counts)})")
-        if adapting := [name for name, pipe in pipes.items() if pipe.adapts_segments]:
+        if adapting := [name for name, pipe in pipes.items() if pipe.bandwidth]:
             ways.append(f"lower the bandwidth of {listing(adapting, most=_MOST_PIPES_NAMED)}")
+        if has_bandwidth:
+            ways.append("lower the network's bandwidth")
     return ", or ".join(ways) or "model a smaller part of the plant"

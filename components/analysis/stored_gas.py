@@ -3,7 +3,8 @@
 import numpy as np
 
 from components.equations.system import Point
-from components.library.pipe_base import PipeBase, area, gas_density
+from components.library.elements import overlaps
+from components.library.pipe_base import PipeBase, area, gas_density, grid_of, numbered
 from components.library.tank import Tank
 from components.library.thermal_tank import ThermalTank
 from components.tracing.trace import SEGMENTS
@@ -27,16 +28,24 @@ def stored_gas(point: Point) -> dict[str, tuple[float, float]]:
 
 
 def _mean_density(point: Point, number: int, pipe: PipeBase) -> float:
-    layout = point.system.layout
+    layout, grid = point.system.layout, grid_of(pipe)
     group, first, count = layout.place[number].tolist()
     cells, rows = layout.groups[group], slice(first, first + count)
-    values = point.unknowns[cells.unknowns[rows]]
+    values, slot_of = point.unknowns[cells.unknowns[rows]], cells.trace.slot_of
     temperatures = np.full(count, getattr(pipe, "temperature", None) or layout.gas.temperature)
-    if "T" in cells.trace.slot_of:
-        temperatures = values[:, cells.trace.slot_of["T"]]
-    # The square of the pressure falls in a straight line along a segment.
-    inlet, outlet = values[:, 0], values[:, 1]
-    pressures = 2 / 3 * (inlet + outlet - inlet * outlet / (inlet + outlet))
+    if "T" in slot_of:
+        names = (numbered("T", at, grid.cells) for at in range(grid.cells))
+        temperatures = values[:, [slot_of[name] for name in names]].ravel()
+    if cells.trace.is_spectral:
+        pressures, shares = values[0, [0, *cells.trace.inner_slots("Pa"), 1]], grid.volumes
+        temperatures = (
+            overlaps(shares, grid.cell_widths) @ temperatures / np.maximum(shares, 1e-300)
+        )
+        pressures, temperatures, shares = (x[shares > 0] for x in (pressures, temperatures, shares))
+    else:
+        # The square of the pressure falls in a straight line along a segment.
+        inlet, outlet = values[:, 0], values[:, 1]
+        pressures = 2 / 3 * (inlet + outlet - inlet * outlet / (inlet + outlet))
+        shares = 1 / cells.parameters[rows, SEGMENTS]
     states = zip(pressures.tolist(), temperatures.tolist(), strict=True)
-    densities = np.array([gas_density(pipe, layout.gas, p, T) for p, T in states])
-    return float((densities / cells.parameters[rows, SEGMENTS]).sum())
+    return float(shares @ [gas_density(pipe, layout.gas, p, T) for p, T in states])

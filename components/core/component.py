@@ -207,6 +207,16 @@ def copy_with(part: Part, attributes: Mapping[str, object]) -> Part:
     return copy
 
 
+def with_class(
+    part: Component, kind: type[Component], choices: Mapping[str, str], numbers: Mapping[str, float]
+) -> Component:
+    """A quick copy as a subclass whose own parameters are `numbers`, with other `choices`."""
+    copy, (key, known) = object.__new__(kind), variant_of(part)
+    variant = Variant((kind, *key[1:], *choices.values()), (*known, *numbers.values()))
+    vars(copy).update(vars(part), **choices, **numbers, _variant=variant)
+    return copy
+
+
 def check_name(name: object) -> None:
     if not (
         isinstance(name, str)

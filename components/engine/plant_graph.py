@@ -222,8 +222,9 @@ class PlantGraph:
             for at in range(layout.node_count)
         ]
         for cells, group in zip(layout.groups, parameters, strict=True):
-            for slots, own in zip(cells.unknowns.tolist(), group, strict=True):
-                local = ([values[at] for at in slots], [rates[at] for at in slots])
+            places = (cells.unknowns.tolist(), layout.rate_of(cells.unknowns).tolist())
+            for slots, moving, own in zip(*places, group, strict=True):
+                local = ([values[at] for at in slots], [rates[at] for at in moving])
                 found += self.graph.paste(cells.trace.residual.function, *local, own)
         return found
 

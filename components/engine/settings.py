@@ -29,13 +29,13 @@ _STRUCTURAL = (
 def open_settings(network: Description, point: Point, names: Sequence[str]) -> dict[str, Setting]:
     if isinstance(names, str) or not all(isinstance(name, str) for name in names):
         raise LinepackError('give a list of parameters, like ["P1.diameter"].')
-    found, interface = {}, point.system.interface()
-    system = build_system(network, loads=point.system.layout.loads) if names else point.system
+    # It has no lumps, whose groups and unknowns come last.
+    system = build_system(network, sizing=point.system.layout.sizing) if names else point.system
+    point = Point(system, point.unknowns[: system.layout.size], point.solved)
+    found, interface = {}, system.interface()
     for name in dict.fromkeys(names):
         with located(f"the parameter {name}: "):
-            found[name] = _setting(
-                network, Point(system, point.unknowns, point.solved), interface, name
-            )
+            found[name] = _setting(network, point, interface, name)
     return found
 
 
@@ -80,7 +80,7 @@ def _setting(network: Description, point: Point, interface: Interface, name: str
 
     def system_at(number: float) -> System:
         changed = network.replace({name: as_text(number, unit)})
-        return build_system(changed, loads=layout.loads)
+        return build_system(changed, sizing=layout.sizing)
 
     def is_accepted(number: float) -> bool:
         """A block is checked against what it is wired to, and any other part by itself."""

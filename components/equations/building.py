@@ -1,28 +1,28 @@
 """From a described plant to its System."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
-from components.core.component import Conduit
 from components.core.errors import LinepackError, listing, located
 from components.core.units import ActualFlow, StandardFlow
-from components.equations.system import Point, Stated, System
+from components.equations.system import Stated, System
 from components.gases.gas import Gas
 from components.layout.controllers import check_controllers
 from components.layout.initial import initial_values
-from components.layout.layout import Layout, Load
+from components.layout.layout import Layout
 from components.layout.levels import level_nodes
 from components.layout.linking import link_wires
-from components.network.description import Description, contents
+from components.layout.sizing import Sizing
+from components.network.description import Description, contents, in_hertz
 from components.network.nominal import Nominal
 from components.network.wires import with_wired_blocks
 
 
 def build_system(
-    network: Description, *, solve: bool = False, loads: Mapping[int, Load] | None = None
+    network: Description, *, solve: bool = False, sizing: Sizing | None = None
 ) -> System:
-    """`solve` ignores a stated point. `loads` are those of the pipes that size their segments."""
+    """`solve` ignores a stated point. Without `sizing`, the pipes are as they were drawn."""
     gas, nominal = network.gas, network.nominal
     if not isinstance(gas, Gas) or not isinstance(nominal, Nominal | None):
         raise LinepackError("gas must be a Gas(...), and nominal a Nominal(...) or None.")
@@ -30,7 +30,8 @@ def build_system(
     boundaries = dict(zip("pq", stated, strict=True)) if stated else {}
     wiring = with_wired_blocks(contents(network).wiring.snapshot(), gas.gas_constant, boundaries)
     thermal = any(wiring.parts[parts[0]].is_thermal for parts in wiring.variants.values())
-    layout = Layout(wiring, gas, thermal, loads or {})
+    sizing = sizing or Sizing()
+    layout = Layout(sizing.applied_to(wiring), gas, thermal, sizing)
     link_wires(layout)
     check_controllers(layout)
     levels, notes = _levels(network, layout), _move_boundaries(layout, stated) if stated else ()
@@ -44,6 +45,8 @@ def build_system(
         dict(network.initial),
         notes,
         tuple(_written(network)),
+        wiring.parts,
+        in_hertz(network.bandwidth),
     )
 
 
@@ -65,21 +68,6 @@ def _stated(nominal: Nominal | None, gas: Gas) -> Stated | None:
     elif isinstance(flow, ActualFlow):
         flow *= gas.density(nominal.pressure, gas.temperature)
     return Stated(nominal.pressure, flow)
-
-
-def segment_loads(point: Point) -> dict[int, Load]:
-    """The pressure and the flow of each pipe that sizes its own segments."""
-    wiring = point.system.layout.wiring
-    return {
-        part: Load(
-            min(point[f"{path}.inlet.p"], point[f"{path}.outlet.p"]),
-            point[f"{path}.inlet.q"],
-            min(point[f"{path}.inlet.T"], point[f"{path}.outlet.T"]) if sample.is_thermal else None,
-        )
-        for parts in wiring.variants.values()
-        if isinstance(sample := wiring.parts[parts[0]], Conduit) and sample.adapts_segments
-        for part, path in ((part, wiring.paths[part]) for part in parts)
-    }
 
 
 def _levels(network: Description, layout: Layout) -> dict[int, float]:

@@ -24,7 +24,7 @@ def spool_capacities(layout: Layout, jacobians: Jacobians) -> Array:
         initial=_LARGEST_VOLUME / layout.gas.sound_speed_squared
     )
     is_state = np.bincount(jacobians.by_rate.indices, minlength=layout.size) > 0
-    return capacity * _needs_gas(layout, is_state[: layout.node_count])
+    return capacity * _needs_gas(layout, is_state[layout.rate_of(np.arange(layout.node_count))])
 
 
 def _stored_capacities(layout: Layout, jacobians: Jacobians) -> Array:
@@ -33,7 +33,7 @@ def _stored_capacities(layout: Layout, jacobians: Jacobians) -> Array:
     flow_terms = row_maxima(by_value)
     is_of_mass = (abs(by_value) @ ~layout.has_unit("kg/s") == 0) & (flow_terms > 0)
     weights = np.divide(1, flow_terms, out=np.zeros(layout.size), where=is_of_mass)
-    return (weights @ abs(by_rate))[: layout.node_count]
+    return (weights @ abs(by_rate))[layout.has_unit("Pa")]
 
 
 def _needs_gas(layout: Layout, is_state: Flags) -> Flags:

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from components.core.arrays import Array, Indices, assemble
 from components.core.block import Block
+from components.core.component import Component
 from components.core.display import DisplayUnit
 from components.core.errors import LinepackError, listing
 from components.core.ports import AT_REST, Regularization
@@ -56,6 +57,9 @@ class System:
     notes: tuple[str, ...] = ()
     written: tuple[tuple[str, object], ...] = ()
     """The SI unit and the user's text of each quantity that belongs to no part."""
+    drawn: Sequence[Component] = ()
+    """The parts before any pipe was sized."""
+    bandwidth: float | None = None
 
     @cached_property
     def signals(self) -> Signals:
@@ -94,7 +98,7 @@ class System:
             for key, parts in wiring.variants.items()
             if not isinstance(wiring.parts[parts[0]], Block)
         }
-        plant = Layout(wiring, layout.gas, False, layout.loads)
+        plant = Layout(wiring, layout.gas, False, layout.sizing)
         for part, name in layout.sources if opened else ():
             group, first, count = plant.place[part].tolist()
             trace = plant.groups[group].trace
@@ -156,6 +160,7 @@ class System:
 
     def residual(self, unknowns: Array, rates: Array, parameters: Sequence[Array]) -> Array:
         """It takes several cases as `raised` does."""
+        rates = rates[..., self.layout.rate_of(np.arange(self.layout.size))]
         own = (
             cells.trace.residual(_by_cell(unknowns, cells), _by_cell(rates, cells), values).reshape(
                 *unknowns.shape[:-1], -1
@@ -181,8 +186,9 @@ class System:
         ):
             kernel, local = cells.trace.jacobian, unknowns[cells.unknowns]
             inputs = numbers[:, list(cells.trace.inputs.values())]
+            rates = size + layout.rate_of(cells.unknowns)
             targets = np.hstack(
-                [cells.unknowns, size + cells.unknowns, np.where(inputs < 0, -1, 2 * size + inputs)]
+                [cells.unknowns, rates, np.where(inputs < 0, -1, 2 * size + inputs)]
             )
             values, columns = (
                 kernel(local, np.zeros_like(local), settings),

@@ -31,7 +31,7 @@ _SECTIONS = (
     "components",
     "cases",
 )
-_NETWORK_KEYS = ("name", "description", "connections", "wires", "inputs", "outputs")
+_NETWORK_KEYS = ("name", "description", "bandwidth", "connections", "wires", "inputs", "outputs")
 
 
 def load(path: PathLike, *, types: Iterable[type[Component]] = ()) -> Network:
@@ -81,6 +81,7 @@ def _network(document: Table, file_name: str, types: Iterable[type[Component]]) 
             levels=_flattened(sections["levels"]),
             initial=_flattened(sections["initial"]),
             description=head.get("description", ""),
+            bandwidth=head.get("bandwidth"),
         )
     entries, joints = document.get("components", {}), head.get("connections", [])
     size = sum(len(group) for group in (entries, joints) if isinstance(group, dict | list))

@@ -23,7 +23,11 @@ def save(network: Network, path: PathLike) -> None:
 def plant_text(network: Network, *, with_cases: bool = True) -> str:
     writer = _Writer(network)
     components = writer.components("components", network.components.values())
-    head = {"name": network.name, "description": network.description or None}
+    head = {
+        "name": network.name,
+        "description": network.description or None,
+        "bandwidth": network.bandwidth,
+    }
     sections = [
         f"format = {FORMAT}\n",
         _section("network", head)
@@ -65,16 +69,11 @@ class _Writer:
     def __init__(self, network: Network) -> None:
         self.subnetworks: list[str] = []
         self._definitions: dict[int, str] = {}
-        # What all pipes have in common is written once.
-        pipes = [
-            part.given for part in contents(network).wiring.parts if type(part).__name__ == "Pipe"
-        ]
-        common = (
-            {key: x for key, x in pipes[0].items() if all(other.get(key) == x for other in pipes)}
-            if pipes[1:]
-            else {}
-        )
-        self.defaults = {"Pipe": common}
+        parts = contents(network).wiring.parts
+        self.defaults = {
+            kind: _in_common([part.given for part in parts if type(part).__name__ == kind])
+            for kind in ("Pipe", "ThermalPipe")
+        }
 
     def components(self, title: str, parts: Iterable[Component]) -> str:
         return _section(title, {part.name: self._entry(part) for part in parts})
@@ -102,6 +101,12 @@ class _Writer:
             )
             self.subnetworks += [head + _rows("wires", part.wires or None), inner]
         return self._definitions[id(part.parts)]
+
+
+def _in_common(given: Sequence[Mapping[str, object]]) -> Table:
+    """What several parts all have is written once."""
+    first = given[0] if given[1:] else {}
+    return {key: x for key, x in first.items() if all(other.get(key) == x for other in given)}
 
 
 def _section(title: str, entries: Mapping[str, object]) -> str:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from components.core.component import MOST_SEGMENTS, Component, Conduit
+from components.core.component import Component, Conduit
 from components.core.errors import LinepackError, listing
 from components.core.ports import BoundPort
 from components.gases.gas import Gas
@@ -34,7 +34,7 @@ class Assembly:
     """For each input that the scenario moves, its unit and its values."""
 
 
-def assemble(source: Sketch, segment_length: float) -> Assembly:
+def assemble(source: Sketch) -> Assembly:
     sketch = replace(source, **{key: deepcopy(getattr(source, key)) for key in _NOTES})
     nodes = DisjointSet(node for element in sketch.elements for node in element.nodes)
     sketch.leave_out("Closed, so not in the model", (e.name for e in sketch.elements if e.closed))
@@ -49,7 +49,7 @@ def assemble(source: Sketch, segment_length: float) -> Assembly:
             names,
         )
 
-    parts = [(e, _component(e, segment_length)) for e in sketch.elements if e.kind and not e.closed]
+    parts = [(e, _component(e)) for e in sketch.elements if e.kind and not e.closed]
     bypassed = {
         id(e)
         for e, part in parts
@@ -61,7 +61,8 @@ def assemble(source: Sketch, segment_length: float) -> Assembly:
     parts = _without_rivals(sketch, [pair for pair in parts if id(pair[0]) not in bypassed], nodes)
     parts = _supplied(sketch, parts, nodes)
 
-    network, taken = Network(sketch.name, gas=Gas(**sketch.gas)), set[str]()
+    network = Network(sketch.name, gas=Gas(**sketch.gas), bandwidth=sketch.bandwidth)
+    taken: set[str] = set()
     ports: dict[str, list[BoundPort]] = defaultdict(list)
     renamed, series = [], {}
     for element, part in parts:
@@ -98,19 +99,14 @@ def assemble(source: Sketch, segment_length: float) -> Assembly:
     )
 
 
-def _component(element: Element, segment_length: float) -> Component:
+def _component(element: Element) -> Component:
     assert element.kind
     try:
-        part = element.kind("x", **element.parameters)
+        return element.kind("x", **element.parameters)
     except LinepackError as error:
         raise LinepackError(
             f"{element.place or element.name}: {str(error).removeprefix('x: ')}"
         ) from None
-    if isinstance(part, Conduit):
-        needed = min(math.ceil(part.__dict__["length"] / segment_length), MOST_SEGMENTS)
-        if needed > 1 and "segments" not in element.parameters:
-            return part.replace(segments=needed)
-    return part
 
 
 def _without_rivals(

@@ -19,12 +19,14 @@ from components.importing.gaslib import GasLib
 from components.importing.import_warnings import import_warnings
 from components.importing.line_list import read_line_lists
 from components.importing.pandapipes import read_pandapipes
+from components.importing.pipe_models import carry_heat, give_bandwidth, give_segments
 from components.importing.sketch import Sketch, quantity
 from components.library.boundaries import Demand
 from components.library.compressor import Compressor
 from components.library.friction import FRICTION_LAWS
 from components.library.pipe import Pipe
 from components.library.resistance import Resistance
+from components.network.description import in_hertz
 from components.plant import Network
 from components.results.operating_point import OperatingPoint
 
@@ -87,7 +89,9 @@ def import_network(
     pressure: str | None = None,
     ratio: float | None = None,
     friction_law: str | None = None,
-    segment_length: str | float = "5 km",
+    bandwidth: str | float | None = None,
+    segment_length: str | float | None = None,
+    isothermal: bool = False,
     decimal: str | None = None,
     solve: bool = True,
 ) -> Imported:
@@ -98,21 +102,25 @@ def import_network(
     ):
         if choice is not None and choice not in choices:
             raise LinepackError(unknown(kind, choice, choices))
-    longest = located_read("segment length", Parameter("m", above=0), segment_length)
+    if bandwidth is not None and segment_length is not None:
+        raise LinepackError("a bandwidth and a segment length each size the pipes. Give one.")
+    in_hertz(bandwidth)
+    if segment_length is not None:
+        segment_length = located_read("segment length", Parameter("m", above=0), segment_length)
     sketch, law, origin = _read(Path(path), scenario, settings or {}, pressure, decimal)
     law, origin = (friction_law, "as asked") if friction_law else (law, origin)
     for element in sketch.elements:
-        if element.kind is Pipe:
-            element.parameters |= {"scheme": "symmetric"} | (
-                {} if "friction" in element.parameters else {"friction_law": law}
-            )
-    sketch.assumed.say(
-        "Pipes are isothermal, use the symmetric scheme, and have segments of at most "
-        f"{longest / 1e3:g} km "
-        f'unless the file says otherwise. The friction law is "{law}", {origin}.'
-    )
+        if element.kind is Pipe and "friction" not in element.parameters:
+            element.parameters["friction_law"] = law
+    sketch.assumed.say(f'The friction law is "{law}", {origin}.')
     with located(f"{path}: "), warnings.catch_warnings(action="ignore", category=LinepackWarning):
-        assembly, point = _settled(sketch, ratio, longest, solve)
+        if segment_length is None:
+            give_bandwidth(sketch, bandwidth)
+        else:
+            give_segments(sketch, segment_length)
+        sketch.add_coolers()
+        carry_heat(sketch, isothermal=isothermal)
+        assembly, point = _settled(sketch, ratio, solve)
     network = assembly.network
     network.description = (
         f"From {listing(Path(source).name for source in (path, scenario) if source)}."
@@ -192,7 +200,7 @@ def _beside(sketch: Sketch, path: Path, usual: Path) -> Path:
 
 
 def _settled(
-    sketch: Sketch, ratio: float | None, longest: float, solve: bool
+    sketch: Sketch, ratio: float | None, solve: bool
 ) -> tuple[Assembly, OperatingPoint | None]:
     """With the lowest of a few ratios, for compressors that have no setting, that delivers."""
     unset = [
@@ -233,7 +241,7 @@ def _settled(
     for candidate in (ratio,) if ratio is not None else _RATIOS[: len(_RATIOS) if unset else 1]:
         for element in unset:
             element.parameters["ratio"] = candidate
-        assembly = assemble(sketch, longest)
+        assembly = assemble(sketch)
         why = (
             ""
             if ratio is not None or not solve

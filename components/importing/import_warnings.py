@@ -7,9 +7,10 @@ from components.core.units import ATMOSPHERE
 from components.importing.assembly import Assembly
 from components.library.boundaries import Supply
 from components.library.pipe import Pipe
+from components.library.thermal_pipe import ThermalPipe
 from components.results.operating_point import OperatingPoint
 
-_LINE_PRESSURE_WITHIN = 0.1
+_LINE_PRESSURE_WITHIN, _LINE_TEMPERATURE_WITHIN = 0.1, 15.0
 
 
 def import_warnings(assembly: Assembly, point: OperatingPoint | None) -> tuple[str, ...]:
@@ -34,7 +35,11 @@ def _as_drawn(assembly: Assembly) -> Iterator[tuple[str, list[str]]]:
     )
     yield (
         "A pipe leads from a node to itself. Check its ends",
-        [e.name for e in sketch.elements if e.kind is Pipe and e.nodes[0] == e.nodes[1]],
+        [
+            e.name
+            for e in sketch.elements
+            if e.kind in (Pipe, ThermalPipe) and e.nodes[0] == e.nodes[1]
+        ],
     )
     if (temperature := network.gas.temperature) > 450:
         yield (
@@ -68,6 +73,16 @@ def _as_solved(assembly: Assembly, point: OperatingPoint) -> Iterator[tuple[str,
             and not 1 - _LINE_PRESSURE_WITHIN
             < min(max(stated, min(solved)), max(solved)) / stated
             < 1 + _LINE_PRESSURE_WITHIN
+        ],
+    )
+    yield (
+        f"The solved temperature is over {_LINE_TEMPERATURE_WITHIN:g} K from the one that the list "
+        "gives. Check for a missing cooler or heater, or use --isothermal to take the list's",
+        [
+            name
+            for name, (nodes, stated) in sketch.line_temperatures.items()
+            if (solved := [point[f"{signals[n][:-1]}T"] for n in nodes if n in signals])
+            and min(abs(T - stated) for T in solved) > _LINE_TEMPERATURE_WITHIN
         ],
     )
     if sketch.is_line_list:

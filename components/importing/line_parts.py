@@ -86,6 +86,8 @@ class _Part:
             self._sketch.add(row.name, None, *nodes, role="vessel")
         element = Element(row.name, kind, nodes[:1] if kind is Tank else nodes, parameters, role)
         element.place = row.place
+        if role == "cooler" and kind is Resistance:
+            element.cools_to = left.pop("temperature", None)
         element.closed = kind is not Valve and (self._is_shut() or left.pop("opening", 1) == 0)
         if kind in (Supply, Demand) and "type" not in left:
             element.role = ""

@@ -61,7 +61,7 @@ def _unwrapped(value: Any) -> Any:
 
 class _Reader:
     def __init__(self, net: dict[str, Any], name: str) -> None:
-        self.sketch, self._net = Sketch(name, tolerates_islands=True), net
+        self.sketch, self._net = Sketch(name, tolerates_islands=True, ignores_heat=True), net
         self._tables = {key: rows for key, entry in net.items() if (rows := _rows(entry))}
         every = self._tables.pop("junction", [])
         self._junctions = {row["index"]: row for row in every if row.get("in_service", True)}

@@ -11,6 +11,7 @@ from components.core.parameters import Parameter
 from components.core.units import split_quantity
 from components.library.boundaries import Demand, Supply
 from components.library.compressor import Compressor
+from components.library.cooler import Cooler
 from components.library.pipe import Pipe
 from components.library.pressure_regulator import PressureRegulator
 from components.library.valve import Valve
@@ -47,6 +48,8 @@ class Element:
     closed: bool = False
     place: str = ""
     """Where its file has it, for a message."""
+    cools_to: str | float | None = None
+    """The outlet temperature of a cooler that also loses pressure."""
     series: tuple[str, str, list[float]] | None = None
     """An input's signal, its unit, and its value at each of the sketch's times."""
 
@@ -65,11 +68,16 @@ class Sketch:
     pressure_bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
     line_pressures: dict[str, tuple[tuple[str, ...], float]] = field(default_factory=dict)
     """For a pipe, its nodes and the pressure at which its file says that it runs."""
+    line_temperatures: dict[str, tuple[tuple[str, ...], float]] = field(default_factory=dict)
+    """The same for a temperature, where the model finds its own."""
     equipment_nodes: dict[str, type[Component] | None] = field(default_factory=dict)
     """Nodes that are named as equipment is, with the kind if the name tells it."""
     times: list[float] = field(default_factory=list)
     """Of the elements' series, in seconds."""
+    bandwidth: str | float | None = None
     is_line_list: bool = False
+    ignores_heat: bool = False
+    """Whether its own tool takes no heat from a compressor."""
     tolerates_islands: bool = False
     """Whether its own tool leaves out demands that no supply reaches."""
 
@@ -106,6 +114,15 @@ class Sketch:
         for link in leaving:
             link.nodes = (element.nodes[1], link.nodes[1])
         self.assume("Equipment named as a node lies between the lines to it and from it", [node])
+
+    def add_coolers(self) -> None:
+        """A Cooler loses no pressure, so one that does is two parts in a row."""
+        for element in [e for e in self.elements if e.cools_to and len(e.nodes) == 2]:
+            inlet, cooled = element.nodes[0], f"{element.name} cooled"
+            cooler = self.add(f"{element.name} cooling", Cooler, inlet, cooled)
+            cooler.parameters["outlet_temperature"] = element.cools_to
+            cooler.closed, cooler.place = element.closed, element.place
+            element.nodes = (cooled, element.nodes[1])
 
     def note_steps(self, heights: Mapping[str, float]) -> None:
         """Only a pipe has a rise."""

@@ -29,6 +29,8 @@ class Causality:
     imposed: Flags
     """The nodes whose pressure follows from an input or from another node's."""
     has_vessel: Flags
+    ties: list[tuple[int, int]]
+    """The pairs of nodes with a fixed ratio of pressures."""
     conflicts: list[str]
     """Why there is no state-space model, though there may be a steady state."""
 
@@ -69,7 +71,7 @@ def assign_causality(families: list[Family], node_count: int, paths: list[str]) 
         )
         imposed[group] = True
         imposed[holder] = bool(sources)
-    return Causality(imposed, has_vessel, conflicts)
+    return Causality(imposed, has_vessel, [tie[:2] for tie in ties], conflicts)
 
 
 def outlet_shares(

@@ -31,7 +31,7 @@ def initial_states(
 ) -> dict[int, float]:
     states: dict[int, float] = {}
     for name, (unknowns, value) in initial_values(layout, initial).items():
-        if not (chosen := [at for at in unknowns if is_state[at]]):
+        if not (chosen := [at for at in layout.rate_of(np.array(unknowns, int)) if is_state[at]]):
             part = name.partition(".")[0]
             names = [layout.describe(at)[0] for at in np.flatnonzero(is_state)[:2000].tolist()]
             near = [state for state in names if state.startswith(f"{part}.")] or names
@@ -45,13 +45,17 @@ def initial_states(
 
 
 def _whole_pipe(layout: Layout, name: str) -> tuple[list[int], str] | None:
-    """`P1.p`, `P1.q` and `P1.T` stand for all of a pipe's segments."""
+    """`P1.p`, `P1.q` and `P1.T` stand for their values all along a pipe."""
     path, _, kind = str(name).rpartition(".")
     if (part := layout.wiring.part_at.get(path)) is None or layout.place[part, 0] < 0:
         return None
     group, first, count = layout.place[part].tolist()
     cells, trace = layout.groups[group], layout.groups[group].trace
-    slots = [0, 1] if kind == "p" else [trace.slot_of[kind]] if kind in trace.slot_of else []
+    slots = [0, 1] * (kind == "p") + [
+        at
+        for name, at in trace.slot_of.items()
+        if name.partition("[")[0] in (kind, f"{kind}_lagged", f"{kind}_mean")
+    ]
     if not (trace.is_conduit and slots):
         return None
     return np.unique(cells.unknowns[first : first + count, slots]).tolist(), trace.slots[

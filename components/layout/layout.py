@@ -10,7 +10,7 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -23,26 +23,20 @@ from components.gases.gas import Gas
 from components.layout.causality import Family, assign_causality, outlet_shares
 from components.layout.cells import Cells
 from components.layout.junctions import join_streams
+from components.layout.sizing import Sizing
 from components.network.wires import sources_by_input
 from components.network.wiring import MOST_CELLS, Wiring
 from components.tracing.trace import INLET_SHARE, OUTLET_SHARE, Slot
 from components.tracing.tracer import trace_variant
 
 
-class Load(NamedTuple):
-    """What a pipe carries."""
-
-    pressure: float
-    flow: float
-    temperature: float | None
-    """That of its colder end, if it has a temperature of its own."""
-
-
 class Layout:
-    """`loads` gives the pressure and the flow of each pipe that sizes its own segments."""
+    """`wiring` has the parts that `sizing` puts in place of those that were drawn."""
 
-    def __init__(self, wiring: Wiring, gas: Gas, thermal: bool, loads: Mapping[int, Load]) -> None:
-        self.wiring, self.gas, self.thermal, self.loads = wiring, gas, thermal, loads
+    def __init__(self, wiring: Wiring, gas: Gas, thermal: bool, sizing: Sizing) -> None:
+        self.wiring, self.gas, self.thermal, self.sizing = wiring, gas, thermal, sizing
+        self.stand_ins: Mapping[int, int] = {}
+        """For each node of a lump, the unknown whose rate counts as its own."""
         self.joint_count, self.node_of_port = wiring.nodes()
         self.sources = sources_by_input(wiring)
         """The signal that drives each wired input."""
@@ -62,7 +56,7 @@ class Layout:
         # Where each part's cells are: the group, the first row in it, and the number of rows.
         self.place = np.full((len(wiring.parts), 3), -1)
         self.groups: list[Cells] = []
-        self._starts: list[int] = []
+        self._starts: tuple[int, ...] = ()
         next_node = self.joint_count
         for family, count in zip(families, counts, strict=True):
             self._add_group(family, count, next_node)
@@ -79,6 +73,14 @@ class Layout:
                 flows = cells.unknowns[:, cells.trace.flow_slots[at]]
                 entries.append((cells.nodes[:, at], flows, np.full(len(flows), port.inward)))
         return assemble(entries, (self.node_count, self.size))
+
+    def rate_of(self, unknowns: Indices) -> Indices:
+        """The unknowns whose rates the equations take for these."""
+        if not self.stand_ins:
+            return unknowns
+        found = np.arange(self.size)
+        found[list(self.stand_ins)] = list(self.stand_ins.values())
+        return found[unknowns]
 
     def has_unit(self, unit: str) -> Flags:
         found = np.zeros(self.size, bool)
@@ -102,6 +104,7 @@ class Layout:
     def with_parameters(self, parameters: Sequence[Array]) -> "Layout":
         """The same unknowns and equations, with other numbers for each group."""
         other = copy(self)
+        vars(other).pop("balances", None)  # it may get more unknowns
         other.groups = [
             replace(cells, parameters=numbers)
             for cells, numbers in zip(self.groups, parameters, strict=True)
@@ -154,6 +157,8 @@ class Layout:
                 position
             ]
         part, slot = cells.parts[row], cells.trace.slots[position]
+        if cells.trace.is_lump:
+            return f"{self.describe(cells.unknowns[row, 0])[0]}_mean", slot
         _, first, count = self.place[part].tolist()
         at_an_end = (slot.name.startswith("inlet.") and row == first) or (
             slot.name.startswith("outlet.") and row == first + count - 1
@@ -230,14 +235,14 @@ class Layout:
         return families
 
     def _segment_counts(self, family: Family) -> Indices:
-        if not family.trace.is_conduit:
+        if not family.trace.is_conduit or family.trace.is_spectral:
             return np.ones(len(family.parts), int)
         parts = cast(list[Conduit], self.wiring.parts)
         counts = []
         for part in family.parts.tolist():
             try:
-                if part in self.loads:
-                    pressure, flow, cold = self.loads[part]
+                if part in self.sizing.loads:
+                    pressure, flow, cold = self.sizing.loads[part]
                     gas = copy_with(self.gas, {"temperature": cold}) if cold else self.gas
                     counts.append(parts[part].segment_count(gas, pressure, flow))
                 else:
@@ -273,7 +278,7 @@ class Layout:
 
     def append(self, cells: Cells) -> None:
         self.groups.append(cells)
-        self._starts.append(self.size)
+        self._starts += (self.size,)
         self.size += cells.own.size
 
     def _divisions(self, family: Family, count: Indices) -> Array:
@@ -282,7 +287,7 @@ class Layout:
         At an imposed pressure a symmetric pipe ends in half a segment, whose gas is kept at its
         inner end. Each volume then still lies midway between two flows.
         """
-        if not family.trace.is_symmetric:
+        if not family.trace.is_symmetric or family.trace.is_spectral:
             return np.repeat(count, count)
         is_short, last = self.causality.imposed[family.nodes[:, :2]], np.cumsum(count) - 1
         divisions = np.repeat(count - is_short.sum(axis=1) / 2, count)

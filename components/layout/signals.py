@@ -161,7 +161,11 @@ class Signals:
         cells = self._layout.groups[group]
         slot_of, name = cells.trace.slot_of, local
         row = first + count - 1 if local.startswith("outlet.") else first
-        if (indexed := _SEGMENT.fullmatch(local)) and int(indexed[2]) <= count:
+        if (
+            local not in slot_of
+            and (indexed := _SEGMENT.fullmatch(local))
+            and int(indexed[2]) <= count
+        ):
             name, row = indexed[1], first + int(indexed[2]) - 1
         elif count > 1 and local in variables_of(component):
             return None

@@ -1,11 +1,14 @@
-"""What isothermal and thermal pipes share: geometry, friction and the choice of segments."""
+"""What isothermal and thermal pipes share: geometry, friction, and the balances on their grid."""
 
 import math
+from collections.abc import Callable, Sequence
+from typing import ClassVar
 
 from components import (
     GRAVITY,
     Choice,
     Conduit,
+    Equation,
     Expression,
     Gas,
     LinepackError,
@@ -13,14 +16,20 @@ from components import (
     Plausible,
     Scalar,
     Variable,
+    der,
     maximum,
     minimum,
     slope,
 )
+from components.library.elements import Grid, weighted
 from components.library.friction import FRICTION_LAWS
 
 
 class PipeBase(Conduit):
+    scheme = Choice(
+        ("paper", "symmetric", "spectral"),
+        "Segments with their gas at the outlet, or half at each end; or elements of high order",
+    )
     length = Parameter("m", "Length", above=0, at_most=1e7)
     diameter = Parameter(
         "m",
@@ -53,15 +62,20 @@ class PipeBase(Conduit):
     )
     density_at = Choice(
         ("inlet", "mean"),
-        "The pressure at which friction and gravity act; a symmetric pipe always takes the mean",
+        "The pressure at which friction and gravity act; the inlet is for the paper's scheme",
     )
     bandwidth = Parameter(
-        "Hz", "Adds segments until the pipe is accurate up to here", default=None, above=0
+        "Hz", "Adds states until the pipe is accurate up to here", default=None, above=0
     )
     compressibility = Parameter(
         "1", "Compressibility factor", gas_default="compressibility", above=0, at_most=5
     )
-    q = Variable("kg/s", "Mass flow in the segment")
+    q = Variable("kg/s", "Mass flow in the pipe or the segment")
+
+    _grid: ClassVar[Grid] = Grid()
+    """`on_grid` makes subclasses with others, and with the variables and settings below."""
+    _lag: Scalar
+    _lagged_flow: Expression
 
     def check(self) -> None:
         if self.friction is None and self.roughness > self.diameter / 2:
@@ -81,10 +95,10 @@ class PipeBase(Conduit):
 
     @property
     def adapts_segments(self) -> bool:
-        return self.bandwidth is not None
+        return self.bandwidth is not None and self.scheme != "spectral"
 
     def segment_count(self, gas: Gas, pressure: float | None = None, flow: float = 0.0) -> int:
-        if self.bandwidth is None:
+        if not self.adapts_segments:
             return int(self.segments)
         T, resistance = self._resting_temperature(gas), 0.0
         if pressure is not None:
@@ -96,6 +110,60 @@ class PipeBase(Conduit):
 
     def _resting_temperature(self, gas: Gas) -> float:
         return gas.temperature
+
+    def _profile(self, name: str, count: int) -> list[Expression]:
+        return [getattr(self, variable_name(name, at, count)) for at in range(count)]
+
+    def _pressures(self) -> list[Expression]:
+        return [self.inlet.p, *self._profile("_p", self._grid.flows - 1), self.outlet.p]
+
+    def _volumes(self) -> list[Scalar]:
+        """Those that lie at its pressures."""
+        shares: list[Scalar] = [self.inlet.volume_share, self.outlet.volume_share]
+        if self.scheme == "spectral":
+            shares = self._grid.volumes.tolist()
+        return [share * area(self) * (self.length / self.segments) for share in shares]
+
+    def _balances(
+        self,
+        gas: Gas,
+        masses: Sequence[Scalar],
+        gas_at: Callable[[int, Scalar], tuple[Scalar, Scalar]],
+    ) -> dict[str, Equation]:
+        """Of mass at each pressure, and of momentum at each flow.
+
+        `gas_at` gives the density and the temperature at a flow, from its number and pressure.
+        """
+        grid, length = self._grid, self.length / self.segments
+        pressures, flows = self._pressures(), self._profile("q", grid.flows)
+        inflows: list[Scalar] = [self.inlet.q, *[0.0] * (grid.flows - 1), -self.outlet.q]
+        rates, momentum = [der(q) for q in flows], {}
+        if grid.inertia == "lagged":
+            rates = [der(self._lagged_flow)]
+            momentum["lag of its inertia"] = self._lag * rates[0] == self.q - self._lagged_flow
+        if grid.flows > 1:
+            momentum["mean flow"] = self.q == weighted(grid.lengths, flows)
+        for first, element in grid:
+            own = pressures[first : first + grid.order + 1]
+            # Differences, so that gas at rest feels no rounding.
+            above_first = [p - own[0] for p in own[1:]]
+            for row, at in enumerate(range(first, first + grid.order)):
+                density, T = gas_at(at, weighted(element.interpolation[row], own))
+                loss = (
+                    friction_loss(self, gas, flows[at], density, T) + density * GRAVITY * self.rise
+                )
+                share, push = grid.lengths[at], -weighted(element.differences[row, 1:], above_first)
+                inertia = (grid.inertia != "none") * share * length / area(self)
+                momentum[numbered("momentum", at, grid.flows)] = (
+                    inertia * rates[at] == push - share * loss / self.segments
+                )
+            for at, column in enumerate(element.differences.T, start=first):
+                inflows[at] += weighted(column, flows[first : first + grid.order])
+        places = ["the inlet", *(f"p[{at}]" for at in range(1, grid.flows)), "the outlet"]
+        return {
+            f"mass at {place}": der(mass) == inflow
+            for place, mass, inflow in zip(places, masses, inflows, strict=True)
+        } | momentum
 
     def _cautions(self, gas: Gas, T: Scalar) -> dict[str, Expression | bool]:
         density = gas_density(self, gas, self.inlet.p, T)
@@ -119,8 +187,21 @@ class PipeBase(Conduit):
         }
 
 
+def variable_name(name: str, at: int, count: int) -> str:
+    """The attribute that holds one value of a profile. The plain name is that of its mean."""
+    return f"{name}_{at}" if count > 1 else name
+
+
+def numbered(name: str, at: int, count: int) -> str:
+    return f"{name}[{at + 1}]" if count > 1 else name
+
+
+def grid_of(pipe: PipeBase) -> Grid:
+    return pipe._grid
+
+
 def takes_inlet_density(pipe: PipeBase) -> bool:
-    return pipe.density_at == "inlet" and pipe.scheme != "symmetric"
+    return pipe.density_at == "inlet" and pipe.scheme == "paper"
 
 
 def area(pipe: PipeBase) -> float:

@@ -1,7 +1,6 @@
 """A vessel whose gas warms as it fills, and cools as it empties."""
 
 from components import (
-    GRAVITY,
     Component,
     Equations,
     Gas,
@@ -13,10 +12,8 @@ from components import (
     Variable,
     der,
 )
+from components.library.convection import natural_convection
 from components.library.options import OWN_TEMPERATURE
-
-# In K. Below this difference, natural convection gives way to conduction.
-_STILLEST = 0.1
 
 
 class ThermalTank(Component):
@@ -57,7 +54,10 @@ class ThermalTank(Component):
         heating: Scalar = 0.0
         wall = {}
         if self.wall_area is not None:
-            heating = self._inner_transfer(gas) * self.wall_area * (self.wall_temperature - T)
+            inner: Scalar = self.heat_transfer
+            if inner is None:
+                inner = natural_convection(gas, port.p, T, self.wall_temperature)
+            heating = inner * self.wall_area * (self.wall_temperature - T)
             outer = self.outer_heat_transfer * self.wall_area
             warming = outer * (self.ambient_temperature - self.wall_temperature) - heating
             wall = {"wall": self.wall_heat_capacity * der(self.wall_temperature) == warming}
@@ -72,18 +72,3 @@ class ThermalTank(Component):
     @property
     def is_thermal(self) -> bool:
         return True
-
-    def _inner_transfer(self, gas: Gas) -> Scalar:
-        """Nu = 0.13·Ra^(1/3), in which the vessel's size cancels, with the film's properties."""
-        if self.heat_transfer is not None:
-            return self.heat_transfer
-        p, film = self.port.p, (self.T + self.wall_temperature) / 2
-        density, cp = gas.density(p, film), gas.heat_capacity(p, film)
-        viscosity = gas.viscosity_at(density, film)
-        # Eucken's estimate as Svehla modified it, from the dilute gas's heat capacity.
-        conductivity = viscosity * (1.32 * gas.heat_capacity(1e3, film) + 0.45 * gas.gas_constant)
-        swelling = density / gas.density(p, film + 1) - 1
-        difference = ((self.T - self.wall_temperature) ** 2 + _STILLEST**2) ** 0.5
-        return 0.13 * (
-            GRAVITY * swelling * difference * density**2 * cp * conductivity**2 / viscosity
-        ) ** (1 / 3)

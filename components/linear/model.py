@@ -17,6 +17,7 @@ from components.linear.accuracy import Accuracy, Origin
 from components.linear.arguments import Matrix, conforming, named_signals, require_unique
 from components.linear.integrators import equilibrium
 from components.linear.limits import require_dense
+from components.linear.pace import Run
 from components.linear.reachability import Reach, reach
 from components.linear.reduction_record import Reduction
 from components.linear.scaling import Balanced, balance
@@ -139,7 +140,7 @@ class LinearModel(Summarized):
 
     @property
     def accuracy(self) -> Accuracy | None:
-        """The frequency up to which its pipes' segments are accurate, if it has any."""
+        """The frequency up to which its pipes are accurate, if it has any."""
         return self._provenance.origin.accuracy()
 
     @property
@@ -215,24 +216,19 @@ class LinearModel(Summarized):
         require_dense(len(self.states), "simulation")
         times = checked_times(time)
         u = input_table(inputs, self._realization.inputs, self.u0, len(times), "F")
-        start = np.zeros(len(self.states))
-        if steady_start:
-            start = equilibrium(
-                self._balanced.A, csr_array(self._balanced.B @ (u[:1] - self.u0).T)
-            )[0][:, 0]
+        du = u - self.u0
         with np.errstate(all="ignore"):
-            y = simulation.simulate(self._balanced, times, u - self.u0, start, ramp=ramp)
+            y = run_response(self, times, du, ramp, steady_start)
         if not (finite := np.isfinite(y)).all():
             raise LinepackError(
                 f"{self.name} is unstable, and its outputs overflow by "
                 f"{times[finite.all(axis=1).argmin()]:g} s. Simulate a shorter time."
             )
-        y += self.y0
-        result = Trajectory(times, self._realization.inputs, u, self._realization.outputs, y)
+        signals = self._realization
+        result = Trajectory(times, signals.inputs, u, signals.outputs, y + self.y0)
+        run = Run(times, signals.inputs, du, signals.outputs, y, not steady_start)
         warnings = far_out_of_range(result, (*self.u0, *self.y0))
-        for warning in warnings or self._provenance.origin.run_warnings(
-            times, u, result.y, ramp=ramp, steady_start=steady_start
-        ):
+        for warning in warnings or self._provenance.origin.run_warnings(run, ramp=ramp):
             warn(warning)
         return result
 
@@ -300,6 +296,16 @@ def with_provenance(model: LinearModel, origin: Provenance) -> LinearModel:
     marked = copy(model)
     vars(marked)["_provenance"] = origin
     return marked
+
+
+def run_response(
+    model: LinearModel, times: Array, du: Array, ramp: bool, steady_start: bool
+) -> Array:
+    """In deviations, and with no checks."""
+    balanced, start = realization(model).balanced, np.zeros(len(model.states))
+    if steady_start:
+        start = equilibrium(balanced.A, csr_array(balanced.B @ du[:1].T))[0][:, 0]
+    return simulation.simulate(balanced, times, du, start, ramp=ramp)
 
 
 def size_text(model: LinearModel) -> str:

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from copy import copy as shallow_copy
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Self
+from typing import Self, cast
 
 from components.core.block import Block
 from components.core.component import Component
 from components.core.errors import LinepackError, is_one_line, shown
+from components.core.parameters import Parameter, located_read
 from components.core.parametrized import Parametrized
 from components.core.ports import BoundPort, checked_connection
 from components.core.summary import Summarized, Summary
@@ -19,6 +20,8 @@ from components.network.nominal import Nominal
 from components.network.subnetwork import checked_wire
 from components.network.wires import with_wired_blocks
 from components.network.wiring import Wiring
+
+_BANDWIDTH = "network.bandwidth"
 
 
 @dataclass(eq=False)
@@ -33,6 +36,8 @@ class Contents:
     """Each node's, before a loop was opened. One that only its controller held stays there."""
     unknowns: dict[str, float] = field(default_factory=dict)
     """Likewise every unknown's value, by its name."""
+    sizing: object = None
+    """That of another plant, whose pipes' grids this one keeps."""
     file_warnings: list[str] = field(default_factory=list)
 
     def __getstate__(self) -> dict[str, object]:
@@ -52,6 +57,8 @@ class Contents:
 class Description(Summarized):
     """All that is said about a plant. Network adds the means to solve it."""
 
+    bandwidth: float | str | None = None  # for one that an earlier release pickled
+
     def __init__(
         self,
         name: str = "plant",
@@ -64,6 +71,7 @@ class Description(Summarized):
         initial: Mapping[str, float | str] | None = None,
         description: str = "",
         cases: Mapping[str, Mapping[str, object]] | None = None,
+        bandwidth: float | str | None = None,
     ) -> None:
         if not is_one_line(name):
             raise LinepackError(f"{name!r} cannot be a network's name. Give one line of text.")
@@ -75,6 +83,8 @@ class Description(Summarized):
         self.nominal = nominal
         self.levels, self.initial = dict(levels or {}), dict(initial or {})
         self.cases = copied_cases({} if cases is None else cases)
+        self.bandwidth = bandwidth
+        in_hertz(bandwidth)
         self._contents = Contents()
 
     @property
@@ -124,18 +134,24 @@ class Description(Summarized):
         self._contents.wiring.wires.append(wire)
 
     def replace(self, changes: Mapping[str, object]) -> Self:
-        """A copy with other parameters, named like `P1.friction`, `fill.p` or `gas.temperature`."""
+        """A copy with other parameters, named like `P1.friction`, `fill.p`, `gas.temperature` or
+        `network.bandwidth`."""
         if not isinstance(changes, Mapping):
             raise LinepackError(
                 f"{shown(changes)} is not a mapping of names to values. Give one, or a case as "
                 "network.cases[name]."
             )
-        parts = self._contents.components
+        parts, changes = self._contents.components, dict(changes)
+        bandwidth = self.bandwidth
+        if is_the_bandwidth(self, _BANDWIDTH):
+            bandwidth = cast(float | str | None, changes.pop(_BANDWIDTH, bandwidth))
         of_gas = {k.removeprefix("gas."): x for k, x in changes.items() if is_of_the_gas(parts, k)}
         parts = with_changes(
             parts, {k: x for k, x in changes.items() if not is_of_the_gas(parts, k)}
         )
         copy = self._around(parts, self.wires)
+        copy.bandwidth = bandwidth
+        in_hertz(bandwidth)
         copy.gas = self.gas.replace(**keeping_units(self.gas, of_gas)) if of_gas else self.gas
         contents(copy).pressures = self._contents.pressures
         contents(copy).file_warnings = self._contents.file_warnings
@@ -187,6 +203,16 @@ def copied_cases(cases: object) -> dict[str, dict[str, object]]:
                 f"cases.{name}: {shown(changes)} is not a table of changes. Write a case {example}."
             )
     return {name: dict(changes) for name, changes in cases.items()}
+
+
+def in_hertz(bandwidth: object) -> float | None:
+    if bandwidth is None:
+        return None
+    return located_read("bandwidth", Parameter("Hz", above=0), bandwidth)
+
+
+def is_the_bandwidth(network: Description, name: str) -> bool:
+    return name == _BANDWIDTH and "network" not in network.components
 
 
 def contents(description: Description) -> Contents:

@@ -44,9 +44,10 @@ class Dae:
         ):
             trace, count, slots = cells.trace, len(cells.parts), cells.unknowns.ravel().tolist()
             moved = casadi.vertcat(0, u)[(numbers.ravel() + 1).tolist(), 0] + settings.ravel()
+            moving = layout.rate_of(cells.unknowns).ravel().tolist()
             local, local_rates, moved = (
                 casadi.reshape(v, v.numel() // count, count)
-                for v in (values[slots], rates[slots], moved)
+                for v in (values[slots], rates[moving], moved)
             )
             pieces.append(casadi.vec(trace.residual.function.map(count)(local, local_rates, moved)))
 

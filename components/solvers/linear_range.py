@@ -15,6 +15,7 @@ from scipy.sparse.linalg import splu
 from components.core.arrays import Array
 from components.equations.system import Jacobians, Point, System
 from components.layout.interface import Interface
+from components.linear.pace import Run
 
 _STEPS = 24
 _MOST_AT_ONCE = 100_000
@@ -29,24 +30,17 @@ _SWITCHES = (
 
 
 def linear_run_warnings(
-    point: Point,
-    interface: Interface,
-    jacobians: Jacobians,
-    nominals: tuple[Array, Array],
-    run: tuple[Array, Array, Array],
-    *,
-    ramp: bool,
-    steady_start: bool,
+    point: Point, interface: Interface, jacobians: Jacobians, run: Run, ramp: bool
 ) -> list[str]:
-    """`nominals` are the inputs' and the outputs', and `run` has the times, inputs and outputs."""
-    system, x, (time, u, y) = point.system, point.unknowns, run
+    system, x, time, du = point.system, point.unknowns, run.time, run.u
+    nominals = [np.array([s.nominal for s in role]) for role in (run.inputs, run.outputs)]
     resting = np.array([place.value for place in interface.inputs.values()])
-    du, picked, parameters = u - resting, interface.output_matrix(len(x)), point.parameters()
+    picked, parameters = interface.output_matrix(len(x)), point.parameters()
     if not du.any():
         return []
     at_rest = system.residual(x, 0 * x, parameters)
     known = system.raised(x, parameters)
-    steps = [(_FOR_EVER, du[0])] if steady_start else []
+    steps = [] if run.starts_at_rest else [(_FOR_EVER, du[0])]
     steps += _coarse_steps(time, du, nominals[0], ramp)
 
     worst, cautions = np.zeros(len(interface.outputs)), defaultdict[str, set[int]](set)
@@ -80,8 +74,7 @@ def linear_run_warnings(
     warnings = [
         f"{system.part_names(parts)}, during this run: {text}" for text, parts in cautions.items()
     ]
-    y0 = np.array([reading.value(x) for reading in interface.outputs.values()])
-    movement = np.maximum(y.max(axis=0) - y0, y0 - y.min(axis=0))
+    movement = abs(run.y).max(axis=0)
     excess = worst / np.maximum(_LARGEST_SHARE_OF_MOVEMENT * movement, _NEGLIGIBLE * nominals[1])
     if excess.max(initial=0) > 1:
         at = int(excess.argmax())

@@ -17,7 +17,7 @@ _TOLERANCE = 1e-12
 _MOST_ITERATIONS = 60
 # Of each unknown's size. Below the first, rounding may keep the next step from being shorter.
 _NEAR, _TINY, _LEAST_GAIN = 1e-5, 1e-10, 1.5
-_ROUNDING = 1e-13
+_ROUNDING = 1e-11
 _LARGEST_FALL, _REACH = 0.7, 1e4
 _MOST_HALVINGS, _ENOUGH_LEFT = 24, 0.5
 # Old factors serve while each step is this much shorter than the last, and below this size.

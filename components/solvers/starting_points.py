@@ -3,16 +3,27 @@
 import numpy as np
 
 from components.core.arrays import Array
+from components.equations.system import Point
+from components.network.wiring import connected_sets
 from components.solvers.newton import SingularError, factorize, positive_fraction
 from components.solvers.steady_equations import SteadyEquations
+from components.tracing.trace import Trace
 
 
 def at_rest(equations: SteadyEquations) -> Array:
-    """No flow, and the highest pressure everywhere but at the supplies."""
-    unknowns = equations.system.starting_values()
-    for cells in equations.layout.groups:
+    """No flow, and the highest pressure everywhere but in the pipes that lead to a supply."""
+    layout, unknowns = equations.layout, equations.system.starting_values()
+    supplied, pipes = np.zeros(layout.node_count), [np.zeros((0, 2), int)]
+    for cells in layout.groups:
         if len(cells.trace.ports) == 1 and (columns := cells.trace.input_columns("Pa")):
-            unknowns[cells.nodes[:, 0]] = cells.parameters[:, columns[0]]
+            supplied[cells.nodes[:, 0]] = cells.parameters[:, columns[0]]
+        elif cells.trace.is_conduit:
+            pipes.append(cells.nodes[:, :2])
+    count, sets = connected_sets(layout.node_count, *np.vstack(pipes).T)
+    highest = np.zeros(count)
+    np.maximum.at(highest, sets, supplied)
+    pressures = np.where(supplied > 0, supplied, highest[sets])
+    np.copyto(unknowns[: layout.node_count], pressures, where=pressures > 0)
     return _with_signals_passed_on(equations, unknowns)
 
 
@@ -21,6 +32,40 @@ def from_bare(equations: SteadyEquations, bare: SteadyEquations, x: Array) -> Ar
     unknowns = equations.system.starting_values()
     equations.system.take_over(bare.layout, bare.expand(x), unknowns)
     return _with_signals_passed_on(equations, unknowns)
+
+
+def from_coarse(equations: SteadyEquations, coarse: Point) -> Array:
+    """From the same plant with one element in each spectral pipe. The nodes are the same."""
+    layout, theirs, known = equations.layout, coarse.system.layout, coarse.unknowns
+    unknowns = np.resize(known[: layout.node_count], layout.size)
+    for cells in layout.groups:
+        if not (cells.trace.ports or cells.trace.is_block):
+            continue
+        places = theirs.place[cells.parts]
+        rows = places[:, 1] + np.arange(len(places)) - layout.place[cells.parts, 1]
+        for group in np.unique(places[:, 0]):
+            chosen, source = places[:, 0] == group, theirs.groups[group]
+            values = known[source.unknowns[rows[chosen]]]
+            unknowns[cells.unknowns[chosen]] = values @ _refinement(source.trace, cells.trace)
+    for cells in layout.groups:
+        if cells.trace.is_junction:  # its readers gave it its mixes, and it remembers those
+            mixes, memories = np.hsplit(cells.own, 2)
+            unknowns[memories] = unknowns[mixes]
+    return unknowns[equations.layout_unknown]
+
+
+def _refinement(coarse: Trace, fine: Trace) -> Array:
+    """From one's slots to the other's. Pressures fall evenly, and the rest is uniform."""
+    weights, inner = np.zeros((len(coarse.slots), len(fine.slots))), fine.inner_slots("Pa")
+    for at, slot in enumerate(fine.slots):
+        if at in inner:
+            share = (inner.index(at) + 1) / (len(inner) + 1)
+            weights[:2, at] = 1 - share, share
+        else:
+            whole = slot.name.partition("[")[0].removesuffix("_mean")
+            name = slot.name if slot.name in coarse.slot_of else whole
+            weights[coarse.slot_of.get(name, coarse.flow_slots[0] if fine.ports else 0), at] = 1
+    return weights
 
 
 def linear_guess(equations: SteadyEquations) -> Array:
@@ -43,12 +88,17 @@ def linear_guess(equations: SteadyEquations) -> Array:
 
 
 def _with_signals_passed_on(equations: SteadyEquations, unknowns: Array) -> Array:
-    """Start each block's variables at its input of the same unit, unless they have a start."""
-    blocks = [cells for cells in equations.layout.groups if cells.trace.is_block]
-    for cells in blocks * len(blocks):
-        trace = cells.trace
-        for position, slot in enumerate(trace.slots[trace.alias_count :]):
-            like = [at for at in range(trace.alias_count) if trace.slots[at].unit == slot.unit]
-            if like and slot.start is None:
-                unknowns[cells.own[:, position]] = unknowns[cells.unknowns[:, like[0]]]
-    return unknowns[equations.layout_unknown]
+    """Let each block answer its inputs, unless its variables have a start."""
+    x = unknowns[equations.layout_unknown]
+    blocks = [group for group in equations.groups if group.cells.trace.is_block]
+    for group in blocks * len(blocks):
+        trace, kernel, count = group.cells.trace, group.form.jacobian, group.cells.trace.alias_count
+        if any(slot.start is not None for slot in trace.slots[count:]):
+            continue
+        local, parameters = group.local(x), group.cells.parameters
+        jacobians = np.zeros((*group.rows.shape, local.shape[1]))
+        jacobians[:, kernel.rows, kernel.columns] = kernel(local, parameters)
+        inverses = np.linalg.pinv(np.nan_to_num(jacobians[..., count:], posinf=0, neginf=0))
+        steps = inverses @ group.form.residual(local, parameters)[..., None]
+        x[group.rows] -= np.nan_to_num(steps[..., 0], posinf=0, neginf=0)
+    return x

@@ -24,7 +24,7 @@ def stated_point(system: System) -> Point:
     x = system.starting_values(system.stated.pressure)[equations.layout_unknown]
     rows, columns = [], []
     for group in equations.groups:
-        x[group.unknowns[:, _flows(group)]] = system.stated.flow
+        x[group.unknowns[:, _flows(group) + _inner(group, "kg/s")]] = system.stated.flow
         kept, free = _equations_that_hold(group)
         rows.append(group.rows[:, kept].ravel())
         columns.append(group.unknowns[:, free].ravel())
@@ -38,6 +38,10 @@ def _flows(group: Group) -> list[int]:
     return sorted(set(group.form.position[group.cells.trace.flow_slots]))
 
 
+def _inner(group: Group, unit: str) -> list[int]:
+    return group.form.position[group.cells.trace.inner_slots(unit)].tolist()
+
+
 def _free(group: Group) -> list[int]:
     own = range(group.cells.trace.alias_count, len(group.form.kept))
     return [at for at in own if at not in _flows(group)]
@@ -47,7 +51,8 @@ def _equations_that_hold(group: Group) -> tuple[Indices, Indices]:
     """One for each free unknown. Those in the pressures yield to the others."""
     from scipy.optimize import linear_sum_assignment  # slow to load
 
-    form, free = group.form, np.array(_free(group), int)
+    stated = _inner(group, "Pa") + _inner(group, "kg/s")
+    form, free = group.form, np.array([at for at in _free(group) if at not in stated], int)
     cost = np.full((len(form.equations), len(form.kept)), 1e6)
     cost[form.jacobian.rows, form.jacobian.columns] = 0
     pressures = (cost[:, : len(group.cells.trace.ports)] == 0).sum(axis=1, keepdims=True)

@@ -8,7 +8,7 @@ import numpy as np
 from components.core.arrays import Array
 from components.equations.system import Point, System
 from components.solvers.false_equilibria import check_equilibrium, flaws
-from components.solvers.starting_points import from_bare
+from components.solvers.starting_points import from_bare, from_coarse
 from components.solvers.steady_equations import SteadyEquations
 from components.solvers.steady_failures import no_steady_state
 from components.solvers.strategies import STRATEGIES, Outcome
@@ -19,8 +19,11 @@ _KNOWN_WITHIN = 1e-11
 _FOR_A_START = ("Newton's method", "homotopy")
 
 
-def solve_steady(system: System, known: Mapping[str, float]) -> Point:
-    """`known` may name the values of an equilibrium, which need not be the only one."""
+def solve_steady(system: System, known: Mapping[str, float], coarse: Point | None = None) -> Point:
+    """`known` may name the values of an equilibrium, which need not be the only one.
+
+    `coarse` is the steady state of the same plant with one element in each spectral pipe.
+    """
     equations, layout = SteadyEquations(system), system.layout
     with np.errstate(all="ignore"):
         if known:
@@ -29,7 +32,11 @@ def solve_steady(system: System, known: Mapping[str, float]) -> Point:
             )
             if equations.misfits(unknowns[equations.layout_unknown]).max() <= _KNOWN_WITHIN:
                 return Point(system, unknowns, solved=True)
-        start = _start(equations)
+        start = (
+            _start(equations)
+            if not coarse or layout.sizing.loads
+            else from_coarse(equations, coarse)
+        )
         names = [name for name in STRATEGIES if layout.sources or "set points" not in name]
         best, outcomes = _search(equations, start, "The plant", names)
         if best is None:

@@ -93,7 +93,7 @@ class SteadyEquations:
         self.is_positive = np.arange(self.size) < layout.node_count
         for cells in layout.groups:
             names = [name for name in cells.trace.slot_of if name.endswith((".T_in", ".T_out"))]
-            slots = [cells.trace.slot_of[name] for name in names]
+            slots = [cells.trace.slot_of[name] for name in names] + cells.trace.inner_slots("Pa")
             self.is_positive[self._source[cells.unknowns[:, slots]]] = True
         self._is_derived = np.zeros(self.size, bool)
         for group in self.groups:
@@ -168,6 +168,7 @@ class SteadyEquations:
                 for at, port in enumerate(trace.ports):
                     local[:, at] *= 1 + port.inward * _TRIAL_LOSS / 2
                     local[:, group.form.position[trace.flow_slots[at]]] = trial_flow
+                local[:, group.form.position[trace.inner_slots("kg/s")]] = trial_flow
             entries.append(group.entries(group.form.jacobian, local, parameters))
         found = assemble(entries, (self.size, self.size))
         return found + self.tie.inertia if self.tie else found

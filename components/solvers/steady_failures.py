@@ -62,7 +62,8 @@ def no_steady_state(
 def _missed_set_points(begun: Point | None, ended: Point) -> Iterator[str]:
     layout, modes = ended.system.layout, block_modes(ended)
     for loop in powerless_controllers(begun) if begun else ():
-        if begun and _misses(begun, loop.name):
+        # In a cascade, it is the outer loop that holds the measurement.
+        if begun and (loop.part, "setpoint") not in layout.sources and _misses(begun, loop.name):
             wanted, found = _texts(begun, loop.name)
             yield (
                 f"{loop.name} cannot reach its set point of {wanted}. Its output cannot move its "

@@ -52,6 +52,14 @@ class Simulator:
         self, time: ArrayLike, inputs: Inputs, *, ramp: bool, from_rest: bool = False
     ) -> Trajectory:
         """`from_rest` starts at the operating point, whatever start the plant gives."""
+        signals = realization(self.model)
+        times, u, y = self.response(time, inputs, ramp=ramp, from_rest=from_rest)
+        return Trajectory(times, signals.inputs, u, signals.outputs, y)
+
+    def response(
+        self, time: ArrayLike, inputs: Inputs, *, ramp: bool, from_rest: bool = False
+    ) -> tuple[Array, Array, Array]:
+        """The times, the inputs and the outputs."""
         signals, times = realization(self.model), checked_times(time)
         u = input_table(inputs, signals.inputs, self.model.u0, len(times))
         self._check_bounds(u)
@@ -60,11 +68,9 @@ class Simulator:
                 "the engine is not built for this platform, or the plant is too large for it. IDAS "
                 "runs it, which does not check that the parts stay in their ranges."
             )
-            y = self.reference().run(times, u, ramp=ramp, from_rest=from_rest)
-            return Trajectory(times, signals.inputs, u, signals.outputs, y)
+            return times, u, self.reference().run(times, u, ramp=ramp, from_rest=from_rest)
         with progress("Simulating", times[-1] - times[0]) as advance:
-            y = self._outputs(times, u, ramp, from_rest, advance)
-        return Trajectory(times, signals.inputs, u, signals.outputs, y)
+            return times, u, self._outputs(times, u, ramp, from_rest, advance)
 
     def declaration(self, name: str) -> Parameter:
         return self._interface.inputs[name].declared

@@ -6,7 +6,7 @@ import casadi
 import numpy as np
 
 from components.tracing.kernels import JacobianKernel, Kernel, column
-from components.tracing.trace import Trace
+from components.tracing.trace import Trace, symbols_by_row
 
 
 class SteadyForm:
@@ -24,7 +24,9 @@ class SteadyForm:
         self.master = np.arange(count)
         self.sign = np.ones(count)
         self.equations = [
-            row for row in range(trace.own) if not self._absorb_alias(trace, at_rest[row])
+            row
+            for row, used in enumerate(symbols_by_row(at_rest, trace.x))
+            if not self._absorb_alias(trace, at_rest[row], sorted(used))
         ]
         self.kept = np.flatnonzero(self.master == np.arange(count))
         self.position = np.searchsorted(self.kept, self.master)
@@ -39,7 +41,7 @@ class SteadyForm:
         net_inflow = np.zeros(len(self.kept))
         for port, slot in zip(trace.ports, trace.flow_slots, strict=True):
             net_inflow[self.position[slot]] += port.inward * self.sign[slot]
-        flows = set(self.position[trace.flow_slots])
+        flows = set(self.position[[*trace.flow_slots, *trace.inner_slots("kg/s")]])
         uses = [
             set(self.jacobian.columns[self.jacobian.rows == r]) for r in range(len(self.equations))
         ]
@@ -61,8 +63,7 @@ class SteadyForm:
         slope = casadi.substitute(casadi.jacobian(moving, rates), rates, 0 * rates)
         return JacobianKernel([self._x, trace.parameters], casadi.mtimes(slope, rates), rates)
 
-    def _absorb_alias(self, trace: Trace, residual: casadi.SX) -> bool:
-        used = sorted(trace.slots_in(residual))
+    def _absorb_alias(self, trace: Trace, residual: casadi.SX, used: list[int]) -> bool:
         if (
             len(used) != 2
             or used[0] < trace.alias_count
@@ -93,9 +94,15 @@ class PressureRoles:
         wires = {trace.slot_of[name] for name in trace.wired}
         self.imposes: list[int] = []
         self.ties: list[tuple[int, int]] = []
-        for residual in trace.residuals.nonzeros():
-            unknown = trace.slots_in(residual) - (states - pressures) - wires
-            if unknown <= pressures and not trace.slots_in(residual, as_rates=True):
+        values, rates = (symbols_by_row(trace.residuals, x) for x in (trace.x, trace.rates))
+        self._laws = [
+            (law, values[row])
+            for row, law in enumerate(trace.residuals.nonzeros())
+            if not rates[row]
+        ]
+        """The equations without rates, each with its slots."""
+        for _, slots in self._laws:
+            if (unknown := slots - (states - pressures) - wires) <= pressures:
                 if len(unknown) == 1:
                     self.imposes.extend(unknown)
                 elif len(unknown) == 2:
@@ -106,12 +113,7 @@ class PressureRoles:
         """Whether they follow outright from the pressures and the states, as a valve's do."""
         trace, flows = self._trace, set(self._trace.flow_slots)
         known = {*range(trace.alias_count), *self.states - flows}
-        laws = [
-            (law, trace.slots_in(law))
-            for law in trace.residuals.nonzeros()
-            if not trace.slots_in(law, as_rates=True)
-        ]
-        for law, slots in laws * len(laws):
+        for law, slots in self._laws * len(self._laws):
             if len(left := slots - known) == 1 and (
                 left.isdisjoint(flows) or casadi.is_linear(law, trace.x[min(left)])
             ):

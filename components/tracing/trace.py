@@ -54,8 +54,11 @@ class Trace:
     is_block: bool = False
     is_conduit: bool = False
     is_symmetric: bool = False
+    is_spectral: bool = False
+    """Whether one cell is the whole pipe, with all its points."""
     follows_flow: bool = False
     is_junction: bool = False
+    is_lump: bool = False
     has_fixed_parameters: bool = False
     """Whether its parameters, other than its inputs, are numbers in the equations."""
 
@@ -103,6 +106,11 @@ class Trace:
     def input_columns(self, unit: str) -> list[int]:
         return [at for at in self.inputs.values() if self.declared[at].unit == unit]
 
+    def inner_slots(self, unit: str) -> list[int]:
+        """A spectral pipe's own pressures or flows, which stand where segments have nodes."""
+        own = range(self.alias_count, len(self.slots) * self.is_spectral)
+        return [at for at in own if self.slots[at].unit == unit]
+
     def slots_in(self, expression: casadi.SX, *, as_rates: bool = False) -> set[int]:
         return symbols_in(expression, self.rates if as_rates else self.x)
 
@@ -110,3 +118,12 @@ class Trace:
 def symbols_in(expression: casadi.SX, symbols: casadi.SX) -> set[int]:
     used = casadi.which_depends(expression, symbols, 1, False)
     return {position for position, is_used in enumerate(used) if is_used}
+
+
+def symbols_by_row(expressions: casadi.SX, symbols: casadi.SX) -> list[set[int]]:
+    found: list[set[int]] = [set() for _ in range(expressions.numel())]
+    if found:
+        pattern = casadi.jacobian_sparsity(expressions, symbols)
+        for row, position in zip(*pattern.get_triplet(), strict=True):
+            found[row].add(position)
+    return found

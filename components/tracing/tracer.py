@@ -128,7 +128,8 @@ class _Tracer:
             wired=[wire.signal for wire in self.wired],
             is_block=isinstance(sample, Block),
             is_conduit=isinstance(sample, Conduit),
-            is_symmetric=isinstance(sample, Conduit) and sample.scheme == "symmetric",
+            is_symmetric=isinstance(sample, Conduit) and sample.scheme != "paper",
+            is_spectral=isinstance(sample, Conduit) and sample.scheme == "spectral",
             follows_flow=isinstance(sample, Conduit) and sample.follows_flow,
             has_fixed_parameters=fixed_parameters,
         )

@@ -44,14 +44,14 @@ def plot_bode(
 ) -> "Figure":
     """Gain and phase of each channel. By default, of the first 4 inputs and 6 outputs.
 
-    Frequencies at which the pipes' segments are no longer accurate are shaded. `units` is a
+    Frequencies at which the pipes are no longer accurate are shaded. `units` is a
     network whose units to use, for a model that came from no plant.
     """
     accuracy, shown = model.accuracy, Shown(units)
     model = channels(model, inputs, outputs)
     signals, omega = realization(model), _frequencies(model)
     response = model.frequency_response(omega)
-    remark = f"Shaded: the segments of {accuracy.pipe} are too coarse." if accuracy else ""
+    remark = f"Shaded: {accuracy.pipe} is too coarse." if accuracy else ""
     grid = _Grid(model, abs(response).max(axis=0), (1.2, 0.7), "frequency [rad/s]", remark)
     for row, column, (gain, phase) in grid.cells():
         source, target = signals.inputs[column], signals.outputs[row]

@@ -21,6 +21,7 @@ from components.backend import (
     realization,
     settings_record,
     simulator,
+    with_same_grids,
 )
 from fmu_export.checking.loaded_fmu import FmuFailureError, ImportedFmu
 from fmu_export.options import SETTINGS
@@ -36,7 +37,7 @@ def changed_settings(fmu: ImportedFmu, network: Network) -> Iterator[str]:
     """No short run shows a setting that acts only far away, such as a relief valve's."""
     try:
         stored = json.loads((fmu.folder / SETTINGS).read_bytes())["settings"]
-        changed = differing(settings_record(build_system(network).layout), stored)
+        changed = differing(settings_record(build_system(network)), stored)
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         yield f"{SETTINGS} is missing or damaged."
         return
@@ -75,7 +76,7 @@ def _variants(fmu: ImportedFmu, network: Network) -> Iterator[tuple[dict[str, fl
         for share in (_PARAMETER_CHANGE, -_PARAMETER_CHANGE, 1e-3):
             value = nearby(setting.declared, setting.value, share)
             try:
-                plant = network.replace({name: as_text(value, setting.declared.unit)})
+                plant = with_same_grids(network, {name: as_text(value, setting.declared.unit)})
                 plant.operating_point()
             except LinepackError:
                 continue

@@ -8,16 +8,22 @@ from components.backend import build_system, inputs_beside, located, summary_of,
 from fmu_export.cli import arguments
 
 _MANY_SIGNALS = 200
+_CHOICES = (
+    "pressure",
+    "ratio",
+    "friction_law",
+    "bandwidth",
+    "segment_length",
+    "isothermal",
+    "decimal",
+)
 
 
 def import_file(options: Namespace) -> None:
     arguments.require_distinct([options.output], [options.file, options.scenario])
     if not options.output.lower().endswith(".toml"):
         raise LinepackError(f"{options.output}: a plant file's name ends in .toml. Add that.")
-    choices = {
-        key: getattr(options, key)
-        for key in ("pressure", "ratio", "friction_law", "segment_length", "decimal")
-    }
+    choices = {key: getattr(options, key) for key in _CHOICES}
     settings = arguments.pairs("--set", options.set)
     imported = import_network(
         options.file, options.scenario, settings=settings, solve=not options.no_solve, **choices

@@ -58,7 +58,7 @@ def _plant(parser: Parser) -> None:
     parser.add_list(
         "--at",
         "NAME=VALUE",
-        'change the plant first, after any --case, such as "vent.q=80 t/h" P1.segments=40',
+        'change the plant first, after any --case, such as "vent.q=80 t/h" network.bandwidth=0.1',
     )
     parser.add_switch("--verbose", "log the solvers' work to standard error")
 
@@ -364,11 +364,16 @@ def _import(commands: Commands) -> None:
         "--friction-law", metavar="LAW", help="haaland, colebrook, nikuradse or nikuradse+laminar"
     )
     parser.add_argument(
+        "--bandwidth",
+        metavar="FREQUENCY",
+        help="up to which the pipes are accurate (default: 0.1 Hz, or less in a large network)",
+    )
+    parser.add_argument(
         "--segment-length",
         metavar="LENGTH",
-        default="5 km",
-        help="the longest segment (default: %(default)s)",
+        help="instead, symmetric segments of at most this length",
     )
+    parser.add_switch("--isothermal", "write no thermal pipes and vessels")
     parser.add_argument(
         "--decimal", choices=("point", "comma"), help="a line list's decimal mark, if it is unclear"
     )

@@ -71,7 +71,7 @@ def _files(blueprint: Blueprint, guid: uuid.UUID) -> dict[str, bytes]:
     if blueprint.model.reduction:
         files[RECORD] = record_of(blueprint.model)
     if blueprint.program:
-        settings = settings_record(blueprint.program.point.system.layout)
+        settings = settings_record(blueprint.program.point.system)
         files[SETTINGS] = json.dumps({"format": 1, "settings": settings}).encode()
     if blueprint.plant_text:
         files["documentation/plant.toml"] = blueprint.plant_text.encode(errors="replace")

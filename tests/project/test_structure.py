@@ -15,28 +15,22 @@ MAY_IMPORT = {
     "core": set(),
     "gases": {"core"},
     "network": {"core", "gases"},
-    "library": set(),
+    "library": {"core"},
     "tracing": {"core", "gases"},
     "layout": BASE | {"tracing"},
     "equations": BASE | {"tracing", "layout"},
     "control": {"core", "layout", "equations"},
     "results": BASE | {"equations", "control"},
     "linear": {"core"},
+    "resolution": SYSTEM | {"library", "linear"},
     "engine": SYSTEM | {"linear"},
-    "solvers": {"core", "tracing", "layout", "equations", "control", "linear", "engine"},
+    "solvers": SYSTEM | {"control", "linear", "engine"},
     "formats": BASE | {"library", "linear", "plant"},
     "importing": BASE | {"library", "layout", "results", "formats", "plant"},
     "analysis": SYSTEM | {"library", "control", "results", "solvers", "linear", "formats", "plant"},
     "views": SYSTEM | {"library", "results", "linear", "analysis", "plant"},
 }
-SOLVERS = {
-    "steady",
-    "stated_point",
-    "linearization",
-    "time_stepping",
-    "linear_range",
-    "segment_range",
-}
+SOLVERS = {"steady", "stated_point", "linearization", "time_stepping", "linear_range"}
 
 
 def trees(folder):

@@ -6,18 +6,19 @@ from numbers import Real
 import numpy as np
 
 from components.core.parametrized import settings_of
-from components.layout.layout import Layout
+from components.equations.system import System
 
 Plain = list[float | str]
 
 
-def settings_record(layout: Layout) -> dict[str, Plain]:
-    owners = [("gas", layout.gas), *zip(layout.wiring.paths, layout.wiring.parts, strict=True)]
+def settings_record(system: System) -> dict[str, Plain]:
+    layout = system.layout
+    owners = [("gas", layout.gas), *zip(layout.wiring.paths, system.drawn, strict=True)]
     return {
         f"{path}.{key}": _plain(getattr(owner, key))
         for path, owner in owners
         for key in settings_of(owner)
-    }
+    } | {"network.bandwidth": _plain(system.bandwidth)}
 
 
 def differing(first: dict[str, Plain], second: dict[str, Plain]) -> list[str]:

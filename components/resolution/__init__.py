@@ -1,0 +1,1 @@
+"""How finely the pipes are resolved: choosing that, stating it, and warning of it."""
