@@ -11,15 +11,16 @@ from realistic_plants import Operation, load_operation
 from realistic_plants.fmu_runs import run_fmu
 from realistic_plants.mass_balance import mass_imbalance
 from realistic_plants.references import by_idas, each_second, largest_gap
+from realistic_plants.variations import with_bandwidth
 from timing import table
 
 from components import LinepackError
 from components.backend import solving_once
 from fmu_export import export, verify
 
-IDAS_LIMIT = 60  # s of CPU time
+IDAS_LIMIT = 30  # s of CPU time
 HEADER = ["Plant", "Linear trip", "Nonlinear trip", "Times real time", "0.1 s against 1 s"]
-HEADER += ["Against IDAS", "Imbalance of mass"]
+HEADER += ["Against IDAS", "Imbalance of mass", "Times real time at 0.1 Hz"]
 
 
 def round_trips(operation: Operation) -> list[str]:
@@ -42,6 +43,7 @@ def runs(operation: Operation) -> list[str]:
         f"{largest_gap(each_second(fine), each_second(coarse)):.0e}",
         against_idas,
         f"{mass_imbalance(operation):.0e}",
+        f"{run_fmu(with_bandwidth(operation, 0.1)).real_time_multiple:,.0f}",
     ]
 
 

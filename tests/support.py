@@ -18,6 +18,10 @@ COMPRESSOR_STATION = EXAMPLES / "compressor_station.toml"
 STATION = EXAMPLES / "station.toml"
 C2 = 0.95 * 518.28 * 300
 G = 9.80665
+# For tests of something else, whose pipes are coarse on purpose.
+coarse_pipes = pytest.mark.filterwarnings(
+    "ignore:the inputs move faster than", "ignore:.*a segment trades so much heat"
+)
 
 
 def require(found, what):

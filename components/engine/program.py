@@ -34,6 +34,8 @@ _FAST_RATE = 1e3
 _ALGEBRAIC_SLACK, _MEMORY_SLACK = 30, 1e3
 # Shares of an unknown's size.
 _ROUNDING, _ANYTHING = 1e-14, 1e3
+# How far a temperature and the stiffest state move, against the state that moves most.
+_HEAT_SHARE, _LEAST_SHARE = 2e-3, 1e-5
 
 
 class Program:
@@ -116,10 +118,15 @@ class Program:
 
     @cached_property
     def _state_sizes(self) -> Array:
-        """A flow that moves by 1% moves the pressure by far less, so that needs more digits."""
+        """A flow that moves by 1% moves the pressure by far less, so that needs more digits.
+
+        Heat travels one way, so balancing the linear model says nothing of temperatures.
+        """
         sizes, count = self._motion.scale[self.state_unknowns], self._first_instant
         relative = realization(self.model).balanced.scale / sizes[:count]
-        sizes[:count] *= np.maximum(relative / relative.max(initial=1e-300), 1e-5)
+        is_heat = np.array([state.unit == "K" for state in realization(self.model).states], bool)
+        relative /= relative[~is_heat].max(initial=1e-300)
+        sizes[:count] *= np.where(is_heat, _HEAT_SHARE, np.maximum(relative, _LEAST_SHARE))
         return sizes
 
     @cached_property

@@ -66,7 +66,7 @@ def assemble(source: Sketch) -> Assembly:
     ports: dict[str, list[BoundPort]] = defaultdict(list)
     renamed, series = [], {}
     for element, part in parts:
-        name = _identifier(element.name, type(part).__name__, taken)
+        name = _identifier(element.name, type(part).__name__.removeprefix("Thermal"), taken)
         description = part.description
         if name != element.name:
             renamed.append(f"{element.name} as {name}")

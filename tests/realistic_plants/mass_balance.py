@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from random_plants import METERED, imbalances
 
-from components import Network
 from realistic_plants.fmu_runs import run_fmu
 from realistic_plants.operation import Operation
+from realistic_plants.variations import with_parts
 
 
 def mass_imbalance(operation: Operation, step: float = 1.0, cpu_limit: float = math.inf) -> float:
@@ -21,18 +21,16 @@ def mass_imbalance(operation: Operation, step: float = 1.0, cpu_limit: float = m
 
 
 def metered(operation: Operation) -> Operation:
-    plain, parts, inputs = operation.network, {}, dict(operation.inputs)
-    for name, part in plain.components.items():
-        parts[name] = part
-        if kind := METERED.get(type(part).__name__):
-            parts[name] = kind(name, **part.given)
-            inputs[f"{name}.counting"] = np.ones_like(operation.time)
-    network = Network(plain.name, gas=plain.gas, inputs=list(inputs), outputs=plain.outputs)
-    network.add(*parts.values())
-    for ports in plain.connections:
-        network.connect(*(parts[port.component.name].ports[port.name] for port in ports))
-    for wire in plain.wires:
-        network.wire(*wire)
+    inputs = dict(operation.inputs)
+
+    def meter(part):
+        if not (kind := METERED.get(type(part).__name__)):
+            return part
+        inputs[f"{part.name}.counting"] = np.ones_like(operation.time)
+        return kind(part.name, **part.given)
+
+    network = with_parts(operation.network, meter)
+    network.inputs = list(inputs)
     return Operation(network, operation.time, inputs)
 
 

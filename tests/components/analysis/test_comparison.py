@@ -5,7 +5,7 @@ import runpy
 
 import numpy as np
 import pytest
-from support import EXAMPLES, LOOP, line, pipe
+from support import EXAMPLES, LOOP, coarse_pipes, line, pipe
 
 from components import LinepackError, LinepackWarning, compare, load, save_tuned
 
@@ -112,6 +112,7 @@ def test_held_and_ramped_inputs_are_told_apart_at_a_stated_point(tmp_path, loop,
     assert max(result.rmse.values()) < 1e-6
 
 
+@coarse_pipes
 def test_standard_errors_match_the_scatter_of_repeated_fits(tmp_path):
     network, time = line(pipe(length=2000, density_at="mean")), np.arange(200.0)
     flow = 21 + np.sin(2 * np.pi * time / 199)
@@ -130,6 +131,7 @@ def test_standard_errors_match_the_scatter_of_repeated_fits(tmp_path):
     assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.4
 
 
+@coarse_pipes
 def test_a_sensors_offset_can_be_ignored_and_the_nonlinear_model_used(tmp_path):
     time, truth = (
         np.arange(0, 600.0, 5),

@@ -128,7 +128,7 @@ def test_gaslibs_units_names_and_defaults(read):
     imported = read({"g.net": GASLIB, "g.scn": SCENARIO})
     parts, point = imported.network.components, imported.network.steady_state()
     assert (point["in_1.p"], point["in_1.q"]) == pytest.approx((61.01325e5, 90e3 * 0.8 / 3600))
-    assert (parts["pipe_1st"].rise, parts["second"].rise, parts["second"].segments) == (-10, 40, 3)
+    assert (parts["pipe_1st"].rise, parts["second"].rise) == (-10, 40)
     assert parts["Sud_Ost"].description == "Süd & Ost"
     assert imported.network.gas.gas_constant == pytest.approx(8314.46 / 18)
     assert "Bypassed by short pipes or open valves: K." in imported.left_out

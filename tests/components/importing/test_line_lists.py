@@ -222,7 +222,7 @@ def test_equipment_rows_in_any_order(read, seed):
     )
     assert point["a.q"] == pytest.approx(0.3, rel=1e-6) and "HV_1" not in parts
     # A swing check loses 100 times the rough friction factor in velocity heads.
-    density = point["NRV_1.inlet.p"] / (0.95 * 518.28 * 300)
+    density = point["NRV_1.inlet.p"] / (0.95 * 518.28 * point["NRV_1.inlet.T"])
     head = (0.3 / (math.pi / 4 * 0.05**2)) ** 2 / (2 * density)
     drop = point["NRV_1.inlet.p"] - point["NRV_1.outlet.p"]
     assert drop == pytest.approx(1.9 * head, rel=0.03)

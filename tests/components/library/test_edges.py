@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 import pytest
-from support import COMPRESSOR_STATION, FAULTS, between, line, pipe, shared, warm_pipe
+from support import COMPRESSOR_STATION, FAULTS, between, coarse_pipes, line, pipe, shared, warm_pipe
 
 from components import (
     Component,
@@ -60,6 +60,7 @@ def test_filling_follows_the_first_law(feed, expected):
 
 @pytest.mark.parametrize("scheme", ["paper", "symmetric"])
 @pytest.mark.parametrize("segments", [1, 3])
+@coarse_pipes
 def test_a_hot_inflow_raises_the_pressure_by_the_energy_that_it_brings(scheme, segments):
     part = warm_pipe(length=500, segments=segments, scheme=scheme, heat_transfer=200)
     network = Network(levels={"P1.inlet": 25e5})
@@ -137,6 +138,7 @@ def test_opening_one_of_two_shut_valves_in_a_row_moves_no_gas():
 
 
 @pytest.mark.filterwarnings("ignore:.*too much for density_at")
+@coarse_pipes
 def test_runs_through_a_reversal_and_a_shut_valve_end_right():
     turndown = fault("turndown").simulate(np.arange(6), {"d.q": 0.3})
     assert turndown["d.p"][-1] == pytest.approx(1_993_827.6, abs=0.1)
@@ -150,6 +152,7 @@ def test_runs_through_a_reversal_and_a_shut_valve_end_right():
 
 
 @pytest.mark.parametrize("segments", [1, 2, 3, 5])
+@coarse_pipes
 def test_a_slammed_valve_rings_by_joukowskys_rise(segments):
     plant = fault("valve_slam").replace({"Q.segments": segments})
     point = plant.steady_state()
@@ -160,6 +163,7 @@ def test_a_slammed_valve_rings_by_joukowskys_rise(segments):
     assert pressures.max() - 15e5 > 0.5 * rise
 
 
+@pytest.mark.filterwarnings("ignore:T. a Tank passes on")
 def test_a_tank_that_alone_feeds_a_node_gives_its_own_gas():
     network = between(Valve("A", Kv=100), Valve("B", Kv=20), temperature=380, downstream=5e5)
     network.connect(network.components["A"].outlet, Tank("T", volume=50, temperature=280).port)
@@ -223,6 +227,7 @@ def test_the_station_under_too_much_load_gives_the_warnings_of_its_steady_state(
 
 
 @pytest.mark.parametrize("order", [None, 10])
+@coarse_pipes
 def test_a_linear_run_warns_when_it_leaves_its_range(order):
     model = fault("from_rest").linearize()
     model = reduce(model, order) if order else model
@@ -232,10 +237,11 @@ def test_a_linear_run_warns_when_it_leaves_its_range(order):
         model.simulate(time, {"d.q": [0, 700, 700]}, ramp=True)
 
 
+@coarse_pipes
 def test_a_linear_run_estimates_its_error_and_sees_a_short_pulse():
     network = line(pipe(length=20e3, segments=4, density_at="mean"), flow=40)
     model, time = network.linearize(outputs=["vent.p"]), np.linspace(0, 5000, 5001)
-    (found,) = messages(lambda: model.simulate(time, {"vent.q": 55}))
+    (found,) = (m for m in messages(lambda: model.simulate(time, {"vent.q": 55})) if "range" in m)
     true = network.replace({"vent.q": 55}).steady_state()["vent.p"]
     gap = model.y0[0] + 15 * model.dc_gain()[0, 1] - true
     assert float(found.partition("about ")[2].split()[0]) * 1e5 == pytest.approx(gap, rel=0.25)

@@ -127,7 +127,7 @@ def test_a_slam_has_the_peak_and_the_period_of_finite_volumes(kind):
         crossings = time[rising] + 0.01 * (50e5 - p[rising]) / np.diff(p)[rising]
         return p[:150].max() - p[0], crossings[2] - crossings[1]
 
-    plant = line(part, pressure=50e5, flow=15, gas=IDEAL, bandwidth=5)
+    plant = line(part, pressure=50e5, flow=15, gas=IDEAL, bandwidth=10)
     found = plant.simulate(time, {"vent.q": flow(time)}, ramp=True)["vent.p"]
     exact = outlet_pressure(part, IDEAL, 50e5, flow, time, adiabatic=kind is ThermalPipe, cells=200)
     assert peak_and_period(found) == pytest.approx(peak_and_period(exact), rel=0.02)

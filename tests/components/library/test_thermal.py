@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from support import G, changed, line, pipe, random_mesh, shared, warm_pipe
+from support import G, changed, coarse_pipes, line, pipe, random_mesh, shared, warm_pipe
 
 from components import (
     Demand,
@@ -91,6 +91,7 @@ def test_temperatures_mix_by_mass_flow_and_pass_through_isothermal_parts():
 
 
 @pytest.mark.parametrize("heat_transfer", [0, 10])
+@coarse_pipes
 def test_a_dead_end_stays_regular(tmp_path, heat_transfer):
     main, stub = (
         warm_pipe("main", segments=2),
@@ -143,6 +144,7 @@ def imbalances(network):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@coarse_pipes
 def test_a_mesh_conserves_mass_and_energy(seed):
     mass, energy = imbalances(random_mesh(seed, hilly=True, segments=2, **WARM))
     assert abs(mass) < 1e-11
@@ -150,6 +152,7 @@ def test_a_mesh_conserves_mass_and_energy(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@coarse_pipes
 def test_the_printed_form_conserves_energy_only_as_segments_grow(seed):
     coarse, fine = (
         imbalances(random_mesh(seed, segments=n, energy="paper", **WARM))[1] for n in (2, 16)
@@ -159,6 +162,7 @@ def test_the_printed_form_conserves_energy_only_as_segments_grow(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@coarse_pipes
 def test_a_hilly_mesh_does_not_depend_on_how_it_is_drawn(seed):
     drawn, redrawn = (
         random_mesh(seed, hilly=True, flip=flip, **WARM).linearize() for flip in ((), (0, 1, 3))

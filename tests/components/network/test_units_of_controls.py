@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import EXAMPLES, line, pipe
+from support import EXAMPLES, coarse_pipes, line, pipe
 
 from components import PID, Cooler, Gain, LinepackWarning, Sum, Transmitter, Valve, compare, load
 
@@ -65,6 +65,7 @@ def test_a_gain_leads_from_a_pressure_to_an_opening():
     assert network.steady_state()["V.position"] == pytest.approx(0.5)
 
 
+@coarse_pipes
 def test_a_run_takes_the_plants_own_standard_volume():
     network = line(pipe(), flow="100 MMSCFD")
     model = network.linearize()

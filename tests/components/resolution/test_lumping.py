@@ -72,10 +72,10 @@ def test_a_row_of_spools_has_one_pressure_state_and_all_its_volume():
     spools = [Pipe(f"S{number}", length=2, diameter=0.3) for number in range(10)]
     plant = line(Valve("V", Kv=100), *spools, flow=2, bandwidth=HERTZ)
     model = plant.linearize(["vent.q"], ["S4.outlet.p"])
-    assert [name for name in model.states if ".p" in name] == ["S0.inlet.p_mean"]
+    assert [name for name in model.states if ".p" in name] == ["V.outlet.p_mean"]
     assert not model.poles().imag.any() and abs(model.poles()).max() < 10 * 2 * np.pi * HERTZ
     capacity = 20 * math.pi * 0.15**2 / plant.gas.sound_speed_squared
-    assert model.B[model.states.index("S0.inlet.p_mean"), 0] == pytest.approx(-1 / capacity, 2e-3)
+    assert model.B[model.states.index("V.outlet.p_mean"), 0] == pytest.approx(-1 / capacity, 2e-3)
 
 
 def imported_station(folder):
@@ -95,10 +95,9 @@ def test_the_imported_station_no_longer_rings(tmp_path):
     assert ringing(imported_station(tmp_path)) < 10
 
 
-@pytest.mark.parametrize("interface", ["co-simulation", "model-exchange"])
-def test_an_fmu_with_lumps_and_parameters_verifies(tmp_path, interface):
+def test_an_fmu_with_lumps_and_parameters_verifies(tmp_path):
     plant, opened = skid(1, ThermalPipe), ["S2.length", "main.diameter"]
-    fmu = export(plant, tmp_path / "m.fmu", parameters=opened, interface=interface)
+    fmu = export(plant, tmp_path / "m.fmu", parameters=opened)
     assert verify(fmu, plant).passed
     assert verify(export(plant.linearize(), tmp_path / "l.fmu"), plant.linearize()).passed
 

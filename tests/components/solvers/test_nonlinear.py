@@ -12,6 +12,7 @@ from support import (
     between,
     changed,
     closed_line,
+    coarse_pipes,
     line,
     pipe,
     warm_pipe,
@@ -127,6 +128,7 @@ def test_halving_a_step_quarters_the_gap(case):
 
 @pytest.mark.filterwarnings("ignore:.*too much for density_at")
 @pytest.mark.parametrize("ramp", [False, True])
+@coarse_pipes
 def test_the_papers_ode_agrees_with_scipy(ramp):
     def rates(t, x):
         drawn = 21 + 30 * (t / 40 if ramp else 1)
@@ -148,6 +150,7 @@ def test_the_papers_ode_agrees_with_scipy(ramp):
     np.testing.assert_allclose(result["fill.q"], expected.y[1], atol=1e-5)
 
 
+@coarse_pipes
 def test_a_pressure_wave_converges_on_its_size_and_travel_time():
     c, errors = math.sqrt(C2), []
     for segments in (20, 80):
@@ -231,6 +234,7 @@ def test_a_stated_point_is_held_and_announced():
 
 
 @pytest.mark.parametrize("linear", [False, True])
+@coarse_pipes
 def test_a_long_run_shows_progress_on_a_terminal(monkeypatch, capsys, linear):
     plant = line(pipe(length=1000))
     simulate = plant.linearize().simulate if linear else plant.simulate

@@ -4,7 +4,7 @@ import math
 import casadi
 import numpy as np
 import pytest
-from support import C2, G, closed_line, line, pipe, shared
+from support import C2, G, closed_line, coarse_pipes, line, pipe, shared
 
 from components import (
     Demand,
@@ -158,6 +158,7 @@ def test_a_loop_that_would_circulate_by_itself_is_announced(options, down, messa
         network.steady_state()
 
 
+@coarse_pipes
 def test_a_linear_run_that_leaves_physics_is_announced():
     model = line(pipe(length=3000)).linearize()
     assert model.simulate([0, 1], {"fill.p": "26 bar"})["fill.p"][0] == 26e5

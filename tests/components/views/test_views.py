@@ -3,7 +3,16 @@ import re
 import numpy as np
 import pytest
 from lxml import html
-from support import COMPRESSOR_STATION, EXAMPLES, LOOP, closed_line, line, pipe, shared
+from support import (
+    COMPRESSOR_STATION,
+    EXAMPLES,
+    LOOP,
+    closed_line,
+    coarse_pipes,
+    line,
+    pipe,
+    shared,
+)
 
 from components import (
     Demand,
@@ -157,6 +166,7 @@ def test_a_stations_schematic_is_a_flow_diagram(station_page):
     assert drawing.xpath("path[@stroke-dasharray]")
 
 
+@coarse_pipes
 def test_a_map_shows_the_point_and_the_path_of_a_run():
     network = load(EXAMPLES / "controlled_station.toml")
     network.outputs = ["KA.volume_flow", "KA.head", "KB.volume_flow", "KB.head"]

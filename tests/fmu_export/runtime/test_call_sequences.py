@@ -9,7 +9,7 @@ from fmu_importers import (
     omsimulator_solve_loop,
 )
 from fmu_support import unpacked
-from support import STATION, advection, bare, relative_gap
+from support import STATION, advection, bare, coarse_pipes, relative_gap
 
 from components import LinearModel, load
 
@@ -76,6 +76,7 @@ def test_omsimulator_runs_the_station_with_a_pi_controller(tmp_path, station, st
 
 
 @pytest.mark.parametrize("fmi", [2, 3])
+@coarse_pipes
 def test_fmusim_shows_an_input_step_when_it_happens(tmp_path, loop, fmi):
     fmu = Instance(unpacked(loop, tmp_path, fmi=fmi, interface="model-exchange"))
     tolerance = float(fmu.description.defaultExperiment.tolerance or 1e-6)

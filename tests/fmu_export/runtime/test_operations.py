@@ -8,6 +8,7 @@ from realistic_plants import load_operation, realistic_plant
 from realistic_plants.fmu_runs import run_fmu
 from realistic_plants.mass_balance import mass_imbalance
 from realistic_plants.references import by_idas, each_second, largest_gap
+from realistic_plants.variations import with_bandwidth
 from support import shared
 
 from fmu_export import export, verify
@@ -24,6 +25,21 @@ def test_a_plant_verifies_both_ways_and_follows_idas_through_its_table(tmp_path,
     expected = by_idas(operation)
     for step in (1.0, 0.1):
         assert largest_gap(each_second(run_fmu(operation, step)), expected) < 2e-3
+
+
+@pytest.mark.parametrize("name", ["005", "033"])
+def test_a_plant_with_a_bandwidth_follows_idas_through_its_table(name):
+    operation = with_bandwidth(load_operation(shared(f"plants/operations/{name}.toml")), 0.1)
+    assert largest_gap(each_second(run_fmu(operation)), by_idas(operation)) < 2e-3
+
+
+# Each of these once had no steady state.
+@pytest.mark.parametrize("seed", [329, 350, 629, 769])
+def test_a_drawn_plant_rests_at_its_steady_state(seed):
+    plant = realistic_plant(seed).network
+    run = plant.simulate([0, 10])
+    for name in plant.outputs:
+        assert run[name][1] == pytest.approx(run[name][0], rel=1e-5, abs=1e-6)
 
 
 # 9, 125 and 165 start compressors from rest or trip them, and 42 and 104 have valves in a row.

@@ -1,0 +1,111 @@
+"""The three schemes' states and run times against their errors: pipes.py [GASLIB40.toml]."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from nonlinear import gap, wandering
+from timing import ROOT, fastest, table
+
+sys.path.append(str(ROOT / "tests"))
+
+from finite_volumes import outlet_pressure
+from realistic_plants.variations import made_thermal
+
+from components import Network, Pipe, load
+from components.engine.library import RunningPlant
+from components.plant import compiled
+
+FAULTS = ROOT / "tests/faults/pipes"
+ERROR, TOLERANCE = 0.01, 1e-4
+HEADER = ["Scheme", "Setting", "States", "Run, ms", "Error"]
+
+
+def runner(
+    plant: Network, time: np.ndarray, u: np.ndarray, tolerance: float = TOLERANCE
+) -> Callable[[], np.ndarray]:
+    running = RunningPlant(compiled(plant))
+    return lambda: running.start(0, tolerance) or running.run(time, u, True)
+
+
+def measured(plant: Network, run: Callable[[], np.ndarray], exact: np.ndarray) -> list[str]:
+    states, seconds = len(plant.linearize().states), fastest(run, 2)
+    return [str(states), f"{1e3 * seconds:,.2f}", f"{gap(run(), exact):.2%}"]
+
+
+def demand_step() -> Iterator[list[str]]:
+    """From 50 to 70 kg/s at the end of 50 km, against finite volumes."""
+    plant, time = load(FAULTS / "line50km.toml"), np.arange(0, 1801.0, 60)
+    plant.inputs, plant.outputs = ["d.q"], ["d.p"]
+    line = plant.components["P"]
+    exact = outlet_pressure(
+        line, plant.gas, 60e5, lambda t: 50 + 20 * (t > 0), time, adiabatic=False
+    )
+    for scheme, key, values in (
+        ("paper", "segments", (1, 10, 100, 300)),
+        ("symmetric", "segments", (1, 3, 10, 30)),
+        ("spectral", "bandwidth", ("0.2 mHz", "1 mHz", "2 mHz", "10 mHz")),
+    ):
+        for value in values:
+            sized = plant.replace({"P.scheme": scheme, "P.density_at": "mean", f"P.{key}": value})
+            run = runner(sized, time, np.full((len(time), 1), 70.0))
+            yield [scheme, f"{key} {value}", *measured(sized, run, exact[:, None])]
+
+
+def each_pipe(plant: Network, scheme: str, longest: float = np.inf, **own: object) -> Network:
+    return plant.replace(
+        {
+            f"{name}.{key}": value
+            for name, part in plant.components.items()
+            if isinstance(part, Pipe)
+            for key, value in (
+                {"scheme": scheme, "segments": max(int(np.ceil(part.length / longest)), 1)} | own
+            ).items()
+        }
+    )
+
+
+def day(plant: Network, ramp: float) -> Iterator[list[str]]:
+    """Every demand moves by up to 2% every 10 minutes, over `ramp` seconds.
+
+    Each scheme is refined until every output is within 1% of a far finer model's.
+    """
+    knots, levels = wandering(plant, 600, 144)
+    rest, time = plant.linearize().u0, np.arange(0, 86_401.0, 60)
+    levels[0], levels[:, 0] = rest, rest[0]  # the supply's pressure stays
+    corners = np.sort(np.append(knots, knots[:-1] + ramp))
+    u = np.column_stack([np.interp(time, corners, x.repeat(2)[1:]) for x in levels.T])
+    exact = runner(each_pipe(plant, "spectral", bandwidth=0.04), time, u)()
+    lengths, bandwidths = (20, 14, 10, 7, 5, 3, 2, 1.4, 1, 0.7), (0.5, 1, 2, 3, 5, 7, 10, 14, 20)
+    ladders = {
+        "symmetric": ((f"{km} km", {"longest": 1e3 * km}) for km in lengths),
+        "spectral": ((f"{mHz} mHz", {"bandwidth": mHz / 1e3}) for mHz in bandwidths),
+    }
+    for scheme, ladder in ladders.items():
+        for setting, keys in ladder:
+            sized = each_pipe(plant, scheme, **keys)
+            if gap((run := runner(sized, time, u))(), exact) <= ERROR:
+                yield [f"{scheme}, ramps of {ramp} s", setting, *measured(sized, run, exact)]
+                break
+
+
+def trip() -> Iterator[list[str]]:
+    """30 s at 10 Hz, at the FMU's default tolerance."""
+    drawn, time = load(FAULTS / "imported_station.toml"), np.arange(301) / 10
+    sized = each_pipe(drawn, "spectral").replace({"network.bandwidth": 0.1})
+    plants = {"As drawn": drawn, "0.1 Hz": sized, "0.1 Hz, thermal parts": made_thermal(sized)}
+    for label, plant in plants.items():
+        model = plant.linearize()
+        u = np.tile(model.u0, (len(time), 1))
+        u[:, model.inputs.index("runB.input")] = 0
+        seconds = fastest(runner(plant, time, u, 1e-6), 3)
+        yield [label, str(len(model.states)), f"{time[-1] / seconds:.0f}"]
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    table(HEADER, list(demand_step()))
+    table(["The imported station's trip", "States", "Times real time"], list(trip()))
+    for path in sys.argv[1:2]:
+        table(HEADER, [row for ramp in (60, 600) for row in day(load(path), ramp)])
