@@ -66,17 +66,8 @@ def each_pipe(plant: Network, scheme: str, longest: float = np.inf, **own: objec
     )
 
 
-def day(plant: Network, ramp: float) -> Iterator[list[str]]:
-    """Every demand moves by up to 2% every 10 minutes, over `ramp` seconds.
-
-    Each scheme is refined until every output is within 1% of a far finer model's.
-    """
-    knots, levels = wandering(plant, 600, 144)
-    rest, time = plant.linearize().u0, np.arange(0, 86_401.0, 60)
-    levels[0], levels[:, 0] = rest, rest[0]  # the supply's pressure stays
-    corners = np.sort(np.append(knots, knots[:-1] + ramp))
-    u = np.column_stack([np.interp(time, corners, x.repeat(2)[1:]) for x in levels.T])
-    exact = runner(each_pipe(plant, "spectral", bandwidth=0.04), time, u)()
+def coarsest(plant: Network, error_of: Callable[[Network], float]) -> Iterator[tuple[str, Network]]:
+    """Of each scheme, the first that is within 1%."""
     lengths, bandwidths = (20, 14, 10, 7, 5, 3, 2, 1.4, 1, 0.7), (0.5, 1, 2, 3, 5, 7, 10, 14, 20)
     ladders = {
         "symmetric": ((f"{km} km", {"longest": 1e3 * km}) for km in lengths),
@@ -84,10 +75,35 @@ def day(plant: Network, ramp: float) -> Iterator[list[str]]:
     }
     for scheme, ladder in ladders.items():
         for setting, keys in ladder:
-            sized = each_pipe(plant, scheme, **keys)
-            if gap((run := runner(sized, time, u))(), exact) <= ERROR:
-                yield [f"{scheme}, ramps of {ramp} s", setting, *measured(sized, run, exact)]
+            if error_of(sized := each_pipe(plant, scheme, **keys)) <= ERROR:
+                yield f"{scheme}, {setting}", sized
                 break
+
+
+def day(plant: Network) -> Iterator[list[str]]:
+    """Every demand ramps to a new level, within 2% of its own, in each 10 minutes."""
+    time, u = wandering(plant, 600, 144)
+    rest, fine = plant.linearize().u0, each_pipe(plant, "spectral", bandwidth=0.04)
+    u[0], u[:, 0] = rest, rest[0]  # the supply's pressure stays
+    exact = runner(fine, time, u)()
+
+    def of_responses(hertz: float) -> Callable[[Network], float]:
+        """The largest error up to there, as a share of each output's peak gain."""
+        omega = 2 * np.pi * np.linspace(0, hertz, 40)
+        true = fine.linearize().frequency_response(omega)[:, :, 1:]
+        peaks = abs(true).max(axis=(0, 2))[:, None]
+        return lambda x: (
+            abs(x.linearize().frequency_response(omega)[:, :, 1:] - true) / peaks
+        ).max()
+
+    measures = {
+        "Responses up to 1 mHz": of_responses(1e-3),
+        "Responses up to 5 mHz": of_responses(5e-3),
+        "The day's own outputs": lambda sized: gap(runner(sized, time, u)(), exact),
+    }
+    for label, error_of in measures.items():
+        for setting, sized in coarsest(plant, error_of):
+            yield [label, setting, *measured(sized, runner(sized, time, u), exact)]
 
 
 def trip() -> Iterator[list[str]]:
@@ -108,4 +124,4 @@ if __name__ == "__main__":
     table(HEADER, list(demand_step()))
     table(["The imported station's trip", "States", "Times real time"], list(trip()))
     for path in sys.argv[1:2]:
-        table(HEADER, [row for ramp in (60, 600) for row in day(load(path), ramp)])
+        table(["Within 1%", *HEADER[1:]], list(day(load(path))))

@@ -33,10 +33,11 @@ def real_gas(fractions: Fractions, limits: Limits) -> RealGas:
     p, T = casadi.SX.sym("p"), casadi.SX.sym("T")
 
     # Past its range the polynomial means nothing, so the departure from the ideal gas stays put.
-    held_T = _clipped(T, low, high)
+    clipped_T = _clipped(T, low, high)
     edge = list(zip(potential.temperatures.tolist(), potential.pressures.tolist(), strict=True))
-    highest = raw(interpolate(Expression(held_T), edge)) if np.ptp(potential.pressures) else top
-    x, tau = 2 / top * casadi.if_else(p > highest, highest, p) - 1, potential.t_scale / held_T
+    highest = raw(interpolate(Expression(clipped_T), edge)) if np.ptp(potential.pressures) else top
+    held_p, held_T = casadi.SX.sym("held_p"), casadi.SX.sym("held_T")
+    x, tau = 2 / top * held_p - 1, potential.t_scale / held_T
     gibbs, t = potential.coefficients, tau - potential.t_offset
     # The sums over t are most of the work, so all properties share them and their derivatives.
     sums = [
@@ -50,25 +51,29 @@ def real_gas(fractions: Fractions, limits: Limits) -> RealGas:
     departure = tau * _horner(terms_by_t.nonzeros(), x)
 
     def by_temperature(value: casadi.SX) -> casadi.SX:
-        changes = casadi.vertcat(1, casadi.jacobian(t, T) * casadi.vertcat(*sums[1:]))
-        return casadi.jtimes(value, casadi.vertcat(T, terms, terms_by_t), changes)
+        changes = casadi.vertcat(1, casadi.jacobian(t, held_T) * casadi.vertcat(*sums[1:]))
+        return casadi.jtimes(value, casadi.vertcat(held_T, terms, terms_by_t), changes)
 
-    ideal_h, ideal_s = _ideal_gas(potential.ideal_heat_capacity, T, held_T)
-    density, enthalpy = p / (z * R * T), R * (ideal_h + T * departure)
+    ideal_h, ideal_s, ideal_cp = _ideal_gas(potential.ideal_heat_capacity, T, held_T)
     entropy = R * (
         ideal_s - casadi.log(p / _STANDARD_PRESSURE) + departure - _horner(terms.nonzeros(), x)
     )
-    heat_capacity, swelling = by_temperature(enthalpy), by_temperature(density) / density
+    # Derivatives are those at the edge too. A jump in them would make a choked flow chatter there.
+    held_density = held_p / (z * R * held_T)
+    heat_capacity = R * (ideal_cp + by_temperature(held_T * departure))
+    swelling = by_temperature(held_density) / held_density
+    compliance = casadi.jacobian(held_density, held_p) - held_T * swelling**2 / heat_capacity
     found = {
-        "density": density,
-        "enthalpy": enthalpy,
+        "density": p / (z * R * T),
+        "enthalpy": R * (ideal_h + T * departure),
         "entropy": entropy,
         "heat_capacity": heat_capacity,
-        "sound_speed": 1
-        / casadi.sqrt(casadi.jacobian(density, p) - T * swelling**2 / heat_capacity),
+        "sound_speed": casadi.sqrt(T / held_T / compliance),
         "is_out_of_range": casadi.logic_or(p > highest, casadi.fabs(T - held_T) > 0),
     }
     values = casadi.substitute(list(found.values()), [terms, terms_by_t], sums[:2])
+    held = [casadi.if_else(p > highest, highest, p), clipped_T]
+    values = casadi.substitute(values, [held_p, held_T], held)
     functions = {
         name: casadi.Function(name, [p, T], [casadi.cse(value)])
         for name, value in zip(found, values, strict=True)
@@ -90,8 +95,8 @@ def _horner(coefficients: Sequence[casadi.SX | float], x: casadi.SX) -> casadi.S
 
 def _ideal_gas(
     heat_capacity: Polynomial, T: casadi.SX, held_T: casadi.SX
-) -> tuple[casadi.SX, casadi.SX]:
-    """Enthalpy and entropy over Rs. The enthalpy is cp·T at 15 °C, so that it stays positive."""
+) -> tuple[casadi.SX, casadi.SX, casadi.SX]:
+    """Enthalpy, entropy and cp over Rs. The enthalpy is cp·T at 15 °C, so it stays positive."""
     offset, scale = heat_capacity.mapparms()
 
     def at(series: Polynomial) -> casadi.SX:
@@ -107,4 +112,4 @@ def _ideal_gas(
         + float(at_zero.coef[0]) * casadi.log(held_T / start)
     )
     edge = at(heat_capacity)
-    return enthalpy + edge * (T - held_T), entropy + edge * casadi.log(T / held_T)
+    return enthalpy + edge * (T - held_T), entropy + edge * casadi.log(T / held_T), edge

@@ -97,7 +97,7 @@ class Signals:
 
     def find(self, name: str) -> Reading | None:
         part, local = self._wiring.find(name)
-        return None if part is None else self._read(part, local)
+        return None if part is None else self._read(part, local) or self._read_mean(name)
 
     def read(self, name: str) -> Reading:
         if reading := self.find(name):
@@ -181,6 +181,14 @@ class Signals:
             return Reading(slot.unit, description, {int(unknown_number): 1.0})
         if place := self._input_place(part, local):
             return Reading(place.declared.unit, place.description, {}, place.value)
+        return None
+
+    def _read_mean(self, name: str) -> Reading | None:
+        """The state of a lump of short pipes."""
+        for mean in set(self._layout.stand_ins.values()) if name.endswith("_mean") else ():
+            own, slot = self._layout.describe(mean)
+            if own == name:
+                return Reading(slot.unit, slot.description, {mean: 1.0})
         return None
 
     def _read_exposed(self, part: int, subnetwork: Subnetwork, local: str) -> Reading | None:

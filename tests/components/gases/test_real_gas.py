@@ -292,3 +292,11 @@ def test_flows_in_millions_and_in_actual_volumes():
     volume = f"{21 / Gas().density(25e5, 300.0)} m3/s"
     rated = Resistance("R", rated_drop="0.2 bar", rated_flow=volume, rated_pressure="25 bar")
     assert line(rated).steady_state()["vent.p"] == pytest.approx(24.8e5)
+
+
+@pytest.mark.parametrize("name", ["sound_speed", "heat_capacity", "isentropic_exponent"])
+def test_no_property_jumps_at_the_edge_of_the_range(name):
+    gas = Gas(model="real", name="methane", min_temperature=230, max_pressure=90e5)
+    of = getattr(gas, name)
+    assert of(40e5, 230 - 1e-6) == pytest.approx(of(40e5, 230 + 1e-6), rel=1e-6)
+    assert of(90e5 - 1, 300) == pytest.approx(of(90e5 + 1, 300), rel=1e-6)

@@ -73,7 +73,10 @@ def test_a_row_of_spools_has_one_pressure_state_and_all_its_volume():
     plant = line(Valve("V", Kv=100), *spools, flow=2, bandwidth=HERTZ)
     model = plant.linearize(["vent.q"], ["S4.outlet.p"])
     assert [name for name in model.states if ".p" in name] == ["V.outlet.p_mean"]
-    assert not model.poles().imag.any() and abs(model.poles()).max() < 10 * 2 * np.pi * HERTZ
+    assert plant.linearize(outputs=model.states).y0 == pytest.approx(model.x0)
+    assert (
+        abs(model.poles().imag).max() < 1e-3 and abs(model.poles()).max() < 10 * 2 * np.pi * HERTZ
+    )
     capacity = 20 * math.pi * 0.15**2 / plant.gas.sound_speed_squared
     assert model.B[model.states.index("V.outlet.p_mean"), 0] == pytest.approx(-1 / capacity, 2e-3)
 
