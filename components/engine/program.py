@@ -23,6 +23,7 @@ from components.equations.system import Point
 from components.layout.initial import initial_states
 from components.layout.interface import Interface
 from components.linear.model import LinearModel, realization
+from components.linear.movement import state_shares
 from components.linear.signal import Signal, display_of
 
 MOST_UNKNOWNS = 200_000
@@ -34,8 +35,6 @@ _FAST_RATE = 1e3
 _ALGEBRAIC_SLACK, _MEMORY_SLACK = 30, 1e3
 # Shares of an unknown's size.
 _ROUNDING, _ANYTHING = 1e-14, 1e3
-# How far a temperature and the stiffest state move, against the state that moves most.
-_HEAT_SHARE, _LEAST_SHARE = 2e-3, 1e-5
 
 
 class Program:
@@ -118,15 +117,8 @@ class Program:
 
     @cached_property
     def _state_sizes(self) -> Array:
-        """A flow that moves by 1% moves the pressure by far less, so that needs more digits.
-
-        Heat travels one way, so balancing the linear model says nothing of temperatures.
-        """
-        sizes, count = self._motion.scale[self.state_unknowns], self._first_instant
-        relative = realization(self.model).balanced.scale / sizes[:count]
-        is_heat = np.array([state.unit == "K" for state in realization(self.model).states], bool)
-        relative /= relative[~is_heat].max(initial=1e-300)
-        sizes[:count] *= np.where(is_heat, _HEAT_SHARE, np.maximum(relative, _LEAST_SHARE))
+        sizes = self._motion.scale[self.state_unknowns]
+        sizes[: self._first_instant] *= state_shares(self.model, sizes[: self._first_instant])
         return sizes
 
     @cached_property

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, hstack
 
+from components.core.arrays import Array
 from components.core.errors import LinepackError, listing
 from components.core.parameters import limits
 from components.core.ports import STILL_FLOW
@@ -14,6 +15,9 @@ from components.linear.diagnosis import singular_part
 from components.linear.elimination import solve_sparse
 from components.linear.model import LinearModel
 from components.linear.signal import UNBOUNDED, Signal
+
+# Of the largest term in a rate. It is far below rounding, so that a leak still counts.
+_FAINT = 1e-24
 
 
 def linearize(point: Point, interface: Interface) -> LinearModel:
@@ -29,6 +33,8 @@ def linearize(point: Point, interface: Interface) -> LinearModel:
     if solution is None:
         raise _no_state_space(layout, unsolved)
     dynamics, count = solution[states], len(states)
+    if layout.thermal and layout.sizing.lines:
+        dynamics = _without_faint_entries(dynamics, np.maximum(abs(x[states]), 1))
     picked = interface.output_matrix(layout.size)
     readout = picked @ diags_array(1.0 * ~is_state) @ solution
     readout = csr_array(readout + picked[:, states] @ eye_array(count, solution.shape[1]))
@@ -79,6 +85,17 @@ def linearize(point: Point, interface: Interface) -> LinearModel:
         name=point.system.name,
         notes=(*point.warnings, *warnings),
     )
+
+
+def _without_faint_entries(dynamics: csr_array, sizes: Array) -> csr_array:
+    """Compression warms the gas, which ties each pressure's rate to its neighbours'. That reaches
+    through the whole network and fades a hundredfold in each pipe, so A would be dense."""
+    count, entries = len(sizes), dynamics.tocoo()
+    effects = abs(entries.data) * np.append(sizes, np.zeros(dynamics.shape[1] - count))[entries.col]
+    largest = np.zeros(count)
+    np.maximum.at(largest, entries.row, effects)
+    kept = (entries.col >= count) | (effects >= _FAINT * largest[entries.row])
+    return csr_array((entries.data[kept], (entries.row[kept], entries.col[kept])), dynamics.shape)
 
 
 def _no_state_space(layout: Layout, unsolved: csr_array) -> LinepackError:

@@ -13,6 +13,7 @@ from components.equations.system import Point
 from components.layout.initial import initial_states
 from components.layout.interface import Interface
 from components.linear.model import LinearModel, realization
+from components.linear.movement import state_shares
 from components.solvers.dae import Dae
 from components.solvers.idas import Idas
 from components.solvers.implicit_step import DaeValues, ImplicitStep
@@ -79,13 +80,9 @@ class Reference:
     def _idas(self, movement: float) -> Idas:
         decade = 10.0 ** np.floor(np.log10(np.clip(movement, _SMALLEST_MOVEMENT, 1)))
         if decade not in self._solvers:
-            # A flow that moves by 1% moves the pressure by far less, so that needs more digits.
-            dae = self._dae
-            relative = (
-                realization(self._model).balanced.scale / dae.scale[dae.states[~dae.is_holdup]]
-            )
+            dae, slow = self._dae, ~self._dae.is_holdup
             weights = np.ones(len(dae.states))
-            weights[~dae.is_holdup] = np.maximum(relative / relative.max(initial=1e-300), 1e-5)
+            weights[slow] = state_shares(self._model, dae.scale[dae.states[slow]])
             self._solvers[decade] = Idas(
                 self._dae, self._tolerance, self._tolerance * decade * weights
             )

@@ -29,7 +29,8 @@ from fmu_export.options import SETTINGS
 _MOVE, _PARAMETER_CHANGE = 0.1, 0.05
 # Short steps catch the rates alive, and long ones let the slow parts move.
 _STEP_SHARES = np.array([0.001, 0.01, 0.1, 0.3, 0.003, 0.03, 0.556])
-_MOST_RADIANS = 600
+# Of the fastest ringing. A step of IDAS costs more in a plant with more states.
+_RADIANS, _RADIANS_TIMES_STATES = (50, 600), 10_000
 _MOST_STATES_FOR_POLES = 1_000
 
 
@@ -159,4 +160,5 @@ def _duration(model: LinearModel) -> float:
     poles = model.poles()
     slowest = abs(poles.real[abs(poles.real) > 1e-6]).min(initial=1.0)
     ringing = abs(poles.imag[abs(poles.imag) > 3 * abs(poles.real)]).max(initial=1e-9)
-    return float(min(2 / slowest, _MOST_RADIANS / ringing, 3 / poles.real.max(initial=1e-9)))
+    radians = np.clip(_RADIANS_TIMES_STATES / max(len(poles), 1), *_RADIANS)
+    return float(min(2 / slowest, radians / ringing, 3 / poles.real.max(initial=1e-9)))

@@ -141,12 +141,12 @@ BAD_PLANTS = {
     ),
     "celsius": ({'"20 °C"': "20"}, 'Did you mean "20 °C"?'),
     "millimetres": ({'"400 mm"': "400"}, 'Did you mean "400 mm"?'),
-    "unquoted unit": ({'"24 barg"': "24 barg"}, "line 23 is not valid TOML"),
+    "unquoted unit": ({'"24 barg"': "24 barg"}, "line 24 is not valid TOML"),
     "open port": (
         {LAST_CONNECTION: "", VENT: ""},
         "P2.outlet is not connected. Connect it, or close it with a Demand",
     ),
-    "duplicate": ({VENT: f"{VENT}\n{VENT}"}, 'line 28: duplicate name: "vent" is defined twice'),
+    "duplicate": ({VENT: f"{VENT}\n{VENT}"}, 'line 29: duplicate name: "vent" is defined twice'),
     "no reference": (
         {'"Supply", pressure = "24 barg"': '"Demand", flow = -1'},
         "no pressure reference for fill, P1",
@@ -185,9 +185,9 @@ BAD_PLANTS = {
     "undeliverable": ({'"75 t/h"': '"7500 t/h"'}, "cannot deliver the demand of vent"),
     "newer": ({"format = 1": "format = 2\nnovelty = 1"}, "format = 2 is newer than format 1"),
     "no format": ({"format = 1": ""}, "Begin the file with format = 1"),
-    "segments": ({"segments = 3": "segments = 1000000000"}, "the limit of 10,000"),
+    "segments": ({"rise =": "segments = 1000000000, rise ="}, "the limit of 10,000"),
     "states": (
-        {"segments = 3": "segments = 5000"},
+        {"rise =": "segments = 5000, rise ="},
         "at least 10,000 states, and the limit for an FMU is 3,000",
     ),
     "recursion": (

@@ -66,7 +66,7 @@ def test_every_network_is_tried_here():
 @pytest.mark.parametrize(("name", "pipes"), NETWORKS.items())
 def test_a_network_goes_from_its_file_to_a_checked_fmu(cli, name, pipes):
     network, scenarios = files(name)
-    options, order = [], []
+    options, order = [], ["--order", 60] * (name in ("GasLib134.net", "GasLib-134-v2.net"))
     if "schutterwald" in name:
         options = ["--model-inputs", "ext_grid_0.p", "--model-outputs", "ext_grid_0.q"]
         order = ["--order", 40]

@@ -74,6 +74,12 @@ def test_a_long_pipe_stays_sparse():
     assert len(model.states) > 100 and np.count_nonzero(model.A, axis=1).max() < 25
 
 
+def test_a_long_row_of_thermal_pipes_stays_sparse():
+    pipes = [ThermalPipe(f"P{at}", length=3e3, diameter=0.9) for at in range(40)]
+    model = line(*pipes, pressure=60e5, bandwidth=1e-3).linearize()
+    assert np.count_nonzero(model.A) < 0.3 * model.A.size
+
+
 def test_the_lowest_order_is_one_symmetric_segment():
     drawn = {"length": 5, "diameter": 0.3, "rise": 1}
     models = [

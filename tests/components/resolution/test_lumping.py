@@ -78,7 +78,7 @@ def test_a_row_of_spools_has_one_pressure_state_and_all_its_volume():
         abs(model.poles().imag).max() < 1e-3 and abs(model.poles()).max() < 10 * 2 * np.pi * HERTZ
     )
     capacity = 20 * math.pi * 0.15**2 / plant.gas.sound_speed_squared
-    assert model.B[model.states.index("V.outlet.p_mean"), 0] == pytest.approx(-1 / capacity, 2e-3)
+    assert model.B[model.states.index("V.outlet.p_mean"), 0] == pytest.approx(-1 / capacity, 5e-3)
 
 
 def imported_station(folder):

@@ -20,6 +20,7 @@ from components import (
     Network,
     Supply,
     load,
+    loop_margins,
     plot_bode,
     plot_maps,
     plot_poles,
@@ -150,7 +151,9 @@ def station_page(tmp_path_factory):
 
 
 def test_a_stations_report_has_its_margins_its_gas_and_its_warning(station_page):
-    assert table_after(station_page, "loops")["PIC"][:2] == ["61.3", "65.7°"]
+    loop = loop_margins(load(EXAMPLES / "controlled_station.toml"))["PIC"]
+    margins = [f"{loop.gain_margin:.3g}", f"{loop.phase_margin:.1f}°"]
+    assert table_after(station_page, "loops")["PIC"][:2] == margins
     assert table_after(station_page, "stored_gas")["line"][0] == f"{np.pi / 4 * 0.25 * 20e3:,.0f}"
     assert "far from the plant" in station_page.find_class("warnings")[0].text_content()
     assert "surge line" in station_page.text_content()

@@ -60,7 +60,7 @@ def test_a_changed_plant_gives_what_its_own_file_would(cli, command):
 
 
 def test_at_takes_every_kind_of_value_and_wins_over_the_case(cli):
-    text = LOW.replace("segments = 3", 'segments = 6, scheme = "symmetric"')
+    text = LOW.replace("rise =", 'segments = 6, scheme = "symmetric", rise =')
     text = text.replace("20 °C", "5 °C").replace('"36 t/h"', "12").replace("24 barg", "30 barg")
     cli("linearize", write("direct.toml", text), "-o", "direct.npz")
     at = ["vent.flow=12", "P2.segments = 6", "P2.scheme=symmetric", "gas.temperature=5 °C"]
@@ -125,7 +125,9 @@ def test_a_report_names_its_changes(cli):
     cli("report", plant, "-o", "page.html", "--case", "low", "--at", "P2.segments=1")
     page = Path("page.html").read_text(encoding="utf-8")
     assert "In the case low. At P2.segments = 1." in page
-    assert "<p>4 states" in page
+    changed = load(plant).replace({"vent.q": "36 t/h", "P2.segments": 1}).linearize()
+    assert len(changed.states) < len(load(plant).linearize().states)
+    assert f"<p>{len(changed.states)} states" in page
 
 
 def test_the_loop_is_opened_after_the_changes(cli):

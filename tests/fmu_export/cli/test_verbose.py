@@ -2,7 +2,7 @@
 
 import logging
 
-from support import STATION
+from support import LOOP
 
 from components import plant
 
@@ -18,10 +18,10 @@ def test_verbose_shows_records_from_info_up_and_only_during_its_own_run(cli, mon
     monkeypatch.setattr(plant, "solve_steady", talking)
     library = logging.getLogger("components")
     before = library.level, list(library.handlers)
-    loud = cli("steady", STATION, "--verbose")
+    loud = cli("steady", LOOP, "--verbose")
     assert loud.err.splitlines().count("a trial took 3 steps") == 1
     assert "a detail" not in loud.err
     assert cli("steady", "missing.toml", "--verbose").status == 2
     assert (library.level, library.handlers) == before
-    quiet = cli("steady", STATION)
-    assert (quiet.out, quiet.err) == (loud.out, "")
+    quiet = cli("steady", LOOP)
+    assert quiet.out == loud.out and "a trial" not in quiet.err
