@@ -88,11 +88,15 @@ if TYPE_CHECKING:
     )
     from components.library.compressor import Compressor as Compressor
     from components.library.cooler import Cooler as Cooler
+    from components.library.heater import Heater as Heater
     from components.library.linear_block import LinearBlock as LinearBlock
     from components.library.orifice import Orifice as Orifice
     from components.library.pid import PID as PID
     from components.library.pipe import Pipe as Pipe
-    from components.library.pressure_regulator import PressureRegulator as PressureRegulator
+    from components.library.pressure_regulator import (
+        BackPressureRegulator as BackPressureRegulator,
+        PressureRegulator as PressureRegulator,
+    )
     from components.library.relief_valve import ReliefValve as ReliefValve
     from components.library.resistance import Resistance as Resistance
     from components.library.signal_blocks import (
@@ -103,6 +107,7 @@ if TYPE_CHECKING:
         Minimum as Minimum,
         Product as Product,
         RateLimit as RateLimit,
+        Source as Source,
         Sum as Sum,
     )
     from components.library.static_gain import StaticGain as StaticGain
@@ -110,7 +115,9 @@ if TYPE_CHECKING:
     from components.library.thermal_pipe import ThermalPipe as ThermalPipe
     from components.library.thermal_tank import ThermalTank as ThermalTank
     from components.library.transmitter import Transmitter as Transmitter
+    from components.library.trip import Trip as Trip
     from components.library.valve import Valve as Valve
+    from components.linear.discrete import DiscreteModel as DiscreteModel
     from components.linear.interconnection import interconnect as interconnect
     from components.linear.model import LinearModel as LinearModel
     from components.linear.other_tools import (

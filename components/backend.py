@@ -3,6 +3,13 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from components.analysis.handover import (
+        Halves as Halves,
+        controllers_alone as controllers_alone,
+        coupling_step as coupling_step,
+        halves as halves,
+        sample_grid as sample_grid,
+    )
     from components.analysis.linearity import (
         linearity_by_input as linearity_by_input,
         settling_times as settling_times,
@@ -76,6 +83,7 @@ if TYPE_CHECKING:
         setting_name as setting_name,
         varied as varied,
     )
+    from components.network.description import contents as contents
     from components.network.editing import as_text as as_text
     from components.plant import (
         compiled as compiled,

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from components.control.approximations import sampling_notes, stability_warnings
+from components.control.cut_out import resting_as_in
 from components.control.deviations import with_blocks_pinned
 from components.control.loop_gains import wrong_signs
 from components.core.errors import LinepackError, warn
@@ -20,6 +22,7 @@ from components.equations.system import Jacobians, Point, System
 from components.layout.controllers import idle_controllers
 from components.layout.interface import Interface
 from components.layout.sizing import Sizing
+from components.library.signal_blocks import Source
 from components.library.thermal_pipe import ThermalPipe
 from components.linear.accuracy import Accuracy, Origin
 from components.linear.limits import MOST_DENSE_STATES
@@ -29,6 +32,7 @@ from components.linear.model import (
     provenance,
     realization,
     run_response,
+    with_notes,
     with_provenance,
 )
 from components.linear.pace import Run
@@ -55,7 +59,6 @@ Names = Sequence[str] | None
 
 # So tight because errors add up over the many steps that barely damped modes need.
 TOLERANCE = 1e-10
-_MOST_STATES_CHECKED = 500
 _last_point: ContextVar[list[tuple[object, Point]] | None] = ContextVar("last_point", default=None)
 
 
@@ -84,23 +87,34 @@ class Network(Description):
         with not_collecting():
             point = find_point(self, names=(inputs, outputs))
             model = linear_model(point, point.system.interface(inputs, outputs))
-        for message in model.notes:
+        model = with_notes(model, sampling_notes(point, model))
+        for message in (*model.notes, *stability_warnings(point, model, linearize)):
             warn(message)
-        if point.system.layout.sources and len(model.states) <= _MOST_STATES_CHECKED:
-            poles = model.poles()
-            if poles.real.max(initial=0) > 1e-9 * abs(poles).max(initial=0):
-                warn("the plant is unstable with its loops closed. See linepack loops.")
         return model
 
     def open_loop(self, *controllers: str) -> Self:
-        """A copy at the same operating point, without these blocks. What they drove are inputs."""
-        point, names = find_point(self), set(controllers)
+        """A copy at the same operating point, without these blocks. What they drove are inputs.
+
+        For a name like "PIC.output", that signal is the one input instead.
+        """
+        point, wiring = find_point(self), contents(self).wiring
         signals, interface = point.system.signals, point.system.interface()
-        driven = driven_inputs(contents(self).wiring, names)
-        values = {name: as_text(point[name], signals.read(name).unit) for name in driven}
-        copy = self._around(
-            *without_blocks(with_changes(self.components, values), self.wires, names)
-        )
+        kept = [x for x in controllers if x not in wiring.part_at and str(x).endswith(".output")]
+        names = {name.removesuffix(".output") if name in kept else name for name in controllers}
+        driven = driven_inputs(wiring, names, kept)
+
+        def resting(name: str) -> str:
+            return as_text(point[name], signals.read(name).unit)
+
+        parts = with_changes(self.components, {name: resting(name) for name in driven})
+        sources = {
+            (path := name.removesuffix(".output")): Source(
+                path.rpartition(".")[2], output=resting(name)
+            )
+            for name in kept
+        }
+        copy = self._around(*without_blocks(parts, self.wires, names, sources))
+        driven += kept
 
         def stays(signal: str) -> bool:
             return signal.rpartition(".")[0] not in names
@@ -196,6 +210,10 @@ def find_point(
 
     `names` are the inputs and outputs that will be asked for. A slip in them is refused first.
     """
+    if contents(network).alone:
+        whole = network.replace({})
+        contents(whole).alone = ()
+        return resting_as_in(find_point(whole, solve=solve), build_system(network))
     known, key = _last_point.get(), (contents(network), solve and network.nominal is not None)
     if known and known[0][0] == key:
         point = known[0][1]

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     )
     from fmu_export.families import export_sweep as export_sweep
     from fmu_export.writing.exporting import export as export
+    from fmu_export.writing.packaging import export_controllers as export_controllers
 else:
     from components.backend import lazy_exports
 

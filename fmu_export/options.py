@@ -7,4 +7,6 @@ UNITS = ("si", "plant")
 FMI_VERSIONS = (2, 3)
 TOLERANCE = 1e-9
 NONLINEAR_TOLERANCE = 1e-5
+COUPLED_TOLERANCE = 0.01
+SSD, SSP_NAMESPACE = "SystemStructure.ssd", "http://ssp-standard.org/SSP1/SystemStructure"
 SETTINGS = "extra/org.linepack/settings.json"

@@ -6,27 +6,27 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
-from scipy.sparse import csc_array
 
 from components.analysis.state_limit import within_state_limit
-from components.control.loop_gains import loop_gains
+from components.control.loop_response import LoopResponse
 from components.control.modes import block_modes
+from components.control.true_timing import TrueTiming
 from components.core.arrays import Array
 from components.core.block import Block
 from components.core.errors import LinepackError, warn
 from components.core.summary import Summarized, Summary
-from components.equations.jacobians import jacobians_at
-from components.equations.system import Point
-from components.layout.controllers import Controller, controllers
-from components.library.transmitter import Transmitter
+from components.layout.controllers import controllers
 from components.linear.pace import in_round_hertz
 from components.network.description import contents
 from components.plant import Network, find_point, linear_model
 from components.results.point_tables import PointTables
+from components.solvers.linearization import linearize
 
 _MOST_FREQUENCIES = 6_000
 # A loop gain below this sets no margin that anyone would ask about.
 _FAINT = 1e-6
+# A gain that changes by less than the second share down to the first of a frequency is static.
+_NEAR_ZERO, _FLAT = 1e-3, 0.3
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def _row(name: str, loop: Loop, values: list[str]) -> list[str]:
 
 
 def loop_margins(network: Network) -> Loops:
-    """Each loop is cut at its controller's measurement. Dead times count exactly."""
+    """Each loop is cut at its controller's measurement. Dead times and samples count exactly."""
     if not any(isinstance(part, Block) for part in contents(network).wiring.parts):
         raise _no_controller()
     # The verdict on stability, and the frequencies to look at, need every pole.
@@ -100,12 +100,12 @@ def loop_margins(network: Network) -> Loops:
         for message in model.notes:
             warn(message)
         poles = model.poles()
-    gains_at = _exact_gains(point, found)
-    (omega, gains), modes = _sampled(gains_at, poles), block_modes(point)
-    loops = {
-        name: _margins(gains_at, at, omega, gains[:, at], modes.get(name, "is active"))
-        for at, name in enumerate(controller.name for controller in found)
-    }
+    timing = TrueTiming(point, model, linearize)
+    gains_at = LoopResponse(point, found, timing)
+    (omega, gains), modes, loops = _sampled(gains_at, poles), block_modes(point), {}
+    for at, name in enumerate(controller.name for controller in found):
+        below, mode = omega <= gains_at.highest[at], modes.get(name, "is active")
+        loops[name] = _margins(gains_at, at, omega[below], gains[below, at], mode)
     for name, loop in loops.items() if (accuracy := model.accuracy) else ():
         # A gain margin this wide decides nothing, wherever it is set.
         setters = [loop.crossover, loop.phase_crossover if loop.gain_margin < 20 else math.nan]
@@ -115,8 +115,9 @@ def loop_margins(network: Network) -> Loops:
                 f"accurate only up to {accuracy.frequency:.2g} rad/s. Raise the bandwidth, or give "
                 f'that pipe scheme = "spectral" and bandwidth = "{in_round_hertz(max(above))[1]}".'
             )
-    # Still gas has poles that rounding cannot tell from zero.
-    is_stable = bool(poles.real.max(initial=-1) < 1e-12 * abs(poles).max(initial=0))
+    is_stable = timing.is_stable
+    for message in timing.warnings:
+        warn(message)
     rows = map(PointTables(point).controller_row, loops)
     return Loops(
         loops, is_stable, {name: [measured, output] for name, measured, _, output, _ in rows}
@@ -127,43 +128,17 @@ def _no_controller() -> LinepackError:
     return LinepackError("it has no controller. Add a PID, and wire a signal to its measurement.")
 
 
-def _exact_gains(point: Point, loops: list[Controller]) -> Callable[[float], Array]:
-    layout = point.system.layout
-    (by_value, by_rate, _), _ = jacobians_at(point, point.system.interface([], []))
-    gains, delays = loop_gains(by_value, loops), []
-    for cells in layout.groups:
-        for part, unknowns, own in (
-            zip(cells.parts, cells.unknowns, cells.own, strict=True) if cells.trace.wired else ()
-        ):
-            block, trace = layout.wiring.parts[part], cells.trace
-            if isinstance(block, Transmitter) and "dead time" in trace.equation_names:
-                delays.append((block, own[trace.equation_names.index("dead time")], unknowns[0]))
-    # One pattern for all frequencies, since adding sparse matrices costs more than solving them.
-    places = ([row for _, row, _ in delays], [column for *_, column in delays])
-    marks = csc_array((np.ones(len(delays)), places), shape=by_value.shape)
-    pattern = (abs(by_value) + abs(by_rate) + marks).tocsc()
-    pattern.sort_indices()
-    entries = pattern.tocoo()
-    values, rates = (
-        np.asarray(matrix[entries.row, entries.col]).ravel() for matrix in (by_value, by_rate)
-    )
-    marked = [int(((entries.row == r) & (entries.col == c)).argmax()) for _, r, c in delays]
-
-    def at(omega: float) -> Array:
-        data = values + 1j * omega * rates
-        data[marked] -= [block.pade_error(1j * omega) for block, *_ in delays]
-        return gains(csc_array((data, pattern.indices, pattern.indptr), shape=pattern.shape))
-
-    return at
-
-
-def _sampled(gains_at: Callable[[float], Array], poles: Array) -> tuple[Array, Array]:
+def _sampled(gains_at: LoopResponse, poles: Array) -> tuple[Array, Array]:
     """Frequencies close enough that no loop's gain turns far between two, and the gains there."""
     sizes = abs(poles)[abs(poles) > 1e-9]
     low, high = sizes.min(initial=1) / 100, sizes.max(initial=1) * 100
     sharp = poles[poles.imag > 3 * abs(poles.real)]
     near = sharp.imag[:, None] + np.outer(abs(sharp.real), [-2, -0.6, 0.6, 2])
-    omega = np.unique([*np.geomspace(low, high, int(10 * np.log10(high / low))), *near.flat])
+    omega = np.append(np.geomspace(low, high, int(10 * np.log10(high / low))), near)
+    for nyquist in {x for x in gains_at.highest if x < math.inf}:
+        aliases = abs((near.ravel() + nyquist) % (2 * nyquist) - nyquist)
+        omega = np.concatenate([omega, [nyquist], aliases[aliases > low]])
+    omega = np.unique(omega[omega <= max(gains_at.highest)])
     gains = np.array([gains_at(w) for w in omega])
     while len(omega) < _MOST_FREQUENCIES:
         matters = np.maximum(abs(gains[1:]), abs(gains[:-1])) > np.minimum(
@@ -182,9 +157,7 @@ def _sampled(gains_at: Callable[[float], Array], poles: Array) -> tuple[Array, A
     return omega, gains
 
 
-def _margins(
-    gains_at: Callable[[float], Array], number: int, omega: Array, gains: Array, mode: str
-) -> Loop:
+def _margins(gains_at: LoopResponse, number: int, omega: Array, gains: Array, mode: str) -> Loop:
     if abs(gains).max() < _FAINT:
         return Loop(mode=mode)
 
@@ -208,6 +181,11 @@ def _margins(
         is_negative = (gains.real < 0) & (abs(gains) > _FAINT)
         turned = crossings(np.imag, np.where(is_negative, abs(np.log(abs(gains))), np.inf))
         level = crossings(lambda gain: abs(gain) - 1, abs(np.angle(-gains)))
+    # The gain is real at zero frequency, unless an integrator acts, and at Nyquist's.
+    slowest = gain_at(_NEAR_ZERO * omega[0])
+    ends = [(0.0, slowest)] * bool(abs(slowest - gains[0]) < _FLAT * abs(slowest))
+    ends += [(float(omega[-1]), complex(gains[-1]))] * bool(omega[-1] == gains_at.highest[number])
+    turned += [(w, g) for w, g in ends if g.real < -_FAINT]
     gain_margin = min(
         ((1 / abs(g), w) for w, g in turned),
         key=lambda x: abs(math.log(x[0])),

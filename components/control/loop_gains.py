@@ -54,6 +54,14 @@ def wrong_signs(point: Point) -> list[str]:
             cures = [c for c in loops if not runs_away(_reversed(by_value, c), by_rate)]
             if len(cures) > 1 and by_value.shape[0] <= _MOST_DENSE_UNKNOWNS:
                 cures = [min(cures, key=lambda c: _growth(_reversed(by_value, c), by_rate))]
+            weak = [
+                f"{loop.name} is too weak to hold a plant that runs away by itself. Raise its gain "
+                f"by more than a factor of {-1 / gain:.3g}."
+                for loop, gain in blamed
+                if gain > -1 and not runs_away(_reversed(by_value, loop, -1.01 / gain), by_rate)
+            ]
+            if weak and not cures:
+                return weak[-1:]
             wrong = cures or [loop for loop, _ in blamed]
         else:
             # Around a plant that would run away by itself, a gain below −1 is what holds it.
@@ -82,9 +90,9 @@ def powerless_controllers(point: Point) -> list[Controller]:
     return []
 
 
-def _reversed(by_value: csr_array, loop: Controller) -> csr_array:
+def _reversed(by_value: csr_array, loop: Controller, factor: float = -1) -> csr_array:
     entries = by_value.tocoo(copy=True)
-    entries.data[np.isin(entries.row, loop.rows) & np.isin(entries.col, loop.compared)] *= -1
+    entries.data[np.isin(entries.row, loop.rows) & np.isin(entries.col, loop.compared)] *= factor
     return csr_array(entries)
 
 

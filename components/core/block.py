@@ -6,10 +6,14 @@ from functools import lru_cache
 from typing import ClassVar
 
 from components.core.component import Component, variables_of
-from components.core.parameters import difference_mark, filled_unit
+from components.core.parameters import Parameter, difference_mark, filled_unit
 from components.core.parametrized import settings_of
-from components.core.symbols import Cautions
+from components.core.symbols import Cautions, Scalar
 from components.core.units import si_unit_of
+
+
+class SampleTime(Parameter):
+    """A subclass of Block that declares a plain parameter of this name is not sampled by it."""
 
 
 class Block(Component):
@@ -17,7 +21,16 @@ class Block(Component):
 
     `Input("{in}", wired=True)` takes the unit of whatever is wired to it, and then so does
     `Variable("{in}")`. A gain may be a `Parameter("{out}/{in}")`.
+
+    With a `sample_time`, it reads its inputs at each sample and holds everything in between.
+    `der(x)` is then the change of x up to the next sample, over the sample time.
     """
+
+    sample_time = SampleTime(
+        "s", "Time between its samples; without it, it is continuous", default=None, at_least=1e-6
+    )
+    _is_clocked = Parameter("1", default=0.0)
+    """One where its samples count, and zero where a continuous equivalent stands in."""
 
     is_controller: ClassVar[bool] = False
     """Whether each of its wired inputs closes a loop. A wired `measurement` always does."""
@@ -39,6 +52,19 @@ class Block(Component):
     def at_operating_point(self, signals: Mapping[str, float]) -> dict[str, float]:
         """Parameters to change once the values of its signals at the operating point are known."""
         return {}
+
+    def _bumpless(self) -> Mapping[str, Scalar]:
+        """States that jump when it is retuned, each with the sum that this keeps unchanged."""
+        return {}
+
+
+def is_sampled(part: Component) -> bool:
+    declared = settings_of(part).get("sample_time")
+    return isinstance(declared, SampleTime) and vars(part)["sample_time"] is not None
+
+
+def bumpless_sums(block: Block) -> Mapping[str, Scalar]:
+    return block._bumpless()
 
 
 def with_units(block: Block, units: Mapping[str, str], settings: Mapping[str, object]) -> Block:

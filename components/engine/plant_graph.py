@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from components.equations.motion import Motion
 from components.equations.system import Point
 from components.layout.interface import Interface
 from components.layout.signals import InputPlace
+from components.layout.timing import Entry
 
 Entries = Sequence[tuple[int, object, int]]
 """Places in the groups' parameters: the group, its rows, and the column."""
@@ -32,6 +34,7 @@ class Setting:
     is_tunable: bool
     display: DisplayUnit
     """The unit that the plant gives it in."""
+    part: int | None
 
 
 def given_places(
@@ -40,9 +43,13 @@ def given_places(
     return {**interface.inputs, **settings}
 
 
+def _at(parameters: list[list[list[int]]], entry: Entry) -> int:
+    return parameters[entry[0]][entry[1]][entry[2]]
+
+
 class PlantGraph:
-    """Its arguments are the states, the algebraic unknowns, the inputs, the settings, and a flag
-    that is one in a run and zero while a steady state is sought.
+    """Its arguments are the states, the algebraic unknowns, the inputs, the settings, two for each
+    dead time, and a flag that is one in a run and zero while a steady state is sought.
 
     `units` are those in which each input, setting and output is passed.
     """
@@ -64,7 +71,9 @@ class PlantGraph:
         values = [graph.symbol() for _ in range(layout.size)]
         rates = [graph.symbol() if is_state else ZERO for is_state in motion.is_state.tolist()]
         places = given_places(interface, settings)
-        self.given = [*(graph.symbol() for _ in places), running := graph.symbol()]
+        timing = point.system.timing
+        pasts = {at: graph.symbol() for x in timing.dead_times for at in (x.past, x.reads_past)}
+        self.given = [*(graph.symbol() for _ in places), *pasts.values(), running := graph.symbol()]
         in_si = [
             self._in_si(node, units[name], place.value)
             for node, (name, place) in zip(self.given, places.items(), strict=False)
@@ -76,6 +85,9 @@ class PlantGraph:
         ]
         entries = [place.entries for place in places.values()]
         parameters = self._parameters(entries, [*held, *opened], running)
+        timed = pasts | dict.fromkeys(timing.clock_flags(), running)
+        for (group, row, column), node in timed.items():
+            parameters[group][row][column] = node
         equations = self._residuals(values, rates, parameters)
         for node in np.flatnonzero(motion.capacities).tolist():
             filling = self._weighted([(node, motion.capacities[node])], rates)
@@ -115,18 +127,33 @@ class PlantGraph:
                 graph.apply(g.DIV, values[at], graph.constant(point.unknowns[at]))
                 for at in range(layout.node_count)
             ],
+            [values[held.next] for held in timing.held],
+            [
+                node
+                for x in timing.dead_times
+                for node in (
+                    values[x.entering],
+                    values[x.approximated],
+                    _at(parameters, x.duration),
+                )
+            ],
+            list((bumpless := self._bumpless(values, parameters, settings)).values()),
         ]
+        self.bumpless = list(bumpless)
+        """The unknown and the part of each state that jumps when its block is retuned."""
         unknowns = [rate or value for rate, value in zip(rates, values, strict=True)]
         left = eliminate(graph, equations, unknowns, [node for group in groups for node in group])
         solved = iter(left.wanted)
-        state_rates, self.outputs, flags, self.pressures = (
+        state_rates, self.outputs, flags, self.pressures, *self.timed = (
             [next(solved) for _ in group] for group in groups
         )
 
         # Unknowns that no rate needs are kept only if something reads them.
         driving = self._needed(left.equations, state_rates)
         number_of = {symbol: at for at, symbol in enumerate(unknowns)}
-        exact = self._needed(left.equations, [*state_rates, *self.outputs, *self.pressures])
+        exact = self._needed(
+            left.equations, [*state_rates, *self.outputs, *self.pressures, *chain(*self.timed)]
+        )
         watched = {s: left.equations[s] for s in self._needed(left.equations, flags) - exact}
         estimates = self._temperature_estimates(watched, number_of, motion)
         flags = graph.substitute(flags, estimates)
@@ -244,6 +271,26 @@ class PlantGraph:
                         flag
                     )
         return {key: self.graph.total(g.OR, nodes) for key, nodes in flags.items()}
+
+    def _bumpless(
+        self,
+        values: Sequence[int],
+        parameters: list[list[list[int]]],
+        settings: Mapping[str, Setting],
+    ) -> dict[tuple[int, int], int]:
+        layout, sums = self._point.system.layout, {}
+        for part in sorted({x.part for x in settings.values() if x.part is not None}):
+            group, row, _ = layout.place[part].tolist()
+            trace, slots = layout.groups[group].trace, layout.groups[group].unknowns[row].tolist()
+            if trace.bumpless:
+                local = [values[at] for at in slots]
+                nodes = self.graph.paste(
+                    trace.bumpless_sums.function, local, parameters[group][row]
+                )
+                for name, node in zip(trace.bumpless, nodes, strict=True):
+                    if slots[trace.slot_of[name]] in self.states:
+                        sums[slots[trace.slot_of[name]], part] = node
+        return sums
 
     def _needed(self, equations: Mapping[int, tuple[int, int]], roots: Sequence[int]) -> set[int]:
         uses = (

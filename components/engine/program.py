@@ -16,8 +16,10 @@ from components.core.errors import LinepackError
 from components.core.parameters import Parameter, limits
 from components.engine import graph as g
 from components.engine.derivatives import gradients
+from components.engine.elimination import dependences
 from components.engine.plant_graph import PlantGraph, Setting, given_places
 from components.engine.tapes import section, tapes
+from components.engine.timing_sections import timing_sections
 from components.equations.motion import HOLDUP_TOLERANCE, JUMP_TOLERANCE, Motion
 from components.equations.system import Point
 from components.layout.initial import initial_states
@@ -27,8 +29,8 @@ from components.linear.movement import state_shares
 from components.linear.signal import Signal, display_of
 
 MOST_UNKNOWNS = 200_000
-_FORMAT = 1
-_TUNABLE, _MOVES_AT_ONCE = 1, 2
+_FORMAT = 2
+_TUNABLE, _MOVES_AT_ONCE, _IS_SAMPLED = 1, 2, 4
 # In 1/s. Rates follow from the rest, and stiff ones are noisy, so they count only against this.
 _FAST_RATE = 1e3
 # Multiples of the tolerance. What a junction remembers shows only in gas that is still.
@@ -77,6 +79,12 @@ class Program:
         """Each one's part and text."""
         self.state_unknowns = self._plant.states
 
+    @property
+    def blocks_alone(self) -> list[str]:
+        """Its parts, if they are controllers that were cut out of a plant."""
+        layout = self.point.system.layout
+        return [] if layout.node_count else layout.wiring.paths
+
     @cached_property
     def states(self) -> list[Signal]:
         described = map(self.point.system.layout.describe, self.state_unknowns)
@@ -91,17 +99,44 @@ class Program:
             for (name, slot), size in zip(described, self._state_sizes.tolist(), strict=True)
         ]
 
-    @cached_property
-    def feeds_through(self) -> list[list[int]]:
-        """For each output, the inputs that may move it at once."""
-        plant, count = self._plant, len(self.interface.inputs)
-        instant = set(plant.arguments[self._first_instant : len(plant.equations)])
-        found = []
-        for output in plant.outputs:
-            is_indirect = not instant.isdisjoint(plant.graph.reached([output]))
-            moved = plant.reaches([output]) | (is_indirect & self._moves_at_once)
-            found.append(np.flatnonzero(moved[:count]).tolist())
+    def dependencies(self, *, of_rates: bool = False) -> list[tuple[list[int], list[int]]]:
+        """For each output or each state's rate: the inputs and the settings, and then the states,
+        that may move it at once."""
+        plant, count = self._plant, len(self._plant.states)
+        place = {symbol: at for at, symbol in enumerate(plant.arguments)}
+        roots = [
+            *(plant.equations[:count] if of_rates else plant.outputs),
+            *plant.equations[count:],
+        ]
+        uses = dependences(plant.graph, roots, place)
+        direct = [{place[symbol] for symbol in uses[root]} for root in roots]
+        algebraic = range(count, len(plant.equations))
+        by_unknown = dict(zip(algebraic, direct[len(roots) - len(algebraic) :], strict=True))
+        found, given = [], len(self.interface.inputs) + len(self.settings)
+        for row, reached in enumerate(direct[: len(roots) - len(algebraic)]):
+            waiting = list(reached)
+            for at in waiting:
+                waiting += (new := by_unknown.get(at, set()) - reached)
+                reached |= new
+            own = {at - algebraic.stop for at in reached} & set(range(given))
+            if not of_rates and not reached.isdisjoint(self._follows_at_once):
+                own |= set(np.flatnonzero(self._may_move([plant.outputs[row]])[:given]).tolist())
+                own |= set(np.flatnonzero(self._may_move(plant.timed[0])[:given]).tolist())
+            found.append((sorted(own), sorted(at for at in reached if at < count)))
         return found
+
+    @cached_property
+    def _follows_at_once(self) -> set[int]:
+        """The spools and junctions, and the states that a sample sets."""
+        held = {self._plant.states.index(each.state) for each in self.point.system.timing.held}
+        return held | set(range(self._first_instant, len(self._plant.states)))
+
+    def _may_move(self, roots: Sequence[int]) -> Array:
+        """For each given value, whether it moves one of these nodes at once."""
+        plant = self._plant
+        instant = set(plant.arguments[self._first_instant : len(plant.equations)])
+        is_indirect = not instant.isdisjoint(plant.graph.reached(roots))
+        return plant.reaches(roots) | (is_indirect & self._moves_at_once)
 
     def data(self, guid: str = "", interfaces: int = 0) -> bytes:
         checked = struct.pack("<40sI", guid.encode(), interfaces) + self._body
@@ -134,7 +169,7 @@ class Program:
             ),
             strict=True,
         )
-        lowest = graph.total(g.MIN, plant.pressures)
+        lowest = graph.total(g.MIN, plant.pressures or [g.ONE])
         first, entries = self._first_instant, pattern.tocoo()
         instant = [g.ZERO] * first + plant.equations[first:]
         is_instant = (entries.row >= first) & (entries.col >= first) & (entries.col < count)
@@ -146,6 +181,7 @@ class Program:
             [*plant.cautions.values()],
             output_jacobian,
             plant.pressures,
+            *plant.timed,
         )
         counts = (
             len(self.interface.inputs),
@@ -162,6 +198,7 @@ class Program:
         return b"".join(
             [
                 struct.pack("<9I", *counts),
+                timing_sections(self.point.system, plant, self.settings, self._first_instant),
                 *(section(values, "<f8") for values in self._unknown_vectors()),
                 self._given_vectors(),
                 *(section(values, "<u4") for values in (*patterns, *orders)),
@@ -208,12 +245,16 @@ class Program:
         nominal += [abs(setting.value) or 1.0 for setting in self.settings.values()]
         tunable = [True] * len(self.interface.inputs)
         tunable += [setting.is_tunable for setting in self.settings.values()]
+        pasts = [0.0, 0.0] * len(self.point.system.timing.dead_times)
         reals = (
-            [*(units[name].tidy_value(place.value) for name, place in places.items()), 1.0],
+            [*(units[name].tidy_value(place.value) for name, place in places.items()), *pasts, 1.0],
             [size / units[name].scale for name, size in zip(places, nominal, strict=True)],
             [_closed_bounds(s.declared, units[name]) for name, s in self.settings.items()],
         )
-        flags = _TUNABLE * np.array(tunable, int) + _MOVES_AT_ONCE * self._moves_at_once[:-1]
+        is_sampled = self._may_move(self._plant.timed[0])
+        is_sampled[len(self.interface.inputs) :] = True  # a bumpless state may be a held one
+        flags = (_MOVES_AT_ONCE * self._moves_at_once + _IS_SAMPLED * is_sampled)[: len(places)]
+        flags += _TUNABLE * np.array(tunable, int)
         return b"".join(section(values, "<f8") for values in reals) + section(flags, "<u4")
 
     def _texts(self) -> bytes:

@@ -6,7 +6,7 @@ from copy import copy
 
 import numpy as np
 
-from components.core.block import Block
+from components.core.block import Block, SampleTime
 from components.core.component import Conduit
 from components.core.errors import LinepackError, located
 from components.core.parameters import Input, Parameter, limits, read_argument
@@ -53,6 +53,7 @@ def _setting(network: Description, point: Point, interface: Interface, name: str
         owner is network.gas
         or not isinstance(declared, Parameter)
         or key in ("segments", "bandwidth")
+        or isinstance(declared, SampleTime)
     ):
         raise LinepackError(_STRUCTURAL)
     part = layout.wiring.part_at.get(name.rpartition(".")[0])
@@ -117,7 +118,7 @@ def _setting(network: Description, point: Point, interface: Interface, name: str
         if not (_is_alike(point.system, at_zero) and states_at(at_zero) == states):
             declared.at_least, declared.above = None, 0
     display = point.system.units.of_setting(owner, key)
-    return Setting(declared, value, entries, isinstance(owner, Block), display)
+    return Setting(declared, value, entries, isinstance(owner, Block), display, part)
 
 
 def _narrowed(declared: Parameter, value: float, is_accepted: Callable[[float], bool]) -> Parameter:

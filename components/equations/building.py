@@ -16,7 +16,9 @@ from components.layout.linking import link_wires
 from components.layout.sizing import Sizing
 from components.network.description import Description, contents, in_hertz
 from components.network.nominal import Nominal
+from components.network.partition import blocks_alone
 from components.network.wires import with_wired_blocks
+from components.network.wiring import Wiring
 
 
 def build_system(
@@ -29,6 +31,8 @@ def build_system(
     stated = None if solve else _stated(nominal, gas)
     boundaries = dict(zip("pq", stated, strict=True)) if stated else {}
     wiring = with_wired_blocks(contents(network).wiring.snapshot(), gas.gas_constant, boundaries)
+    if blocks := contents(network).alone:
+        return _of_blocks(network, blocks_alone(wiring, blocks))
     thermal = any(wiring.parts[parts[0]].is_thermal for parts in wiring.variants.values())
     sizing = sizing or Sizing()
     layout = Layout(sizing.applied_to(wiring), gas, thermal, sizing)
@@ -47,6 +51,15 @@ def build_system(
         tuple(_written(network)),
         wiring.parts,
         in_hertz(network.bandwidth),
+    )
+
+
+def _of_blocks(network: Description, wiring: Wiring) -> System:
+    layout = Layout(wiring, network.gas, False, Sizing())
+    link_wires(layout)
+    initial = {name: x for name, x in network.initial.items() if wiring.find(name)[0] is not None}
+    return System(
+        network.name, layout, {}, None, network.inputs, network.outputs, initial, drawn=wiring.parts
     )
 
 

@@ -8,6 +8,7 @@ from components.core.ports import AS_FIRST_RELEASED, IN_MOTION
 from components.equations.spools import spool_capacities
 from components.equations.system import Point
 from components.layout.interface import Interface
+from components.layout.timing import switched_on
 
 # The gas in a spool follows its flows at once. Where those are mere rounding, so is its rate.
 HOLDUP_TOLERANCE = 1e-7
@@ -21,7 +22,8 @@ class Motion:
         self, point: Point, interface: Interface, *, as_first_released: bool = False
     ) -> None:
         system, layout, origin = point.system, point.system.layout, point.unknowns
-        self.parameters = point.parameters(AS_FIRST_RELEASED if as_first_released else IN_MOTION)
+        running = point.parameters(AS_FIRST_RELEASED if as_first_released else IN_MOTION)
+        self.parameters = switched_on(running, system.timing.clock_flags())
         jacobians = system.jacobians(origin, self.parameters, interface)
         self.capacities = spool_capacities(layout, jacobians) * (not as_first_released)
         """Each node's, in kg/Pa, besides what its parts store."""
@@ -42,5 +44,8 @@ class Motion:
         self.may_jump[at_rest.indices] = False
         flows = layout.has_unit("kg/s")
         self.scale = np.maximum(abs(origin), 1.0)
-        self.scale[flows] = max(abs(origin[flows]).max(), 1e-6 * origin[: layout.node_count].max())
-        self.scale[layout.has_unit("W")] += 300 * self.scale[flows].max()
+        self.scale[flows] = max(
+            abs(origin[flows]).max(initial=0),
+            1e-6 * origin[: layout.node_count].max(initial=1e6 * (not layout.node_count)),
+        )
+        self.scale[layout.has_unit("W")] += 300 * self.scale[flows].max(initial=0)

@@ -22,6 +22,7 @@ from components.layout.interface import Interface
 from components.layout.layout import Layout
 from components.layout.levels import islands
 from components.layout.signals import Signals
+from components.layout.timing import Timing
 from components.network.plant_units import PlantUnits
 
 _USUAL_PRESSURE = 1e6
@@ -64,6 +65,10 @@ class System:
     @cached_property
     def signals(self) -> Signals:
         return Signals(self.layout)
+
+    @cached_property
+    def timing(self) -> Timing:
+        return Timing(self.layout)
 
     @cached_property
     def units(self) -> PlantUnits:
@@ -235,7 +240,8 @@ class Point:
 
     def _gas_warnings(self) -> list[str]:
         layout = self.system.layout
-        pressures = self.unknowns[: layout.node_count]
+        if not len(pressures := self.unknowns[: layout.node_count]):
+            return []
         return constant_gas_warnings(
             layout.gas,
             (pressures.min(), pressures.max()),

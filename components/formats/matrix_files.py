@@ -7,25 +7,30 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
+from components.core.arrays import Array
 from components.core.errors import LinepackError, listing, located
 from components.core.files import PathLike, replacing
 from components.core.parameters import Setting
 from components.formats.text import plant_folder, read_bytes
+from components.linear.discrete import DiscreteModel, signals_and_matrices
 from components.linear.limits import require_dense
 from components.linear.model import LinearModel, realization, require_model
-from components.linear.other_tools import from_control
+from components.linear.other_tools import Discrete, from_control
 from components.linear.signal import Signal
 from components.linear.trajectory import finite_array
 
 _NAMES = ("inputs", "outputs", "states")
+_DELAYS = ("InputDelay", "OutputDelay", "InternalDelay", "IODelay")
+_SINGULAR = 1e12
 
 
-def save_model(model: LinearModel, path: PathLike) -> None:
+def save_model(model: LinearModel | DiscreteModel, path: PathLike) -> None:
     """Write A, B, C, D, u0, y0, x0 and the signals' names and units to a .npz or a .mat file."""
     from scipy.io import savemat  # slow to load
 
-    require_model(model)
+    require_model(signals_and_matrices(model))
     suffix = model_suffix(path)
     require_dense(len(model.states), "a model file")
     # MATLAB's ss takes names as cell arrays, and NumPy loads plain strings without pickle.
@@ -47,8 +52,11 @@ def model_suffix(path: PathLike) -> str:
     return suffix
 
 
-def load_model(path: PathLike) -> LinearModel:
-    """A model that `save_model` wrote. Of another .npz or .mat file, it needs A, B and C."""
+def load_model(path: PathLike) -> LinearModel | DiscreteModel:
+    """A model that `save_model` wrote. Of another .npz or .mat file, it needs A, B and C.
+
+    A sample time `Ts` or `dt` makes it discrete. A descriptor matrix `E` is divided out.
+    """
     from scipy.io import loadmat  # slow to load
 
     suffix = model_suffix(path)
@@ -68,7 +76,7 @@ def load_model(path: PathLike) -> LinearModel:
         return model_from(arrays | texts)
 
 
-def model_from(entries: Mapping[str, Any]) -> LinearModel:
+def model_from(entries: Mapping[str, Any]) -> LinearModel | DiscreteModel:
     """From the keys that `save_model` writes."""
     if missing := [key for key in "ABC" if key not in entries]:
         raise LinepackError(f"it has no {listing(missing)}. Save the matrices as A, B, C and D.")
@@ -82,21 +90,59 @@ def model_from(entries: Mapping[str, Any]) -> LinearModel:
             for name, unit, size in zip(names, units, sizes, strict=False)
         ]
         named |= {role: signals or None, point: entries.get(point)}
-    return LinearModel(entries["A"], entries["B"], entries["C"], entries.get("D"), **named)
+    model = LinearModel(entries["A"], entries["B"], entries["C"], entries.get("D"), **named)
+    for key in _DELAYS:
+        if key in entries and finite_array(key, entries[key]).any():
+            raise LinepackError(
+                f"it has a dead time, {key}. Remove it, and use a Transmitter's delay."
+            )
+    matrices = (*_without_descriptor(model, entries.get("E")), model.C, model.D)
+    if dt := _sample_time(entries):
+        return DiscreteModel(*matrices, dt=dt, **named)
+    return LinearModel(*matrices, **named) if "E" in entries else model
 
 
-def model_entries(model: LinearModel) -> dict[str, Any]:
+def _sample_time(entries: Mapping[str, Any]) -> float:
+    given = {key: np.asarray(x) for key, x in entries.items() if key.lower() in ("ts", "dt")}
+    times = {float(x) for key, value in given.items() for x in finite_array(key, value).flat}
+    if len(times) > 1:
+        raise LinepackError(f"{listing(given)} give several sample times. Keep one.")
+    if min(times, default=0) < 0 or any(
+        value.dtype == bool and value.any() for value in given.values()
+    ):
+        raise LinepackError(f"{listing(given)} leaves the sample time open. Give it in seconds.")
+    return max(times, default=0.0)
+
+
+def _without_descriptor(model: LinearModel, given: Any) -> tuple[Array, Array]:
+    """A and B, from those of E·dx/dt = A·x + B·u. MATLAB saves an empty E for the identity."""
+    E = finite_array("E", given.toarray() if issparse(given) else [] if given is None else given)
+    if not E.size:
+        return model.A, model.B
+    if (E := np.atleast_2d(E)).shape != model.A.shape:
+        raise LinepackError(f"E is {E.shape}, but A is {model.A.shape}. Give both one shape.")
+    if np.linalg.cond(E / np.maximum(abs(E).max(axis=1, keepdims=True), 1e-300)) > _SINGULAR:
+        raise LinepackError(
+            "its descriptor matrix E is singular. Save an explicit model, as MATLAB's "
+            'ss(sys, "explicit") gives.'
+        )
+    return np.linalg.solve(E, model.A), np.linalg.solve(E, model.B)
+
+
+def model_entries(given: LinearModel | DiscreteModel) -> dict[str, Any]:
+    model = signals_and_matrices(given)
     entries: dict[str, Any] = {
         key: getattr(model, key) for key in ("A", "B", "C", "D", "u0", "y0", "x0")
     }
+    entries |= {"Ts": given.dt} if isinstance(given, DiscreteModel) else {}
     entries |= {role: list(getattr(model, role)) for role in _NAMES}
     return entries | {
         f"{role[:-1]}_units": [s.unit for s in getattr(realization(model), role)] for role in _NAMES
     }
 
 
-class ModelSource(Setting[LinearModel]):
-    """A LinearModel, a python-control system, the name of a saved model, or its entries."""
+class ModelSource(Setting[LinearModel | DiscreteModel]):
+    """One of our models, a python-control system, the name of a saved model, or its entries."""
 
     reads_files = True
 
@@ -105,13 +151,15 @@ class ModelSource(Setting[LinearModel]):
             return dict(given)
         if isinstance(given, str | os.PathLike):
             given = load_model(plant_folder.get() / given)
+        if isinstance(given, Discrete):
+            given = DiscreteModel(*given[:4], dt=given.dt)
         try:
-            model = given if isinstance(given, LinearModel) else from_control(given)
+            model = given if isinstance(given, LinearModel | DiscreteModel) else from_control(given)
         except LinepackError:
             raise
         except ValueError as error:
             raise LinepackError(f"{error}. Give a derivative its filter.") from None
         return {key: np.asarray(value).tolist() for key, value in model_entries(model).items()}
 
-    def read(self, given: object) -> LinearModel:
+    def read(self, given: object) -> LinearModel | DiscreteModel:
         return model_from(self.self_contained(given))

@@ -17,6 +17,7 @@ class Controller(NamedTuple):
     """The unknown that it measures."""
     compared: list[int]
     """That, and its set point if that is wired."""
+    input: str
 
 
 def controllers(layout: Layout) -> list[Controller]:
@@ -34,7 +35,9 @@ def controllers(layout: Layout) -> list[Controller]:
             slots = [trace.slot_of[key] for key in (name, "setpoint") if key in trace.wired]
             suffix = f".{name}" if len(measured) > 1 else ""
             found += [
-                Controller(layout.wiring.paths[part] + suffix, part, own, compared[0], compared)
+                Controller(
+                    layout.wiring.paths[part] + suffix, part, own, compared[0], compared, name
+                )
                 for part, own, compared in zip(
                     cells.parts.tolist(), cells.own, cells.unknowns[:, slots].tolist(), strict=True
                 )

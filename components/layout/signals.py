@@ -62,7 +62,9 @@ class Signals:
         for path, group in zip(self._wiring.paths, self._layout.place[:, 0].tolist(), strict=True):
             if group >= 0:
                 yield from (
-                    f"{path}.{name}" for name in self._inputs_of(self._layout.groups[group].trace)
+                    f"{path}.{name}"
+                    for name in self._inputs_of(self._layout.groups[group].trace)
+                    if name[0] != "_"
                 )
 
     def defaults(self) -> tuple[list[str], list[str]]:
@@ -122,7 +124,8 @@ class Signals:
             for v in variables_of(component).values()
             if v.signal in trace.slot_of and v.signal[0] != "_" and not trace.is_conduit
         ]
-        return list(dict.fromkeys([*names, *variables, *self._inputs_of(trace), *trace.wired]))
+        inputs = (name for name in self._inputs_of(trace) if name[0] != "_")
+        return list(dict.fromkeys([*names, *variables, *inputs, *trace.wired]))
 
     def _inputs_of(self, trace: Trace) -> list[str]:
         return [name for name in trace.inputs if name != "T" or self._layout.thermal]

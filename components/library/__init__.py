@@ -1,6 +1,6 @@
 """The equipment and the control blocks.
 
-It imports only the public names, as a user's own component does.
+It imports the public names, as a user's own component does, and a few of `core`.
 """
 
 from components import Component
@@ -9,11 +9,12 @@ from components.library.boundaries import Demand, Supply
 from components.library.check_valve import CheckValve
 from components.library.compressor import Compressor
 from components.library.cooler import Cooler
+from components.library.heater import Heater
 from components.library.linear_block import LinearBlock
 from components.library.orifice import Orifice
 from components.library.pid import PID
 from components.library.pipe import Pipe
-from components.library.pressure_regulator import PressureRegulator
+from components.library.pressure_regulator import BackPressureRegulator, PressureRegulator
 from components.library.relief_valve import ReliefValve
 from components.library.resistance import Resistance
 from components.library.signal_blocks import (
@@ -24,6 +25,7 @@ from components.library.signal_blocks import (
     Minimum,
     Product,
     RateLimit,
+    Source,
     Sum,
 )
 from components.library.static_gain import StaticGain
@@ -31,6 +33,7 @@ from components.library.tank import Tank
 from components.library.thermal_pipe import ThermalPipe
 from components.library.thermal_tank import ThermalTank
 from components.library.transmitter import Transmitter
+from components.library.trip import Trip
 from components.library.valve import Valve
 
 EQUIPMENT: tuple[type[Component], ...] = (
@@ -43,6 +46,7 @@ EQUIPMENT: tuple[type[Component], ...] = (
     CheckValve,
     ReliefValve,
     PressureRegulator,
+    BackPressureRegulator,
     Compressor,
     Blower,
     Tank,
@@ -50,10 +54,13 @@ EQUIPMENT: tuple[type[Component], ...] = (
     Resistance,
     Orifice,
     Cooler,
+    Heater,
 )
 BLOCKS: tuple[type[Component], ...] = (
     Transmitter,
     PID,
+    Trip,
+    Source,
     Minimum,
     Maximum,
     Sum,

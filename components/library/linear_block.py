@@ -1,5 +1,6 @@
 """Any linear model as a block, so that a multivariable design can be tried on the plant."""
 
+import math
 import re
 from collections.abc import Mapping
 from operator import attrgetter
@@ -11,6 +12,7 @@ from components import (
     Block,
     Choice,
     Component,
+    DiscreteModel,
     Equations,
     Gas,
     Input,
@@ -20,8 +22,11 @@ from components import (
     Scalar,
     Variable,
     der,
+    discretize,
+    limited,
     where,
 )
+from components.core.block import SampleTime
 
 _MOST_STATES = 300
 
@@ -30,10 +35,14 @@ class LinearBlock(Block):
     """Its inputs and outputs have the model's names, with _ for each dot.
 
     In deviations, it rests at the plant's own operating point: each output starts at the value
-    that the driven part gives, and each input counts from its value there."""
+    that the driven part gives, and each input counts from its value there.
+
+    A discrete model is sampled at its own rate. An output `u` takes limits `u_min` and `u_max`."""
 
     is_controller = True
-    model = ModelSource("A LinearModel, a python-control system, or a saved .npz or .mat file")
+    model = ModelSource(
+        "A LinearModel, a DiscreteModel, a python-control system, or a saved .npz or .mat file"
+    )
     signals = Choice(
         ("as the model", "deviation", "absolute"),
         "A model whose u0 and y0 are all zero is taken to be in deviations",
@@ -49,6 +58,8 @@ class LinearBlock(Block):
         if len(model.states) > _MOST_STATES:
             raise LinepackError(f"{name}: the limit is {_MOST_STATES} states. Reduce the model.")
         members: dict[str, object] = {"__module__": __name__}
+        if isinstance(model, DiscreteModel):
+            members["sample_time"] = SampleTime("s", "The model's", default=model.dt, above=0)
         for at, signal in enumerate(model.inputs):
             unit = model.signals[signal].unit or f"{{u{at}}}"
             members[f"_u{at}"] = Input(unit, "Input", signal=_plain(signal), wired=True)
@@ -58,9 +69,22 @@ class LinearBlock(Block):
             start = attrgetter(f"_y0{at}")
             members[f"_y{at}"] = Variable(unit, "Output", signal=_plain(signal), start=start)
             members[f"_y0{at}"] = Parameter("1", default=float(model.y0[at]))
+            for end, text in (("min", "Lower limit"), ("max", "Upper limit")):
+                members[f"{_plain(signal)}_{end}"] = Parameter(unit, text, default=None)
         for at in range(len(model.states)):
             members[f"_x{at}"] = Variable("1", "State", signal=f"state{at + 1}", start=0)
         return super().__new__(type("LinearBlock", (LinearBlock,), members))
+
+    def check(self) -> None:
+        if isinstance(self.model, DiscreteModel) and not math.isclose(
+            self.sample_time, self.model.dt
+        ):
+            raise LinepackError(
+                f"its model is for a sample time of {self.model.dt:g} s. Remove sample_time."
+            )
+        for name, (low, high) in zip(self.model.outputs, self._limits, strict=True):
+            if isinstance(low, float) and isinstance(high, float) and low >= high:
+                raise LinepackError(f"{_plain(name)}_min is not below its _max. Swap them.")
 
     def replace(self, **changes: Any) -> Any:
         return _rebuilt(
@@ -93,12 +117,32 @@ class LinearBlock(Block):
             getattr(self, f"_u{at}") - getattr(self, f"_u0{at}") for at in range(len(model.inputs))
         ]
         found = {}
-        for at, row in enumerate(np.hstack([model.A, model.B])):
-            found[f"state {at + 1}"] = der(x[at]) == where(closed, _weighted(row, x + u), -x[at])
+        rates, period = self._rates()
+        for at, row in enumerate(rates):
+            found[f"state {at + 1}"] = der(x[at]) * period == where(
+                closed, _weighted(row, x + u), -x[at]
+            )
         for at, row in enumerate(np.hstack([model.C, model.D])):
             output, rest = getattr(self, f"_y{at}"), getattr(self, f"_y0{at}")
-            found[f"output {at + 1}"] = output == rest + closed * _weighted(row, x + u)
+            wanted = rest + closed * _weighted(row, x + u)
+            found[f"output {at + 1}"] = output == limited(wanted, *self._limits[at])
         return found
+
+    def _rates(self) -> tuple[np.ndarray, Scalar]:
+        """How much the states change with the states and the inputs, and over what time."""
+        model = self.model
+        if self.sample_time is None:
+            return np.hstack([model.A, model.B]), 1.0
+        if isinstance(model, DiscreteModel):
+            A, B = model.A, model.B
+        else:  # float() has it traced with its sample time as a number
+            A, B, *_ = discretize(model, float(self.sample_time))
+        return np.hstack([A - np.eye(len(A)), B]), self.sample_time
+
+    @property
+    def _limits(self) -> list[tuple[Scalar | None, Scalar | None]]:
+        names = map(_plain, self.model.outputs)
+        return [(getattr(self, f"{name}_min"), getattr(self, f"{name}_max")) for name in names]
 
     @property
     def _is_in_deviations(self) -> bool:

@@ -27,6 +27,8 @@ from components.library.signal_blocks import Minimum
 # Shares of the output: differences below the first two are rounding, and it counts as the third
 # at least. The search starts the last inside the limits.
 _OVERRIDDEN, _AT_LIMIT, _LEAST_OUTPUT, _INSIDE = 1e-7, 1e-9, 1e-2, 0.02
+# Of the integral time. In manual, the integral follows the output this fast.
+_MANUAL_TRACKING = 1e-4
 
 
 def _start(part: "PID") -> float:
@@ -103,7 +105,14 @@ class PID(Block):
         "Where the search for the steady state begins; by default the driven input's value",
         default=None,
     )
+    auto = Input("1", "1 for automatic, and 0 for manual", default=1.0, at_least=0, at_most=1)
+    manual_output = Input(
+        "{out}", "Output in manual; without it, that of the operating point", default=None
+    )
     _tracks_a_selector = Parameter("1", default=0.0)
+    _takes_manual_output = Parameter("1", default=0.0)
+    _is_pinned = Parameter("1", default=0.0)
+    _resting_setpoint = Parameter("1", default=0.0)
     output = Variable("{out}", "Output", start=_start)
     unlimited = Variable("{out}", "Output before its limits", start=_start)
     integral = Variable("{out}", "Integral action", start=_start)
@@ -132,6 +141,8 @@ class PID(Block):
         found: dict[str, object] = {}
         if isinstance(sources.get("tracking"), Minimum):
             found["_tracks_a_selector"] = 1
+        if "manual_output" not in self.given and "manual_output" not in sources:
+            found |= {"manual_output": drives.get("output", 0.0), "_takes_manual_output": 1}
         if "output" in drives:
             found["start"] = found["bias"] = drives["output"]
         low, high = (
@@ -141,30 +152,32 @@ class PID(Block):
             found["span"] = high - low
         return found
 
+    def at_operating_point(self, signals: Mapping[str, float]) -> dict[str, float]:
+        found = {"_is_pinned": 1.0, "_resting_setpoint": signals["setpoint"]}
+        return found | ({"manual_output": signals["output"]} if self._takes_manual_output else {})
+
     def equations(self, gas: Gas) -> Equations:
-        gain, measurement, setpoint = self._gain, self.measurement, self.setpoint
-        total = gain * (self.setpoint_weight * setpoint - measurement)
-        found = {"limits": self.output == limited(self.unlimited, self.output_min, self.output_max)}
-        if self.feedforward is not None:
-            total += self.feedforward
+        wanted = where(self._is_manual, self.manual_output, self.unlimited)
+        found = {"limits": self.output == limited(wanted, self.output_min, self.output_max)}
         if self.derivative_time is not None:
-            change = gain * (self.derivative_weight * setpoint - measurement) - self.filtered
-            found["derivative"] = (
-                der(self.filtered) * (self.derivative_time / self.derivative_filter) == change
-            )
-            total += self.derivative_filter * change
+            found["derivative"] = der(self.filtered) * self._filter_time == self._unfiltered
         if self.integral_time is not None:
+            action = self._gain * (self.setpoint - self.measurement) / self.integral_time
             windup = (self.unlimited - self._in_effect) / self._tracking_time
-            found["integral"] = (
-                der(self.integral) == gain * (setpoint - measurement) / self.integral_time - windup
+            fast = (
+                _MANUAL_TRACKING * self.integral_time
+                if self.sample_time is None
+                else self.sample_time
             )
-            total += self.integral
-        elif self.bias is not None:
-            total += self.bias
-        return found | {"control law": self.unlimited == total}
+            following = (self.output - self.unlimited) / fast
+            found["integral"] = der(self.integral) == where(
+                self._is_manual, following, action - windup
+            )
+        return found | {"control law": self.unlimited == self._law}
 
     def modes(self) -> Cautions:
         return {
+            "is in manual": self._is_manual,
             "is not selected": abs(self.output - self._in_effect)
             > _OVERRIDDEN * maximum(abs(self.output), _LEAST_OUTPUT),
             "is at its lower limit": self.unlimited < self.output,
@@ -173,8 +186,8 @@ class PID(Block):
         }
 
     def cautions(self, gas: Gas) -> Cautions:
-        is_overridden = self.modes()["is not selected"]
-        excess = during_run(0, self.unlimited - self.output) * (is_overridden < 1)
+        is_overridden = self.modes()["is not selected"] * (1 - self._is_manual)
+        excess = during_run(0, self.unlimited - self.output) * (is_overridden + self._is_manual < 1)
         size = _AT_LIMIT * maximum(abs(self.output), 1)
         advice = (
             "so it cannot reach its set point. Change that or the limit, or give it normally = "
@@ -197,9 +210,49 @@ class PID(Block):
 
     @property
     def holds_its_measurement(self) -> bool:
-        return (
-            self.integral_time is not None and self.tracking is None and self.normally == "active"
-        )
+        is_active = self.normally == "active" and self.auto > 0.5
+        return self.integral_time is not None and self.tracking is None and is_active
+
+    def _bumpless(self) -> dict[str, Scalar]:
+        sums = {} if self.derivative_time is None else {"filtered": -self._unfiltered}
+        return sums | ({} if self.integral_time is None else {"integral": self._law})
+
+    @property
+    def _law(self) -> Scalar:
+        weighted = self.setpoint_weight * self.setpoint
+        if self.integral_time is None:  # which would take up the offset
+            resting = where(self._is_pinned, self._resting_setpoint, self.setpoint)
+            weighted += (1 - self.setpoint_weight) * resting
+        total = self._gain * (weighted - self.measurement)
+        if self.feedforward is not None:
+            total += self.feedforward
+        if self.derivative_time is not None:
+            is_continuous = self.sample_time is None
+            boost = (
+                self.derivative_filter
+                if is_continuous
+                else self.derivative_time / self._filter_time
+            )
+            total += boost * self._unfiltered
+        if self.integral_time is not None:
+            return total + self.integral
+        return total if self.bias is None else total + self.bias
+
+    @property
+    def _unfiltered(self) -> Scalar:
+        """What the derivative's filter has yet to follow."""
+        error = self.derivative_weight * self.setpoint - self.measurement
+        return self._gain * error - self.filtered
+
+    @property
+    def _filter_time(self) -> Scalar:
+        """A sampled filter takes backward differences, which are stable at any sample time."""
+        lag = self.derivative_time / self.derivative_filter
+        return lag if self.sample_time is None else lag + self.sample_time
+
+    @property
+    def _is_manual(self) -> Scalar:
+        return self.auto < 0.5
 
     @property
     def _gain(self) -> Scalar:
@@ -214,12 +267,9 @@ class PID(Block):
 
     @property
     def _tracking_time(self) -> Scalar:
+        time: Scalar = self.integral_time
         if self.tracking_time is not None:
-            return self.tracking_time
-        if self.derivative_time is None:
-            return self.integral_time
-        return where(
-            self.derivative_time > 0,
-            sqrt(self.integral_time * self.derivative_time),
-            self.integral_time,
-        )
+            time = self.tracking_time
+        elif self.derivative_time is not None:
+            time = where(self.derivative_time > 0, sqrt(time * self.derivative_time), time)
+        return time if self.sample_time is None else maximum(time, self.sample_time)

@@ -1,13 +1,17 @@
-"""A pressure regulator, ideal or with a capacity."""
+"""Pressure regulators, ideal or with a capacity."""
 
 from components import (
     Cautions,
+    Choice,
+    Equation,
     Equations,
+    Expression,
     Gas,
     Input,
     LinepackError,
     Parameter,
     Plausible,
+    Scalar,
     Variable,
     der,
     homotopy,
@@ -35,15 +39,13 @@ _LEAST_GAUGE = 0.01
 _WIDE_OPEN = 1 - 1e-6
 
 
-class PressureRegulator(Rated):
-    """Holds its outlet at a pressure, at once and at any flow.
-
-    With `Kv` or `Cv` it is a real one: it opens as its outlet droops below that pressure,
-    passes no more than its capacity, and shuts against reverse flow."""
-
-    pressure = Input(
+class _Regulator(Rated):
+    pressure: Input
+    sensed_pressure = Input(
         "Pa",
-        "Outlet pressure; with a capacity, that at zero flow",
+        "Wire a pressure here, and it holds that one in place of its own port's",
+        default=None,
+        typical=ATMOSPHERE,
         above=0,
         plausible=Plausible.PRESSURE,
     )
@@ -61,34 +63,98 @@ class PressureRegulator(Rated):
     def check(self) -> None:
         if self.Kv or self.Cv:
             self.require_one_of("Kv", "Cv")
-        elif idle := self.given.keys() & {"droop", "lag", "xT"}:
+        elif idle := self.given.keys() & {"droop", "lag", "xT", "sensed_pressure"}:
             raise LinepackError(f"{min(idle)} needs a capacity. Give Kv or Cv too.")
 
-    def equations(self, gas: Gas) -> Equations:
-        inlet, outlet = self.inlet, self.outlet
-        if self.Kv is None and self.Cv is None:
-            return {"set point": outlet.p == self.pressure, "mass": outlet.q == inlet.q}
+    @property
+    def _is_ideal(self) -> bool:
+        return self.Kv is None and self.Cv is None
+
+    def _sensed(self, own: Expression) -> Scalar:
+        return own if self.sensed_pressure is None else self.sensed_pressure
+
+    def _throttling(self, gas: Gas, error: Scalar) -> dict[str, Equation]:
+        """`error` opens it."""
         band = self.droop * maximum(abs(self.pressure - ATMOSPHERE), _LEAST_GAUGE * self.pressure)
-        wanted = minimum(maximum((self.pressure - outlet.p) / band, 0), 1)
+        wanted = minimum(maximum(error / band, 0), 1)
         state, Kv = upstream(self, gas), full_Kv(self)
         leak = where(state.drop > 0, _FORWARD_LEAKAGE, LEAKAGE)
         share = self.position * smooth_step(state.drop / _SEATING_DROP) + leak
         flow = share * valve_flow(state, Kv, self.xT)
         return {
             "stem": self.lag * der(self.position) == wanted - self.position,
-            "flow": inlet.q == homotopy(flow, linear_flow(state, Kv)),
-            "mass": outlet.q == inlet.q - lock_up_vent(outlet.p / self.pressure, self.position),
+            "flow": self.inlet.q == homotopy(flow, linear_flow(state, Kv)),
         }
 
-    def cautions(self, gas: Gas) -> Cautions:
-        if self.Kv is not None or self.Cv is not None:
-            return {
-                "it is wide open, and cannot hold its set point. Raise its inlet's pressure or its "
-                "capacity.": self.position > _WIDE_OPEN
-            }
+    def _ideal_cautions(self, of_a_rise: str) -> Cautions:
         return {
-            "its inlet is below its set point, which a real regulator cannot hold. "
-            "Lower the set point.": is_below(self.inlet.p, self.outlet.p),
+            of_a_rise: is_below(self.inlet.p, self.outlet.p),
             "gas flows backwards through the regulator, where a real one would shut. "
             "Check the pressures behind it.": self.inlet.q < -self.inlet.still_flow,
+        }
+
+
+class PressureRegulator(_Regulator):
+    """Holds its outlet at a pressure, at once and at any flow.
+
+    With `Kv` or `Cv` it is a real one: it opens as its outlet droops below that pressure,
+    passes no more than its capacity, and shuts against reverse flow."""
+
+    pressure = Input(
+        "Pa",
+        "Outlet pressure; with a capacity, that at zero flow",
+        above=0,
+        plausible=Plausible.PRESSURE,
+    )
+    normally = Choice(("throttling", "open"), "A monitor rests open, which then gives no warning")
+
+    def equations(self, gas: Gas) -> Equations:
+        inlet, outlet = self.inlet, self.outlet
+        if self._is_ideal:
+            return {"set point": outlet.p == self.pressure, "mass": outlet.q == inlet.q}
+        sensed = self._sensed(outlet.p)
+        vent = lock_up_vent(sensed / self.pressure, self.position)
+        return self._throttling(gas, self.pressure - sensed) | {"mass": outlet.q == inlet.q - vent}
+
+    def cautions(self, gas: Gas) -> Cautions:
+        if self._is_ideal:
+            return self._ideal_cautions(
+                "its inlet is below its set point, which a real regulator cannot hold. "
+                "Lower the set point."
+            )
+        advice = "Raise its inlet's pressure or its capacity."
+        if self.sensed_pressure is not None:
+            advice += ' If it is a monitor, give it normally = "open".'
+        is_open = (self.position > _WIDE_OPEN) & (self.normally != "open")
+        return {f"it is wide open, and cannot hold its set point. {advice}": is_open}
+
+
+class BackPressureRegulator(_Regulator):
+    """Holds its inlet at a pressure, at once and at any flow.
+
+    With `Kv` or `Cv` it is a real one: it is shut below that pressure, and opens as its inlet rises
+    above it by the `droop`."""
+
+    pressure = Input(
+        "Pa",
+        "Inlet pressure; with a capacity, that at which it starts to open",
+        above=0,
+        plausible=Plausible.PRESSURE,
+    )
+
+    def equations(self, gas: Gas) -> Equations:
+        found = {"mass": self.outlet.q == self.inlet.q}
+        if self._is_ideal:
+            return found | {"set point": self.inlet.p == self.pressure}
+        return found | self._throttling(gas, self._sensed(self.inlet.p) - self.pressure)
+
+    def cautions(self, gas: Gas) -> Cautions:
+        if self._is_ideal:
+            return self._ideal_cautions(
+                "its outlet is above its set point, which a real regulator cannot hold. "
+                "Raise the set point."
+            )
+        return {
+            "it is wide open, and cannot hold its set point. Lower its outlet's pressure, or raise "
+            "its capacity.": self.position > _WIDE_OPEN
         }

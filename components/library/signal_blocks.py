@@ -16,6 +16,7 @@ from components import (
     Variable,
     der,
     during_run,
+    exp,
     interpolate,
     limited,
     maximum,
@@ -26,6 +27,12 @@ from components import (
 
 def _optional_input(number: int) -> Input:
     return Input("{in}", f"Input {number}", default=None)
+
+
+def _stepped_lag(block: Block, lag: Scalar) -> Scalar:
+    """The time constant with which a sampled block's steps follow this lag exactly."""
+    period = block.sample_time
+    return lag if period is None else period / (1 - exp(-period / lag))
 
 
 class _Several(Block):
@@ -100,6 +107,16 @@ class Gain(Block):
         return {"gain": self.output == self.gain * self.input + offset}
 
 
+class Source(Block):
+    """A signal that the plant is given. Its `output` can be an input of the model."""
+
+    output = Input("{out}", "Its value")
+    _copy = Variable("{out}")
+
+    def equations(self, gas: Gas) -> Equations:
+        return {"value": self._copy == self.output}
+
+
 class Lookup(Block):
     """Straight lines through its points, and level past the first and the last."""
 
@@ -133,7 +150,7 @@ class LeadLag(Block):
     def equations(self, gas: Gas) -> Equations:
         change = self.input - self.lagged
         return {
-            "lag": der(self.lagged) * self.lag == change,
+            "lag": der(self.lagged) * _stepped_lag(self, self.lag) == change,
             "lead": self.output == self.lagged + self.lead / self.lag * change,
         }
 
@@ -156,7 +173,7 @@ class RateLimit(Block):
 
     @property
     def _wanted(self) -> Expression:
-        return (self.input - self.output) / self.lag
+        return (self.input - self.output) / _stepped_lag(self, self.lag)
 
     @property
     def _allowed(self) -> Expression:

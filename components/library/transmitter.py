@@ -1,10 +1,5 @@
 """A measuring instrument."""
 
-import math
-from functools import cache
-
-import numpy as np
-
 from components import (
     Block,
     Cautions,
@@ -19,7 +14,9 @@ from components import (
     Variable,
     der,
     limited,
+    where,
 )
+from components.core.pade import pade_sections
 
 _TEXT = "State of the dead time"
 
@@ -30,7 +27,9 @@ class Order(Choice):
 
 
 class Transmitter(Block):
-    """A dead time, then a lag, then the ends of its range. The dead time is a Padé form."""
+    """A dead time, then a lag, then the ends of its range.
+
+    A linear model has a Padé form of the dead time."""
 
     input = Input("{in}", "What it measures", wired=True)
     lag = Parameter("s", "Time constant", default=0.0, at_least=0)
@@ -40,10 +39,18 @@ class Transmitter(Block):
     range_max = Parameter("{in}", "Highest reading", default=None)
     output = Variable("{in}", "Reading")
     sensed = Variable("{in}", "Reading before its range")
-    _delayed = Variable("{in}", "Input after the dead time")
+    # layout/timing.py finds a dead time by these four.
+    _entering = Variable("{in}", "Input to the dead time")
+    _approximated = Variable("{in}", "Input after the Padé form")
+    _past = Input("1", default=0.0)
+    _reads_past = Parameter("1", default=0.0)
     _1, _2, _3, _4, _5, _6 = (Variable("{in}", _TEXT, signal=f"_delay{n}") for n in range(1, 7))
 
     def check(self) -> None:
+        if self.sample_time is not None:
+            raise LinepackError(
+                "it is continuous. To sample its reading, wire that to a Gain with the sample_time."
+            )
         ends = [x for x in (self.range_min, self.range_max) if isinstance(x, float)]
         if len(ends) == 2 and ends[0] >= ends[1]:
             raise LinepackError("range_min is not below range_max. Swap them.")
@@ -52,7 +59,7 @@ class Transmitter(Block):
         signal: Scalar = self.input
         found: dict[str, Equation] = {}
         if self.delay is not None:
-            # Each section is (1 − a·sT + b·(sT)²)/(1 + a·sT + b·(sT)²), and rests at the input.
+            # Each section rests at the input.
             states = [self._1, self._2, self._3, self._4, self._5, self._6]
             for (a, b), slow, fast in zip(
                 pade_sections(int(self.pade_order)), states[::2], states[1::2], strict=False
@@ -63,7 +70,11 @@ class Transmitter(Block):
                     b / a * self.delay
                 ) == signal - fast + b / a**2 * (fast - slow)
                 signal = signal - 2 * (fast - slow)
-            found["dead time"], signal = self._delayed == signal, self._delayed
+            found["entry"], found["dead time"] = (
+                self._entering == self.input,
+                self._approximated == signal,
+            )
+            signal = where(self._reads_past, self._past, self._approximated)
         return found | {
             "lag": der(self.sensed) * self.lag == signal - self.sensed,
             "range": self.output == limited(self.sensed, self.range_min, self.range_max),
@@ -74,19 +85,3 @@ class Transmitter(Block):
             return {}
         beyond = abs(self.sensed - self.output) > 1e-9 * abs(self.output)
         return {"its input is outside its range, so its reading is stuck. Widen the range.": beyond}
-
-    def pade_error(self, s: complex) -> complex:
-        """The true dead time less its Padé form."""
-        x = s * (self.delay or 0)
-        form = math.prod(
-            (1 - a * x + b * x**2) / (1 + a * x + b * x**2)
-            for a, b in pade_sections(int(self.pade_order))
-        )
-        return complex(np.exp(-x) - form)
-
-
-@cache
-def pade_sections(order: int) -> list[tuple[float, float]]:
-    terms = [math.comb(order, k) / math.perm(2 * order, k) for k in range(order, -1, -1)]
-    poles = [pole for pole in np.roots(terms).tolist() if pole.imag > 0]
-    return sorted((-2 * pole.real / abs(pole) ** 2, 1 / abs(pole) ** 2) for pole in poles)

@@ -1,4 +1,4 @@
-"""Balanced residualisation of a dense model."""
+"""Balanced residualisation and truncation of a dense model."""
 
 from typing import NamedTuple
 
@@ -7,12 +7,14 @@ from scipy.linalg import block_diag, eigh, schur, solve_continuous_lyapunov, sol
 from scipy.sparse import csr_array
 
 from components.core.arrays import Array, row_sum_norm
+from components.core.errors import LinepackError
 from components.linear.integrators import Part, regular_factors, split_integrators
 
 # Relative to the norm of A, a smaller decay cannot be told from none.
 _MARGINAL = 1e-15
 # Relative to the largest, a smaller Hankel singular value is rounding.
 _NOISE = 1e-12
+_DC_ERROR = 1e-8
 
 
 class Matrices(NamedTuple):
@@ -92,12 +94,7 @@ class Balancing:
         minimal realisation, and keeps the DC gain to rounding.
         """
         A, B, C, D = self._model
-        order = min(order, self.rank)
-        root = np.sqrt(self.hankel[:order])
-        into, back = (
-            (self._sight @ self._left[:, :order] / root).T,
-            self._reach @ self._right[:order].T / root,
-        )
+        into, back = self._projections(order := min(order, self.rank))
         solved = np.linalg.solve(A, np.hstack([back, B]))
         inverse, drive, readout = (
             into @ solved[:, :order],
@@ -109,6 +106,39 @@ class Balancing:
         small = np.linalg.inv(inverse[:order, :order])
         reduced = Matrices(small, small @ drive[:order], readout[:, :order] @ small, 0 * D)
         return reduced._replace(D=self._model.dc_gain() - reduced.dc_gain())
+
+    def truncated(self, order: int) -> Matrices:
+        """At that order, or the next below it that rounding leaves stable. It keeps D."""
+        A, B, C, D = self._model
+        into, back = self._projections(order := min(order, self.rank))
+        small = into @ A @ back
+        while order and np.linalg.eigvals(small[:order, :order]).real.max() >= 0:
+            order -= 1
+        return Matrices(small[:order, :order], into[:order] @ B, C @ back[:, :order], D)
+
+    def _projections(self, order: int) -> tuple[Array, Array]:
+        root = np.sqrt(self.hankel[:order])
+        into = (self._sight @ self._left[:, :order] / root).T
+        return into, self._reach @ self._right[:order].T / root
+
+
+def with_dc_gain(model: Matrices, wanted: Array) -> Matrices:
+    """By the change in C, or else in B, that adds the least energy to the impulse response."""
+    A, B, C, D = model
+    if B.shape[1] > len(C):
+        dual = with_dc_gain(Matrices(A.T, C.T, B.T, D.T), wanted.T)
+        return Matrices(A, dual.C.T, C, D)
+    root, gap = _gramian_root(A, B @ B.T), wanted - model.dc_gain()
+    into = np.linalg.pinv(root, _NOISE)
+    changed = model._replace(
+        C=C - gap @ np.linalg.pinv(into @ np.linalg.solve(A, B), _NOISE) @ into
+    )
+    if not np.allclose(changed.dc_gain(), wanted, rtol=0, atol=_DC_ERROR * abs(wanted).max()):
+        raise LinepackError(
+            f"{len(A)} stable states cannot keep both the DC gains and the feedthrough of so many "
+            "signals. Raise the order, or list fewer inputs or outputs."
+        )
+    return changed
 
 
 def _gramian_root(A: Array, source: Array) -> Array:

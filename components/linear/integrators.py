@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_sylvester, svd
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import SuperLU, splu
 
 from components.core.arrays import Array, row_sum_norm
@@ -27,6 +28,8 @@ def regular_factors(A: csr_array, *, by_rows: bool = False) -> SuperLU | None:
     `by_rows` judges a slow pole against its own states' rates, and not the fastest in the model.
     A solve is that accurate, though eigenvalues are not.
     """
+    if structural_rank(A.tocsc()) < A.shape[0]:  # SuperLU would have BLAS print a complaint
+        return None
     try:
         factors = splu(A.tocsc())
     except RuntimeError:

@@ -298,6 +298,12 @@ def with_provenance(model: LinearModel, origin: Provenance) -> LinearModel:
     return marked
 
 
+def with_notes(model: LinearModel, notes: Iterable[str]) -> LinearModel:
+    noted = copy(model)
+    vars(noted)["notes"] = (*model.notes, *notes)
+    return noted
+
+
 def run_response(
     model: LinearModel, times: Array, du: Array, ramp: bool, steady_start: bool
 ) -> Array:

@@ -3,10 +3,13 @@
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from components.core.arrays import Array
 from components.core.errors import LinepackError
 from components.core.parameters import Parameter, located_read
 from components.linear.accuracy import Origin
+from components.linear.discrete import DiscreteModel
 from components.linear.limits import require_dense
 from components.linear.model import (
     LinearModel,
@@ -15,6 +18,7 @@ from components.linear.model import (
     require_model,
     with_provenance,
 )
+from components.linear.reachability import minimal
 from components.linear.signal import Signal
 from components.linear.simulation import Propagator
 
@@ -82,17 +86,21 @@ def to_control(model: LinearModel, dt: float | str | None = None) -> "control.St
     return system
 
 
-def from_control(system: "control.LTI", like: LinearModel | None = None) -> LinearModel:
-    """A continuous python-control system as a LinearModel.
+def from_control(
+    system: "control.LTI", like: LinearModel | None = None
+) -> LinearModel | DiscreteModel:
+    """A python-control system as a LinearModel, or as a DiscreteModel if it has a sample time.
 
     A signal that `like` has, or that the system got from `to_control`, regains its name,
     unit and operating point.
     """
     library = _control()
-    if not isinstance(system, library.LTI) or system.isdtime(strict=True):
-        raise LinepackError("a LinearModel is linear and continuous in time. Give such a system.")
+    if not isinstance(system, library.StateSpace | library.TransferFunction):
+        raise LinepackError("it is no linear system. Give a state space or a transfer function.")
+    if system.dt is True:
+        raise LinepackError("it is discrete, but has no sample time. Give it its dt in seconds.")
     like = like or getattr(system, "_linepack_model", None)
-    state_space = system if isinstance(system, library.StateSpace) else library.ss(system)
+    state_space = system if isinstance(system, library.StateSpace) else _realized(system)
     known: dict[str, tuple[Signal | str, float]] = {}
     if like:
         signals, values = (
@@ -111,10 +119,25 @@ def from_control(system: "control.LTI", like: LinearModel | None = None) -> Line
             [value for _, value in found],
         )
     name = like.name if like and _undotted(like.name) == system.name else system.name
-    model = LinearModel(
-        state_space.A, state_space.B, state_space.C, state_space.D, name=name, **arguments
-    )
+    matrices = (state_space.A, state_space.B, state_space.C, state_space.D)
+    if system.dt:
+        return DiscreteModel(*matrices, dt=float(system.dt), name=name, **arguments)
+    model = LinearModel(*matrices, name=name, **arguments)
     return with_provenance(model, Provenance(origin=Origin(like.accuracy if like else None)))
+
+
+def _realized(system: "control.TransferFunction") -> "control.StateSpace":
+    """Channel by channel, since python-control needs Slycot for several at once."""
+    library = _control()
+    if system.issiso():
+        return library.ss(system)
+    places = list(np.ndindex(system.noutputs, system.ninputs))
+    channels = library.append(*(library.ss(system[place]) for place in places))
+    rows, columns = np.transpose(places)
+    gather, spread = np.eye(system.noutputs)[:, rows], np.eye(system.ninputs)[columns]
+    A, B, C = minimal(channels.A, channels.B @ spread, gather @ channels.C)
+    names = {"inputs": system.input_labels, "outputs": system.output_labels}
+    return library.ss(A, B, C, gather @ channels.D @ spread, system.dt, **names)
 
 
 def _undotted(name: str) -> str:

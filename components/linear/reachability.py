@@ -58,3 +58,18 @@ def reach(A: Array, B: Array) -> Reach:
             rest, coupling = rest[found:, found:], rest[found:, :found] / size
         lost.append(np.linalg.eigvals(rest))
     return Reach(len(A), np.concatenate(lost).astype(complex), float(margin))
+
+
+def minimal(A: Array, B: Array, C: Array) -> tuple[Array, Array, Array]:
+    """A small model without the states that its inputs cannot steer or its outputs cannot see."""
+    for _ in range(2):
+        basis, reached = np.zeros((len(A), 0)), B
+        while reached.size and basis.shape[1] < len(A):
+            size = np.linalg.norm(reached, 2)
+            for _ in range(2):  # once more, for what rounding left
+                reached = reached - basis @ (basis.T @ reached)
+            directions, strengths, _ = svd(reached, full_matrices=False)
+            new = directions[:, strengths > _NO_COUPLING * size]
+            basis, reached = np.hstack([basis, new]), A @ new
+        A, B, C = (basis.T @ A @ basis).T, (C @ basis).T, (basis.T @ B).T
+    return A, B, C

@@ -11,7 +11,12 @@ from components.core.arrays import Array, row_sum_norm
 from components.core.errors import LinepackError, warn
 from components.core.progress import progress
 from components.linear import krylov, response
-from components.linear.balanced_reduction import Balancing, Matrices, split_by_stability
+from components.linear.balanced_reduction import (
+    Balancing,
+    Matrices,
+    split_by_stability,
+    with_dc_gain,
+)
 from components.linear.block_diagonal import block_diagonalize
 from components.linear.limits import MOST_DENSE_STATES
 from components.linear.model import (
@@ -32,7 +37,11 @@ _MOST_CHANNELS = 4_000_000
 
 
 def reduce(
-    model: LinearModel, order: int | None = None, *, tolerance: float | None = None
+    model: LinearModel,
+    order: int | None = None,
+    *,
+    tolerance: float | None = None,
+    keep_feedthrough: bool = False,
 ) -> LinearModel:
     """A model of at most `order` states, or of as few as keep the error within `tolerance`.
 
@@ -40,13 +49,16 @@ def reduce(
     gain, in scaled signals. DC gains and stability are kept, and integrators and unstable modes
     are kept whole. The result's `reduction` has the measured error. A model that is small
     enough is returned as it is, and a reduced one is reduced again from its full model.
+
+    The fast modes that go become direct feedthrough. With `keep_feedthrough`, D stays as it is,
+    which suits a controller's design, and the error at low frequencies is larger.
     """
     _check(model, order, tolerance)
     if (order is not None and order >= len(model.states)) or not model.states:
         return model
     # LAPACK's last bits depend on its number of threads, and an FMU's bytes must not.
     with threadpool_limits(1):
-        reduced = _reduced(provenance(model).unreduced or model, order, tolerance)
+        reduced = _reduced(provenance(model).unreduced or model, order, tolerance, keep_feedthrough)
     if tolerance and reduced.reduction and reduced.reduction.error > tolerance:
         warn(f"the tolerance {tolerance:g} is out of reach at this size. {reduced.reduction}")
     return reduced
@@ -71,7 +83,9 @@ def _check(model: LinearModel, order: object, tolerance: object) -> None:
         )
 
 
-def _reduced(model: LinearModel, order: int | None, tolerance: float | None) -> LinearModel:
+def _reduced(
+    model: LinearModel, order: int | None, tolerance: float | None, keep_feedthrough: bool
+) -> LinearModel:
     fastest = row_sum_norm(realization(model).balanced.A) or 1.0
     band = (krylov.slowest_rate(realization(model).balanced) / 10 or 1e-9, fastest)
     into, out = _signal_scales(model, np.geomspace(*band, 12))
@@ -82,7 +96,7 @@ def _reduced(model: LinearModel, order: int | None, tolerance: float | None) -> 
     full = Balanced(A, B, C, D, scale)
 
     is_large = len(model.states) > _DENSE_UP_TO
-    if is_large and len(model.states) <= MOST_DENSE_STATES:
+    if knows_poles := is_large and len(model.states) <= MOST_DENSE_STATES:
         # A projection finds only those unstable modes that stand out in the response.
         is_large = model.poles().real.max() < 1e-13 * fastest
     if is_large:
@@ -91,7 +105,7 @@ def _reduced(model: LinearModel, order: int | None, tolerance: float | None) -> 
         dense = Matrices(*(matrix.toarray() for matrix in full[:4]))
     integrators, growing, decaying = split_by_stability(dense)
     if is_large:
-        growing, decaying = _without_false_poles(full, growing, decaying)
+        growing, decaying = _without_false_poles(None if knows_poles else full, growing, decaying)
     whole = integrators.plus(growing)
     if order is not None and order < len(whole.A):
         raise LinepackError(
@@ -110,8 +124,13 @@ def _reduced(model: LinearModel, order: int | None, tolerance: float | None) -> 
         order = len(whole.A) + next(
             n for n in range(len(decaying.A) + 1) if balancing.error_bound(n) <= allowed
         )
-    small = whole.plus(balancing.residualized(order - len(whole.A)))
-    if is_large:
+    if keep_feedthrough:
+        stable = balancing.truncated(order - len(whole.A))._replace(D=full.D.toarray())
+        exact = response.dc_gain(full) if is_large and not len(whole.A) else decaying.dc_gain()
+        small = whole.plus(with_dc_gain(stable, exact))
+    else:
+        small = whole.plus(balancing.residualized(order - len(whole.A)))
+    if is_large and not keep_feedthrough:
         # The projection keeps the DC gains of a few inputs' directions only.
         exact, kept = response.dc_gain(full), response.dc_gain(_as_sparse(small))
         settles = np.isfinite(exact) & np.isfinite(kept)
@@ -173,13 +192,16 @@ def _within_reason(powers: Array) -> Array:
 
 
 def _without_false_poles(
-    full: Balanced, growing: Matrices, decaying: Matrices
+    full: Balanced | None, growing: Matrices, decaying: Matrices
 ) -> tuple[Matrices, Matrices]:
-    """A projection can make unstable poles that the model lacks. Those count by their DC gain."""
+    """A projection can make unstable poles that the model lacks. Those count by their DC gain.
+
+    `full` is None if it is known to be stable.
+    """
     true = Matrices(np.zeros((0, 0)), growing.B[:0], growing.C[:, :0], growing.D)
     for part in block_diagonalize(growing.A) if len(growing.A) else ():
         mode = growing.within(part)
-        if any(
+        if full and any(
             krylov.is_true_pole(full, pole) for pole in np.linalg.eigvals(part.A) if pole.imag >= 0
         ):
             true = true.plus(mode)

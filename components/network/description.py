@@ -38,6 +38,8 @@ class Contents:
     """Likewise every unknown's value, by its name."""
     sizing: object = None
     """That of another plant, whose pipes' grids this one keeps."""
+    alone: tuple[str, ...] = ()
+    """Blocks that stand for the whole plant, cut out of it at its operating point."""
     file_warnings: list[str] = field(default_factory=list)
 
     def __getstate__(self) -> dict[str, object]:
@@ -153,7 +155,10 @@ class Description(Summarized):
         copy.bandwidth = bandwidth
         in_hertz(bandwidth)
         copy.gas = self.gas.replace(**keeping_units(self.gas, of_gas)) if of_gas else self.gas
-        contents(copy).pressures = self._contents.pressures
+        contents(copy).pressures, contents(copy).alone = (
+            self._contents.pressures,
+            self._contents.alone,
+        )
         contents(copy).file_warnings = self._contents.file_warnings
         return copy
 

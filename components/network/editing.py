@@ -1,6 +1,6 @@
 """Find a parameter by its full name, and make parts in which it is changed."""
 
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Collection, Iterable, Iterator, Mapping, Set
 
 from components.core.block import Block
 from components.core.component import Component, copy_with
@@ -84,8 +84,8 @@ def _parameter_names(parts: Mapping[str, Component], prefix: str) -> Iterator[st
             yield from _parameter_names(part.parts, f"{prefix}{name}.")
 
 
-def driven_inputs(wiring: Wiring, blocks: Set[str]) -> list[str]:
-    """The inputs of other parts that these blocks are wired to."""
+def driven_inputs(wiring: Wiring, blocks: Set[str], kept: Collection[str]) -> list[str]:
+    """The inputs of other parts that these blocks are wired to, but by the `kept` signals."""
     known = [
         path
         for path, part in zip(wiring.paths, wiring.parts, strict=True)
@@ -96,24 +96,36 @@ def driven_inputs(wiring: Wiring, blocks: Set[str]) -> list[str]:
     return [
         target
         for source, target in wiring.wires
-        if _owner(source) in blocks and _owner(target) not in blocks
+        if _owner(source) in blocks and _owner(target) not in blocks and source not in kept
     ]
 
 
 def without_blocks(
-    parts: Mapping[str, Component], wires: Iterable[tuple[str, str]], blocks: Set[str]
+    parts: Mapping[str, Component],
+    wires: Iterable[tuple[str, str]],
+    blocks: Set[str],
+    sources: Mapping[str, Component],
 ) -> tuple[dict[str, Component], list[tuple[str, str]]]:
-    """What is left of the parts and the wires. A block may lie inside a subnetwork."""
+    """What is left of the parts and the wires. A block may lie inside a subnetwork.
+
+    `sources` take the places of some, and keep the wires from their outputs.
+    """
     left: dict[str, Component] = {}
     for name, part in parts.items():
         inner = {block.removeprefix(f"{name}.") for block in blocks if block.startswith(f"{name}.")}
         if inner and isinstance(part, Subnetwork):
-            inner_parts, inner_wires = without_blocks(part.parts, part.wires, inner)
+            own = {key: sources[path] for key in inner if (path := f"{name}.{key}") in sources}
+            inner_parts, inner_wires = without_blocks(part.parts, part.wires, inner, own)
             emptied = copy_with(part, {"parts": inner_parts, "wires": tuple(inner_wires)})
             left[name] = with_parts(emptied, inner_parts)
-        elif name not in blocks:
-            left[name] = part
-    return left, [wire for wire in wires if blocks.isdisjoint(map(_owner, wire))]
+        elif name in sources or name not in blocks:
+            left[name] = sources.get(name, part)
+    kept = {f"{name}.output" for name in sources}
+    return left, [
+        (source, target)
+        for source, target in wires
+        if _owner(target) not in blocks and (_owner(source) not in blocks or source in kept)
+    ]
 
 
 def _owner(signal: str) -> str:

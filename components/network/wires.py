@@ -89,7 +89,18 @@ def with_wired_blocks(wiring: Wiring, gas_constant: float, stated: Mapping[str, 
 
     for number in blocks:
         fill(number)
-    return wiring.with_parts(filled)
+    return wiring.with_parts(_with_optional_inputs(wiring, wires) | filled)
+
+
+def _with_optional_inputs(wiring: Wiring, wires: Mapping[End, End]) -> dict[int, Component]:
+    """Equipment uses an optional input only if it has a value, so a wired one gets its typical."""
+    changed: dict[int, Component] = {}
+    for number, name in wires:
+        part = changed.get(number, wiring.parts[number])
+        declared = inputs_of(part)[name]
+        if declared.typical is not None and getattr(part, declared.name) is None:
+            changed[number] = part.replace(**{declared.name: declared.typical})
+    return changed
 
 
 def _in_mass_flows(block: Block, gas_constant: float) -> Block:
@@ -227,7 +238,7 @@ def _source_end(wiring: Wiring, source: str) -> End:
 
 def _names(wiring: Wiring, *, inputs_only: bool) -> Iterator[str]:
     for path, part in zip(wiring.paths, wiring.parts, strict=True):
-        yield from (f"{path}.{name}" for name in inputs_of(part))
+        yield from (f"{path}.{name}" for name in inputs_of(part) if name[0] != "_")
         if not inputs_only:
             yield from (f"{path}.{v.signal}" for v in variables_of(part).values())
             yield from (f"{path}.{port}.{kind}" for port in ports_of(part) for kind in _PORT_UNITS)

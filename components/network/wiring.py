@@ -22,7 +22,8 @@ MOST_CELLS = 1_000_000
 class Wiring:
     """Numbers every part and port. A part's path is its name inside its subnetworks."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, holds_gas: bool = True) -> None:
+        self._holds_gas = holds_gas
         self.parts: list[Component] = []
         self.paths: list[str] = []
         self.first_port: list[int] = []
@@ -101,7 +102,7 @@ class Wiring:
 
     def nodes(self) -> tuple[int, Indices]:
         """The number of nodes, and the node of each port."""
-        if not self._connected:
+        if not self._connected and self._holds_gas:
             raise LinepackError("the network is empty. Add components and connect their ports.")
         if 0 in self._connected:
             unconnected = np.flatnonzero(np.frombuffer(bytes(self._connected), np.uint8) == 0)

@@ -1,6 +1,7 @@
 """A System as one CasADi expression, for IDAS."""
 
 import math
+from collections.abc import Sequence
 
 import casadi
 import numpy as np
@@ -11,6 +12,7 @@ from components.core.arrays import Array, Indices, row_maxima
 from components.equations.motion import Motion
 from components.equations.system import Point
 from components.layout.interface import Interface
+from components.layout.timing import DeadTime, switched_on
 
 _EXPAND_UP_TO = 20_000
 
@@ -19,9 +21,16 @@ class Dae:
     """residual(x, w, u) = 0, in scaled deviations from the operating point.
 
     x holds the states. w has, in its own order, each state's rate and each other unknown.
+    u ends with what leaves each of `dead_times`. Any other dead time keeps its Padé form.
     """
 
-    def __init__(self, point: Point, interface: Interface, as_first_released: bool) -> None:
+    def __init__(
+        self,
+        point: Point,
+        interface: Interface,
+        as_first_released: bool,
+        dead_times: Sequence[DeadTime],
+    ) -> None:
         layout, self.origin = point.system.layout, point.unknowns
         motion = Motion(point, interface, as_first_released=as_first_released)
         by_value, by_rate, _ = motion.jacobians
@@ -30,7 +39,13 @@ class Dae:
         self.is_memory, self.may_jump = motion.is_memory[self.states], motion.may_jump[self.states]
 
         x, w = casadi.MX.sym("x", len(self.states)), casadi.MX.sym("w", layout.size)
-        u = casadi.MX.sym("u", len(interface.inputs))
+        u = casadi.MX.sym("u", len(interface.inputs) + len(dead_times))
+        parameters = switched_on(motion.parameters, [each.reads_past for each in dead_times])
+        input_numbers = interface.input_numbers(layout)
+        for number, each in enumerate(dead_times, len(interface.inputs)):
+            group, *place = each.past
+            parameters[group][*place] = self.origin[each.entering]
+            input_numbers[group][*place] = number
         spread = _picker(self.states, layout.size)
         values = self.origin + self.scale * (casadi.mtimes(spread, x) + 1.0 * ~self.is_state * w)
         rates = self.scale * self.is_state * w
@@ -39,9 +54,7 @@ class Dae:
         barrier = casadi.if_else(values[: layout.node_count] > 0, 0, np.nan)
         filling = motion.capacities * rates[: layout.node_count]
         pieces = [casadi.mtimes(casadi.DM(csc_matrix(layout.balances)), values) + filling + barrier]
-        for cells, settings, numbers in zip(
-            layout.groups, motion.parameters, interface.input_numbers(layout), strict=True
-        ):
+        for cells, settings, numbers in zip(layout.groups, parameters, input_numbers, strict=True):
             trace, count, slots = cells.trace, len(cells.parts), cells.unknowns.ravel().tolist()
             moved = casadi.vertcat(0, u)[(numbers.ravel() + 1).tolist(), 0] + settings.ravel()
             moving = layout.rate_of(cells.unknowns).ravel().tolist()

@@ -1,6 +1,7 @@
-"""Integrate a Dae with IDAS, over a span in which the inputs move in a straight line."""
+"""Integrate a Dae with IDAS, over a span in which the inputs follow polynomials."""
 
 import io
+import math
 import signal
 import threading
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from functools import cache
 
 import casadi
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts2
 
 from components.core.arrays import Array
 from components.equations.motion import HOLDUP_TOLERANCE
@@ -43,9 +45,11 @@ def _interrupts_kept() -> Iterator[None]:
 
 
 class Idas:
-    """`tolerances` are the states', which are absolute."""
+    """`tolerances` are the states', which are absolute. `degree` is that of the inputs."""
 
-    def __init__(self, dae: Dae, relative: float, tolerances: Array) -> None:
+    def __init__(self, dae: Dae, relative: float, tolerances: Array, degree: int) -> None:
+        self.shares: Array = (chebpts2(degree + 1) + 1) / 2
+        """Of a span: where the inputs are given, and the solution is returned."""
         # The others are solved again for output, so IDAS need only keep them near. A rate counts by
         # what it does to its state, and what nothing reads does not count at all.
         others = np.full(len(dae.origin), _ALGEBRAIC_TOLERANCE)
@@ -58,34 +62,36 @@ class Idas:
             1e-14,
         )
         absolute = np.concatenate([np.maximum(tolerances, least), others])
-        self._integrator = cache(lambda: _integrator(dae, relative, absolute))
+        self._integrator = cache(lambda: _integrator(dae, relative, absolute, self.shares))
 
-    def advance(self, start: DaeValues, u: Array, span: float) -> DaeValues | None:
+    def advance(self, start: DaeValues, u: Array, span: float) -> list[DaeValues] | None:
+        """`u` has a row for each of `shares`, and the result an entry."""
         try:
             with redirect_stderr(io.StringIO()), _interrupts_kept():
-                end = self._integrator()(
-                    x0=start.x, z0=start.w, p=np.concatenate([[span], start.u, u])
-                )
+                end = self._integrator()(x0=start.x, z0=start.w, p=np.append(span, u))
         except RuntimeError:
             return None
-        return DaeValues(end["xf"].full().ravel(), end["zf"].full().ravel(), u)
+        return [start, *map(DaeValues, end["xf"].full().T, end["zf"].full().T, u[1:])]
 
 
-def _integrator(dae: Dae, relative: float, tolerances: Array) -> casadi.Function:
+def _integrator(dae: Dae, relative: float, tolerances: Array, shares: Array) -> casadi.Function:
     """Time is span·t² for t from 0 to 1, so that one integrator serves every step.
 
     The square makes all derivatives start at zero, which spares IDAS a search for them.
     """
     symbol = (casadi.SX if dae.residual.is_a("SXFunction") else casadi.MX).sym
-    x, w, first, last = (symbol("v", dae.residual.numel_in(at)) for at in (0, 1, 2, 2))
-    t, span = symbol("t"), symbol("span")
+    x, w, *given = (symbol("v", dae.residual.numel_in(at)) for at in (0, 1, *[2] * len(shares)))
+    t, span, u = symbol("t"), symbol("span"), given[0]
+    for share, values in zip(shares[1:].tolist(), given[1:], strict=True):
+        others = shares[shares != share].tolist()
+        u = u + (values - given[0]) * math.prod((t**2 - x) / (share - x) for x in others)
     problem = {
         "t": t,
         "x": x,
         "z": w,
-        "p": casadi.vertcat(span, first, last),
+        "p": casadi.vertcat(span, *given),
         "ode": 2 * t * span * w[dae.place[dae.states].tolist(), 0],
-        "alg": dae.residual(x, w, first + t**2 * (last - first)),
+        "alg": dae.residual(x, w, u),
     }
     options = {
         "reltol": relative,
@@ -97,4 +103,4 @@ def _integrator(dae: Dae, relative: float, tolerances: Array) -> casadi.Function
         "disable_internal_warnings": True,
         "show_eval_warnings": False,
     }
-    return casadi.integrator("plant", "idas", problem, 0, 1, options)
+    return casadi.integrator("plant", "idas", problem, 0, np.sqrt(shares[1:]).tolist(), options)

@@ -16,8 +16,8 @@ from components.linear.elimination import solve_sparse
 from components.linear.model import LinearModel
 from components.linear.signal import UNBOUNDED, Signal
 
-# Of the largest term in a rate. It is far below rounding, so that a leak still counts.
-_FAINT = 1e-24
+# Of the largest term in a rate. Below it lies the rounding of the solution.
+_FAINT = 1e-14
 
 
 def linearize(point: Point, interface: Interface) -> LinearModel:
@@ -39,7 +39,7 @@ def linearize(point: Point, interface: Interface) -> LinearModel:
     readout = picked @ diags_array(1.0 * ~is_state) @ solution
     readout = csr_array(readout + picked[:, states] @ eye_array(count, solution.shape[1]))
 
-    largest_flow = abs(x[layout.has_unit("kg/s")]).max()
+    largest_flow = abs(x[layout.has_unit("kg/s")]).max(initial=0)
 
     def signal(
         label: str,

@@ -17,6 +17,7 @@ from components.linear.movement import state_shares
 from components.solvers.dae import Dae
 from components.solvers.idas import Idas
 from components.solvers.implicit_step import DaeValues, ImplicitStep
+from components.solvers.reference_events import Histories, Samples
 
 _SMALLEST_MOVEMENT = 1e-4
 # In seconds. Where IDAS cannot take a step this long, the backward Euler method takes it.
@@ -24,21 +25,31 @@ _SHORTEST_SPAN = 1e-6
 _MOST_FALLBACKS_IN_A_ROW = 30
 # In seconds. After a jump, spools and junctions settle at once, by a step this long.
 _SETTLING = 1.0
+# A history is cut into polynomials, down to this share of the dead time. The last tells a jump.
+_DEGREE_OF_A_HISTORY, _FINEST_HISTORY, _PAST_JUMP = 10, 1e-4, 1e-4
 
 
 class Reference:
+    """Without `true_dead_times` it takes their Padé forms, as model exchange does."""
+
     def __init__(
         self,
         point: Point,
         interface: Interface,
         model: LinearModel,
         tolerance: float,
+        *,
         as_first_released: bool,
+        true_dead_times: bool,
     ) -> None:
         self._point, self._interface, self._model = point, interface, model
-        self._tolerance, self._dae = tolerance, Dae(point, interface, as_first_released)
+        self._dead_times = point.system.timing.dead_times if true_dead_times else []
+        self._tolerance = tolerance
+        self._dae = Dae(point, interface, as_first_released, self._dead_times)
         self._implicit = ImplicitStep(self._dae)
         self._solvers: dict[float, Idas] = {}
+        self.given: list[Array] = []
+        """At each time of the last run: the deviations of the inputs and of the delayed values."""
 
     def run(self, times: Array, u: Array, *, ramp: bool = False, from_rest: bool = False) -> Array:
         """The outputs at each time."""
@@ -52,26 +63,27 @@ class Reference:
             (abs(du) / [signal.nominal for signal in inputs]).max(initial=0), abs(start).max()
         )
         picked = self._interface.output_matrix(len(dae.origin))
+        events = Samples(dae, system.timing.held, times[0]), Histories(dae, self._dead_times)
         with np.errstate(all="ignore"):
-            reached = _Run(dae, self._idas(movement), self._implicit).through(
-                times, du, ramp, start[dae.states]
-            )
-            return model.y0 + np.array(
-                [picked @ (dae.unknowns(v.x, v.w) - dae.origin) for v in reached]
-            )
+            run = _Run(dae, self._idas(movement), self._implicit, *events)
+            reached = list(run.through(times, du, ramp, start[dae.states]))
+        self.given = [values.u for values in reached]
+        return model.y0 + np.array(
+            [picked @ (dae.unknowns(v.x, v.w) - dae.origin) for v in reached]
+        )
 
     def resting_states(self) -> dict[str, float]:
         describe, x = self._point.system.layout.describe, self._point.unknowns
         return {describe(at)[0]: float(x[at]) for at in self._dae.states.tolist()}
 
-    def rates(self, deviations: Mapping[str, float], u: Array) -> dict[str, float] | None:
-        """Each state's, where the states are this far from the operating point."""
+    def rates(self, deviations: Mapping[str, float], given: Array) -> dict[str, float] | None:
+        """Each state's, where the states and the given values are this far from rest."""
         dae, layout = self._dae, self._point.system.layout
         names, scale = [layout.describe(at)[0] for at in dae.states.tolist()], dae.scale[dae.states]
-        rest = DaeValues(np.zeros(len(names)), np.zeros(len(dae.origin)), 0 * u)
+        rest = DaeValues(np.zeros(len(names)), np.zeros(len(dae.origin)), 0 * given)
         with np.errstate(all="ignore"):
             found = self._implicit.take(
-                rest, u - self._model.u0, x=np.array([deviations[name] for name in names]) / scale
+                rest, given, x=np.array([deviations[name] for name in names]) / scale
             )
         return found and dict(
             zip(names, (found.w[dae.place[dae.states]] * scale).tolist(), strict=True)
@@ -84,48 +96,86 @@ class Reference:
             weights = np.ones(len(dae.states))
             weights[slow] = state_shares(self._model, dae.scale[dae.states[slow]])
             self._solvers[decade] = Idas(
-                self._dae, self._tolerance, self._tolerance * decade * weights
+                self._dae,
+                self._tolerance,
+                self._tolerance * decade * weights,
+                _DEGREE_OF_A_HISTORY if self._dead_times else 1,
             )
         return self._solvers[decade]
 
 
 class _Run:
-    def __init__(self, dae: Dae, idas: Idas, implicit: ImplicitStep) -> None:
+    def __init__(
+        self, dae: Dae, idas: Idas, implicit: ImplicitStep, samples: Samples, histories: Histories
+    ) -> None:
         self._dae, self._idas, self._implicit, self._span = dae, idas, implicit, np.inf
+        self._samples, self._histories = samples, histories
         self._at = DaeValues(*(np.zeros(dae.residual.numel_in(at)) for at in range(3)))
 
     def through(self, times: Array, du: Array, ramp: bool, start: Array) -> Iterator[DaeValues]:
-        yield self._settle(du[0], times[0], start)
+        self._settle(du[0], times[0], start)
+        yield self._sample(du[0], times[0])
         for row in range(1, len(times)):
-            self._integrate(times[row - 1], times[row], du[row if ramp else row - 1])
-            yield self._settle(du[row], times[row])
+            (now, end), first, last = times[row - 1 : row + 1], du[row - 1], du[row - (not ramp)]
+            slope = (last - first) / (end - now or 1)
+            while now < end:
+                goal = self._histories.next_time(now, self._samples.next_time(end))
+                self._integrate(now, goal, last - (end - goal) * slope, slope)
+                now = goal
+                if goal < end:
+                    self._sample(last - (end - goal) * slope, goal, is_break=False)
+            self._settle(du[row], end, self._samples.taken_back(self._at.x, end))
+            yield self._sample(du[row], end)
 
-    def _integrate(self, start: float, end: float, last: Array) -> None:
-        now, first, fallbacks = start, self._at.u, 0
+    def _sample(self, u: Array, now: float, *, is_break: bool = True) -> DaeValues:
+        before = self._at.x
+        self._samples.take(self._at, now, lambda x: self._settle(u, now, x))
+        if is_break or not np.array_equal(before, self._at.x):
+            self._histories.expect_break(now)
+        return self._at
+
+    def _integrate(self, now: float, end: float, last: Array, slope: Array) -> None:
+        histories, shares, fallbacks = self._histories, self._idas.shares, 0
         while now < end:
-            span = self._span if len(self._at.x) else end - start
+            span = self._span if len(self._at.x) or histories else end - now
             goal = end if now + span * (1 + 1e-6) > end else now + span
-            u = last + (end - goal) / (end - start) * (first - last)
-            if len(self._at.x) and goal - now > _SHORTEST_SPAN:
-                reached = self._idas.advance(self._at, u, goal - now)
+            times = now + shares * (span := goal - now)
+            u = np.hstack([last - np.outer(end - times, slope), past := histories.leaving(times)])
+            may_halve = span > _FINEST_HISTORY * histories.shortest
+            if may_halve and not histories.is_smooth(shares, past):
+                self._span = span / 2
+                continue
+            if len(self._at.x) and span > _SHORTEST_SPAN:
+                run = self._idas.advance(self._at, u, span)
+                if run and may_halve and not histories.is_smooth(shares, histories.entering(run)):
+                    run = None
                 # A failure shortens later spans, which pins down where it happens.
-                self._span = 2 * self._span if reached else (goal - now) / 4
-                if not reached:
+                self._span = 2 * self._span if run else span / 4
+                if not run:
                     continue
-                fallbacks *= goal - now < 100 * _SHORTEST_SPAN
+                fallbacks *= span < 100 * _SHORTEST_SPAN
             else:
-                reached, fallbacks = self._implicit.take(self._at, u, goal - now), fallbacks + 1
-                if reached is None or fallbacks > _MOST_FALLBACKS_IN_A_ROW:
+                steps = [
+                    self._implicit.take(self._at, *x) for x in zip(u, shares * span, strict=True)
+                ]
+                run, fallbacks = [step for step in steps if step], fallbacks + bool(len(self._at.x))
+                if len(run) < len(steps) or fallbacks > _MOST_FALLBACKS_IN_A_ROW:
                     raise _failure(now)
                 self._span = 8 * max(self._span, _SHORTEST_SPAN)
-            self._at, now = reached, goal
-            self._settle(u, now)
+            if histories:
+                histories.record(now, span, shares, histories.entering(run))
+            self._at, now = run[-1], goal
+            self._settle(u[-1, : len(last)], now)
 
     def _settle(self, u: Array, now: float, x: Array | None = None) -> DaeValues:
-        """Solve the rates and the algebraic unknowns sharply, for inputs that may have jumped."""
-        has_jumped = not np.allclose(u, self._at.u, rtol=1e-10, atol=0) or (
-            x is not None and x.any()
+        """Solve the rates and the algebraic unknowns sharply, for what may have jumped."""
+        count, past = len(u), self._histories.leaving(np.array([now]))[0]
+        has_jumped = not np.allclose(u, self._at.u[:count], rtol=1e-10, atol=0) or (
+            x is not None and not np.array_equal(x, self._at.x)
         )
+        if not np.allclose(past, self._at.u[count:], rtol=_PAST_JUMP, atol=0):
+            self._histories.expect_break(now)
+        u = np.append(u, past)
         if (settled := self._implicit.take(self._at, u, x=x)) is None:
             if has_jumped:
                 raise _failure(now)

@@ -43,9 +43,16 @@ class Simulator:
                 "model there."
             )
 
-    def reference(self, *, as_first_released: bool = False) -> Reference:
+    def reference(
+        self, *, as_first_released: bool = False, true_dead_times: bool = True
+    ) -> Reference:
         return Reference(
-            self._point, self._interface, self.model, self._tolerance, as_first_released
+            self._point,
+            self._interface,
+            self.model,
+            self._tolerance,
+            as_first_released=as_first_released,
+            true_dead_times=true_dead_times,
         )
 
     def run(
@@ -71,6 +78,13 @@ class Simulator:
             return times, u, self.reference().run(times, u, ramp=ramp, from_rest=from_rest)
         with progress("Simulating", times[-1] - times[0]) as advance:
             return times, u, self._outputs(times, u, ramp, from_rest, advance)
+
+    @property
+    def shortest_event_time(self) -> float:
+        """Of its sample times and its dead times."""
+        timing = self._point.system.timing
+        times = [*(x.period for x in timing.held), *(x.seconds for x in timing.dead_times)]
+        return min(times, default=np.inf)
 
     def declaration(self, name: str) -> Parameter:
         return self._interface.inputs[name].declared

@@ -51,7 +51,10 @@ class Trace:
     modes: Mapping[str, casadi.SX] = field(default_factory=dict)
     wired: Sequence[str] = ()
     """The inputs that are its last aliases, and not parameters."""
+    bumpless: Mapping[str, casadi.SX] = field(default_factory=dict)
+    """States that jump when a block is retuned, each with the sum that this keeps unchanged."""
     is_block: bool = False
+    is_sampled: bool = False
     is_conduit: bool = False
     is_symmetric: bool = False
     is_spectral: bool = False
@@ -95,6 +98,13 @@ class Trace:
     @cached_property
     def mode_flags(self) -> Kernel:
         return Kernel([self.x, self.parameters], column(list(self.modes.values())))
+
+    @cached_property
+    def bumpless_sums(self) -> Kernel:
+        return Kernel([self.x, self.parameters], column(list(self.bumpless.values())))
+
+    def column_of(self, parameter: str) -> int:
+        return [declared.name for declared in self.declared].index(parameter)
 
     def values(self, numbers: ArrayLike) -> Array:
         """The declared parameters in SI, from the numbers of one component or of several."""

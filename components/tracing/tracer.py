@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping
 import casadi
 import numpy as np
 
-from components.core.block import Block
+from components.core.block import Block, bumpless_sums, is_sampled
 from components.core.component import (
     Component,
     Conduit,
@@ -35,6 +35,7 @@ from components.core.units import ActualFlow, StandardFlow
 from components.gases.gas import Gas, watched
 from components.tracing.kernels import column
 from components.tracing.mixing import stream_equations, without_idle_temperatures
+from components.tracing.sampling import sampled
 from components.tracing.trace import INLET_SHARE, OUTLET_SHARE, SEGMENTS, Slot, Trace, symbols_in
 
 
@@ -112,7 +113,8 @@ class _Tracer:
         _check(residuals, written.numel(), len(kept) - len(self.aliases))
         if not is_of_the_library(sample):
             _refuse_nan(residuals)
-        return Trace(
+        sums = bumpless_sums(stand_in) if isinstance(stand_in, Block) else {}
+        trace = Trace(
             [self.slots[at] for at in kept],
             len(self.aliases),
             self.x[kept, 0],
@@ -126,6 +128,7 @@ class _Tracer:
             self.gas_values,
             modes={text: raw(condition) for text, condition in modes.items()},
             wired=[wire.signal for wire in self.wired],
+            bumpless={name: raw(total) for name, total in sums.items()},
             is_block=isinstance(sample, Block),
             is_conduit=isinstance(sample, Conduit),
             is_symmetric=isinstance(sample, Conduit) and sample.scheme != "paper",
@@ -133,6 +136,7 @@ class _Tracer:
             follows_flow=isinstance(sample, Conduit) and sample.follows_flow,
             has_fixed_parameters=fixed_parameters,
         )
+        return sampled(trace) if is_sampled(sample) else trace
 
     def _parameter(self, position: int) -> Expression:
         return Expression(self.parameters[position])

@@ -24,7 +24,7 @@ from components.backend import Array, Excitation, PathLike, located, opened
 from fmu_export.checking.fmu_units import FmuUnits
 from fmu_export.runtime.launcher import make_plain_folder
 
-_MOST_UNPACKED_BYTES = 2**30
+MOST_UNPACKED_BYTES = 2**30
 _SHARP_TOLERANCE = 1e-8
 _PRINTING_LOGGER = fmi2.fmi2CallbackLoggerTYPE(fmi2.printLogMessage)
 
@@ -57,7 +57,7 @@ class ImportedFmu:
         """The outputs at the start and at the end of each step."""
         inputs, outputs = self._references(model.inputs), self._references(model.outputs)
         rows = []
-        with self._initialized("CoSimulation") as instance:
+        with self.initialized("CoSimulation") as instance:
             write, read = self._accessors(instance)
             for k, (time, step) in enumerate(
                 zip(excitation.time, np.diff(excitation.time), strict=False)
@@ -84,7 +84,7 @@ class ImportedFmu:
         names = (*model.outputs, *self.names("local"))
         inputs, wanted, rows = self._references(model.inputs), self._references(names), []
         interface = "CoSimulation" if self.description.coSimulation else "ModelExchange"
-        with self._initialized(interface, parameters, _SHARP_TOLERANCE) as instance:
+        with self.initialized(interface, parameters, _SHARP_TOLERANCE) as instance:
             write, read = self._accessors(instance)
             step = instance.doStep if self.description.coSimulation else self._integrator(instance)
             for start, span, values in zip(time.tolist(), np.diff(time).tolist(), u, strict=False):
@@ -94,7 +94,8 @@ class ImportedFmu:
         return rows
 
     def _integrator(self, instance: Any) -> Callable[[float, float], None]:
-        (instance.updateDiscreteStates if self.is_fmi3 else instance.newDiscreteStates)()
+        update = instance.updateDiscreteStates if self.is_fmi3 else instance.newDiscreteStates
+        update()
         instance.enterContinuousTimeMode()
         rates = [unknown.variable for unknown in self.description.derivatives]
         of_rates, of_states = (
@@ -114,18 +115,21 @@ class ImportedFmu:
                 [instance.getDirectionalDerivative(of_rates, [at], [1.0]) for at in of_states]
             )
 
-        def step(_: float, span: float) -> None:
-            if rates:
+        def next_event(now: float) -> float:
+            instance.setTime(now)
+            instance.enterEventMode()
+            *_, has_next, time = update()
+            instance.enterContinuousTimeMode()
+            return time if has_next else np.inf
+
+        def step(now: float, span: float) -> None:
+            end, tolerances = now + span, {"rtol": 1e-10, "atol": 1e-7 * sizes}
+            while rates and now < end:
+                goal = min(next_event(now), end)
                 found = solve_ivp(
-                    rate,
-                    (0, span),
-                    read(of_states),
-                    "Radau",
-                    jac=slopes,
-                    rtol=1e-10,
-                    atol=1e-7 * sizes,
+                    rate, (now, goal), read(of_states), "Radau", jac=slopes, **tolerances
                 )
-                rate(span, found.y[:, -1])
+                rate(now := goal, found.y[:, -1])
 
         return step
 
@@ -137,7 +141,7 @@ class ImportedFmu:
         inputs, outputs = self._references(model.inputs), self._references(model.outputs)
         states = [unknown.variable.derivative for unknown in self.description.derivatives]
         size = len(states)
-        with self._initialized("ModelExchange") as instance:
+        with self.initialized("ModelExchange") as instance:
             write, read = self._accessors(instance)
             get_rates = (
                 instance.getContinuousStateDerivatives if self.is_fmi3 else instance.getDerivatives
@@ -185,7 +189,7 @@ class ImportedFmu:
         )
 
     @contextmanager
-    def _initialized(
+    def initialized(
         self,
         interface: str,
         parameters: Mapping[str, float] | None = None,
@@ -249,7 +253,7 @@ def imported(path: PathLike) -> Iterator[ImportedFmu]:
             try:
                 with zipfile.ZipFile(file) as zipped:
                     zipped.getinfo("modelDescription.xml")
-                    if sum(entry.file_size for entry in zipped.infolist()) > _MOST_UNPACKED_BYTES:
+                    if sum(entry.file_size for entry in zipped.infolist()) > MOST_UNPACKED_BYTES:
                         raise LinepackError(
                             "it unpacks to more than the limit of 1 GiB. Export a smaller model."
                         )

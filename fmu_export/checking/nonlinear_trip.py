@@ -32,6 +32,8 @@ _STEP_SHARES = np.array([0.001, 0.01, 0.1, 0.3, 0.003, 0.03, 0.556])
 # Of the fastest ringing. A step of IDAS costs more in a plant with more states.
 _RADIANS, _RADIANS_TIMES_STATES = (50, 600), 10_000
 _MOST_STATES_FOR_POLES = 1_000
+# IDAS starts again at each sample, and after each dead time. No step ends on a sample.
+_MOST_EVENTS = 31.4
 
 
 def changed_settings(fmu: ImportedFmu, network: Network) -> Iterator[str]:
@@ -115,13 +117,16 @@ def _errors(
     runner: Simulator,
     changes: Mapping[str, float],
 ) -> dict[str, float]:
-    model, reference, signals = runner.model, runner.reference(), realization(runner.model)
+    model, signals, is_true = runner.model, realization(runner.model), "deadTimes" in fmu.annotation
+    reference = runner.reference(true_dead_times=is_true)
     # The first nonlinear FMUs had no states for spools, or for what junctions remember.
     if any(f"state({name})" not in fmu.variables for name in reference.resting_states()):
-        reference = runner.reference(as_first_released=True)
+        reference = runner.reference(as_first_released=True, true_dead_times=False)
     # A parameter shows in the start and in the rates, so a few short steps do for it.
     shares = _STEP_SHARES[:2] if changes else _STEP_SHARES
-    time = np.cumsum([0, *shares]) * _duration(model)
+    time = np.cumsum([0, *shares]) * min(
+        _duration(model), _MOST_EVENTS * runner.shortest_event_time
+    )
     u = _moves(network, time)
     expected = reference.run(np.repeat(time, 2)[1:-1], np.repeat(u, 2, axis=0))[1::2]
     rows = fmu.follow(model, time, u, changes)
@@ -136,7 +141,7 @@ def _errors(
 
     # A short pipe hardly moves an output, but its own rates show any change in it.
     pairs, resting = [], reference.resting_states()
-    for row, values in zip(rows, u, strict=True):
+    for row, values in zip(rows, reference.given[1::2], strict=True):
         try:
             # The first nonlinear FMUs kept a junction's last gas in h_in itself.
             read = {name.replace(".h_in)", ".h_last)"): x for name, x in row.items()} | row

@@ -1,8 +1,11 @@
 """The round trip: an FMU in fmpy against the native simulation."""
 
+import json
 import threading
 from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -10,15 +13,19 @@ from components import LinearModel, LinepackError, Network
 from components.backend import (
     Array,
     PathLike,
+    controllers_alone,
     excitations,
+    halves,
     listing,
     provenance,
     realization,
     require_model,
+    simulator,
 )
+from fmu_export.checking.coupled_trip import coupled_errors, unpacked
 from fmu_export.checking.loaded_fmu import FmuFailureError, ImportedFmu, imported
 from fmu_export.checking.nonlinear_trip import changed_settings, nonlinear_errors
-from fmu_export.options import NONLINEAR_TOLERANCE, TOLERANCE
+from fmu_export.options import COUPLED_TOLERANCE, NONLINEAR_TOLERANCE, TOLERANCE
 from fmu_export.reduced_model import RECORD, read_record
 
 _MOST_ROWS_SHOWN = 12
@@ -87,29 +94,74 @@ def verify(
     """Validate an FMU and run it in fmpy against `model`. Raises VerificationError if it fails.
 
     A Network serves for both kinds of FMU. `tolerance` defaults to 1e-9 for a linear one, and to
-    1e-5 for a nonlinear one. This runs the FMU's own code, so give it only an FMU that you trust.
+    1e-5 for a nonlinear one. An SSP's coupled pair is held to 1% of linepack's own closed loop.
+    This runs the FMU's own code, so give it only an FMU that you trust.
     """
     __tracebackhide__ = True  # pytest then shows the user's line and the report
-    network = model if isinstance(model, Network) else None
-    model = model.linearize() if isinstance(model, Network) else model
-    require_model(model)
     if tolerance is not None and not 0 < tolerance < np.inf:
         raise LinepackError(f"the tolerance {tolerance} must be a positive number, such as 1e-9.")
-    with _ONE_AT_A_TIME, imported(fmu) as loaded:
-        if loaded.problems or loaded.annotation.get("equations") != "nonlinear":
-            report = _checked(loaded, model, tolerance or TOLERANCE)
-        elif network is None:
-            raise LinepackError(f"{fmu} is nonlinear. Verify it against its Network.")
+    with _ONE_AT_A_TIME:
+        if Path(fmu).suffix.lower() == ".ssp":
+            report = _checked_package(fmu, model, tolerance or COUPLED_TOLERANCE)
         else:
-            report = _checked_nonlinear(loaded, network, model, tolerance or NONLINEAR_TOLERANCE)
-        if not report and report.errors and loaded.description.generationTool == "linepack 0.1.0":
-            causes = (
-                f"linepack 0.1.0 made this FMU, and {c}" for c in provenance(model).upgrade_warnings
-            )
-            report = replace(report, problems=(*causes, *report.problems))
+            with imported(fmu) as loaded:
+                report = _checked_fmu(loaded, model, tolerance, str(fmu))
     if not report:
         raise VerificationError(report)
     return report
+
+
+def _checked_fmu(
+    fmu: ImportedFmu, given: LinearModel | Network, tolerance: float | None, name: str
+) -> RoundTrip:
+    if not fmu.problems and fmu.annotation.get("equations") == "nonlinear":
+        if not isinstance(given, Network):
+            raise LinepackError(f"{name} is nonlinear. Verify it against its Network.")
+        network = controllers_alone(given, blocks) if (blocks := _controllers(fmu)) else given
+        return _checked_nonlinear(
+            fmu, network, simulator(network).model, tolerance or NONLINEAR_TOLERANCE
+        )
+    model = given.linearize() if isinstance(given, Network) else given
+    require_model(model)
+    report = _checked(fmu, model, tolerance or TOLERANCE)
+    if not report and report.errors and fmu.description.generationTool == "linepack 0.1.0":
+        causes = (
+            f"linepack 0.1.0 made this FMU, and {c}" for c in provenance(model).upgrade_warnings
+        )
+        report = replace(report, problems=(*causes, *report.problems))
+    return report
+
+
+def _controllers(fmu: ImportedFmu) -> list[str]:
+    """The blocks that it holds, if it holds no plant."""
+    with suppress(ValueError, TypeError):
+        return [str(name) for name in json.loads(fmu.annotation.get("controllers", "[]"))]
+    return []
+
+
+def _checked_package(path: PathLike, network: LinearModel | Network, tolerance: float) -> RoundTrip:
+    """Each FMU against its half of the plant, and then the two together."""
+    if not isinstance(network, Network):
+        raise LinepackError(f"{path} holds a closed loop. Verify it against its Network.")
+    with unpacked(path) as package, ExitStack() as stack:
+        fmus = {key: stack.enter_context(imported(fmu)) for key, fmu in package.fmus.items()}
+        if faults := [f"{key}.fmu: {text}" for key, fmu in fmus.items() for text in fmu.problems]:
+            return RoundTrip(tolerance, problems=tuple(faults))
+        pair = halves(network, _controllers(fmus["controller"]))
+        for key, half in (("plant", pair.plant), ("controller", network)):
+            if not (own := _checked_fmu(fmus[key], half, None, key)):
+                error = f"its own round trip fails, with an error of {own.max_error:.1e}."
+                faults += [f"{key}.fmu: {text}" for text in own.problems or [error]]
+        wanted = [("plant", x, "controller", y) for x, y in pair.measured]
+        wanted += [("controller", x, "plant", y) for x, y in pair.driven]
+        if different := set(wanted) ^ set(package.connections):
+            names = listing(f"{x} to {y}" for _, x, _, y in sorted(different))
+            faults.append(f"its connections differ from the plant's wires, in {names}.")
+        try:
+            errors = {} if faults else coupled_errors(package, fmus, network)
+        except FmuFailureError as failure:
+            errors, faults = {}, [f"it failed in fmpy: {failure}"]
+    return RoundTrip(tolerance, errors, tuple(faults))
 
 
 def _checked(fmu: ImportedFmu, model: LinearModel, tolerance: float) -> RoundTrip:

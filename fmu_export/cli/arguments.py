@@ -49,11 +49,13 @@ def dense_model(
 
 def reduced(options: Namespace, model: LinearModel) -> LinearModel:
     if options.order is None:
+        if options.keep_feedthrough:
+            raise LinepackError("--keep-feedthrough is for a reduction. Give --order too.")
         return model
     from components import reduce
 
     with located("--order: "):
-        return reduce(model, options.order)
+        return reduce(model, options.order, keep_feedthrough=options.keep_feedthrough)
 
 
 def pairs(flag: str, entries: list[str]) -> dict[str, str]:

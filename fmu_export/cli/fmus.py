@@ -6,11 +6,22 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from components import LinepackError
-from components.backend import listing, located, replacing, size_text
+from components import LinepackError, Network
+from components.backend import (
+    build_system,
+    contents,
+    controllers_alone,
+    listing,
+    located,
+    replacing,
+    size_text,
+    warn,
+)
+from fmu_export.checking.coupled_trip import unpacked
 from fmu_export.checking.verification import VerificationError, verify
 from fmu_export.cli import arguments
 from fmu_export.writing.exporting import export, require_fmu_name
+from fmu_export.writing.packaging import export_controllers
 
 CHECK_FAILED = 1
 _SLOW_ABOVE = 1_500
@@ -23,6 +34,12 @@ _AFTER_A_FAILURE = (
 def export_plant(options: Namespace) -> int:
     target = options.output or f"{Path(options.plant).stem}.fmu"
     network = arguments.plant(options)
+    if options.controllers:
+        return _export_controllers(options, network)
+    if options.step or Path(target).suffix.lower() == ".ssp":
+        raise LinepackError(
+            "an SSP couples a plant to its controllers. Name them with --controllers."
+        )
     require_fmu_name(target)
     if options.nonlinear or options.order is not None:
         model = arguments.linear_model(options, network)
@@ -76,6 +93,15 @@ def export_plant(options: Namespace) -> int:
         f"{options.interface.replace('both', 'co-simulation and model-exchange')}, "
         f"{options.runtime} runtime, {size}."
     )
+    if (
+        options.nonlinear
+        and options.interface != "co-simulation"
+        and (late := _dead_times(network))
+    ):
+        warn(
+            f"{listing(late)}: in model exchange a dead time is its Padé form, as in the linear "
+            "model. Co-simulation has the true one."
+        )
     if exported.accuracy:
         print(exported.accuracy)
     if report is not None:
@@ -85,8 +111,45 @@ def export_plant(options: Namespace) -> int:
     return 0
 
 
+def _dead_times(network: Network) -> list[str]:
+    system = build_system(network)
+    return [system.layout.wiring.paths[each.part] for each in system.timing.dead_times]
+
+
+def _export_controllers(options: Namespace, network: Network) -> int:
+    target = options.output or f"{Path(options.plant).stem}_controller.fmu"
+    if (options.runtime, options.signals, options.order) != ("native", "absolute", None):
+        raise LinepackError(
+            "--controllers takes no --runtime, --signals or --order. Leave them out."
+        )
+    if Path(target).suffix.lower() not in (".fmu", ".ssp"):
+        raise LinepackError(
+            f"{target}: end its name in .fmu for the controllers alone, or in .ssp."
+        )
+    keys = ("nonlinear", "step", "parameters", "interface", "fmi", "units")
+    try:
+        with replacing(target) as scratch, located(f"{options.plant}: "):
+            choices = {key: getattr(options, key) for key in keys}
+            export_controllers(network, options.controllers, scratch, **choices)
+            alone = controllers_alone(network, options.controllers)
+            report = None if options.no_verify else verify(scratch, network)
+            what = f"FMI {options.fmi}.0, with the inputs {listing(alone.inputs or ())}"
+            if scratch.suffix.lower() == ".ssp":
+                with unpacked(scratch) as package:
+                    kind = "nonlinear" if options.nonlinear else "linear"
+                    what = f"SSP 1.0, with the {kind} plant, for a step of {package.step:g} s"
+    except VerificationError as failure:
+        advice = "A shorter --step makes the coupling err less. " * bool(failure.report.errors)
+        print(f"{failure}\n{target} was not written. {advice}To keep it, pass --no-verify.")
+        return CHECK_FAILED
+    print(f"Wrote {target}: {what}. The controller holds {listing(contents(alone).alone)}.")
+    if report is not None:
+        print(report)
+    return 0
+
+
 def verify_fmu(options: Namespace) -> int:
-    if Path(options.plant).suffix.lower() == ".fmu":
+    if Path(options.plant).suffix.lower() in (".fmu", ".ssp"):
         raise LinepackError(
             "give the FMU first and the plant file second: linepack verify X.fmu PLANT."
         )

@@ -109,13 +109,14 @@ def _order(parser: Parser) -> None:
     parser.add_argument(
         "--order", metavar="N", type=int, help="reduce the model to N states, keeping its DC gains"
     )
+    parser.add_switch("--keep-feedthrough", "with --order, add no direct feedthrough, for design")
 
 
 def _open_loop(parser: Parser) -> None:
     parser.add_list(
         "--open-loop",
         "CONTROLLER",
-        "cut these at the same operating point; what they drove are inputs",
+        "cut these at the same operating point; what they drove are inputs, or PIC.output itself",
     )
 
 
@@ -148,6 +149,14 @@ def _export(commands: Commands) -> None:
     _open_loop(parser)
     parser.add_switch("--nonlinear", "write the plant's own equations, not its linear model")
     parser.add_list("--parameters", "PARAMETER", "with --nonlinear, let the importer set these")
+    parser.add_list(
+        "--controllers",
+        "CONTROLLER",
+        "write these blocks alone as X.fmu, or coupled to the rest of the plant as X.ssp",
+    )
+    parser.add_argument(
+        "--step", metavar="TIME", help="of an SSP (default: one that suits its loops)"
+    )
     parser.add_switch("--no-verify", "skip the round trip")
 
 
@@ -161,7 +170,7 @@ def _verify(commands: Commands) -> None:
         "error is relative to how far it moved. This runs the FMU's own code.",
         "loop.fmu examples/recycle_loop.toml",
     )
-    parser.add_argument("fmu", metavar="X.fmu", help="the FMU")
+    parser.add_argument("fmu", metavar="X.fmu", help="the FMU, or an SSP")
     _plant(parser)
     _open_loop(parser)
     parser.add_argument(

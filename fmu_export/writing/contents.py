@@ -49,10 +49,13 @@ def archive(blueprint: Blueprint) -> bytes:
     for name, content in _files(blueprint, uuid.UUID(int=0)).items():
         digest.update(f"{name}:{len(content)}:".encode() + content)
     guid = uuid.UUID(bytes=digest.digest()[:16], version=5)
+    return zipped_files(_files(blueprint, guid))
 
+
+def zipped_files(files: dict[str, bytes]) -> bytes:
     buffer = BytesIO()
     with zipfile.ZipFile(buffer, "w", allowZip64=False) as zipped:
-        for name, content in _files(blueprint, guid).items():
+        for name, content in files.items():
             entry = zipfile.ZipInfo(name)
             entry.create_system = 3
             entry.external_attr = (0o100755 if name.startswith("binaries/") else 0o100644) << 16

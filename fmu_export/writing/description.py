@@ -1,15 +1,16 @@
 """modelDescription.xml, for FMI 2.0 and 3.0 and for both runtimes."""
 
+import json
 import math
-import re
 from collections import defaultdict
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
+from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
 from components.backend import DisplayUnit, si_exponents
 from fmu_export.writing.blueprint import TOOL, Blueprint
 from fmu_export.writing.variables import Variable, variables_of
+from fmu_export.writing.xml_text import add_element, serialized
 
 ANNOTATION = "org.linepack"
 _LOG_CATEGORIES = {
@@ -28,13 +29,12 @@ _USUAL_DISPLAYS = {
     "K": {"degC": DisplayUnit("°C", 1, 273.15)},
 }
 _BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
-_NOT_IN_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def model_description(blueprint: Blueprint, guid: str) -> bytes:
     variables, is_fmi3 = variables_of(blueprint), blueprint.fmi == 3
     kind = "Nonlinear" if blueprint.program else "Linear"
-    root = _element(
+    root = add_element(
         None,
         "fmiModelDescription",
         fmiVersion=f"{blueprint.fmi}.0",
@@ -50,11 +50,11 @@ def model_description(blueprint: Blueprint, guid: str) -> bytes:
     categories = SubElement(root, "LogCategories")
     for name, description in _LOG_CATEGORIES.items():
         if name in ("logEvents", "logStatusWarning") or blueprint.runtime == "native":
-            _element(categories, "Category", name=name, description=description)
+            add_element(categories, "Category", name=name, description=description)
     _default_experiment(root, blueprint)
     if not is_fmi3:
         _annotate(
-            _element(SubElement(root, "VendorAnnotations"), "Tool", name=ANNOTATION), blueprint
+            add_element(SubElement(root, "VendorAnnotations"), "Tool", name=ANNOTATION), blueprint
         )
     listed = SubElement(root, "ModelVariables")
     for reference, variable in enumerate(variables):
@@ -62,24 +62,24 @@ def model_description(blueprint: Blueprint, guid: str) -> bytes:
     _structure(SubElement(root, "ModelStructure"), variables, is_fmi3)
     if is_fmi3:
         _annotate(
-            _element(SubElement(root, "Annotations"), "Annotation", type=ANNOTATION), blueprint
+            add_element(SubElement(root, "Annotations"), "Annotation", type=ANNOTATION), blueprint
         )
-    return _serialized(root)
+    return serialized(root)
 
 
 def build_description(blueprint: Blueprint) -> bytes:
-    root = _element(None, "fmiBuildDescription", fmiVersion="3.0")
-    configuration = _element(root, "BuildConfiguration", modelIdentifier=blueprint.identifier)
-    sources = _element(configuration, "SourceFileSet", language="C99")
-    _element(sources, "SourceFile", name="fmi3.c")
-    _element(
+    root = add_element(None, "fmiBuildDescription", fmiVersion="3.0")
+    configuration = add_element(root, "BuildConfiguration", modelIdentifier=blueprint.identifier)
+    sources = add_element(configuration, "SourceFileSet", language="C99")
+    add_element(sources, "SourceFile", name="fmi3.c")
+    add_element(
         sources,
         "PreprocessorDefinition",
         name="FMI3_FUNCTION_PREFIX",
         value=f"{blueprint.identifier}_",
         description="Keeps the functions apart from those of other FMUs in one program",
     )
-    return _serialized(root)
+    return serialized(root)
 
 
 def _interfaces(root: Element, blueprint: Blueprint) -> None:
@@ -100,16 +100,16 @@ def _interfaces(root: Element, blueprint: Blueprint) -> None:
             if is_fmi3
             else {"completedIntegratorStepNotNeeded": True}
         )
-        elements.append(_element(root, "ModelExchange", **common, **no_steps))
+        elements.append(add_element(root, "ModelExchange", **common, **no_steps))
     if blueprint.co_simulation:
         stepping = {
             "canHandleVariableCommunicationStepSize": True,
             "canInterpolateInputs": None if is_fmi3 else native,
             "maxOutputDerivativeOrder": int(native),
         }
-        elements.append(_element(root, "CoSimulation", **common, **stepping))
+        elements.append(add_element(root, "CoSimulation", **common, **stepping))
     for element in elements if native and not is_fmi3 else ():
-        _element(SubElement(element, "SourceFiles"), "File", name="fmi2.c")
+        add_element(SubElement(element, "SourceFiles"), "File", name="fmi2.c")
 
 
 def _unit_name(variable: Variable) -> str:
@@ -128,13 +128,15 @@ def _units(root: Element, variables: list[Variable]) -> None:
     users.pop("", None)
     definitions = SubElement(root, "UnitDefinitions") if users else root
     for name, (first, *_) in sorted(users.items()):
-        element, unit = _element(definitions, "Unit", name=name), first.unit
+        element, unit = add_element(definitions, "Unit", name=name), first.unit
         factor, powers = si_exponents(first.signal.unit) or (0.0, {})
         if factor and all(
             base in _BASE_UNITS and power == int(power) for base, power in powers.items()
         ):
             exponents = {base: int(powers[base]) for base in _BASE_UNITS if base in powers}
-            _element(element, "BaseUnit", **exponents, **_affine(factor * unit.scale, unit.offset))
+            add_element(
+                element, "BaseUnit", **exponents, **_affine(factor * unit.scale, unit.offset)
+            )
         displays = {key: v.display for v in users[name] if (key := _display_name(v))}
         # Some importers add a display unit's offset even to a deviation.
         has_deviations = any(
@@ -146,7 +148,7 @@ def _units(root: Element, variables: list[Variable]) -> None:
         offered = {key: shown for key, shown in usual if not (shown.offset and has_deviations)}
         for key, shown in (offered | displays).items():
             conversion = _affine(unit.scale / shown.scale, shown.value(unit.offset))
-            _element(element, "DisplayUnit", name=key, **conversion)
+            add_element(element, "DisplayUnit", name=key, **conversion)
 
 
 def _affine(factor: float, offset: float) -> dict[str, float | None]:
@@ -159,7 +161,7 @@ def _default_experiment(root: Element, blueprint: Blueprint) -> None:
     Model exchange stops sooner if a thousand outputs would be too far apart for the solver.
     """
     if blueprint.program:  # an output at every slow time constant would step over a trip
-        _element(
+        add_element(
             root,
             "DefaultExperiment",
             startTime=0.0,
@@ -176,7 +178,7 @@ def _default_experiment(root: Element, blueprint: Blueprint) -> None:
         fastest = abs(blueprint.modal.poles.imag).max(initial=0)
         while fastest * stop / 1000 > _MOST_RADIANS_PER_OUTPUT:
             stop /= 10
-    _element(
+    add_element(
         root,
         "DefaultExperiment",
         startTime=0.0,
@@ -187,12 +189,16 @@ def _default_experiment(root: Element, blueprint: Blueprint) -> None:
 
 
 def _annotate(parent: Element, blueprint: Blueprint) -> None:
-    _element(
+    add_element(
         parent,
         "Export",
         signals=blueprint.signals,
         units="plant" if blueprint.units == "plant" else None,
         equations="nonlinear" if blueprint.program else None,
+        controllers=json.dumps(blocks)
+        if (blocks := blueprint.program and blueprint.program.blocks_alone)
+        else None,
+        deadTimes="true" if blueprint.program and blueprint.co_simulation else None,
     )
 
 
@@ -225,10 +231,10 @@ def _variable(parent: Element, reference: int, variable: Variable, is_fmi3: bool
         else variable.derivative_of + (not is_fmi3),
     }
     if is_fmi3:
-        _element(parent, "Boolean" if is_switch else "Float64", **identity, **value)
+        add_element(parent, "Boolean" if is_switch else "Float64", **identity, **value)
     else:
-        _element(
-            _element(parent, "ScalarVariable", **identity),
+        add_element(
+            add_element(parent, "ScalarVariable", **identity),
             "Boolean" if is_switch else "Real",
             **value,
         )
@@ -257,20 +263,6 @@ def _structure(parent: Element, variables: list[Variable], is_fmi3: bool) -> Non
                 else " ".join(str(other + (not is_fmi3)) for other in dependencies)
             )
             if is_fmi3:
-                _element(holder, fmi3_tag, valueReference=reference, dependencies=listed)
+                add_element(holder, fmi3_tag, valueReference=reference, dependencies=listed)
             else:
-                _element(holder, "Unknown", index=reference + 1, dependencies=listed)
-
-
-def _element(parent: Element | None, tag: str, /, **attributes: object) -> Element:
-    texts = {
-        key: str(value).lower() if isinstance(value, bool) else _NOT_IN_XML.sub(" ", str(value))
-        for key, value in attributes.items()
-        if value is not None
-    }
-    return Element(tag, texts) if parent is None else SubElement(parent, tag, texts)
-
-
-def _serialized(root: Element) -> bytes:
-    indent(root)
-    return b'<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, "unicode").encode() + b"\n"
+                add_element(holder, "Unknown", index=reference + 1, dependencies=listed)

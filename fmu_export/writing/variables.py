@@ -63,7 +63,9 @@ def variables_of(blueprint: Blueprint) -> list[Variable]:
         blueprint.signals == "deviation",
         len(signals.inputs) + len(signals.outputs) + 1,
     )
-    depends = _nonlinear(program, first_state) if program else _linear(blueprint, first_state)
+    depends = (
+        _nonlinear(blueprint, program, first_state) if program else _linear(blueprint, first_state)
+    )
     starts = zip(
         signals.inputs, blueprint.passed.u0.tolist(), blueprint.model.u0.tolist(), strict=True
     )
@@ -132,10 +134,24 @@ def _parameters(blueprint: Blueprint, program: Program) -> Iterator[Variable]:
         )
 
 
-def _nonlinear(program: Program, first_state: int) -> Dependencies:
-    states = range(first_state, first_state + len(program.states))
-    yield from (([*inputs, *states], None) for inputs in program.feeds_through)
-    yield from [(None, None)] * (2 * len(states))
+def _nonlinear(blueprint: Blueprint, program: Program, first_state: int) -> Dependencies:
+    count, inputs = len(program.states), len(program.model.inputs)
+    first_parameter = first_state + 2 * count + 1
+    # In FMI 3, a tunable parameter is a known too.
+    known = dict(enumerate(range(inputs))) | {
+        inputs + at: first_parameter + at
+        for at, setting in enumerate(program.settings.values())
+        if setting.is_tunable and blueprint.fmi == 3
+    }
+
+    def listed(of_rates: bool) -> Dependencies:
+        for given, states in program.dependencies(of_rates=of_rates):
+            knowns = (known[at] for at in given if at in known)
+            yield sorted([*knowns, *(first_state + at for at in states)]), None
+
+    yield from listed(of_rates=False)
+    yield from [(None, None)] * count
+    yield from listed(of_rates=True)
 
 
 def _linear(blueprint: Blueprint, first_state: int) -> Dependencies:

@@ -21,7 +21,7 @@ SCRIPTS = {
     "pipe_segments.py": "3 × 10 m: within 0.1",
     "loop_regulator.py": "-7.97 and -22.58 Pa.\nRegulated, they end within 0.0",
     "tutorial/make_log.py": "900 synthetic rows",
-    "trip_libcosim.py": "B ran down to 7 rad/s.\nA's surge margin was at least 0.1.",
+    "trip_libcosim.py": "B ran down to 7 rad/s.\nA's surge margin was at least 0.4.",
     "closed_loop_libcosim.py": "25.1154   25.2000",
 }
 

@@ -5,19 +5,32 @@
 #include "methods.h"
 #include "sparse_lu.h"
 
-/* The start of what a saved state holds. The point, the cautions' times and the pivots follow. */
+/* The start of what a saved state holds. The point, the cautions' times, the pivots, the samples
+   and the histories follow. */
 typedef struct {
     double time, step, tolerance;
     double movement; /* the furthest that an input has gone, over its nominal value */
     uint64_t attempts;
     uint32_t fallback_steps, worst_equation;
+    double origin, last_jump; /* the times of the first sample, and of anything's last jump */
 } Progress;
+
+/* What has entered a dead time, in a ring. Two knots at one time are a jump. */
+enum { KNOTS = 4096 };
+typedef struct {
+    double time[KNOTS], value[KNOTS], largest;
+    uint32_t first, count;
+} History;
 
 typedef struct {
     Program *program;
     Progress *progress;
     double *point;
     double *caution_times; /* NaN until it is raised */
+    double *samples;       /* how many each clock has given */
+    double *unsampled;     /* each held state before its last sample */
+    History *histories;
+    double *timed; /* room for the results of the last three tapes, and a flag for each clock */
     Factors factors[SCOPES];
     double *residual, *jacobian; /* at the point that was last linearized */
     double *readings;            /* the outputs, and then the cautions */
@@ -25,8 +38,9 @@ typedef struct {
 } Engine;
 
 static size_t saved_size(const Program *program) {
-    return sizeof(Progress) +
-           (program->width + program->cautions + 2 * program->unknowns) * sizeof(double);
+    size_t numbers = program->width + program->cautions + 2 * program->unknowns + program->clocks +
+                     program->held;
+    return sizeof(Progress) + numbers * sizeof(double) + program->dead_times * sizeof(History);
 }
 
 static bool open_engine(Engine *engine, Program *program, void *saved) {
@@ -37,6 +51,14 @@ static bool open_engine(Engine *engine, Program *program, void *saved) {
     engine->point = (double *)(engine->progress + 1);
     engine->caution_times = engine->point + width;
     uint32_t *pivots = (uint32_t *)(engine->caution_times + program->cautions);
+    engine->samples = engine->caution_times + program->cautions + 2 * n;
+    engine->unsampled = engine->samples + program->clocks;
+    engine->histories = (History *)(engine->unsampled + program->held);
+    engine->timed = allocate(
+        (program->clocks + program->held + 3 * program->dead_times + 2 * program->bumpless) *
+        sizeof(double));
+    if (!engine->timed)
+        return false;
     for (int scope = 0; scope < SCOPES; scope++)
         if (!open_factors(&engine->factors[scope], program, scope, pivots + (size_t)scope * n))
             return false;
@@ -64,6 +86,7 @@ static void close_engine(Engine *engine) {
     for (int scope = 0; scope < SCOPES; scope++)
         close_factors(&engine->factors[scope]);
     release(engine->residual);
+    release(engine->timed);
 }
 
 /* After the saved part has been replaced. */

@@ -2,13 +2,13 @@
 
    A point holds the unknowns and then the given values. The unknowns are the states, of which the
    spools' and the junctions' come last, and the algebraic ones. The given values are the inputs,
-   the settings, and a flag that is zero while a steady state is sought. */
+   the settings, two for each dead time, and a flag that is zero while a steady state is sought. */
 #ifndef LINEPACK_PROGRAM_H
 #define LINEPACK_PROGRAM_H
 
 #include "tape.h"
 
-enum { PROGRAM_FORMAT = 1, TUNABLE = 1, MOVES_AT_ONCE = 2 };
+enum { PROGRAM_FORMAT = 2, TUNABLE = 1, MOVES_AT_ONCE = 2, IS_SAMPLED = 4 };
 /* INSTANT_JACOBIAN is like EQUATIONS_AND_JACOBIAN, with zero for all outside the INSTANT scope. */
 enum {
     EQUATIONS,
@@ -18,6 +18,9 @@ enum {
     CAUTIONS,
     OUTPUT_JACOBIAN,
     PRESSURES,
+    NEXT_VALUES,   /* of the held states */
+    DEAD_TIMES,    /* for each: what enters it, its Padé form's output, and its length */
+    BUMPLESS_SUMS, /* format 1 has none of these three */
     TAPES
 };
 /* What a solution may move: everything, those states and the algebraic unknowns, or only the last.
@@ -32,6 +35,16 @@ typedef struct {
         fill;
 } ProgramHeader;
 
+/* A state of a sampled block. The first sample only reads the inputs. */
+typedef struct {
+    uint32_t state, clock, stage, is_input, moves_at_once;
+} Held;
+
+/* A state that jumps when a setting of its block does, so that a sum stays as it was. */
+typedef struct {
+    uint32_t state, block;
+} Bumpless;
+
 typedef struct {
     ProgramHeader *header;
     size_t inputs, settings, outputs, states, unknowns, cautions, pressures, width;
@@ -40,6 +53,12 @@ typedef struct {
     const double *start;           /* for each state, NaN unless the plant gives one */
     const double *u0, *given_nominal, *bounds;
     const uint32_t *flags;
+    size_t clocks, held, stages, dead_times, bumpless;
+    bool starts_as_exported; /* controllers alone have no steady state of their own */
+    const double *period;
+    const Held *hold;
+    const Bumpless *kept;
+    const uint32_t *block_of;          /* for each setting */
     Pattern jacobian, output_jacobian; /* column by column */
     size_t first[SCOPES];
     const uint32_t *order[SCOPES];
@@ -77,6 +96,26 @@ static void take_texts(Reader *reader, Program *program) {
     program->text_start = reader->sound ? offsets + 1 : NULL;
 }
 
+static void take_timing(Reader *reader, Program *program) {
+    const uint32_t *counts = take_indices(reader, 6, 1u << 20);
+    if (!reader->sound)
+        return;
+    program->clocks = counts[0], program->held = counts[1], program->stages = counts[2];
+    program->dead_times = counts[3], program->bumpless = counts[4];
+    program->starts_as_exported = counts[5] != 0;
+    program->period = take_matrix(reader, program->clocks, 1);
+    program->hold = take(reader, program->held, sizeof(Held));
+    program->kept = take(reader, program->bumpless, sizeof(Bumpless));
+    program->block_of = take(reader, program->settings, sizeof(uint32_t));
+    for (size_t at = 0; reader->sound && at < program->clocks; at++)
+        reader->sound = program->period[at] > 0;
+    for (size_t at = 0; reader->sound && at < program->held; at++)
+        reader->sound =
+            program->hold[at].state < program->states && program->hold[at].clock < program->clocks;
+    for (size_t at = 0; reader->sound && at < program->bumpless; at++)
+        reader->sound = program->kept[at].state < program->states;
+}
+
 /* Checks every size and index, so that even a file with a forged checksum stays in bounds. */
 static bool parse_program(Program *program, size_t size) {
     const ProgramHeader *header = program->header;
@@ -85,7 +124,10 @@ static bool parse_program(Program *program, size_t size) {
     size_t n = program->unknowns = header->unknowns, states = program->states = header->states;
     size_t given = (program->inputs = header->inputs) + (program->settings = header->settings);
     program->outputs = header->outputs, program->cautions = header->cautions;
-    program->pressures = header->pressures, program->width = n + given + 1;
+    program->pressures = header->pressures;
+    if (header->format > 1)
+        take_timing(&reader, program);
+    program->width = n + given + 2 * program->dead_times + 1;
     if (header->holdups > states || states > n || header->fill > 1u << 26 ||
         header->guid[GUID_SIZE - 1])
         return false;
@@ -94,7 +136,7 @@ static bool parse_program(Program *program, size_t size) {
     program->nominal = take_matrix(&reader, n, 1);
     program->least = take_matrix(&reader, n, 1);
     program->start = take(&reader, states, sizeof(double));
-    program->u0 = take_matrix(&reader, given + 1, 1);
+    program->u0 = take_matrix(&reader, program->width - n, 1);
     program->given_nominal = take_matrix(&reader, given, 1);
     program->bounds = take_matrix(&reader, program->settings, 2);
     program->flags = take(&reader, given, sizeof(uint32_t));
@@ -110,9 +152,12 @@ static bool parse_program(Program *program, size_t size) {
                                    program->outputs,
                                    program->cautions,
                                    program->output_jacobian.entries,
-                                   program->pressures};
+                                   program->pressures,
+                                   program->held,
+                                   3 * program->dead_times,
+                                   program->bumpless};
     program->registers = take_registers(&reader, program->width);
-    for (int at = 0; at < TAPES; at++)
+    for (int at = 0; at < (header->format > 1 ? TAPES : NEXT_VALUES); at++)
         program->tapes[at] = take_tape(&reader, &program->registers, results[at]);
     take_texts(&reader, program);
     return reader.sound && reader.left == 0;

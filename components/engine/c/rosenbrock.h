@@ -2,7 +2,7 @@
 #ifndef LINEPACK_ROSENBROCK_H
 #define LINEPACK_ROSENBROCK_H
 
-#include "settling.h"
+#include "events.h"
 
 typedef enum { ARRIVED, UNDER_WAY, STUCK } Outcome;
 
@@ -29,6 +29,7 @@ enum { MOST_FALLBACKS_IN_A_ROW = 1000, MOST_FALLBACK_GROWTH = 100, FALLBACK_RETR
 /* What is left is cut into equal steps, each of which may be longer by this share. */
 #define STRETCH 0.05
 #define MOST_EQUAL_STEPS 1e9
+#define SAME_LENGTH 1e-9
 /* Where this share of a step is left, or after this many rejections, the cheaper method will do. */
 #define SHORT_REMAINDER 0.5
 enum { REJECTIONS_AT_A_KINK = 2 };
@@ -45,6 +46,13 @@ static HOT void add_multiple(double *restrict sum, const double *restrict vector
                              size_t count) {
     for (size_t at = 0; at < count; at++)
         sum[at] += factor * vector[at];
+}
+
+/* The inputs and the delayed values of a point, this much later. */
+static HOT void move_given(Engine *engine, double *point, double span, const double *slope) {
+    if (slope)
+        add_multiple(point + engine->program->unknowns, slope, span, engine->program->inputs);
+    replay(engine, point, engine->progress->time + span);
 }
 
 static HOT double allowed_error(const Engine *engine, size_t at) {
@@ -77,11 +85,14 @@ static double attempt(Engine *engine, const Method *method, double h, const doub
            **stages = engine->stages;
     if (!factor(&engine->factors[WHOLE], engine->jacobian, 1 / (method->gamma * h)))
         return ENDLESS;
-    if (slope) {
+    const bool drifts = slope || program->dead_times;
+    if (drifts) {
         memset(drift, 0, n * sizeof *drift);
-        memcpy(engine->goal + n, slope, program->inputs * sizeof *slope);
-        add_columns(&program->jacobian, engine->jacobian, engine->goal, n, n + program->inputs,
-                    drift);
+        memset(engine->goal + n, 0, (program->width - n) * sizeof *drift);
+        if (slope)
+            memcpy(engine->goal + n, slope, program->inputs * sizeof *slope);
+        replay_slopes(engine, engine->goal);
+        add_columns(&program->jacobian, engine->jacobian, engine->goal, n, program->width, drift);
     }
     memcpy(right, engine->residual, n * sizeof *right);
     for (size_t stage = 0; stage < method->stages; stage++) {
@@ -89,14 +100,13 @@ static double attempt(Engine *engine, const Method *method, double h, const doub
             copy_point(engine, trial, engine->point);
             for (size_t earlier = 0; earlier < stage; earlier++)
                 add_multiple(trial, stages[earlier], method->point[stage][earlier], n);
-            if (slope)
-                add_multiple(trial + n, slope, method->time[stage] * h, program->inputs);
+            move_given(engine, trial, method->time[stage] * h, slope);
             if (!evaluate(engine, trial, right))
                 return ENDLESS;
         }
         for (size_t earlier = 0; earlier < stage; earlier++)
             add_multiple(right, stages[earlier], method->rate[stage][earlier] / h, program->states);
-        if (slope)
+        if (drifts)
             add_multiple(right, drift, method->drift[stage] * h, n);
         solve(&engine->factors[WHOLE], right, stages[stage]);
     }
@@ -112,8 +122,7 @@ static double euler_attempt(Engine *engine, double h, const double *slope) {
     double *first_rates = engine->stages[2], *error = engine->stages[3];
     memcpy(first_rates, engine->residual, program->states * sizeof(double));
     copy_point(engine, engine->trial, engine->point);
-    if (slope)
-        add_multiple(engine->trial + program->unknowns, slope, h, program->inputs);
+    move_given(engine, engine->trial, h, slope);
     task.accuracy = smaller(task_for(engine, INSTANT, 0).accuracy, EULER_ACCURACY);
     if (!newton(engine, &task))
         return ENDLESS;
@@ -134,13 +143,12 @@ static double fallback_step(Engine *engine, double shortest, double left, const 
     for (double length = shortest; length < 2 * LONGEST_FALLBACK; length *= FALLBACK_RETRY_GROWTH) {
         double h = smaller(length, left);
         copy_point(engine, engine->goal, before);
-        if (slope)
-            add_multiple(engine->goal + engine->program->unknowns, slope, h,
-                         engine->program->inputs);
+        move_given(engine, engine->goal, h, slope);
         if (reach_goal(engine, WHOLE, 1 / h)) {
             engine->progress->time += h;
             engine->progress->step = RESTART_STEP;
             watch_point(engine);
+            record_histories(engine, false);
             return h;
         }
         copy_point(engine, engine->point, before);
@@ -163,23 +171,26 @@ static double next_length(double left, double step) {
                                       : step;
 }
 
-/* Goes on for `*left` seconds, while the inputs move by `slope`, which may be NULL. It stops early
- * after `most` attempts, and `*left` is then what remains. */
-static Outcome advance(Engine *engine, double *left, const double *slope, uint64_t most) {
+/* As advance, over a span with no sample inside. */
+static Outcome integrate(Engine *engine, double *left, const double *slope, uint64_t most) {
     const Program *program = engine->program;
     Progress *progress = engine->progress;
     const double span = *left;
+    double longest = ENDLESS;
     bool has_jacobian = false;
     for (size_t at = 0; slope && at < program->inputs; at++)
         follow_given(engine, at, engine->point[program->unknowns + at] + slope[at] * span);
     for (unsigned rejections = 0; *left > 0; progress->attempts++) {
         if (!most--)
             return UNDER_WAY;
+        if (!rejections && program->dead_times && (longest = plan_replay(engine)) == 0)
+            return STUCK;
         if (rejections == REJECTIONS_AT_A_KINK) /* the algebraic unknowns may be at fault */
             polish(engine);
         bool is_sound = (has_jacobian && rejections != REJECTIONS_AT_A_KINK) ||
                         linearize(engine, engine->point, EQUATIONS_AND_JACOBIAN);
-        double h = next_length(*left, progress->step);
+        double h =
+            next_length(*left < (1 + SAME_LENGTH) * longest ? *left : longest, progress->step);
         const Method *method =
             *left < SHORT_REMAINDER * progress->step || rejections >= REJECTIONS_AT_A_KINK
                 ? &RODAS4
@@ -207,6 +218,7 @@ static Outcome advance(Engine *engine, double *left, const double *slope, uint64
             progress->fallback_steps *= h < ORDINARY_STEP;
             if (is_new)
                 note_cautions(engine);
+            record_histories(engine, false);
         } else if (is_sound && h > SHORTEST_STEP) {
             progress->step = h * change, rejections++;
         } else {
@@ -222,6 +234,22 @@ static Outcome advance(Engine *engine, double *left, const double *slope, uint64
         has_jacobian = rejections && !is_euler;
     }
     polish(engine);
+    return program->dead_times && plan_replay(engine) == 0 ? STUCK : ARRIVED;
+}
+
+/* Goes on for `*left` seconds, while the inputs move by `slope`, which may be NULL. It stops early
+ * after `most` attempts, and `*left` is then what remains. */
+static Outcome advance(Engine *engine, double *left, const double *slope, uint64_t most) {
+    const uint64_t last = engine->progress->attempts + most;
+    while (*left > 0) {
+        double span = until_a_sample(engine, *left), rest = span;
+        Outcome outcome = integrate(engine, &rest, slope, last - engine->progress->attempts);
+        *left = *left - span + rest;
+        if (outcome != ARRIVED)
+            return outcome;
+        if (!take_samples(engine))
+            return STUCK;
+    }
     return ARRIVED;
 }
 

@@ -7,7 +7,6 @@
 enum { MOST_ITERATIONS = 40, MOST_HALVINGS = 32, MOST_STRIDES = 200, STEADY_ROUNDS = 6 };
 #define SMALLEST_MOVEMENT 1e-4
 #define SHORTEST_STRIDE 1e-13
-#define FIRST_STEP 1e9
 /* These are shares of an unknown's size. A choked valve has hardly any slope, so its Newton steps
    are far too long. Below NEAR, rounding may keep a step from being shorter than the last. */
 #define LARGEST_MOVE 0.3
@@ -191,24 +190,6 @@ static void watch_point(Engine *engine) {
         note_cautions(engine);
 }
 
-/* New inputs and settings. The little gas in the spools follows at once. Cautions are left
-   to the step that follows. */
-static bool jump(Engine *engine, const double *given) {
-    const Program *program = engine->program;
-    double *now = engine->point + program->unknowns;
-    bool moves = false;
-    copy_point(engine, engine->goal, engine->point);
-    for (size_t at = 0; at < program->inputs + program->settings; at++)
-        if (given[at] != now[at]) {
-            engine->goal[program->unknowns + at] = given[at];
-            moves |= (program->flags[at] & MOVES_AT_ONCE) != 0;
-            follow_given(engine, at, given[at]);
-        }
-    if (!moves)
-        copy_point(engine, engine->point, engine->goal);
-    return !moves || settle(engine);
-}
-
 /* The equilibrium of these inputs and settings. Rate limits are lifted, since they hide
  * derivatives. */
 static bool find_steady_state(Engine *engine, const double *given) {
@@ -228,37 +209,6 @@ static bool find_steady_state(Engine *engine, const double *given) {
             engine->progress->worst_equation = (uint32_t)at;
             return false;
         }
-    return true;
-}
-
-/* At the operating point, or at the equilibrium of `resting` if that differs, and then at the start
-   that the plant gives. */
-static bool start_engine(Engine *engine, const double *resting, bool from_rest, double time,
-                         double tolerance) {
-    const Program *program = engine->program;
-    size_t given = program->inputs + program->settings;
-    memset(engine->progress, 0, saved_size(program));
-    forget_patterns(engine);
-    *engine->progress = (Progress){
-        .time = time, .step = FIRST_STEP, .tolerance = tolerance, .movement = SMALLEST_MOVEMENT};
-    memcpy(engine->point, program->origin, program->unknowns * sizeof(double));
-    memcpy(engine->point + program->unknowns, program->u0, (given + 1) * sizeof(double));
-    for (size_t at = 0; at < program->cautions; at++)
-        engine->caution_times[at] = NO_NUMBER;
-    if (memcmp(resting, program->u0, given * sizeof *resting) &&
-        !find_steady_state(engine, resting))
-        return false;
-    copy_point(engine, engine->goal, engine->point);
-    bool is_charged = false;
-    for (size_t at = 0; !from_rest && at < program->states; at++)
-        if (is_finite(program->start[at])) {
-            widen_movement(engine,
-                           fabs(program->start[at] - engine->point[at]) / program->scale[at]);
-            engine->goal[at] = program->start[at], is_charged = true;
-        }
-    if (is_charged && !settle(engine))
-        return false;
-    watch_point(engine);
     return true;
 }
 

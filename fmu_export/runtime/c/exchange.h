@@ -64,10 +64,11 @@ static bool get_nominals(Instance *self, const char *function, double nominals[]
 
 /* A solver that has run ahead with the old inputs must restart. Some importers restart it only if
    the states are said to have changed, so that is said once after a change of input. */
-static bool finish_event(Instance *self, const char *function, bool *states_changed) {
-    if (!allowed(self, function, AT_EVENT))
+static bool finish_event(Instance *self, const char *function, bool *states_changed, double *next) {
+    if (!allowed(self, function, AT_EVENT) ||
+        !update_discrete(self, function, states_changed, next))
         return false;
-    *states_changed = self->state->inputs_changed && self->model.states;
+    *states_changed |= self->state->inputs_changed && self->model.states;
     self->state->inputs_changed = false;
     return true;
 }

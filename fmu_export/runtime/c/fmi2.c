@@ -230,9 +230,12 @@ fmi2Status fmi2EnterEventMode(fmi2Component c) {
 
 fmi2Status fmi2NewDiscreteStates(fmi2Component c, fmi2EventInfo *info) {
     bool states_changed;
-    if (!finish_event(c, __func__, &states_changed) || !given(c, __func__, info))
+    double next;
+    if (!finish_event(c, __func__, &states_changed, &next) || !given(c, __func__, info))
         return fmi2Error;
-    *info = (fmi2EventInfo){.valuesOfContinuousStatesChanged = states_changed};
+    *info = (fmi2EventInfo){.valuesOfContinuousStatesChanged = states_changed,
+                            .nextEventTimeDefined = next < DBL_MAX,
+                            .nextEventTime = next < DBL_MAX ? next : 0};
     return fmi2OK;
 }
 

@@ -255,10 +255,13 @@ fmi3Status fmi3UpdateDiscreteStates(fmi3Instance c, fmi3Boolean *again, fmi3Bool
                                     fmi3Boolean *nominals_changed, fmi3Boolean *states_changed,
                                     fmi3Boolean *next_given, fmi3Float64 *next) {
     bool changed;
-    if (!finish_event(c, __func__, &changed) ||
+    double time;
+    if (!finish_event(c, __func__, &changed, &time) ||
         !given(c, __func__, again && terminate && nominals_changed && states_changed && next_given))
         return fmi3Error;
-    *again = *terminate = *nominals_changed = *next_given = false;
+    *again = *terminate = *nominals_changed = false;
+    if ((*next_given = time < DBL_MAX && next))
+        *next = time;
     *states_changed = changed;
     return fmi3OK;
 }

@@ -262,7 +262,7 @@ def test_the_engine_alone_agrees_with_idas_on_a_random_plant(seed):
     network.outputs = [f"{name}.outlet.p" for name in network.components if name[0] == "P"]
     runner, plant = simulator(network, 1e-9), RunningPlant(compiled(network))
     u = np.column_stack([np.broadcast_to(case.inputs[n], len(case.time)) for n in network.inputs])
-    plant.start(0, 1e-8)
+    plant.start(0, 1e-10)
     expected = runner.reference().run(case.time, u, ramp=case.ramp)
     found = plant.run(case.time, u, case.ramp)
     assert abs(found - expected).max() < 1e-4 * max(np.ptp(expected, axis=0).max(), 1e4)

@@ -46,6 +46,12 @@ static const char *open_core(Instance *self, const char *location) {
     return NULL;
 }
 
+static bool update_discrete(Instance *self, const char *function, bool *has_jumped, double *next) {
+    (void)self, (void)function;
+    *has_jumped = false, *next = DBL_MAX;
+    return true;
+}
+
 static void reset_core(Instance *self) {
     watch_bounds(&self->core.bounds, self->model.inputs);
     self->core.jitter = -1;

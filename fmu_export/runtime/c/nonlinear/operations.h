@@ -82,6 +82,25 @@ static bool find_rates(Instance *self, const char *function, double rates[]) {
     return true;
 }
 
+/* In model exchange, at an event. `next` is the time of the next sample, or DBL_MAX. */
+static bool update_discrete(Instance *self, const char *function, bool *has_jumped, double *next) {
+    Engine *engine = &self->core.engine;
+    const size_t bytes = self->model.states * sizeof(double);
+    *has_jumped = false, *next = DBL_MAX;
+    if (!self->model.clocks && !self->model.bumpless)
+        return true;
+    if (!catch_up(self, function))
+        return false;
+    copy_point(engine, engine->goal, engine->point);
+    if (!move_to_goal(engine, undo_samples(engine)) || !take_samples(engine))
+        return refuse_to_go_on(self, function, "the plant could not take its samples");
+    *has_jumped = memcmp(self->core.x, engine->point, bytes) != 0;
+    *next = smaller(next_sample_time(engine), DBL_MAX);
+    memcpy(self->core.x, engine->point, bytes);
+    self->core.has_readings = self->core.has_rates = false;
+    return true;
+}
+
 static void end_ramp(Instance *self) {
     self->state->ramping = false;
     for (size_t input = 0; input < self->model.inputs; input++) {
@@ -92,9 +111,14 @@ static void end_ramp(Instance *self) {
 }
 
 static bool do_step(Instance *self, const char *function, double t, double h) {
-    if (!allowed(self, function, STEPPING) || !check_times(self, function, t, h))
+    if (!allowed(self, function, STEPPING))
         return false;
     State *state = self->state;
+    const bool is_start = !state->time_given;
+    if (!check_times(self, function, t, h))
+        return false;
+    if (is_start) /* the importer never said when it would be */
+        self->core.engine.progress->origin = t;
     if (self->logging & LOG_STEPS)
         note(self, LOG_STEPS, function, "from t = %.17g by %.17g.", t, h);
     if (!can_step(self, h))

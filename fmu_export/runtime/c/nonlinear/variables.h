@@ -76,6 +76,8 @@ static bool take_states(Instance *self) {
     if (!memcmp(engine->goal, engine->point, model->width * sizeof(double)))
         return true;
     self->core.has_readings = self->core.has_rates = false;
+    if (retune(engine))
+        memcpy(self->core.x, engine->goal, model->states * sizeof(double));
     if (model->unknowns > model->states)
         return reach_goal(engine, ALGEBRAIC, 0);
     copy_point(engine, engine->point, engine->goal);

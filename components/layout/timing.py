@@ -1,0 +1,139 @@
+"""What a plant's blocks do in time besides following their rates: samples and dead times."""
+
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
+
+from components.core.arrays import Array, assemble
+from components.layout.layout import Layout
+from components.tracing.sampling import HELD, NEXT
+from components.tracing.trace import symbols_by_row
+
+Entry = tuple[int, int, int]
+"""A place in the groups' parameters: the group, the row and the column."""
+
+
+class Held(NamedTuple):
+    """A state of a sampled block. At each sample it takes the value of the unknown `next`."""
+
+    part: int
+    period: float
+    state: int
+    next: int
+    input: str
+    """The input that it holds, or empty for a state of the block's own."""
+    stage: int = 0
+    """An input that other sampled blocks drive is read after those have moved."""
+
+
+class DeadTime(NamedTuple):
+    """While `reads_past` is one, `past` is its output in place of the Padé form."""
+
+    part: int
+    seconds: float
+    entering: int
+    approximated: int
+    duration: Entry
+    past: Entry
+    reads_past: Entry
+
+
+class Timing:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+
+    @cached_property
+    def dead_times(self) -> list[DeadTime]:
+        found = []
+        for group, cells in enumerate(self._layout.groups):
+            trace = cells.trace
+            for row, part in enumerate(cells.parts.tolist() * ("_approximated" in trace.slot_of)):
+                signals = (trace.slot_of[name] for name in ("_entering", "_approximated"))
+                entries = [
+                    (group, row, trace.column_of(x)) for x in ("delay", "_past", "_reads_past")
+                ]
+                if seconds := float(cells.parameters[row, entries[0][2]]):
+                    found.append(
+                        DeadTime(part, seconds, *cells.unknowns[row, [*signals]].tolist(), *entries)
+                    )
+        return found
+
+    @cached_property
+    def held(self) -> list[Held]:
+        found = []
+        for cells in (cells for cells in self._layout.groups if cells.trace.is_sampled):
+            slot_of = cells.trace.slot_of
+            periods = cells.parameters[:, cells.trace.column_of("sample_time")].tolist()
+            rows = zip(cells.parts.tolist(), periods, cells.unknowns.tolist(), strict=True)
+            found += [
+                Held(part, period, own[at], own[slot_of[NEXT + name]], name.partition(HELD)[2])
+                for part, period, own in rows
+                for name, at in slot_of.items()
+                if NEXT + name in slot_of
+            ]
+        return self._staged(found) if found else []
+
+    def clock_flags(self, parts: Collection[int] | None = None) -> list[Entry]:
+        """Of these sampled blocks, or of all."""
+        return [
+            (group, row, cells.trace.column_of("_is_clocked"))
+            for group, cells in enumerate(self._layout.groups)
+            if cells.trace.is_sampled
+            for row, part in enumerate(cells.parts.tolist())
+            if parts is None or part in parts
+        ]
+
+    def _staged(self, held: list[Held]) -> list[Held]:
+        """The plant is read before anything moves. A ring of blocks is cut at its first."""
+        moves = self._instant_effects()
+        drivers: dict[int, list[Held]] = {each.next: [] for each in held if each.input}
+        for each in held:
+            for reached in breadth_first_order(moves, each.state, return_predecessors=False):
+                drivers.get(int(reached), []).append(each)
+        stages: dict[int, int] = {}
+
+        def stage_of(each: Held, waiting: frozenset[int]) -> int:
+            if each.state not in stages:
+                ahead = (d for d in drivers.get(each.next, ()) if d.state not in waiting)
+                before = [stage_of(driver, waiting | {driver.state}) for driver in ahead]
+                stages[each.state] = max(before, default=-1) + 1
+            return stages[each.state]
+
+        order = sorted(held, key=lambda each: -each.part)
+        return [each._replace(stage=stage_of(each, frozenset({each.state}))) for each in order]
+
+    def _instant_effects(self) -> csr_array:
+        """From each unknown to those of the blocks and wires that it moves at once."""
+        layout, entries, is_open = self._layout, [], np.zeros(self._layout.size, bool)
+        for cells in layout.groups:
+            trace = cells.trace
+            if trace.ports or trace.is_junction or trace.is_lump:
+                continue
+            is_open[cells.own] = True
+            of_rates = symbols_by_row(trace.residuals, trace.rates)
+            for row, slots in enumerate(symbols_by_row(trace.residuals, trace.x)):
+                for slot in slots if not of_rates[row] else ():
+                    ones = np.ones(len(cells.parts))
+                    entries.append((cells.own[:, row], cells.unknowns[:, slot], ones))
+            is_open[cells.unknowns[:, sorted(set().union(*of_rates))]] = False
+        uses = assemble(entries, (layout.size, layout.size)).tocoo()
+        kept = is_open[uses.col]
+        solvable = assemble([(uses.row[kept], uses.col[kept], uses.data[kept])], uses.shape)
+        solvable.indices, solvable.indptr = (
+            x.astype(np.int32) for x in (solvable.indices, solvable.indptr)
+        )
+        gives = maximum_bipartite_matching(solvable, "column")[uses.row]
+        return assemble(
+            [(uses.col[gives >= 0], gives[gives >= 0], uses.data[gives >= 0])], uses.shape
+        )
+
+
+def switched_on(parameters: Sequence[Array], flags: Sequence[Entry]) -> list[Array]:
+    changed = [group.copy() for group in parameters]
+    for group, row, column in flags:
+        changed[group][row, column] = 1
+    return changed

@@ -1,0 +1,93 @@
+"""Hand over controllers: as an FMU of their own, or with their plant as an SSP."""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from components import LinepackError, Network
+from components.backend import (
+    PathLike,
+    contents,
+    controllers_alone,
+    coupling_step,
+    halves,
+    read_argument,
+    replacing,
+    sample_grid,
+)
+from fmu_export.options import SSD
+from fmu_export.writing.contents import zipped_files
+from fmu_export.writing.exporting import export
+from fmu_export.writing.system_structure import system_structure
+
+
+def export_controllers(
+    network: Network,
+    controllers: Sequence[str],
+    path: PathLike,
+    *,
+    nonlinear: bool = False,
+    step: float | str | None = None,
+    parameters: Sequence[str] = (),
+    interface: str = "co-simulation",
+    fmi: int = 2,
+    units: str = "si",
+) -> Path:
+    """Write these blocks, and those that lie between them, and return the path.
+
+    An X.fmu holds them alone, with their limits and samples. An X.ssp holds them as `controller`,
+    coupled at `step` to the rest as `plant`, which is linear unless `nonlinear`. The other options
+    are those of `export`.
+    """
+    if (suffix := Path(path).suffix.lower()) not in (".fmu", ".ssp"):
+        raise LinepackError(f"{path}: end its name in .fmu for the controllers alone, or in .ssp.")
+    if suffix == ".fmu":
+        if step is not None:
+            raise LinepackError("only an SSP has a step. Leave that out, or write an X.ssp.")
+        alone = controllers_alone(network, controllers)
+        _require_own(parameters, alone, "the controllers'. Leave it out.")
+        options = {"interface": interface, "fmi": fmi, "units": units}
+        return export(alone, path, plant=network, parameters=parameters, **options)  # type: ignore[arg-type]
+    if (interface, fmi, units) != ("co-simulation", 2, "si"):
+        raise LinepackError(
+            "an SSP 1.0 couples FMI 2.0 co-simulation FMUs in SI units. "
+            "Leave out --interface, --fmi and --units."
+        )
+    pair, seconds = halves(network, controllers), _step(network, step)
+    if not nonlinear:
+        _require_own(parameters, pair.controller, "the controllers'. Add --nonlinear.")
+    own = [name for name in parameters if _is_of(name, pair.controller)]
+    with tempfile.TemporaryDirectory() as folder:
+        plant, controller = (Path(folder, f"{name}.fmu") for name in ("plant", "controller"))
+        model = pair.plant if nonlinear else pair.plant.linearize()
+        export(model, plant, plant=pair.plant, parameters=[x for x in parameters if x not in own])
+        export(pair.controller, controller, plant=network, parameters=own)
+        files = {SSD: system_structure(network.name, pair, [plant, controller], seconds)}
+        files |= {f"resources/{fmu.name}": fmu.read_bytes() for fmu in (plant, controller)}
+    with replacing(path) as scratch:
+        scratch.write_bytes(zipped_files(files))
+    return Path(path)
+
+
+def _is_of(parameter: str, controller: Network) -> bool:
+    return parameter.rpartition(".")[0] in contents(controller).alone
+
+
+def _require_own(parameters: Sequence[str], controller: Network, remedy: str) -> None:
+    for name in parameters:
+        if not _is_of(name, controller):
+            raise LinepackError(f"the parameter {name} is not one of {remedy}")
+
+
+def _step(network: Network, given: float | str | None) -> float:
+    if given is None:
+        return coupling_step(network)
+    if not (step := read_argument("the step", given, "s", None)) > 0:
+        raise LinepackError(f"a step of {step:g} s is impossible. Give a positive time.")
+    if (grid := sample_grid(network)) and abs(
+        grid / step - round(grid / step)
+    ) > 1e-6 * grid / step:
+        raise LinepackError(
+            f"a step of {step:g} s misses the samples. Give one that divides {grid:g} s."
+        )
+    return step
