@@ -41,7 +41,11 @@ if TYPE_CHECKING:
         is_standard_volume as is_standard_volume,
         si_exponents as si_exponents,
     )
-    from components.engine.program import Program as Program
+    from components.engine.program import (
+        EXCHANGE_TOLERANCE as EXCHANGE_TOLERANCE,
+        PROGRAM_FORMAT as PROGRAM_FORMAT,
+        Program as Program,
+    )
     from components.engine.settings import nearby as nearby
     from components.engine.tapes import section as section
     from components.equations.building import build_system as build_system

@@ -59,7 +59,8 @@ Names = Sequence[str] | None
 
 # So tight because errors add up over the many steps that barely damped modes need.
 TOLERANCE = 1e-10
-_last_point: ContextVar[list[tuple[object, Point]] | None] = ContextVar("last_point", default=None)
+_MOST_POINTS_KEPT = 6
+_known_points: ContextVar[dict[object, Point] | None] = ContextVar("known_points", default=None)
 
 
 class Network(Description):
@@ -196,11 +197,11 @@ def with_same_grids(network: Network, changes: Mapping[str, object]) -> Network:
 @contextmanager
 def solving_once() -> Iterator[None]:
     """For work that asks for one plant's point many times, and changes only its signals."""
-    token = _last_point.set([])
+    token = _known_points.set(_known_points.get() or {})
     try:
         yield
     finally:
-        _last_point.reset(token)
+        _known_points.reset(token)
 
 
 def find_point(
@@ -210,16 +211,24 @@ def find_point(
 
     `names` are the inputs and outputs that will be asked for. A slip in them is refused first.
     """
+    known, key = _known_points.get(), (contents(network), solve and network.nominal is not None)
+    if known is not None and key in known:
+        system = replace(known[key].system, inputs=network.inputs, outputs=network.outputs)
+        return replace(known[key], system=system)
     if contents(network).alone:
-        whole = network.replace({})
+        whole = contents(network).whole or network.replace({})
         contents(whole).alone = ()
-        return resting_as_in(find_point(whole, solve=solve), build_system(network))
-    known, key = _last_point.get(), (contents(network), solve and network.nominal is not None)
-    if known and known[0][0] == key:
-        point = known[0][1]
-        return replace(
-            point, system=replace(point.system, inputs=network.inputs, outputs=network.outputs)
-        )
+        point = resting_as_in(find_point(whole, solve=solve), build_system(network))
+    else:
+        point = _solved_point(network, solve, names)
+    if known is not None:
+        known[key] = point
+        if len(known) > _MOST_POINTS_KEPT:
+            del known[next(iter(known))]
+    return point
+
+
+def _solved_point(network: Description, solve: bool, names: tuple[Names, Names] | None) -> Point:
     bandwidth, kept = in_hertz(network.bandwidth), cast(Sizing | None, contents(network).sizing)
     first = kept or first_sizing(contents(network).wiring, bandwidth)
     system = build_system(network, solve=solve, sizing=first)
@@ -236,12 +245,8 @@ def find_point(
         system = build_system(network, solve=solve, sizing=sizing)
         point = _point_of(system, contents(network).unknowns, point)
     point = with_short_pipes_lumped(point)
-    point = replace(
-        point, notes=(*point.notes, *idle_controllers(system.layout), *wrong_signs(point))
-    )
-    if known is not None:
-        known[:] = [(key, point)]
-    return point
+    notes = (*point.notes, *idle_controllers(system.layout), *wrong_signs(point))
+    return replace(point, notes=notes)
 
 
 def linear_model(point: Point, interface: Interface) -> LinearModel:

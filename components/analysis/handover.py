@@ -33,6 +33,7 @@ def controllers_alone(network: Network, controllers: Collection[str]) -> Network
     cut, alone = partition(contents(network).wiring, controllers), network.replace({})
     interface = find_point(network).system.interface()
     alone.name, contents(alone).alone = f"{network.name}_controller", cut.blocks
+    contents(alone).whole = network
     alone.inputs = [*(target for _, target in cut.incoming), *filter(cut.owns, interface.inputs)]
     outputs = [*(source for source, _ in cut.outgoing), *filter(cut.owns, interface.outputs)]
     alone.outputs = [name for name in dict.fromkeys(outputs) if name not in alone.inputs]

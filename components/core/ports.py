@@ -27,14 +27,13 @@ class Regularization(NamedTuple, Generic[Number]):
     running: Number
     """One in a nonlinear run, and zero in the steady state and the linear model."""
     junction_mass: Number
-    """The kg that a junction held in the first nonlinear FMUs. It serves only to verify those."""
+    """The kg that a junction holds. Without any, its mix lags by a microsecond."""
     simplified: Number
     """The share of its simplified law that `homotopy` gives."""
 
 
 AT_REST = Regularization(1e-11, STILL_FLOW / 4, 0.0, 0.0, 0.0, 0.0)
 IN_MOTION = Regularization(1e-11, 0.0, 1e-9, 1.0, 0.0, 0.0)
-AS_FIRST_RELEASED = IN_MOTION._replace(junction_mass=1e-6)
 
 
 class Port:

@@ -49,7 +49,7 @@ def _at(parameters: list[list[list[int]]], entry: Entry) -> int:
 
 class PlantGraph:
     """Its arguments are the states, the algebraic unknowns, the inputs, the settings, two for each
-    dead time, and a flag that is one in a run and zero while a steady state is sought.
+    dead time, and a mode: 0 while a steady state is sought, 1 in a run, and 2 in model exchange.
 
     `units` are those in which each input, setting and output is passed.
     """
@@ -73,7 +73,11 @@ class PlantGraph:
         places = given_places(interface, settings)
         timing = point.system.timing
         pasts = {at: graph.symbol() for x in timing.dead_times for at in (x.past, x.reads_past)}
-        self.given = [*(graph.symbol() for _ in places), *pasts.values(), running := graph.symbol()]
+        self.given = [*(graph.symbol() for _ in places), *pasts.values(), mode := graph.symbol()]
+        running = graph.apply(g.MIN, mode, g.ONE)
+        self._junction_mass = graph.apply(
+            g.IF, graph.apply(g.LT, g.ONE, mode), graph.constant(motion.exchange_mass)
+        )
         in_si = [
             self._in_si(node, units[name], place.value)
             for node, (name, place) in zip(self.given, places.items(), strict=False)
@@ -216,7 +220,9 @@ class PlantGraph:
             group = np.array([*map(graph.constant, numbers.ravel().tolist())], int).reshape(
                 numbers.shape
             )
-            if not cells.trace.is_junction:  # whose memory is a state at all times
+            if cells.trace.is_junction:  # whose memory is a state at all times
+                group[:, cells.trace.regularization_column("junction_mass")] = self._junction_mass
+            else:
                 group[:, cells.trace.regularization_column("running")] = running
             # At rest, still gas takes the temperature of its neighbours, as in the steady state.
             group[:, cells.trace.regularization_column("exchange")] = graph.apply(

@@ -29,7 +29,9 @@ from components.linear.movement import state_shares
 from components.linear.signal import Signal, display_of
 
 MOST_UNKNOWNS = 200_000
-_FORMAT = 2
+EXCHANGE_TOLERANCE = 1e-8
+"""For an importer's solver. The states are absolute, and move by a small share of that."""
+PROGRAM_FORMAT = 2
 _TUNABLE, _MOVES_AT_ONCE, _IS_SAMPLED = 1, 2, 4
 # In 1/s. Rates follow from the rest, and stiff ones are noisy, so they count only against this.
 _FAST_RATE = 1e3
@@ -87,7 +89,10 @@ class Program:
 
     @cached_property
     def states(self) -> list[Signal]:
+        """A junction's mix jumps where a flow turns, so its nominal value lets a solver pass."""
         described = map(self.point.system.layout.describe, self.state_unknowns)
+        _, _, sizes, least, _ = self._unknown_vectors()
+        nominals = (sizes + least / EXCHANGE_TOLERANCE)[: len(self.state_unknowns)]
         return [
             Signal(
                 name,
@@ -96,7 +101,7 @@ class Program:
                 size,
                 display=self.point.system.units.of(slot.unit),
             )
-            for (name, slot), size in zip(described, self._state_sizes.tolist(), strict=True)
+            for (name, slot), size in zip(described, nominals.tolist(), strict=True)
         ]
 
     def dependencies(self, *, of_rates: bool = False) -> list[tuple[list[int], list[int]]]:
@@ -140,7 +145,7 @@ class Program:
 
     def data(self, guid: str = "", interfaces: int = 0) -> bytes:
         checked = struct.pack("<40sI", guid.encode(), interfaces) + self._body
-        return struct.pack("<8sII", b"LINEPLNT", _FORMAT, zlib.crc32(checked)) + checked
+        return struct.pack("<8sII", b"LINEPLNT", PROGRAM_FORMAT, zlib.crc32(checked)) + checked
 
     @cached_property
     def _first_instant(self) -> int:

@@ -1,10 +1,12 @@
 """Which of a plant's unknowns are states in a nonlinear run, and how large they are."""
 
+from typing import Literal
+
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from components.core.arrays import Flags, Indices
-from components.core.ports import AS_FIRST_RELEASED, IN_MOTION
+from components.core.ports import IN_MOTION
 from components.equations.spools import spool_capacities
 from components.equations.system import Point
 from components.layout.interface import Interface
@@ -13,19 +15,27 @@ from components.layout.timing import switched_on
 # The gas in a spool follows its flows at once. Where those are mere rounding, so is its rate.
 HOLDUP_TOLERANCE = 1e-7
 JUMP_TOLERANCE = 0.05
+# In seconds, at the largest flow.
+_EXCHANGE_MIXING = 1e-4
+_FIRST_MASS = 1e-6  # kg
+
+Form = Literal["engine", "model exchange", "first release"]
+"""The last two have a mass in each junction, and Padé forms. The last has no spools either."""
 
 
 class Motion:
-    """`as_first_released` gives the equations of the first nonlinear FMUs, to verify those."""
-
-    def __init__(
-        self, point: Point, interface: Interface, *, as_first_released: bool = False
-    ) -> None:
+    def __init__(self, point: Point, interface: Interface, form: Form = "engine") -> None:
         system, layout, origin = point.system, point.system.layout, point.unknowns
-        running = point.parameters(AS_FIRST_RELEASED if as_first_released else IN_MOTION)
+        flows = layout.has_unit("kg/s")
+        least_flow = 1e-6 * origin[: layout.node_count].max() if layout.node_count else 1.0
+        usual_flow = float(abs(origin[flows]).max(initial=least_flow))
+        self.exchange_mass = _EXCHANGE_MIXING * usual_flow
+        """The kg in each junction in model exchange, where no rate may jump as a flow turns."""
+        masses = {"engine": 0.0, "model exchange": self.exchange_mass, "first release": _FIRST_MASS}
+        running = point.parameters(IN_MOTION._replace(junction_mass=masses[form]))
         self.parameters = switched_on(running, system.timing.clock_flags())
         jacobians = system.jacobians(origin, self.parameters, interface)
-        self.capacities = spool_capacities(layout, jacobians) * (not as_first_released)
+        self.capacities = spool_capacities(layout, jacobians) * (form != "first release")
         """Each node's, in kg/Pa, besides what its parts store."""
         added = diags_array(np.pad(self.capacities, (0, layout.size - layout.node_count)))
         by_rate = csr_array(jacobians.by_rate + added)
@@ -42,10 +52,6 @@ class Motion:
         self.may_jump: Flags = (layout.has_unit("K") | layout.has_unit("J/kg")) & ~self.is_memory
         """The temperatures that jump where a flow turns. They count only by their effects."""
         self.may_jump[at_rest.indices] = False
-        flows = layout.has_unit("kg/s")
         self.scale = np.maximum(abs(origin), 1.0)
-        self.scale[flows] = max(
-            abs(origin[flows]).max(initial=0),
-            1e-6 * origin[: layout.node_count].max(initial=1e6 * (not layout.node_count)),
-        )
-        self.scale[layout.has_unit("W")] += 300 * self.scale[flows].max(initial=0)
+        self.scale[flows] = usual_flow
+        self.scale[layout.has_unit("W")] += 300 * usual_flow

@@ -40,6 +40,8 @@ class Contents:
     """That of another plant, whose pipes' grids this one keeps."""
     alone: tuple[str, ...] = ()
     """Blocks that stand for the whole plant, cut out of it at its operating point."""
+    whole: "Description | None" = None
+    """That plant, unless they were changed since."""
     file_warnings: list[str] = field(default_factory=list)
 
     def __getstate__(self) -> dict[str, object]:

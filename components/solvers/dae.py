@@ -9,7 +9,7 @@ from scipy.sparse import csc_matrix, diags_array
 from scipy.sparse.linalg import splu
 
 from components.core.arrays import Array, Indices, row_maxima
-from components.equations.motion import Motion
+from components.equations.motion import Form, Motion
 from components.equations.system import Point
 from components.layout.interface import Interface
 from components.layout.timing import DeadTime, switched_on
@@ -28,11 +28,11 @@ class Dae:
         self,
         point: Point,
         interface: Interface,
-        as_first_released: bool,
+        form: Form,
         dead_times: Sequence[DeadTime],
     ) -> None:
         layout, self.origin = point.system.layout, point.unknowns
-        motion = Motion(point, interface, as_first_released=as_first_released)
+        motion = Motion(point, interface, form)
         by_value, by_rate, _ = motion.jacobians
         self.is_state, self.states = motion.is_state, motion.states
         self.is_holdup, self.scale = motion.is_holdup, motion.scale

@@ -9,6 +9,7 @@ import numpy as np
 
 from components.core.arrays import Array
 from components.core.errors import LinepackError
+from components.equations.motion import Form
 from components.equations.system import Point
 from components.layout.initial import initial_states
 from components.layout.interface import Interface
@@ -30,22 +31,13 @@ _DEGREE_OF_A_HISTORY, _FINEST_HISTORY, _PAST_JUMP = 10, 1e-4, 1e-4
 
 
 class Reference:
-    """Without `true_dead_times` it takes their Padé forms, as model exchange does."""
-
     def __init__(
-        self,
-        point: Point,
-        interface: Interface,
-        model: LinearModel,
-        tolerance: float,
-        *,
-        as_first_released: bool,
-        true_dead_times: bool,
+        self, point: Point, interface: Interface, model: LinearModel, tolerance: float, form: Form
     ) -> None:
         self._point, self._interface, self._model = point, interface, model
-        self._dead_times = point.system.timing.dead_times if true_dead_times else []
+        self._dead_times = point.system.timing.dead_times if form == "engine" else []
         self._tolerance = tolerance
-        self._dae = Dae(point, interface, as_first_released, self._dead_times)
+        self._dae = Dae(point, interface, form, self._dead_times)
         self._implicit = ImplicitStep(self._dae)
         self._solvers: dict[float, Idas] = {}
         self.given: list[Array] = []

@@ -18,6 +18,7 @@ from components.engine.library import (
     library,
 )
 from components.engine.program import MOST_UNKNOWNS, Program
+from components.equations.motion import Form
 from components.equations.system import Point
 from components.layout.interface import Interface
 from components.linear.model import LinearModel, realization
@@ -43,17 +44,8 @@ class Simulator:
                 "model there."
             )
 
-    def reference(
-        self, *, as_first_released: bool = False, true_dead_times: bool = True
-    ) -> Reference:
-        return Reference(
-            self._point,
-            self._interface,
-            self.model,
-            self._tolerance,
-            as_first_released=as_first_released,
-            true_dead_times=true_dead_times,
-        )
+    def reference(self, form: Form = "engine") -> Reference:
+        return Reference(self._point, self._interface, self.model, self._tolerance, form)
 
     def run(
         self, time: ArrayLike, inputs: Inputs, *, ramp: bool, from_rest: bool = False

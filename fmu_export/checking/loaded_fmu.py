@@ -123,7 +123,7 @@ class ImportedFmu:
             return time if has_next else np.inf
 
         def step(now: float, span: float) -> None:
-            end, tolerances = now + span, {"rtol": 1e-10, "atol": 1e-7 * sizes}
+            end, tolerances = now + span, {"rtol": 1e-10, "atol": 1e-9 * sizes}
             while rates and now < end:
                 goal = min(next_event(now), end)
                 found = solve_ivp(

@@ -117,11 +117,11 @@ def _errors(
     runner: Simulator,
     changes: Mapping[str, float],
 ) -> dict[str, float]:
-    model, signals, is_true = runner.model, realization(runner.model), "deadTimes" in fmu.annotation
-    reference = runner.reference(true_dead_times=is_true)
-    # The first nonlinear FMUs had no states for spools, or for what junctions remember.
-    if any(f"state({name})" not in fmu.variables for name in reference.resting_states()):
-        reference = runner.reference(as_first_released=True, true_dead_times=False)
+    model, signals = runner.model, realization(runner.model)
+    if "program" not in fmu.annotation:
+        reference = runner.reference("first release")
+    else:
+        reference = runner.reference("engine" if fmu.description.coSimulation else "model exchange")
     # A parameter shows in the start and in the rates, so a few short steps do for it.
     shares = _STEP_SHARES[:2] if changes else _STEP_SHARES
     time = np.cumsum([0, *shares]) * min(

@@ -112,10 +112,7 @@ class Blueprint:
         in rounding once the operating point is added.
         """
         if self.program:
-            return [
-                replace(s, name=f"state({s.name})", nominal=s.nominal / 100)
-                for s in self.program.states
-            ]
+            return [replace(s, name=f"state({s.name})") for s in self.program.states]
         return [
             replace(
                 s,

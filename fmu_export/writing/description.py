@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from components.backend import DisplayUnit, si_exponents
+from components.backend import EXCHANGE_TOLERANCE, PROGRAM_FORMAT, DisplayUnit, si_exponents
 from fmu_export.writing.blueprint import TOOL, Blueprint
 from fmu_export.writing.variables import Variable, variables_of
 from fmu_export.writing.xml_text import add_element, serialized
@@ -166,8 +166,8 @@ def _default_experiment(root: Element, blueprint: Blueprint) -> None:
             "DefaultExperiment",
             startTime=0.0,
             stopTime=100.0,
-            tolerance=_SOLVER_TOLERANCE,
-            stepSize=0.1,
+            tolerance=EXCHANGE_TOLERANCE if blueprint.model_exchange else _SOLVER_TOLERANCE,
+            stepSize=0.01 if blueprint.model_exchange else 0.1,
         )
         return
     poles = np.concatenate([blueprint.modal.poles.real, *map(np.diag, blueprint.modal.blocks)])
@@ -198,7 +198,7 @@ def _annotate(parent: Element, blueprint: Blueprint) -> None:
         controllers=json.dumps(blocks)
         if (blocks := blueprint.program and blueprint.program.blocks_alone)
         else None,
-        deadTimes="true" if blueprint.program and blueprint.co_simulation else None,
+        program=blueprint.program and PROGRAM_FORMAT,
     )
 
 

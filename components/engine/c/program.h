@@ -2,12 +2,13 @@
 
    A point holds the unknowns and then the given values. The unknowns are the states, of which the
    spools' and the junctions' come last, and the algebraic ones. The given values are the inputs,
-   the settings, two for each dead time, and a flag that is zero while a steady state is sought. */
+   the settings, two for each dead time, and the mode. */
 #ifndef LINEPACK_PROGRAM_H
 #define LINEPACK_PROGRAM_H
 
 #include "tape.h"
 
+enum { SEEKING_REST, IN_A_RUN, IN_MODEL_EXCHANGE };
 enum { PROGRAM_FORMAT = 2, TUNABLE = 1, MOVES_AT_ONCE = 2, IS_SAMPLED = 4 };
 /* INSTANT_JACOBIAN is like EQUATIONS_AND_JACOBIAN, with zero for all outside the INSTANT scope. */
 enum {

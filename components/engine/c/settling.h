@@ -194,7 +194,7 @@ static void watch_point(Engine *engine) {
  * derivatives. */
 static bool find_steady_state(Engine *engine, const double *given) {
     const Program *program = engine->program;
-    engine->point[program->width - 1] = 0;
+    engine->point[program->width - 1] = SEEKING_REST;
     for (int round = 0; round < STEADY_ROUNDS; round++) {
         copy_point(engine, engine->goal, engine->point);
         memcpy(engine->goal + program->unknowns, given,
@@ -203,7 +203,7 @@ static bool find_steady_state(Engine *engine, const double *given) {
         if (!reach_goal(engine, WHOLE, STEADY_RATE) && !round)
             return false;
     }
-    engine->point[program->width - 1] = 1;
+    engine->point[program->width - 1] = IN_A_RUN;
     for (size_t at = 0; at < program->states; at++)
         if (fabs(engine->point[at]) > RUNAWAY * program->scale[at]) {
             engine->progress->worst_equation = (uint32_t)at;

@@ -58,7 +58,7 @@ static bool get_nominals(Instance *self, const char *function, double nominals[]
     if (!state_vector(self, function, ANY_MODE, nominals, count))
         return false;
     for (size_t state = 0; state < count; state++)
-        nominals[state] = self->model.nominal[state];
+        nominals[state] = state_nominal(&self->model, state);
     return true;
 }
 

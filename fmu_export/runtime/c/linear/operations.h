@@ -46,6 +46,10 @@ static const char *open_core(Instance *self, const char *location) {
     return NULL;
 }
 
+static double state_nominal(const Model *model, size_t state) {
+    return model->nominal[state];
+}
+
 static bool update_discrete(Instance *self, const char *function, bool *has_jumped, double *next) {
     (void)self, (void)function;
     *has_jumped = false, *next = DBL_MAX;

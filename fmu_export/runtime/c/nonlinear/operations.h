@@ -8,6 +8,7 @@
 #ifndef MOST_OPERATIONS_IN_A_STEP
 #define MOST_OPERATIONS_IN_A_STEP 3e10
 #endif
+#define EXCHANGE_TOLERANCE 1e-8
 enum { MOST_MISSES = 1000 };
 
 static const char *open_core(Instance *self, const char *location) {
@@ -80,6 +81,12 @@ static bool find_rates(Instance *self, const char *function, double rates[]) {
     for (size_t state = 0; state < self->model.states; state++)
         rates[state] = self->core.rates[state];
     return true;
+}
+
+/* Program.states has the same. At the default tolerance, it allows what the engine allows itself.
+ */
+static double state_nominal(const Model *model, size_t state) {
+    return model->nominal[state] + model->least[state] / EXCHANGE_TOLERANCE;
 }
 
 /* In model exchange, at an event. `next` is the time of the next sample, or DBL_MAX. */
