@@ -32,6 +32,7 @@ MOST_UNKNOWNS = 200_000
 EXCHANGE_TOLERANCE = 1e-8
 """For an importer's solver. The states are absolute, and move by a small share of that."""
 PROGRAM_FORMAT = 2
+_WIDEST_SLACK = 1e-4  # of a state's size, at that tolerance
 _TUNABLE, _MOVES_AT_ONCE, _IS_SAMPLED = 1, 2, 4
 # In 1/s. Rates follow from the rest, and stiff ones are noisy, so they count only against this.
 _FAST_RATE = 1e3
@@ -89,10 +90,12 @@ class Program:
 
     @cached_property
     def states(self) -> list[Signal]:
-        """A junction's mix jumps where a flow turns, so its nominal value lets a solver pass."""
+        """Spools and junctions follow the rest, so their nominal values are large."""
         described = map(self.point.system.layout.describe, self.state_unknowns)
-        _, _, sizes, least, _ = self._unknown_vectors()
-        nominals = (sizes + least / EXCHANGE_TOLERANCE)[: len(self.state_unknowns)]
+        _, scale, sizes, least, _ = self._unknown_vectors()
+        nominals = (sizes + np.minimum(least, _WIDEST_SLACK * scale) / EXCHANGE_TOLERANCE)[
+            : len(self.state_unknowns)
+        ]
         return [
             Signal(
                 name,

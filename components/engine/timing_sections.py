@@ -35,7 +35,9 @@ def timing_sections(
         for each in held
     ]
     # A set point is meant to move the output.
-    blocks = [_NO_BLOCK if isinstance(x.declared, Input) else x.part for x in settings.values()]
+    blocks = [
+        _NO_BLOCK if isinstance(x.declared, Input) else x.part or 0 for x in settings.values()
+    ]
     return b"".join(
         [
             section(counts, "<u4"),

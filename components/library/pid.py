@@ -8,6 +8,7 @@ from components import (
     Choice,
     Component,
     Equations,
+    Expression,
     Gas,
     Input,
     LinepackError,
@@ -251,8 +252,8 @@ class PID(Block):
         return lag if self.sample_time is None else lag + self.sample_time
 
     @property
-    def _is_manual(self) -> Scalar:
-        return self.auto < 0.5
+    def _is_manual(self) -> Expression:
+        return self.auto < 0.5  # type: ignore[return-value]
 
     @property
     def _gain(self) -> Scalar:

@@ -26,6 +26,8 @@ _SHORTEST_SPAN = 1e-6
 _MOST_FALLBACKS_IN_A_ROW = 30
 # In seconds. After a jump, spools and junctions settle at once, by a step this long.
 _SETTLING = 1.0
+# They do so only if it moved their rates by this share, and by this much of their size in a second.
+_SAME_RATE = (1e-4, 1e-3)
 # A history is cut into polynomials, down to this share of the dead time. The last tells a jump.
 _DEGREE_OF_A_HISTORY, _FINEST_HISTORY, _PAST_JUMP = 10, 1e-4, 1e-4
 
@@ -172,7 +174,8 @@ class _Run:
             if has_jumped:
                 raise _failure(now)
             return self._at
-        if has_jumped and self._dae.is_holdup.any():
+        rates = self._dae.place[self._dae.states[self._dae.is_holdup]]
+        if has_jumped and not np.allclose(settled.w[rates], self._at.w[rates], *_SAME_RATE):
             settled = self._implicit.take(settled, u, _SETTLING * self._dae.is_holdup) or settled
         self._at = settled
         return settled

@@ -32,6 +32,8 @@ _STEP_SHARES = np.array([0.001, 0.01, 0.1, 0.3, 0.003, 0.03, 0.556])
 # Of the fastest ringing. A step of IDAS costs more in a plant with more states.
 _RADIANS, _RADIANS_TIMES_STATES = (50, 600), 10_000
 _MOST_STATES_FOR_POLES = 1_000
+# Of an output's nominal value. Below it, the way that each solver settles a spool shows.
+_LEAST_MOVEMENT = 1e-3
 # IDAS starts again at each sample, and after each dead time. No step ends on a sample.
 _MOST_EVENTS = 31.4
 
@@ -133,7 +135,7 @@ def _errors(
     gaps = abs(np.array([[row[name] for name in model.outputs] for row in rows]) - expected).max(
         axis=0
     )
-    floor = 1e-4 * np.array([signal.nominal for signal in signals.outputs])
+    floor = _LEAST_MOVEMENT * np.array([signal.nominal for signal in signals.outputs])
     errors = gaps / np.maximum(abs(expected - model.y0).max(axis=0), floor)
     found = dict(zip(model.outputs, errors.tolist(), strict=True))
     if not model.states:

@@ -63,7 +63,7 @@ def _component(parent: Element, fmu: Path, units: dict[str, Element]) -> None:
     bases = {unit.get("name"): unit.find("BaseUnit") for unit in description.iter("Unit")}
     source = {"source": f"resources/{fmu.name}", "type": "application/x-fmu-sharedlibrary"}
     component = add_element(parent, "ssd:Component", name=fmu.stem, **source)
-    connectors, starts = add_element(component, "ssd:Connectors"), {}
+    connectors, starts = add_element(component, "ssd:Connectors"), dict[str | None, str | None]()
     for variable in description.iter("ScalarVariable"):
         name, kind, real = variable.get("name"), variable.get("causality"), variable.find("Real")
         if real is None or kind not in ("input", "output", "parameter"):

@@ -27,6 +27,7 @@ SCRIPTS = {
 
 
 @pytest.mark.filterwarnings("ignore:the linear model is far from the plant")
+@pytest.mark.filterwarnings("ignore:.*the linear model has a continuous equivalent")
 @pytest.mark.filterwarnings("ignore:log.csv.*no value in row 415")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_code_runs_and_its_links_lead_somewhere(cli, tmp_path, page):

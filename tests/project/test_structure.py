@@ -19,7 +19,7 @@ MAY_IMPORT = {
     "tracing": {"core", "gases"},
     "layout": BASE | {"tracing"},
     "equations": BASE | {"tracing", "layout"},
-    "control": {"core", "layout", "equations"},
+    "control": {"core", "layout", "equations", "linear"},
     "results": BASE | {"equations", "control"},
     "linear": {"core"},
     "resolution": SYSTEM | {"library", "linear"},

@@ -151,6 +151,15 @@ static void replay_slopes(Engine *engine, double *slopes) {
     }
 }
 
+/* Before anything jumps, since a Padé form would pass that on at once. */
+static void leave_pade_forms(Engine *engine) {
+    const Program *program = engine->program;
+    for (size_t at = 0; at < program->dead_times; at++) {
+        double *given = past_of(engine, engine->point, at);
+        given[1] = engine->point[program->width - 1] == IN_A_RUN;
+    }
+}
+
 /* Brings the delayed values up to now. Returns the longest step that they allow, or zero. */
 static double plan_replay(Engine *engine) {
     const Program *program = engine->program;

@@ -80,6 +80,7 @@ static bool take_samples(Engine *engine) {
     }
     for (size_t stage = 0; has_any && stage < program->stages; stage++) {
         bool moves = false;
+        leave_pade_forms(engine);
         run_tape(&program->tapes[NEXT_VALUES], engine->point, next);
         copy_point(engine, engine->goal, engine->point);
         for (size_t at = 0; at < program->held; at++) {
@@ -131,6 +132,7 @@ static bool jump(Engine *engine, const double *given) {
     const Program *program = engine->program;
     const double *now = engine->point + program->unknowns;
     uint32_t flags = 0;
+    leave_pade_forms(engine);
     copy_point(engine, engine->goal, engine->point);
     for (size_t at = 0; at < program->inputs + program->settings; at++)
         if (given[at] != now[at]) {
@@ -171,6 +173,8 @@ static bool start_engine(Engine *engine, const double *resting, bool from_rest, 
         !find_steady_state(engine, resting))
         return false;
     record_histories(engine, false);
+    replay(engine, engine->point, time);
+    leave_pade_forms(engine);
     copy_point(engine, engine->goal, engine->point);
     bool is_charged = false;
     for (size_t at = 0; !from_rest && at < program->states; at++)

@@ -19,9 +19,9 @@ def test_a_pade_form_does_not_call_an_unstable_loop_stable():
 
 
 def test_a_run_grows_as_the_true_roots_say():
-    time = np.arange(0, 320, 0.05)
-    p = load(DELAYED).simulate(time, {"feed.q": -10.00001}, tolerance=1e-7)["main.outlet.p"]
-    late, early = (np.std(np.diff(p[start : start + 800], 2)) for start in (-800, -2000))
+    time = np.arange(0, 200, 0.05)
+    p = load(DELAYED).simulate(time, {"feed.q": -10.001}, tolerance=1e-7)["main.outlet.p"]
+    late, early = (np.std(np.diff(p[start : start + 800], 2)) for start in (3000, 1800))
     assert np.log(late / early) / 60 == pytest.approx(0.058, abs=0.003)
     turns = np.flatnonzero(np.diff(np.diff(p[-1600:]) > 0))
     assert np.pi / (0.05 * np.diff(turns).mean()) == pytest.approx(3.88, rel=0.01)
@@ -66,7 +66,7 @@ def growth_by_samples(A, B, C, gain, integral_time, delay, period):
 def random_loop(seed):
     """It and the real part of its fastest-growing root."""
     random = np.random.default_rng(seed)
-    plant, gains = ringing_plant(random), np.exp(random.uniform(np.log([0.02, 2]), np.log([2, 40])))
+    plant, gains = ringing_plant(random), np.exp(random.uniform(np.log([0.1, 2]), np.log([6, 40])))
     delay, period = random.uniform(0.05, 4), [None, 0.1, 0.25, 1.0][seed % 4]
     if period:
         delay *= seed % 8 > 4

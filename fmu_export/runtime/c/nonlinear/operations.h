@@ -9,6 +9,7 @@
 #define MOST_OPERATIONS_IN_A_STEP 3e10
 #endif
 #define EXCHANGE_TOLERANCE 1e-8
+#define WIDEST_SLACK 1e-4
 enum { MOST_MISSES = 1000 };
 
 static const char *open_core(Instance *self, const char *location) {
@@ -83,10 +84,11 @@ static bool find_rates(Instance *self, const char *function, double rates[]) {
     return true;
 }
 
-/* Program.states has the same. At the default tolerance, it allows what the engine allows itself.
+/* Program.states has the same. It is large for the stiff states, which follow the rest.
  */
 static double state_nominal(const Model *model, size_t state) {
-    return model->nominal[state] + model->least[state] / EXCHANGE_TOLERANCE;
+    return model->nominal[state] +
+           smaller(model->least[state], WIDEST_SLACK * model->scale[state]) / EXCHANGE_TOLERANCE;
 }
 
 /* In model exchange, at an event. `next` is the time of the next sample, or DBL_MAX. */

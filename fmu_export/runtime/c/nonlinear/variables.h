@@ -57,10 +57,10 @@ static COLD bool update_start(Instance *self, const char *function) {
     if (!start_engine(&core->engine, core->resting, false, self->state->time,
                       chosen_tolerance(self)))
         return refuse_to_go_on(self, function, "these parameters and inputs gave no steady state");
-    if (!jump(&core->engine, self->u))
-        return refuse_to_go_on(self, function, "the plant could not take its inputs");
     if (self->model_exchange)
         core->engine.point[model->width - 1] = IN_MODEL_EXCHANGE;
+    if (!jump(&core->engine, self->u))
+        return refuse_to_go_on(self, function, "the plant could not take its inputs");
     for (size_t at = 0; at < model->states; at++)
         core->x[at] = core->engine.point[at];
     self->state->is_started = true;
