@@ -80,6 +80,7 @@ if TYPE_CHECKING:
         require_model as require_model,
         size_text as size_text,
     )
+    from components.linear.reduction import NEARLY_INTEGRATING as NEARLY_INTEGRATING
     from components.linear.reduction_record import Fingerprint as Fingerprint
     from components.linear.signal import display_of as display_of
     from components.network.cases import (

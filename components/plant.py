@@ -39,6 +39,7 @@ from components.linear.pace import Run
 from components.linear.trajectory import Inputs, Trajectory
 from components.network.description import Description, contents, in_hertz
 from components.network.editing import as_text, driven_inputs, with_changes, without_blocks
+from components.network.wires import units_of_blocks
 from components.resolution.coarse_pipes import coarse_pipe_warnings
 from components.resolution.limits import Limits
 from components.resolution.passed_heat import PassedHeat
@@ -115,6 +116,7 @@ class Network(Description):
             for name in kept
         }
         copy = self._around(*without_blocks(parts, self.wires, names, sources))
+        contents(copy).wiring.units_before_a_cut = units_of_blocks(wiring)
         driven += kept
 
         def stays(signal: str) -> bool:

@@ -11,11 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from components import LinearModel
-from components.backend import Fingerprint, realization
+from components.backend import NEARLY_INTEGRATING, Fingerprint, realization
 
 RECORD = "extra/org.linepack/reduction.json"
 # Responses near a resonance, and DC gains, carry more rounding than a round trip does.
 _LOOSER = 100
+_SMALL_GAIN = 1e-6
 
 
 def record_of(model: LinearModel) -> bytes:
@@ -79,8 +80,13 @@ def read_record(
     scales = [signal.nominal for signal in realization(full).inputs] / nominal[:, None]
     # A gain of zero is what the states leave of the direct term, so it has that term's rounding.
     direct = abs(reduced.D * scales).max()
-    gap = _relative_gap(reduced.dc_gain() * scales, full.dc_gain() * scales, 1e-5 * direct)
-    if not gap <= _LOOSER * tolerance:
+    gains = full.dc_gain()
+    # The reduction may take a mode that all but integrates for an integrator. DC gains then mean
+    # nothing, and the fingerprint alone decides.
+    settles = abs(gains - full.frequency_response(NEARLY_INTEGRATING)) <= abs(gains) / 2
+    settles |= (abs(gains * scales) < _SMALL_GAIN) | np.isinf(gains)
+    gap = _relative_gap(reduced.dc_gain() * scales, gains * scales, 1e-5 * direct)
+    if settles.all() and not gap <= _LOOSER * tolerance:
         differences.append(f"its DC gains differ from the plant's by {gap:.1e}.")
     return reduced, str(record["remark"]), differences
 

@@ -114,7 +114,8 @@ def _compared(stepper: Simulator, time: ArrayLike, inputs: Inputs, ramp: bool) -
     gaps = abs(linear.y - nonlinear.y).max(axis=0)
     # An output that stands still would otherwise be judged by the solver's noise.
     floor = 1e-7 * np.array([signal.nominal for signal in realization(model).outputs])
-    movement = np.maximum(abs(nonlinear.y - model.y0).max(axis=0), floor)
+    moved = abs(nonlinear.y - model.y0).max(axis=0)
+    movement = np.where(np.maximum(moved, gaps) > floor, np.maximum(moved, floor), np.inf)
     by_name = (
         dict(zip(model.outputs, values.tolist(), strict=True)) for values in (gaps, gaps / movement)
     )

@@ -183,7 +183,7 @@ def _margins(gains_at: LoopResponse, number: int, omega: Array, gains: Array, mo
         level = crossings(lambda gain: abs(gain) - 1, abs(np.angle(-gains)))
     # The gain is real at zero frequency, unless an integrator acts, and at Nyquist's.
     slowest = gain_at(_NEAR_ZERO * omega[0])
-    ends = [(0.0, slowest)] * bool(abs(slowest - gains[0]) < _FLAT * abs(slowest))
+    ends = [(0.0, slowest)] * (abs(slowest - complex(gains[0])) < _FLAT * abs(slowest))
     ends += [(float(omega[-1]), complex(gains[-1]))] * bool(omega[-1] == gains_at.highest[number])
     turned += [(w, g) for w, g in ends if g.real < -_FAINT]
     gain_margin = min(

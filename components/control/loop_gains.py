@@ -29,7 +29,8 @@ def loop_gains(by_value: csr_array, loops: list[Controller]) -> Callable[[csc_ar
 
     def gains(matrix: csc_array) -> Array:
         closed = splu(matrix).solve(pushes.astype(matrix.dtype))[measured, range(len(loops))]
-        return closed / (1 - closed)
+        with np.errstate(all="ignore"):  # an integrator's gain may pass what rounding can show
+            return closed / (1 - closed)
 
     return gains
 

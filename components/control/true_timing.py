@@ -100,7 +100,8 @@ class TrueTiming:
             shifted = np.exp(1j * omega * periodic.period) * np.eye(size) - triangle
             state = solve_triangular(shifted, pushed @ errors, check_finite=False)
             closed = -np.vdot(errors, read @ state + direct @ errors) / len(own)
-            return complex(closed / (1 - closed))
+            with np.errstate(all="ignore"):
+                return complex(closed / (1 - closed))
 
         return gain
 

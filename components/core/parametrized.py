@@ -38,7 +38,7 @@ class Parametrized:
         try:
             for key, value in given.items():
                 if key not in self._settings:
-                    raise LinepackError(unknown("parameter", key, self._settings))
+                    raise LinepackError(self._unknown_setting(key))
                 if self._settings[key].reads_files:
                     with located(f"{key}: "):
                         given[key] = value = self._settings[key].self_contained(value)
@@ -51,6 +51,14 @@ class Parametrized:
                 self.check()
         except LinepackError as error:
             raise LinepackError(f"{label}: {error}") from None
+
+    def _unknown_setting(self, key: str) -> str:
+        """A name that is a setting's description, as dead_time is delay's, means that one."""
+        shown = {name: x for name, x in self._settings.items() if name[0] != "_"}
+        for name, setting in shown.items():
+            if setting.description.lower() == key.replace("_", " "):
+                return f'unknown parameter "{key}". Did you mean "{name}"?'
+        return unknown("parameter", key, shown)
 
     def check(self) -> None:
         """Override to raise LinepackError for settings that do not go together."""

@@ -108,7 +108,10 @@ class PID(Block):
     )
     auto = Input("1", "1 for automatic, and 0 for manual", default=1.0, at_least=0, at_most=1)
     manual_output = Input(
-        "{out}", "Output in manual; without it, that of the operating point", default=None
+        "{out}",
+        "Output in manual; without it, that of the operating point, or of the "
+        "driven part if the plant rests in manual",
+        default=None,
     )
     _tracks_a_selector = Parameter("1", default=0.0)
     _takes_manual_output = Parameter("1", default=0.0)

@@ -1,5 +1,8 @@
 """A measuring instrument."""
 
+import cmath
+import math
+
 from components import (
     Block,
     Cautions,
@@ -16,6 +19,7 @@ from components import (
     limited,
     where,
 )
+from components.core.block import SampleTime
 from components.core.pade import pade_sections
 
 _TEXT = "State of the dead time"
@@ -37,6 +41,7 @@ class Transmitter(Block):
     pade_order = Order(("4", "2", "6"), "States for the dead time")
     range_min = Parameter("{in}", "Lowest reading", default=None)
     range_max = Parameter("{in}", "Highest reading", default=None)
+    sample_time = SampleTime("s", "It takes none: sample its reading with a Gain", default=None)
     output = Variable("{in}", "Reading")
     sensed = Variable("{in}", "Reading before its range")
     # layout/timing.py finds a dead time by these four.
@@ -79,6 +84,13 @@ class Transmitter(Block):
             "lag": der(self.sensed) * self.lag == signal - self.sensed,
             "range": self.output == limited(self.sensed, self.range_min, self.range_max),
         }
+
+    def pade_error(self, s: complex) -> complex:
+        """The true dead time less its Padé form."""
+        x, sections = s * (self.delay or 0), pade_sections(int(self.pade_order))
+        return cmath.exp(-x) - math.prod(
+            (1 - a * x + b * x**2) / (1 + a * x + b * x**2) for a, b in sections
+        )
 
     def cautions(self, gas: Gas) -> Cautions:
         if self.range_min is None and self.range_max is None:

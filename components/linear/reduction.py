@@ -31,8 +31,11 @@ from components.linear.scaling import Balanced
 from components.linear.signal import Signal
 
 MOST_ORDER = 1_000
+NEARLY_INTEGRATING = 1e-7
+"""In 1/s. A mode that is slower takes months, as behind a leak or a choked valve."""
 _DENSE_UP_TO = 1_000
 _MOST_DIRECTIONS = 40
+_FAINT_INPUT = 1e-4
 _MOST_CHANNELS = 4_000_000
 
 
@@ -124,19 +127,18 @@ def _reduced(
         order = len(whole.A) + next(
             n for n in range(len(decaying.A) + 1) if balancing.error_bound(n) <= allowed
         )
+    stable = balancing.residualized(order - len(whole.A))
     if keep_feedthrough:
-        stable = balancing.truncated(order - len(whole.A))._replace(D=full.D.toarray())
-        exact = response.dc_gain(full) if is_large and not len(whole.A) else decaying.dc_gain()
-        small = whole.plus(with_dc_gain(stable, exact))
-    else:
-        small = whole.plus(balancing.residualized(order - len(whole.A)))
+        exact = response.dc_gain(full) if is_large and not len(whole.A) else None
+        stable = _with_feedthrough_kept(decaying, stable, full.D.toarray(), exact)
+    small = whole.plus(stable)
     if is_large and not keep_feedthrough:
         # The projection keeps the DC gains of a few inputs' directions only.
         exact, kept = response.dc_gain(full), response.dc_gain(_as_sparse(small))
         settles = np.isfinite(exact) & np.isfinite(kept)
         small.D[settles] += exact[settles] - kept[settles]
 
-    measured = _measure(full, small, band, len(whole.A), is_large)
+    measured = _measure(full, small, band, len(whole.A), is_large, keep_feedthrough)
     record = Reduction(
         len(model.states),
         len(small.A),
@@ -156,6 +158,20 @@ def _reduced(
         notes=(*model.notes, str(record)),
     )
     return with_provenance(reduced, replace(provenance(model), unreduced=model, reduction=record))
+
+
+def _with_feedthrough_kept(
+    decaying: Matrices, residualized: Matrices, direct: Array, dc_gain: Array | None
+) -> Matrices:
+    """Of the same order. Modes that all but integrate are taken from `residualized`, since their DC
+    gains would drown the others'."""
+    slow = Matrices.plus(*split_by_stability(residualized, NEARLY_INTEGRATING)[:2])
+    fast = split_by_stability(decaying, NEARLY_INTEGRATING)[2]
+    if dc_gain is None or len(fast.A) < len(decaying.A):
+        dc_gain = fast.dc_gain()
+    corner = max(abs(np.linalg.eigvals(fast.A)).min(initial=np.inf), 1e-8 * row_sum_norm(fast.A))
+    truncated = Balancing(fast, corner).truncated(len(residualized.A) - len(slow.A))
+    return slow.plus(with_dc_gain(truncated._replace(D=direct), dc_gain))
 
 
 def _signal_scales(model: LinearModel, frequencies: Array) -> tuple[Array, Array]:
@@ -215,9 +231,17 @@ def _as_sparse(model: Matrices) -> Balanced:
 
 
 def _measure(
-    full: Balanced, small: Matrices, band: tuple[float, float], whole: int, is_large: bool
+    full: Balanced,
+    small: Matrices,
+    band: tuple[float, float],
+    whole: int,
+    is_large: bool,
+    by_input: bool,
 ) -> tuple[Array, Array, float]:
-    """Frequencies, the gap at each over the gain there, and the largest gap over the peak."""
+    """Frequencies, the gap at each over the gain there, and the largest gap over the peak.
+
+    `by_input` takes the gap of the input that fares worst, so that a strong one hides none.
+    """
     poles = np.linalg.eigvals(small.A[whole:, whole:] if is_large else full.A.toarray())
     sharp = poles[(poles.imag > 0) & (poles.real < -1e-12 * band[1])]
     resonances = sharp.imag[np.argsort(abs(sharp.real / sharp.imag))[:60]]
@@ -246,6 +270,11 @@ def _measure(
             )
             gaps.append(np.linalg.norm(exact - kept, 2))
             gains.append(np.linalg.norm(exact, 2))
+            if by_input:
+                own = np.maximum(np.linalg.norm(exact, axis=0), _FAINT_INPUT * gains[-1] + 1e-300)
+                gains[-1] = gaps[-1] / max(
+                    (np.linalg.norm(exact - kept, axis=0) / own).max(), 1e-300
+                )
             # An integrator's gain has no peak, and would hide any error.
             peaks.append(
                 np.linalg.norm(exact - response.frequency_response(integrating, frequency)[0], 2)

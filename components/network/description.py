@@ -46,11 +46,12 @@ class Contents:
 
     def __getstate__(self) -> dict[str, object]:
         """The wiring is left out, since it names classes that a LinearBlock makes on the fly."""
-        return {key: value for key, value in vars(self).items() if key != "wiring"}
+        return vars(self) | {"wiring": self.wiring.units_before_a_cut}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         self.wiring = Wiring()
+        self.wiring.units_before_a_cut = state.get("wiring", {})  # type: ignore[assignment]
         for component in self.components.values():
             self.wiring.add(component)
         for ports in self.connections:
@@ -173,6 +174,7 @@ class Description(Summarized):
             Contents(),
         )
         copy.cases = copied_cases(self.cases)
+        copy._contents.wiring.units_before_a_cut = self._contents.wiring.units_before_a_cut
         copy.add(*parts.values())
         for ports in self._contents.connections:
             copy.connect(*(BoundPort(parts[port.component.name], port.name) for port in ports))

@@ -54,6 +54,13 @@ def sources_by_input(wiring: Wiring) -> dict[End, str]:
     return found
 
 
+def units_of_blocks(wiring: Wiring) -> dict[str, dict[str, str]]:
+    """What their wires and settings fill their patterns with."""
+    wires = {end: _source_end(wiring, source) for end, source in sources_by_input(wiring).items()}
+    units = _Units(wiring, wires)
+    return {wiring.paths[part]: units.of_block(part) for part in {part for part, _ in wires}}
+
+
 def with_wired_blocks(wiring: Wiring, gas_constant: float, stated: Mapping[str, float]) -> Wiring:
     """`stated` has the values that a stated point gives the inputs of supplies and demands."""
     blocks = [
@@ -148,6 +155,10 @@ class _Units:
                 if (number, pattern[1:-1]) not in self._known:
                     self._known[number, pattern[1:-1]] = unit
                     self._spread()
+        for path, earlier in wiring.units_before_a_cut.items():
+            for pattern, unit in earlier.items() if path in wiring.part_at else ():
+                self._known.setdefault((wiring.part_at[path], pattern), unit)
+        self._spread()
         for target, source in wires.items():
             given, wanted = self.of(source), self.of(target)
             if not _are_alike(given, wanted):

@@ -31,6 +31,8 @@ class Wiring:
         self.variants: dict[Hashable, list[int]] = {}
         self.wires: list[tuple[str, str]] = []
         """Each from a signal to an input, by their full names."""
+        self.units_before_a_cut: Mapping[str, Mapping[str, str]] = {}
+        """Each block keeps these where an opened loop leaves its units open."""
         self._ends: list[int] = []
         self._connected = bytearray()
 

@@ -40,7 +40,10 @@ NONLINEAR_FMUS = {
     f"{SECOND}/controlled_station": {"parameters": ["PIC.gain"]},
 }
 # What came after the last release in __all__. A name here is a promise, so add one deliberately.
-ADDED = {"components": "homotopy", "fmu_export": ""}
+ADDED = {
+    "components": "homotopy BackPressureRegulator DiscreteModel Heater Source Trip",
+    "fmu_export": "export_controllers",
+}
 PROMISE = re.compile(r"(\S+)(?: (takes|can omit) (\w+)(?: at (\d+))?)?")
 
 
@@ -172,11 +175,11 @@ def test_the_bounds_file_has_the_released_layout(tmp_path):
 
 
 @pytest.mark.parametrize("name", NONLINEAR_FMUS)
-def test_the_nonlinear_program_has_the_released_format(tmp_path, name):
+def test_a_released_nonlinear_program_opens_in_todays_engine(tmp_path, name):
     before, now = released_and_new(name, tmp_path, "model.bin")
-    # The magic word and the format; then the interfaces, and the counts of inputs, parameters and
+    # The magic word; then the interfaces, and the counts of inputs, parameters and
     # outputs. The other sizes follow from how the equations are simplified, which may change.
-    assert (now[:12], now[56:72]) == (before[:12], before[56:72])
+    assert (now[:8], now[56:72]) == (before[:8], before[56:72])
     # Opening a program checks every size and index in it.
     engine = library()
     handle = engine.plant_open(before, len(before))

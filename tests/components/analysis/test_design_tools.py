@@ -30,8 +30,8 @@ def test_python_control_there_and_back(loop):
     assert from_control(
         control.tf(3, [1, 2], inputs="e", outputs="v")
     ).dc_gain().item() == pytest.approx(1.5)
-    with pytest.raises(LinepackError, match="continuous"):
-        from_control(to_control(loop, dt=1))
+    sampled = from_control(to_control(loop, dt=1))
+    assert (sampled.dt, sampled.inputs) == (1, loop.inputs)
 
 
 def test_discretisation_agrees_with_scipy(loop):

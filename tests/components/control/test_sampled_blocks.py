@@ -237,3 +237,20 @@ def test_the_papers_regulator_runs_at_1_hz_from_a_plant_file(tmp_path):
 def test_a_slip_is_named(block, message):
     with pytest.raises(LinepackError, match=message):
         alone(block).steady_state()
+
+
+def test_an_analyser_keeps_its_units_when_its_loop_is_opened():
+    plant = load(LETDOWN).open_loop("PIC")
+    plant.add(
+        Gain("AN", gain=1, sample_time=2),
+        PID("C", setpoint="20 bar", gain="5 %/bar", integral_time=30),
+    )
+    for wire in (("town.p", "AN.input"), ("AN.output", "C.measurement"), ("C.output", "V.opening")):
+        plant.wire(*wire)
+    plant.inputs = ["town.q"]
+    assert plant.open_loop("C").replace({"T.volume": 9}).steady_state().unit("AN.output") == "Pa"
+
+
+def test_a_dead_time_by_that_name_is_pointed_to_delay():
+    with pytest.raises(LinepackError, match='Did you mean "delay"'):
+        Transmitter("T", dead_time=1)

@@ -48,6 +48,7 @@ def test_letters_from_a_code_page_are_announced(tmp_path):
         lambda: line(pipe('P-1 <&"\\> ü', description='a "b"\n\x7f'), flow="1e5 Nm3/h"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*the linear model has a continuous equivalent")
 def test_a_saved_network_loads_as_it_was(tmp_path, build):
     network = build()
     save(network, tmp_path / "saved.toml")

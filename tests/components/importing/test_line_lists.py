@@ -6,7 +6,7 @@ import random
 import openpyxl
 import pytest
 from openpyxl.styles import Font
-from support import FAULTS, line, pipe
+from support import EXAMPLES, FAULTS, line, pipe
 
 from components import LinepackError, Pipe, import_network, load
 
@@ -304,3 +304,20 @@ def test_a_repeated_line_and_a_branch_from_a_line_are_warned_of(read):
     rows = ["Line,From,To,Length [m],ID [mm]", "L1,a,b,9,80", "L1,a,b,9,80", "L2,L1,c,9,50"]
     found = " ".join(read(*rows).warnings)
     assert all(words in found for words in ("more than once", "a line's name", "left out: L2"))
+
+
+def test_an_import_has_a_bandwidth_and_carries_heat_behind_a_compressor(cli):
+    def imported(name, *flags):
+        result = cli("import", EXAMPLES / name, "-o", "plant.toml", *flags)
+        plant = load("plant.toml")
+        return result.out, plant, {type(part).__name__ for part in plant.components.values()}
+
+    said, plant, kinds = imported("station_line_list.csv")
+    assert "The bandwidth is 0.1 Hz" in said and plant.bandwidth == "0.1 Hz"
+    assert "ThermalPipe" in kinds and not kinds & {"Pipe", "Tank"}
+    _, plant, kinds = imported("station_line_list.csv", "--isothermal", "--bandwidth", "2 Hz")
+    assert plant.bandwidth == "2 Hz" and "ThermalPipe" not in kinds
+    _, plant, kinds = imported("line_list.csv", "--segment-length", "50 m")
+    pipes = [part for part in plant.components.values() if "length" in part.given]
+    assert plant.bandwidth is None and "ThermalPipe" not in kinds
+    assert all(x.scheme == "symmetric" and x.length <= 50 * x.segments for x in pipes)

@@ -93,3 +93,15 @@ def test_a_controllers_output_can_be_the_one_input(tmp_path):
     assert one.inputs[-1] == "PIC.output" and one.y0 == pytest.approx(both.y0)
     together = both.frequency_response(0.05)[:, -2:].sum(axis=1)
     assert one.frequency_response(0.05)[:, -1] == pytest.approx(together)
+
+
+def test_a_mode_that_all_but_integrates_spoils_no_reduction(cli):
+    """Behind a choked valve, a main's pressure hardly acts back on its flow."""
+    plant, flags = FAULTS / "controls/city_gate.toml", ["--open-loop", "PIC.output", "--order", 20]
+    assert cli("export", plant, *flags, "--keep-feedthrough").status == 0
+    full = load(plant).open_loop("PIC.output").linearize()
+    at = full.outputs.index("hdr.p"), full.inputs.index("PIC.output")
+    small = reduce(full, 20, keep_feedthrough=True)
+    for omega in (0.001, 0.02):
+        exact = full.frequency_response(omega)[at]
+        assert small.frequency_response(omega)[at] == pytest.approx(exact, rel=0.02)

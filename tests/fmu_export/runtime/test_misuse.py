@@ -11,7 +11,7 @@ from fmu_support import C_PROGRAMS, ENGINE_SOURCES, FMI_HEADERS, RUNTIME, Slave,
 from scipy.linalg import block_diag
 from support import advection, bare, between, tool
 
-from components import PID, LinearModel, ThermalTank, Valve
+from components import PID, Gain, LinearModel, ThermalTank, Transmitter, Valve
 
 LAG = LinearModel(-1, 1, 1, 2, u0=[10], y0=[20])
 
@@ -154,14 +154,20 @@ def test_importers_habits(tmp_path, runtime):
 
 
 def looped_plant():
-    """It has junctions, algebraic unknowns and a controller, and no mode that rings for long."""
+    """It has junctions, algebraic unknowns, a dead time, samples and a controller."""
     valves = [
         Valve(name, Kv=100, opening=0.5, lag=lag) for name, lag in (("V", 1), ("W", 0), ("X", 0))
     ]
     network = between(*valves, temperature=320, inputs=["W.opening", "X.opening"])
     network.connect(valves[0].outlet, ThermalTank("T", volume=5).port)
     network.add(PID("PIC", setpoint=24e5, gain=1e-6, integral_time=9, output_min=0, output_max=1))
-    network.wire("T.p", "PIC.measurement")
+    network.add(Transmitter("PT", delay=0.7), Gain("scan", sample_time=3))
+    for wire in (
+        ("T.p", "PT.input"),
+        ("PT.output", "scan.input"),
+        ("scan.output", "PIC.measurement"),
+    ):
+        network.wire(*wire)
     network.wire("PIC.output", "V.opening")
     return network
 
