@@ -8,7 +8,7 @@ from pathlib import Path
 
 from realistic import OutOfTime, cpu_limit
 from realistic_plants import Operation, load_operation
-from realistic_plants.fmu_runs import run_fmu
+from realistic_plants.fmu_runs import RunFailed, run_fmu
 from realistic_plants.mass_balance import mass_imbalance
 from realistic_plants.references import by_idas, each_second, largest_gap
 from realistic_plants.variations import with_bandwidth
@@ -16,7 +16,7 @@ from timing import table
 
 from components import LinepackError
 from components.backend import solving_once
-from fmu_export import export, verify
+from fmu_export import VerificationError, export, verify
 
 IDAS_LIMIT = 30  # s of CPU time
 HEADER = ["Plant", "Linear trip", "Nonlinear trip", "Times real time", "0.1 s against 1 s"]
@@ -50,7 +50,10 @@ def runs(operation: Operation) -> list[str]:
 def row(path: Path) -> list[str]:
     with warnings.catch_warnings(action="ignore"), solving_once():
         operation = load_operation(path)
-        return [path.stem, *round_trips(operation), *runs(operation)]
+        try:
+            return [path.stem, *round_trips(operation), *runs(operation)]
+        except (VerificationError, RunFailed) as failure:
+            return [path.stem, " ".join(str(failure).split())]
 
 
 if __name__ == "__main__":

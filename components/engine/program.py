@@ -144,7 +144,7 @@ class Program:
         plant = self._plant
         instant = set(plant.arguments[self._first_instant : len(plant.equations)])
         is_indirect = not instant.isdisjoint(plant.graph.reached(roots))
-        return plant.reaches(roots) | (is_indirect & self._moves_at_once)
+        return plant.reaches(roots) | (is_indirect & self.moves_at_once)
 
     def data(self, guid: str = "", interfaces: int = 0) -> bytes:
         checked = struct.pack("<40sI", guid.encode(), interfaces) + self._body
@@ -155,7 +155,8 @@ class Program:
         return int((~self._motion.is_holdup).sum())
 
     @cached_property
-    def _moves_at_once(self) -> Array:
+    def moves_at_once(self) -> Array:
+        """For each given value, whether spools and algebraic unknowns settle when it jumps."""
         return self._plant.reaches(self._plant.equations[self._first_instant :])
 
     @cached_property
@@ -261,7 +262,7 @@ class Program:
         )
         is_sampled = self._may_move(self._plant.timed[0])
         is_sampled[len(self.interface.inputs) :] = True  # a bumpless state may be a held one
-        flags = (_MOVES_AT_ONCE * self._moves_at_once + _IS_SAMPLED * is_sampled)[: len(places)]
+        flags = (_MOVES_AT_ONCE * self.moves_at_once + _IS_SAMPLED * is_sampled)[: len(places)]
         flags += _TUNABLE * np.array(tunable, int)
         return b"".join(section(values, "<f8") for values in reals) + section(flags, "<u4")
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from components.core.arrays import Array
+from components.core.arrays import Array, Flags
 from components.core.errors import LinepackError
 from components.equations.motion import Form
 from components.equations.system import Point
@@ -26,19 +26,27 @@ _SHORTEST_SPAN = 1e-6
 _MOST_FALLBACKS_IN_A_ROW = 30
 # In seconds. After a jump, spools and junctions settle at once, by a step this long.
 _SETTLING = 1.0
-# They do so only if it moved their rates by this share, and by this much of their size in a second.
+# It disturbs them if it moves their rates by this share, and by this much of their size a second.
 _SAME_RATE = (1e-4, 1e-3)
 # A history is cut into polynomials, down to this share of the dead time. The last tells a jump.
 _DEGREE_OF_A_HISTORY, _FINEST_HISTORY, _PAST_JUMP = 10, 1e-4, 1e-4
 
 
 class Reference:
+    """`settling` marks the inputs at whose jumps the spools settle, even if undisturbed."""
+
     def __init__(
-        self, point: Point, interface: Interface, model: LinearModel, tolerance: float, form: Form
+        self,
+        point: Point,
+        interface: Interface,
+        model: LinearModel,
+        tolerance: float,
+        form: Form,
+        settling: Flags,
     ) -> None:
         self._point, self._interface, self._model = point, interface, model
         self._dead_times = point.system.timing.dead_times if form == "engine" else []
-        self._tolerance = tolerance
+        self._tolerance, self._settling = tolerance, settling
         self._dae = Dae(point, interface, form, self._dead_times)
         self._implicit = ImplicitStep(self._dae)
         self._solvers: dict[float, Idas] = {}
@@ -59,7 +67,7 @@ class Reference:
         picked = self._interface.output_matrix(len(dae.origin))
         events = Samples(dae, system.timing.held, times[0]), Histories(dae, self._dead_times)
         with np.errstate(all="ignore"):
-            run = _Run(dae, self._idas(movement), self._implicit, *events)
+            run = _Run(dae, self._idas(movement), self._implicit, *events, self._settling)
             reached = list(run.through(times, du, ramp, start[dae.states]))
         self.given = [values.u for values in reached]
         return model.y0 + np.array(
@@ -100,10 +108,16 @@ class Reference:
 
 class _Run:
     def __init__(
-        self, dae: Dae, idas: Idas, implicit: ImplicitStep, samples: Samples, histories: Histories
+        self,
+        dae: Dae,
+        idas: Idas,
+        implicit: ImplicitStep,
+        samples: Samples,
+        histories: Histories,
+        settling: Flags,
     ) -> None:
         self._dae, self._idas, self._implicit, self._span = dae, idas, implicit, np.inf
-        self._samples, self._histories = samples, histories
+        self._samples, self._histories, self._settling = samples, histories, settling
         self._at = DaeValues(*(np.zeros(dae.residual.numel_in(at)) for at in range(3)))
 
     def through(self, times: Array, du: Array, ramp: bool, start: Array) -> Iterator[DaeValues]:
@@ -164,9 +178,8 @@ class _Run:
     def _settle(self, u: Array, now: float, x: Array | None = None) -> DaeValues:
         """Solve the rates and the algebraic unknowns sharply, for what may have jumped."""
         count, past = len(u), self._histories.leaving(np.array([now]))[0]
-        has_jumped = not np.allclose(u, self._at.u[:count], rtol=1e-10, atol=0) or (
-            x is not None and not np.array_equal(x, self._at.x)
-        )
+        moved = ~np.isclose(u, self._at.u[:count], rtol=1e-10, atol=0)
+        has_jumped = moved.any() or (x is not None and not np.array_equal(x, self._at.x))
         if not np.allclose(past, self._at.u[count:], rtol=_PAST_JUMP, atol=0):
             self._histories.expect_break(now)
         u = np.append(u, past)
@@ -175,7 +188,8 @@ class _Run:
                 raise _failure(now)
             return self._at
         rates = self._dae.place[self._dae.states[self._dae.is_holdup]]
-        if has_jumped and not np.allclose(settled.w[rates], self._at.w[rates], *_SAME_RATE):
+        is_disturbed = not np.allclose(settled.w[rates], self._at.w[rates], *_SAME_RATE)
+        if (has_jumped and is_disturbed) or (len(rates) and (moved & self._settling).any()):
             settled = self._implicit.take(settled, u, _SETTLING * self._dae.is_holdup) or settled
         self._at = settled
         return settled

@@ -1,6 +1,7 @@
 """Nonlinear simulation of a table of inputs."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -44,8 +45,17 @@ class Simulator:
                 "model there."
             )
 
+    def with_tolerance(self, tolerance: float) -> "Simulator":
+        """It shares whatever this one has compiled."""
+        other = copy(self)
+        other._tolerance = tolerance
+        return other
+
     def reference(self, form: Form = "engine") -> Reference:
-        return Reference(self._point, self._interface, self.model, self._tolerance, form)
+        settling = np.ones(count := len(self.model.inputs), bool)
+        if self._point.system.layout.size <= MOST_UNKNOWNS and form == "engine":
+            settling = self._program.moves_at_once[:count]
+        return Reference(self._point, self._interface, self.model, self._tolerance, form, settling)
 
     def run(
         self, time: ArrayLike, inputs: Inputs, *, ramp: bool, from_rest: bool = False
@@ -83,7 +93,11 @@ class Simulator:
 
     @cached_property
     def _plant(self) -> RunningPlant:
-        return RunningPlant(Program(self._point, self._interface, self.model))
+        return RunningPlant(self._program)
+
+    @cached_property
+    def _program(self) -> Program:
+        return Program(self._point, self._interface, self.model)
 
     def _outputs(
         self,

@@ -89,9 +89,9 @@ def _variants(fmu: ImportedFmu, network: Network) -> Iterator[tuple[dict[str, fl
             break
 
 
-def _moves(network: Network, time: Array) -> Array:
+def _moves(network: Network, scout: Simulator, time: Array) -> Array:
     """They shrink until they raise no caution, since a plant in surge follows no reference."""
-    scout, random = simulator(network, 1e-7), np.random.default_rng(0)
+    random = np.random.default_rng(0)
     model, shape = scout.model, (len(time) - 1, len(scout.model.inputs))
     nominal = [signal.nominal for signal in realization(model).inputs]
     moves = random.uniform(0.5, 1, shape) * random.choice([-1, 1], shape) * nominal
@@ -129,7 +129,7 @@ def _errors(
     time = np.cumsum([0, *shares]) * min(
         _duration(model), _MOST_EVENTS * runner.shortest_event_time
     )
-    u = _moves(network, time)
+    u = _moves(network, runner.with_tolerance(1e-7), time)
     expected = reference.run(np.repeat(time, 2)[1:-1], np.repeat(u, 2, axis=0))[1::2]
     rows = fmu.follow(model, time, u, changes)
     gaps = abs(np.array([[row[name] for name in model.outputs] for row in rows]) - expected).max(

@@ -16,6 +16,12 @@ from fmu_export import export, verify
 pytestmark = pytest.mark.filterwarnings("ignore::components.LinepackWarning")
 
 
+@pytest.mark.parametrize("name", ["001", "029"])
+def test_a_plant_whose_spools_fill_during_the_round_trip_verifies(tmp_path, name):
+    plant = load_operation(shared(f"plants/operations/{name}.toml")).network
+    assert verify(export(plant, tmp_path / "m.fmu"), plant).passed
+
+
 # Each of these once had no steady state, or stopped.
 @pytest.mark.parametrize("name", ["000", "005", "010", "018", "033", "053"])
 def test_a_plant_verifies_both_ways_and_follows_idas_through_its_table(tmp_path, name):
