@@ -12,9 +12,10 @@ from xml.etree.ElementTree import ParseError, fromstring
 
 import numpy as np
 
-from components import LinepackError, LinepackWarning, Network
+from components import LinearModel, LinepackError, LinepackWarning, Network, discretize
 from components.backend import (
     Array,
+    Halves,
     PathLike,
     located,
     opened,
@@ -27,8 +28,8 @@ from fmu_export.options import SSD
 
 COMPONENTS = ("plant", "controller")
 _STEPS, _ROWS = 4_000, 100
-# Of an input's nominal value. A linear plant must move little to agree with the nonlinear one.
-_MOVE, _LINEAR_MOVE = 3e-3, 1e-5
+_FINE_STEPS = 4
+_MOVE = 3e-3  # of an input's nominal value
 # An output that moves less than this share of the most that any does is judged against that.
 _LEAST_MOVEMENT = 1e-3
 
@@ -88,26 +89,25 @@ def _package(text: bytes, fmus: dict[str, Path]) -> Package:
 
 
 def coupled_errors(
-    package: Package, fmus: Mapping[str, ImportedFmu], network: Network
+    package: Package, fmus: Mapping[str, ImportedFmu], network: Network, pair: Halves
 ) -> dict[str, float]:
     """Every input moves smoothly. Both FMUs take each step before they exchange values."""
     with warnings.catch_warnings(action="ignore", category=LinepackWarning):
         runner = simulator(network, 1e-8)
         model, time = runner.model, np.arange(_STEPS + 1) * package.step
-        signals, is_linear = realization(model), "equations" not in fmus["plant"].annotation
-        moves = np.array([signal.nominal for signal in signals.inputs]) * (
-            _LINEAR_MOVE if is_linear else _MOVE
-        )
-        moves *= np.random.default_rng(0).uniform(0.5, 1, len(moves))
-        is_allowed = map(
-            lambda name, x: runner.declaration(name).within_bounds(x),
-            model.inputs,
-            model.u0 + moves,
-        )
-        shares = np.sin(np.pi * np.minimum(time / time[-1], 0.5)) ** 2
-        u = model.u0 + np.outer(shares, np.where(list(is_allowed), moves, -moves))
-        expected = runner.response(time, u, ramp=False, from_rest=not network.initial)[2]
-    found = _coupled(package, fmus, dict(zip(model.inputs, u.T, strict=True)), model.outputs)
+        signals, random = realization(model), np.random.default_rng(0)
+        moves = [_MOVE * random.uniform(0.5, 1) * signal.nominal for signal in signals.inputs]
+        moves = [
+            move if runner.declaration(name).within_bounds(rest + move) else -move
+            for name, rest, move in zip(model.inputs, model.u0, moves, strict=True)
+        ]
+        u = model.u0 + np.outer(np.sin(np.pi * np.minimum(time / time[-1], 0.5)) ** 2, moves)
+        inputs = dict(zip(model.inputs, u.T, strict=True))
+        if "equations" in fmus["plant"].annotation:
+            expected = runner.response(time, u, ramp=False)[2]
+        else:
+            expected = _around_the_linear_plant(pair, inputs, model, package.step)
+    found = _coupled(package, fmus, inputs, model.outputs)
     # A held output is compared midway between its samples, since the coupling delays its jumps.
     in_a_sample = max(round(sample_grid(network) / package.step), 1)
     rows = np.arange(in_a_sample // 2, _STEPS, in_a_sample)[
@@ -121,6 +121,29 @@ def coupled_errors(
         for at, name in enumerate(model.outputs)
         if name in found
     }
+
+
+def _around_the_linear_plant(
+    pair: Halves, inputs: Mapping[str, Array], closed: LinearModel, step: float
+) -> Array:
+    """The controllers keep their limits and samples. The two act in turn, in far shorter steps."""
+    plant, stepper = pair.plant.linearize(), pair.controller.stepper(tolerance=1e-8)
+    A, B, C, D, fine = discretize(plant, step / _FINE_STEPS)
+    x, u, rows = np.zeros(len(A)), plant.u0.copy(), []
+    measured = {target: plant.outputs.index(source) for source, target in pair.measured}
+    driven = {plant.inputs.index(target): source for source, target in pair.driven}
+    for row in range(_STEPS * _FINE_STEPS):
+        now = {name: values[row // _FINE_STEPS] for name, values in inputs.items()}
+        u[:] = [now.pop(name, held) for name, held in zip(plant.inputs, u, strict=True)]
+        y = plant.y0 + C @ x + D @ (u - plant.u0)
+        stepper.set(now | {name: y[at] for name, at in measured.items()})
+        u[list(driven)] = [stepper.get(source) for source in driven.values()]
+        if row % _FINE_STEPS == 0:
+            known = dict(zip((*plant.outputs, *plant.inputs), (*y, *u), strict=True))
+            rows.append([known[n] if n in known else stepper.get(n) for n in closed.outputs])
+        x = A @ x + B @ (u - plant.u0)
+        stepper.step(fine)
+    return np.array(rows)
 
 
 def _coupled(

@@ -158,7 +158,7 @@ def _checked_package(path: PathLike, network: LinearModel | Network, tolerance: 
             names = listing(f"{x} to {y}" for _, x, _, y in sorted(different))
             faults.append(f"its connections differ from the plant's wires, in {names}.")
         try:
-            errors = {} if faults else coupled_errors(package, fmus, network)
+            errors = {} if faults else coupled_errors(package, fmus, network, pair)
         except FmuFailureError as failure:
             errors, faults = {}, [f"it failed in fmpy: {failure}"]
     return RoundTrip(tolerance, errors, tuple(faults))

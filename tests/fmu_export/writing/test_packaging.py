@@ -7,7 +7,7 @@ import fmpy
 import numpy as np
 import pytest
 from lxml import etree
-from support import FAULTS
+from support import FAULTS, shared
 
 from components import PID, Gain, LinepackError, Minimum, load
 from fmu_export import export_controllers, verify
@@ -65,6 +65,12 @@ def test_blocks_between_controllers_go_with_them_and_a_plants_input_reaches_them
     plant.inputs, plant.outputs = ["town.q", "P.setpoint"], ["town.p", "low.output"]
     package = export_controllers(plant, ["P", "F", "ahead"], tmp_path / "x.ssp", nonlinear=True)
     assert verify(package, plant).errors.keys() == {"town.p", "low.output"}
+
+
+def test_a_linear_plant_at_a_kink_is_judged_as_the_linear_plant(tmp_path):
+    """Its recycle valve rests shut behind a selector, where no small move is linear."""
+    plant = load(shared("plants/operations/036.toml")).replace({"ASC0.sample_time": 0.5})
+    assert verify(export_controllers(plant, ["ASC0"], tmp_path / "x.ssp"), plant).passed
 
 
 def test_a_step_that_is_too_long_fails_and_writes_nothing(cli):
