@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csc_array
 
 from components.control.loop_gains import loop_gains
-from components.control.true_timing import TrueTiming
+from components.control.true_timing import TrueTiming, cut_at_dead_times
 from components.core.arrays import Array
 from components.equations.jacobians import jacobians_at
 from components.equations.system import Point
 from components.layout.controllers import Controller
-from components.layout.timing import switched_on
 
 
 class LoopResponse:
@@ -23,12 +21,8 @@ class LoopResponse:
     def __init__(self, point: Point, loops: Sequence[Controller], timing: TrueTiming) -> None:
         system, self._timing = point.system, point.system.timing
         layout, dead_times = system.layout, self._timing.dead_times
-        flags = [each.reads_past for each in dead_times]
-        cut = layout.with_parameters(switched_on([c.parameters for c in layout.groups], flags))
-        inputs = [f"{layout.wiring.paths[each.part]}._past" for each in dead_times]
-        (by_value, by_rate, by_past), _ = jacobians_at(
-            replace(point, system=replace(system, layout=cut)), system.interface(inputs, [])
-        )
+        cut = cut_at_dead_times(point)
+        (by_value, by_rate, by_past), _ = jacobians_at(cut, cut.system.interface())
         self._gains = loop_gains(by_value, list(loops))
         values, rates, pasts = (matrix.tocoo() for matrix in (by_value, by_rate, by_past))
         entering = np.array([each.entering for each in dead_times], int)

@@ -40,6 +40,16 @@ def is_stable(poles: Array) -> bool:
     return bool(poles.real.max(initial=-1) < _NO_GROWTH * abs(poles).max(initial=0))
 
 
+def cut_at_dead_times(point: Point, held: Collection[Held] = ()) -> Point:
+    """Its inputs are what leaves each dead time. The blocks of these held states are clocked."""
+    system, layout = point.system, point.system.layout
+    flags = system.timing.clock_flags({each.part for each in held})
+    flags += [each.reads_past for each in system.timing.dead_times]
+    cut = layout.with_parameters(switched_on([cells.parameters for cells in layout.groups], flags))
+    inputs = [f"{layout.wiring.paths[each.part]}._past" for each in system.timing.dead_times]
+    return replace(point, system=replace(system, layout=cut, inputs=inputs, outputs=[]))
+
+
 class _Periodic(NamedTuple):
     """Over one period, from the state and from an error in each sample of each held input."""
 
@@ -166,21 +176,10 @@ class TrueTiming:
 
     def _cut(self, held: Collection[Held] = ()) -> LinearModel:
         """From what leaves each dead time to what enters it, and to these states' next values."""
-        system, dead_times = self._point.system, self._timing.dead_times
-        flags = self._timing.clock_flags({each.part for each in held})
-        flags += [each.reads_past for each in dead_times]
-        layout = self._layout.with_parameters(
-            switched_on([cells.parameters for cells in self._layout.groups], flags)
-        )
-        inputs = [f"{layout.wiring.paths[each.part]}._past" for each in dead_times]
+        point, dead_times = cut_at_dead_times(self._point, held), self._timing.dead_times
         read = [*(each.entering for each in dead_times), *(each.next for each in held)]
-        interface = Interface(
-            {name: system.signals.input(name) for name in inputs},
-            {f"output {at}": Reading("1", "", {unknown: 1.0}) for at, unknown in enumerate(read)},
-        )
-        return self._linearize(
-            replace(self._point, system=replace(system, layout=layout)), interface
-        )
+        outputs = {f"output {at}": Reading("1", "", {x: 1.0}) for at, x in enumerate(read)}
+        return self._linearize(point, replace(point.system.interface(), outputs=outputs))
 
     @cached_property
     def _counts(self) -> list[int]:

@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Set
 
-from components.core.block import Block
 from components.core.component import Component, copy_with
 from components.core.display import ComputedText, written_unit
 from components.core.errors import LinepackError, located, unknown
 from components.core.parameters import Input
 from components.core.parametrized import Parametrized, settings_of
 from components.gases.gas import Gas
+from components.network.partition import checked_blocks
 from components.network.subnetwork import Subnetwork, with_parts
 from components.network.wiring import Wiring
 
@@ -86,13 +86,8 @@ def _parameter_names(parts: Mapping[str, Component], prefix: str) -> Iterator[st
 
 def driven_inputs(wiring: Wiring, blocks: Set[str], kept: Collection[str]) -> list[str]:
     """The inputs of other parts that these blocks are wired to, but by the `kept` signals."""
-    known = [
-        path
-        for path, part in zip(wiring.paths, wiring.parts, strict=True)
-        if isinstance(part, Block)
-    ]
-    for name in sorted(blocks - set(known)):
-        raise LinepackError(f"open loop: {unknown('controller', name, known)}")
+    with located("open loop: "):
+        checked_blocks(wiring, sorted(blocks))
     return [
         target
         for source, target in wiring.wires

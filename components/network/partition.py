@@ -19,18 +19,21 @@ class Partition(NamedTuple):
         return signal.rpartition(".")[0] in self.blocks
 
 
+def checked_blocks(wiring: Wiring, controllers: Iterable[str]) -> list[str]:
+    """The paths of all blocks, among which these must be."""
+    parts = zip(wiring.paths, wiring.parts, strict=True)
+    blocks = [path for path, part in parts if isinstance(part, Block)]
+    for name in controllers:
+        if name not in blocks:
+            raise LinepackError(unknown("controller", name, blocks))
+    return blocks
+
+
 def partition(wiring: Wiring, controllers: Collection[str]) -> Partition:
     """It takes in the blocks on any path from one controller to another that passes no gas."""
     if isinstance(controllers, str) or not controllers:
         raise LinepackError('give a list of controllers, like ["PIC"].')
-    blocks = [
-        path
-        for path, part in zip(wiring.paths, wiring.parts, strict=True)
-        if isinstance(part, Block)
-    ]
-    for name in controllers:
-        if name not in blocks:
-            raise LinepackError(unknown("controller", name, blocks))
+    blocks = checked_blocks(wiring, controllers)
     links = [tuple(signal.rpartition(".")[0] for signal in wire) for wire in wiring.wires]
 
     def reached(steps: Iterable[tuple[str, ...]]) -> set[str]:

@@ -56,7 +56,7 @@ def sources_by_input(wiring: Wiring) -> dict[End, str]:
 
 def units_of_blocks(wiring: Wiring) -> dict[str, dict[str, str]]:
     """What their wires and settings fill their patterns with."""
-    wires = {end: _source_end(wiring, source) for end, source in sources_by_input(wiring).items()}
+    wires = _wires(wiring)
     units = _Units(wiring, wires)
     return {wiring.paths[part]: units.of_block(part) for part in {part for part, _ in wires}}
 
@@ -71,9 +71,7 @@ def with_wired_blocks(wiring: Wiring, gas_constant: float, stated: Mapping[str, 
     ]
     if not (blocks or wiring.wires):
         return wiring
-    wires = {
-        target: _source_end(wiring, source) for target, source in sources_by_input(wiring).items()
-    }
+    wires = _wires(wiring)
     units, differences = _Units(wiring, wires), Differences(wiring, wires)
     filled: dict[int, Block] = {}
 
@@ -236,6 +234,11 @@ def _unit_of(part: Component, name: str) -> str | None:
     port, _, kind = name.rpartition(".")
     is_of_port = port in ports_of(part) or (not port and len(ports_of(part)) == 1)
     return own.get(name) or (_PORT_UNITS.get(kind) if is_of_port else None)
+
+
+def _wires(wiring: Wiring) -> dict[End, End]:
+    """The source of each wired input."""
+    return {end: _source_end(wiring, source) for end, source in sources_by_input(wiring).items()}
 
 
 def _source_end(wiring: Wiring, source: str) -> End:

@@ -21,7 +21,7 @@ from fmu_export.checking.coupled_trip import unpacked
 from fmu_export.checking.verification import VerificationError, verify
 from fmu_export.cli import arguments
 from fmu_export.writing.exporting import export, require_fmu_name
-from fmu_export.writing.packaging import export_controllers
+from fmu_export.writing.packaging import checked_suffix, export_controllers
 
 CHECK_FAILED = 1
 _SLOW_ABOVE = 1_500
@@ -122,10 +122,7 @@ def _export_controllers(options: Namespace, network: Network) -> int:
         raise LinepackError(
             "--controllers takes no --runtime, --signals or --order. Leave them out."
         )
-    if Path(target).suffix.lower() not in (".fmu", ".ssp"):
-        raise LinepackError(
-            f"{target}: end its name in .fmu for the controllers alone, or in .ssp."
-        )
+    is_package = checked_suffix(target) == ".ssp"
     keys = ("nonlinear", "step", "parameters", "interface", "fmi", "units")
     try:
         with replacing(target) as scratch, located(f"{options.plant}: "):
@@ -134,7 +131,7 @@ def _export_controllers(options: Namespace, network: Network) -> int:
             alone = controllers_alone(network, options.controllers)
             report = None if options.no_verify else verify(scratch, network)
             what = f"FMI {options.fmi}.0, with the inputs {listing(alone.inputs or ())}"
-            if scratch.suffix.lower() == ".ssp":
+            if is_package:
                 with unpacked(scratch) as package:
                     kind = "nonlinear" if options.nonlinear else "linear"
                     what = f"SSP 1.0, with the {kind} plant, for a step of {package.step:g} s"

@@ -39,9 +39,7 @@ def export_controllers(
     coupled at `step` to the rest as `plant`, which is linear unless `nonlinear`. The other options
     are those of `export`.
     """
-    if (suffix := Path(path).suffix.lower()) not in (".fmu", ".ssp"):
-        raise LinepackError(f"{path}: end its name in .fmu for the controllers alone, or in .ssp.")
-    if suffix == ".fmu":
+    if checked_suffix(path) == ".fmu":
         if step is not None:
             raise LinepackError("only an SSP has a step. Leave that out, or write an X.ssp.")
         alone = controllers_alone(network, controllers)
@@ -67,6 +65,12 @@ def export_controllers(
     with replacing(path) as scratch:
         scratch.write_bytes(zipped_files(files))
     return Path(path)
+
+
+def checked_suffix(path: PathLike) -> str:
+    if (suffix := Path(path).suffix.lower()) not in (".fmu", ".ssp"):
+        raise LinepackError(f"{path}: end its name in .fmu for the controllers alone, or in .ssp.")
+    return suffix
 
 
 def _is_of(parameter: str, controller: Network) -> bool:
