@@ -90,6 +90,7 @@ if TYPE_CHECKING:
     from components.library.cooler import Cooler as Cooler
     from components.library.heater import Heater as Heater
     from components.library.linear_block import LinearBlock as LinearBlock
+    from components.library.mpc import MPC as MPC
     from components.library.orifice import Orifice as Orifice
     from components.library.pid import PID as PID
     from components.library.pipe import Pipe as Pipe
@@ -133,6 +134,9 @@ if TYPE_CHECKING:
     from components.network.subnetwork import Subnetwork as Subnetwork
     from components.plant import Network as Network
     from components.results.operating_point import OperatingPoint as OperatingPoint
+    from components.tuning.result import Tuning as Tuning
+    from components.tuning.tune import tune as tune
+    from components.views.loop_plots import plot_loops as plot_loops
     from components.views.maps import plot_maps as plot_maps
     from components.views.model_plots import (
         plot_bode as plot_bode,

@@ -3,6 +3,13 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from components.analysis.case_studies import (
+        Case as Case,
+        case_name as case_name,
+        in_case as in_case,
+        solved as solved,
+        study_cases as study_cases,
+    )
     from components.analysis.handover import (
         Halves as Halves,
         controllers_alone as controllers_alone,
@@ -94,16 +101,19 @@ if TYPE_CHECKING:
         compiled as compiled,
         simulator as simulator,
         solving_once as solving_once,
+        with_same_designs as with_same_designs,
         with_same_grids as with_same_grids,
     )
     from components.results.operating_point import inner_point as inner_point
     from components.results.point_tables import PointTables as PointTables
     from components.solvers.time_stepping import Simulator as Simulator
+    from components.tuning.tune import tune_cases as tune_cases
     from components.views.figures import (
         Shown as Shown,
         figure_format as figure_format,
         save_figure as save_figure,
     )
+    from components.views.loop_plots import draw_loops as draw_loops
     from components.views.maps import map_signals as map_signals
     from components.views.run_plots import plot_run as plot_run
 else:

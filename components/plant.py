@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
@@ -21,7 +21,8 @@ from components.equations.jacobians import jacobians_at
 from components.equations.system import Jacobians, Point, System
 from components.layout.controllers import idle_controllers
 from components.layout.interface import Interface
-from components.layout.sizing import Sizing
+from components.layout.sizing import Designs, Sizing
+from components.library.mpc import MPC
 from components.library.signal_blocks import Source
 from components.library.thermal_pipe import ThermalPipe
 from components.linear.accuracy import Accuracy, Origin
@@ -40,6 +41,7 @@ from components.linear.trajectory import Inputs, Trajectory
 from components.network.description import Description, contents, in_hertz
 from components.network.editing import as_text, driven_inputs, with_changes, without_blocks
 from components.network.wires import units_of_blocks
+from components.predictive.task import tasks_of
 from components.resolution.coarse_pipes import coarse_pipe_warnings
 from components.resolution.limits import Limits
 from components.resolution.passed_heat import PassedHeat
@@ -129,10 +131,9 @@ class Network(Description):
             case: {name: value for name, value in changes.items() if stays(name)}
             for case, changes in self.cases.items()
         }
+        contents(copy).designs = point.system.layout.sizing.designs
         contents(copy).pressures = point.unknowns[: point.system.layout.joint_count].tolist()
-        layout = point.system.layout
-        labels = (layout.describe(at)[0] for at in range(layout.size))
-        contents(copy).unknowns = dict(zip(labels, point.unknowns.tolist(), strict=True))
+        contents(copy).unknowns = point.by_name()
         return copy
 
     def simulate(
@@ -190,9 +191,26 @@ def compiled(
 
 
 def with_same_grids(network: Network, changes: Mapping[str, object]) -> Network:
-    """As `replace`, but no pipe is sized again, as in an FMU whose parameters are changed."""
+    """As `replace`, but nothing is sized or designed again, as in an FMU with new parameters."""
     changed = network.replace(changes)
-    contents(changed).sizing = find_point(network).system.layout.sizing
+    contents(changed).sizing = sizing = find_point(network).system.layout.sizing
+    contents(changed).designs = sizing.designs
+    return changed
+
+
+def with_same_designs(changed: Network, original: Network) -> Network:
+    """One MPC must serve in every case, so it keeps its design unless the case changes that."""
+
+    def keys(network: Network, path: str) -> dict[str, object]:
+        wiring = contents(network).wiring
+        given = wiring.parts[wiring.part_at[path]].given
+        return {key: value for key, value in given.items() if not key.endswith("_setpoint")}
+
+    if any(isinstance(part, MPC) for part in contents(original).wiring.parts):
+        designs = find_point(original).system.layout.sizing.designs
+        contents(changed).designs = {
+            path: x for path, x in designs.items() if keys(changed, path) == keys(original, path)
+        }
     return changed
 
 
@@ -220,7 +238,9 @@ def find_point(
     if contents(network).alone:
         whole = contents(network).whole or network.replace({})
         contents(whole).alone = ()
-        point = resting_as_in(find_point(whole, solve=solve), build_system(network))
+        contents(whole).designs = contents(whole).designs or contents(network).designs
+        point = find_point(whole, solve=solve)
+        point = resting_as_in(point, build_system(network, sizing=point.system.layout.sizing))
     else:
         point = _solved_point(network, solve, names)
     if known is not None:
@@ -233,7 +253,12 @@ def find_point(
 def _solved_point(network: Description, solve: bool, names: tuple[Names, Names] | None) -> Point:
     bandwidth, kept = in_hertz(network.bandwidth), cast(Sizing | None, contents(network).sizing)
     first = kept or first_sizing(contents(network).wiring, bandwidth)
-    system = build_system(network, solve=solve, sizing=first)
+
+    def built(sizing: Sizing, designs: Designs | None = None) -> System:
+        designs = {**contents(network).designs, **(designs or {})}
+        return build_system(network, solve=solve, sizing=replace(sizing, designs=designs))
+
+    system = built(first)
     if names and not first.refinements:  # whose inner signals are not known yet
         own = (network.inputs, network.outputs)
         system.interface(
@@ -244,9 +269,14 @@ def _solved_point(network: Description, solve: bool, names: tuple[Names, Names] 
         )
     point = _point_of(system, contents(network).unknowns)
     if not kept and (sizing := final_sizing(point, bandwidth)):
-        system = build_system(network, solve=solve, sizing=sizing)
+        system = built(sizing)
         point = _point_of(system, contents(network).unknowns, point)
     point = with_short_pipes_lumped(point)
+    if tasks := tasks_of(point.system):
+        from components.predictive.design import with_designs
+
+        point = with_designs(point, tasks, partial(built, point.system.layout.sizing))
+        point = with_short_pipes_lumped(with_blocks_pinned(point))
     notes = (*point.notes, *idle_controllers(system.layout), *wrong_signs(point))
     return replace(point, notes=notes)
 
@@ -337,6 +367,10 @@ def _checked_tolerance(tolerance: float) -> float:
 
 
 def _point_of(system: System, known: Mapping[str, float], coarse: Point | None = None) -> Point:
+    if tasks := tasks_of(system):
+        from components.predictive.resting import resting_point
+
+        return with_blocks_pinned(resting_point(system, tasks, coarse))
     point = stated_point(system) if system.stated else solve_steady(system, known, coarse)
     return with_blocks_pinned(point)
 

@@ -32,9 +32,14 @@ def controllers_alone(network: Network, controllers: Collection[str]) -> Network
     """Its inputs are named after those that were wired, such as PIC.measurement."""
     cut, alone = partition(contents(network).wiring, controllers), network.replace({})
     interface = find_point(network).system.interface()
+    targets = {target for _, target in contents(network).wiring.wires}
     alone.name, contents(alone).alone = f"{network.name}_controller", cut.blocks
     contents(alone).whole = network
     alone.inputs = [*(target for _, target in cut.incoming), *filter(cut.owns, interface.inputs)]
+    for path in cut.blocks:  # an MPC is of no use without its set points
+        part = contents(network).wiring.parts[contents(network).wiring.part_at[path]]
+        own = (f"{path}.{name}" for name in part.default_inputs)
+        alone.inputs += [x for x in own if x not in alone.inputs and x not in targets]
     outputs = [*(source for source, _ in cut.outgoing), *filter(cut.owns, interface.outputs)]
     alone.outputs = [name for name in dict.fromkeys(outputs) if name not in alone.inputs]
     if passed := [source for source, _ in cut.outgoing if source in alone.inputs]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -10,12 +11,15 @@ from scipy.optimize import brentq, minimize_scalar
 from components.analysis.state_limit import within_state_limit
 from components.control.loop_response import LoopResponse
 from components.control.modes import block_modes
+from components.control.resonances import aliased
 from components.control.true_timing import TrueTiming
 from components.core.arrays import Array
 from components.core.block import Block
 from components.core.errors import LinepackError, warn
 from components.core.summary import Summarized, Summary
+from components.equations.system import Point
 from components.layout.controllers import controllers
+from components.library.mpc import Law
 from components.linear.pace import in_round_hertz
 from components.network.description import contents
 from components.plant import Network, find_point, linear_model
@@ -42,6 +46,7 @@ class Loop:
     phase_crossover: float = math.nan
     peak_frequency: float = math.nan
     mode: str = "is active"
+    peak_complementary_sensitivity: float = 0.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,6 +57,7 @@ class Loops(Summarized, Mapping[str, Loop]):
     stable: bool
     """Whether the plant is, with all its loops closed."""
     _values: Mapping[str, list[str]] = field(default_factory=dict)
+    _remarks: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> Loop:
         return self.loops[name]
@@ -64,7 +70,7 @@ class Loops(Summarized, Mapping[str, Loop]):
 
     def _summary(self) -> Summary:
         verdict = "stable" if self.stable else "UNSTABLE, so these margins promise nothing"
-        summary = Summary(f"With these loops closed, the plant is {verdict}.")
+        summary = Summary(f"With these loops closed, the plant is {verdict}.", self._remarks)
         header = ["Loop", "Gain margin", "Phase margin", "Crossover", "Peak sensitivity"]
         header += ["Measurement", "Output", "Mode"]
         rows = (_row(name, loop, self._values.get(name, ["", ""])) for name, loop in self.items())
@@ -87,8 +93,19 @@ def _row(name: str, loop: Loop, values: list[str]) -> list[str]:
     ]
 
 
+class LoopStudy(NamedTuple):
+    point: Point
+    loops: Loops
+    gains: Mapping[str, tuple[Array, Array]]
+    """Of each loop that acts: the frequencies, and its gain at those."""
+
+
 def loop_margins(network: Network) -> Loops:
     """Each loop is cut at its controller's measurement. Dead times and samples count exactly."""
+    return study_loops(network).loops
+
+
+def study_loops(network: Network) -> LoopStudy:
     if not any(isinstance(part, Block) for part in contents(network).wiring.parts):
         raise _no_controller()
     # The verdict on stability, and the frequencies to look at, need every pole.
@@ -103,9 +120,12 @@ def loop_margins(network: Network) -> Loops:
     timing = TrueTiming(point, model, linearize)
     gains_at = LoopResponse(point, found, timing)
     (omega, gains), modes, loops = _sampled(gains_at, poles), block_modes(point), {}
+    curves = {}
     for at, name in enumerate(controller.name for controller in found):
         below, mode = omega <= gains_at.highest[at], modes.get(name, "is active")
         loops[name] = _margins(gains_at, at, omega[below], gains[below, at], mode)
+        if math.isfinite(loops[name].peak_frequency):
+            curves[name] = omega[below], gains[below, at]
     for name, loop in loops.items() if (accuracy := model.accuracy) else ():
         # A gain margin this wide decides nothing, wherever it is set.
         setters = [loop.crossover, loop.phase_crossover if loop.gain_margin < 20 else math.nan]
@@ -119,9 +139,10 @@ def loop_margins(network: Network) -> Loops:
     for message in timing.warnings:
         warn(message)
     rows = map(PointTables(point).controller_row, loops)
-    return Loops(
-        loops, is_stable, {name: [measured, output] for name, measured, _, output, _ in rows}
-    )
+    values = {name: [measured, output] for name, measured, _, output, _ in rows}
+    laws = (getattr(part, "law", None) for part in point.system.layout.wiring.parts)
+    remarks = tuple(law.summary for law in laws if isinstance(law, Law))
+    return LoopStudy(point, Loops(loops, is_stable, values, remarks), curves)
 
 
 def _no_controller() -> LinepackError:
@@ -136,7 +157,7 @@ def _sampled(gains_at: LoopResponse, poles: Array) -> tuple[Array, Array]:
     near = sharp.imag[:, None] + np.outer(abs(sharp.real), [-2, -0.6, 0.6, 2])
     omega = np.append(np.geomspace(low, high, int(10 * np.log10(high / low))), near)
     for nyquist in {x for x in gains_at.highest if x < math.inf}:
-        aliases = abs((near.ravel() + nyquist) % (2 * nyquist) - nyquist)
+        aliases = aliased(near.ravel(), nyquist)
         omega = np.concatenate([omega, [nyquist], aliases[aliases > low]])
     omega = np.unique(omega[omega <= max(gains_at.highest)])
     gains = np.array([gains_at(w) for w in omega])
@@ -197,15 +218,20 @@ def _margins(gains_at: LoopResponse, number: int, omega: Array, gains: Array, mo
         default=(math.inf, math.nan),
     )
 
-    distances = abs(1 + gains)
-    dips = (
-        np.flatnonzero((distances[1:-1] <= distances[:-2]) & (distances[1:-1] <= distances[2:])) + 1
+    def highest(measure: Callable[..., float]) -> tuple[float, float]:
+        heights = np.asarray(measure(gains))
+        tops = np.flatnonzero((heights[1:-1] >= heights[:-2]) & (heights[1:-1] >= heights[2:])) + 1
+        found = [(float(heights[at]), float(omega[at])) for at in (0, -1)]
+        for at in tops[np.argsort(-heights[tops])[:4]]:
+            bounds, options = (omega[at - 1], omega[at + 1]), {"xatol": 1e-7 * omega[at]}
+            top = minimize_scalar(lambda w: 1 / measure(gain_at(w)), bounds=bounds, options=options)
+            found.append((float(1 / top.fun), float(top.x)))
+        return max(found)
+
+    with np.errstate(all="ignore"):
+        peak, frequency = highest(lambda gain: 1 / abs(1 + gain))
+        complementary = highest(lambda gain: np.nan_to_num(abs(gain / (1 + gain)), nan=1))[0]
+    peak = max(peak, 1.0 if abs(gains[-1]) < 0.1 else 0.0)
+    return Loop(
+        float(gain_margin[0]), *phase_margin, peak, gain_margin[1], frequency, mode, complementary
     )
-    nearest = [(float(distances[at]), float(omega[at])) for at in (0, -1)]
-    for at in dips[np.argsort(distances[dips])[:4]]:
-        bounds, options = (omega[at - 1], omega[at + 1]), {"xatol": 1e-9 * omega[at]}
-        dip = minimize_scalar(lambda w: abs(1 + gain_at(w)), bounds=bounds, options=options)
-        nearest.append((float(dip.fun), float(dip.x)))
-    distance, frequency = min(nearest)
-    peak = max(1 / distance, 1.0 if abs(gains[-1]) < 0.1 else 0.0)
-    return Loop(float(gain_margin[0]), *phase_margin, peak, gain_margin[1], frequency, mode)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csr_array
 from scipy.sparse.linalg import splu
 
 from components.core.arrays import Array, Indices
@@ -16,19 +16,22 @@ from components.layout.interface import Interface
 
 # In 1/s: slower than any plant, so that only the sign of the static gain counts.
 _SLOWLY = 1e-8
-_MOST_DENSE_UNKNOWNS = 600
+_MOST_DENSE_UNKNOWNS, _NO_POLE = 600, 0.318
+WRONG_SIGN = "has the wrong sign"
+
+Solve = Callable[[Array], Array]
 
 
-def loop_gains(by_value: csr_array, loops: list[Controller]) -> Callable[[csc_array], Array]:
-    """Gives each loop's gain L with the others closed, from the equations' matrix at one s."""
+def loop_gains(by_value: csr_array, loops: list[Controller]) -> Callable[[Solve], Array]:
+    """Gives each loop's gain L with the others closed, by solving the equations at one s."""
     # A disturbance is added to each measurement, as only its own controller sees it.
     pushes = np.zeros((by_value.shape[0], len(loops)))
     for at, loop in enumerate(loops):
         pushes[loop.rows, at] = by_value[loop.rows][:, [loop.measured]].toarray().ravel()
     measured = [loop.measured for loop in loops]
 
-    def gains(matrix: csc_array) -> Array:
-        closed = splu(matrix).solve(pushes.astype(matrix.dtype))[measured, range(len(loops))]
+    def gains(solve: Solve) -> Array:
+        closed = solve(pushes)[measured, range(len(loops))]
         with np.errstate(all="ignore"):  # an integrator's gain may pass what rounding can show
             return closed / (1 - closed)
 
@@ -43,7 +46,7 @@ def wrong_signs(point: Point) -> list[str]:
     parameters = system.layout.parameters(AT_REST._replace(simplified=1e-6))
     with suppress(RuntimeError, LinepackError), np.errstate(all="ignore"):
         by_value, by_rate, _ = system.jacobians(point.unknowns, parameters, Interface({}, {}))
-        gains = loop_gains(by_value, loops)((by_value + _SLOWLY * by_rate).tocsc())
+        gains = loop_gains(by_value, loops)(splu((by_value + _SLOWLY * by_rate).tocsc()).solve)
         blamed = [
             (loop, gain)
             for loop, gain in zip(loops, gains, strict=True)
@@ -68,7 +71,7 @@ def wrong_signs(point: Point) -> list[str]:
             # Around a plant that would run away by itself, a gain below −1 is what holds it.
             wrong = [loop for loop, gain in blamed if gain >= -1]
         return [
-            f"{loop.name} has the wrong sign: it drives its measurement away from its set point. "
+            f"{loop.name} {WRONG_SIGN}: it drives its measurement away from its set point. "
             "Reverse the sign of its gain, or its action."
             for loop in wrong
         ]
@@ -85,7 +88,8 @@ def powerless_controllers(point: Point) -> list[Controller]:
         gains = loop_gains(by_value, loops)
         # An integrator's gain grows tenfold for each decade, unless the plant's falls as much.
         slow, slower = (
-            abs(gains((by_value + s * by_rate).tocsc())) for s in (100 * _SLOWLY, 10 * _SLOWLY)
+            abs(gains(splu((by_value + s * by_rate).tocsc()).solve))
+            for s in (100 * _SLOWLY, 10 * _SLOWLY)
         )
         return [loop for loop, grows in zip(loops, slower > 2 * slow, strict=True) if not grows]
     return []
@@ -97,10 +101,16 @@ def _reversed(by_value: csr_array, loop: Controller, factor: float = -1) -> csr_
     return csr_array(entries)
 
 
+def poles_of(by_value: csr_array, by_rate: csr_array) -> Array:
+    """The algebraic equations' poles are infinite, and are left out."""
+    states = np.unique(by_rate.indices)
+    solved = splu((by_value + _NO_POLE * by_rate).tocsc()).solve(by_rate[:, states].toarray())
+    inverses = np.linalg.eigvals(solved[states])
+    return _NO_POLE - 1 / inverses[abs(inverses) > 1e-5]
+
+
 def _growth(by_value: csr_array, by_rate: csr_array) -> float:
-    """The largest real part of a pole. The algebraic equations' poles are infinite."""
-    inverses = np.linalg.eigvals(splu((by_value + by_rate).tocsc()).solve(by_rate.toarray()))
-    return float((1 - 1 / inverses[abs(inverses) > 1e-4]).real.max(initial=-np.inf))
+    return float(poles_of(by_value, by_rate).real.max(initial=-np.inf))
 
 
 def runs_away(by_value: csr_array, by_rate: csr_array, samples: int = 25) -> bool:

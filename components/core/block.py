@@ -12,7 +12,11 @@ from components.core.symbols import Cautions, Scalar
 from components.core.units import si_unit_of
 
 
-class SampleTime(Parameter):
+class Structural(Parameter):
+    """It shapes the equations, so an FMU cannot have it as a parameter."""
+
+
+class SampleTime(Structural):
     """A subclass of Block that declares a plain parameter of this name is not sampled by it."""
 
 
@@ -31,6 +35,8 @@ class Block(Component):
     )
     _is_clocked = Parameter("1", default=0.0)
     """One where its samples count, and zero where a continuous equivalent stands in."""
+    _only_rests = Parameter("1", default=0.0)
+    """One where only that equivalent's steady state is wanted, which needs no implicit equation."""
 
     is_controller: ClassVar[bool] = False
     """Whether each of its wired inputs closes a loop. A wired `measurement` always does."""
@@ -56,6 +62,14 @@ class Block(Component):
     def _bumpless(self) -> Mapping[str, Scalar]:
         """States that jump when it is retuned, each with the sum that this keeps unchanged."""
         return {}
+
+    def _own_wires(self, prefix: str) -> list[tuple[str, str]]:
+        """Those that its settings imply. `prefix` is the path of its subnetwork."""
+        return []
+
+
+def own_wires(part: Component, prefix: str) -> list[tuple[str, str]]:
+    return part._own_wires(prefix) if isinstance(part, Block) else []
 
 
 def is_sampled(part: Component) -> bool:

@@ -89,7 +89,9 @@ class PlantGraph:
         ]
         entries = [place.entries for place in places.values()]
         parameters = self._parameters(entries, [*held, *opened], running)
-        timed = pasts | dict.fromkeys(timing.clock_flags(), running)
+        # Controllers alone never seek a steady state.
+        timed = pasts | dict.fromkeys(timing.clock_flags(), running if layout.node_count else g.ONE)
+        timed |= dict.fromkeys(timing.clock_flags(flag="_only_rests"), g.ONE)
         for (group, row, column), node in timed.items():
             parameters[group][row][column] = node
         equations = self._residuals(values, rates, parameters)

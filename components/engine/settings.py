@@ -6,7 +6,7 @@ from copy import copy
 
 import numpy as np
 
-from components.core.block import Block, SampleTime
+from components.core.block import Block, Structural
 from components.core.component import Conduit
 from components.core.errors import LinepackError, located
 from components.core.parameters import Input, Parameter, limits, read_argument
@@ -53,7 +53,7 @@ def _setting(network: Description, point: Point, interface: Interface, name: str
         owner is network.gas
         or not isinstance(declared, Parameter)
         or key in ("segments", "bandwidth")
-        or isinstance(declared, SampleTime)
+        or isinstance(declared, Structural)
     ):
         raise LinepackError(_STRUCTURAL)
     part = layout.wiring.part_at.get(name.rpartition(".")[0])

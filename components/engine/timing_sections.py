@@ -1,13 +1,19 @@
-"""A program's samples, dead times and bumpless states, as c/program.h reads them."""
+"""A program's samples, dead times, bumpless states and optimizers, as c/program.h reads them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
+import numpy as np
+
+from components.core.optimization import QuadraticProgram
 from components.core.parameters import Input
+from components.engine.graph import ZERO
 from components.engine.plant_graph import PlantGraph, Setting
 from components.engine.tapes import section
 from components.equations.system import System
+from components.layout.timing import Optimizer
 
 _NO_BLOCK = 2**32 - 1
+_NO_LIMIT = 1e300
 
 
 def timing_sections(
@@ -23,6 +29,8 @@ def timing_sections(
         len(system.timing.dead_times),
         len(plant.bumpless),
         not system.layout.node_count,
+        len(system.timing.optimizers),
+        bool(held) and not system.timing.dead_times and set(plant.equations) == {ZERO},
     )
     holds = [
         (
@@ -45,5 +53,30 @@ def timing_sections(
             section(holds, "<u4"),
             section([(place[state], part) for state, part in plant.bumpless], "<u4"),
             section(blocks, "<u4"),
+            *(x for each in system.timing.optimizers for x in _optimizer(each, periods, place)),
         ]
     )
+
+
+def _optimizer(each: Optimizer, periods: list[float], place: Mapping[int, int]) -> Iterator[bytes]:
+    yield section([periods.index(each.period), each.stage, len(each.read)], "<u4")
+    yield section([place[state] for state in each.read], "<u4")
+    yield section(each.problem.resting, "<f8")
+    for program in each.problem.programs:
+        yield from _dual(program)
+    yield section([place[state] for state in each.written], "<u4")
+
+
+def _dual(program: QuadraticProgram) -> Iterator[bytes]:
+    """With multipliers λ, z = −rowsᵀ·λ and s = softness·λ. Each row is scaled to unit length."""
+    rows, softness = program.rows, program.softness
+    sizes = np.sqrt((rows**2).sum(axis=1) + softness)
+    of_z, of_slacks, direct = np.split(program.results, np.cumsum(rows.shape[::-1]), axis=1)
+    yield section([len(rows), len(direct)], "<u4")
+    for values in (
+        np.vstack([program.offsets / sizes[:, None], direct]).T,
+        np.clip([program.lower / sizes, program.upper / sizes], -_NO_LIMIT, _NO_LIMIT),
+        (rows @ rows.T + np.diag(softness)) / np.outer(sizes, sizes),
+        ((of_slacks * softness - of_z @ rows.T) / sizes).T,
+    ):
+        yield section(values, "<f8")

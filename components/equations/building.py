@@ -31,10 +31,10 @@ def build_system(
     stated = None if solve else _stated(nominal, gas)
     boundaries = dict(zip("pq", stated, strict=True)) if stated else {}
     wiring = with_wired_blocks(contents(network).wiring.snapshot(), gas.gas_constant, boundaries)
-    if blocks := contents(network).alone:
-        return _of_blocks(network, blocks_alone(wiring, blocks))
-    thermal = any(wiring.parts[parts[0]].is_thermal for parts in wiring.variants.values())
     sizing = sizing or Sizing()
+    if blocks := contents(network).alone:
+        return _of_blocks(network, blocks_alone(wiring, blocks), Sizing(designs=sizing.designs))
+    thermal = any(wiring.parts[parts[0]].is_thermal for parts in wiring.variants.values())
     layout = Layout(sizing.applied_to(wiring), gas, thermal, sizing)
     link_wires(layout)
     check_controllers(layout)
@@ -54,8 +54,8 @@ def build_system(
     )
 
 
-def _of_blocks(network: Description, wiring: Wiring) -> System:
-    layout = Layout(wiring, network.gas, False, Sizing())
+def _of_blocks(network: Description, wiring: Wiring, sizing: Sizing) -> System:
+    layout = Layout(sizing.applied_to(wiring), network.gas, False, sizing)
     link_wires(layout)
     initial = {name: x for name, x in network.initial.items() if wiring.find(name)[0] is not None}
     return System(

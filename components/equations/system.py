@@ -264,6 +264,10 @@ class Point:
     def text(self, name: str, digits: int = 4) -> str:
         return self.display(name).text(self[name], digits)
 
+    def by_name(self) -> dict[str, float]:
+        describe = self.system.layout.describe
+        return {describe(at)[0]: value for at, value in enumerate(self.unknowns.tolist())}
+
     def __getitem__(self, name: str) -> float:
         return self.system.signals.read(name).value(self.unknowns)
 

@@ -16,14 +16,14 @@ from components.formats.plant_parts import COMPOSITES
 from components.formats.text import read_bytes, read_text
 from components.formats.toml_text import plain_spaces
 from components.network.cases import case_entries, setting_name
-from components.network.description import setting_with_units
+from components.network.description import contents, setting_with_units
 from components.plant import Network
 
 _ROLES = {role for roles in COMPOSITES.values() for role in roles}
 
 
 def save_tuned(
-    network: Network, values: Mapping[str, float], source: PathLike, target: PathLike
+    network: Network, values: Mapping[str, float | str], source: PathLike, target: PathLike
 ) -> None:
     """Write the file `source`, from which `network` was loaded, with new SI values."""
     save_tuned_case(network, values, source, target, None)
@@ -31,7 +31,7 @@ def save_tuned(
 
 def save_tuned_case(
     network: Network,
-    values: Mapping[str, float],
+    values: Mapping[str, float | str],
     source: PathLike,
     target: PathLike,
     case: str | None,
@@ -43,7 +43,7 @@ def save_tuned_case(
 
 
 def edited_text(
-    network: Network, values: Mapping[str, float], source: PathLike, case: str | None
+    network: Network, values: Mapping[str, float | str], source: PathLike, case: str | None
 ) -> str:
     with located(f"{source}: "):
         document = tomlkit.parse(plain_spaces(read_text(source)))
@@ -54,8 +54,9 @@ def edited_text(
         for name, value in values.items():
             part, key = setting_with_units(network, name)
             declared = settings_of(part)[key]
-            assert isinstance(declared, Parameter)
-            written = _as_written(value, part.given.get(key), declared, network.gas.gas_constant)
+            written, gas_constant = value, network.gas.gas_constant
+            if isinstance(declared, Parameter) and not isinstance(value, str):
+                written = _as_written(value, part.given.get(key), declared, gas_constant)
             if keys := in_case.get(setting_name(network, name)):
                 entry, key = (
                     reduce(getitem, ("cases", str(case), *keys[:-1]), cast(Any, document)),
@@ -64,17 +65,25 @@ def edited_text(
             elif part is network.gas:
                 entry = document.setdefault("gas", {})
             else:
-                entry = _entry(document, name)
+                entry = _entry(document, name, _is_set_alike(network, name, values))
             entry[key] = written
     return tomlkit.dumps(document)
 
 
-def _entry(document: Any, name: str) -> Any:
+def _is_set_alike(network: Network, name: str, values: Mapping[str, float | str]) -> bool:
+    """Whether every use of this part, in its subnetwork, gets the same value."""
+    wiring, (path, _, key) = contents(network).wiring, name.rpartition(".")
+    part = wiring.parts[wiring.part_at[path]]
+    uses = [x for x, other in zip(wiring.paths, wiring.parts, strict=True) if other is part]
+    return len(uses) > 1 and all(values.get(f"{x}.{key}") == values[name] for x in uses)
+
+
+def _entry(document: Any, name: str, is_set_alike: bool) -> Any:
     head, *path, _ = name.split(".")
     entry, definitions = document["components"][head], document.get("subnetworks", {})
     for piece in path:
         if (kind := entry.get("type")) in definitions:
-            if _uses(document.unwrap(), kind) > 1:
+            if not is_set_alike and _uses(document.unwrap(), kind) > 1:
                 raise LinepackError(
                     f"{name} is written in the subnetwork {kind}, which is used more than once. "
                     "Give this use a subnetwork of its own."

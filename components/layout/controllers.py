@@ -28,9 +28,9 @@ def controllers(layout: Layout) -> list[Controller]:
         if trace.is_block and "measurement" in trace.wired and "output" in trace.slot_of:
             measured = ["measurement"]
         elif trace.is_block and getattr(
-            layout.wiring.parts[cells.parts[0]], "is_controller", False
+            block := layout.wiring.parts[cells.parts[0]], "is_controller", False
         ):
-            measured = list(trace.wired)
+            measured = [name for name in trace.wired if name in getattr(block, "measured", [name])]
         for name in measured:
             slots = [trace.slot_of[key] for key in (name, "setpoint") if key in trace.wired]
             suffix = f".{name}" if len(measured) > 1 else ""
@@ -70,7 +70,9 @@ def check_controllers(layout: Layout) -> None:
     holders: dict[int, list[str]] = {}
     for controller in controllers(layout):
         if holds_its_measurement(layout.wiring.parts[controller.part]):
-            holders.setdefault(_origin(layout, controller.measured), []).append(controller.name)
+            holders.setdefault(measured_signal(layout, controller.measured), []).append(
+                controller.name
+            )
     for signal, names in holders.items():
         if len(names) > 1:
             raise LinepackError(
@@ -82,7 +84,7 @@ def check_controllers(layout: Layout) -> None:
             )
 
 
-def _origin(layout: Layout, unknown: int) -> int:
+def measured_signal(layout: Layout, unknown: int) -> int:
     """The signal behind any transmitters and filters."""
     for _ in layout.sources:
         trace, row = layout.owner(unknown)[0].trace, layout.owner(unknown)[1]

@@ -6,6 +6,7 @@ import numpy as np
 
 from components.core.arrays import Flags, Indices
 from components.core.errors import LinepackError, listing, located
+from components.layout.controllers import controllers, measured_signal
 from components.layout.layout import Layout
 from components.layout.signals import Signals
 from components.network.wiring import connected_sets
@@ -19,6 +20,7 @@ def level_nodes(
     island, supplied = islands(layout)
 
     fixed: dict[int, float] = {}
+    is_controlled = _controlled(layout, island) & ~supplied
     for port, pressure in levels.items():
         with located("levels: "):
             (node,) = Signals(layout).read(f"{port}.p").terms
@@ -27,8 +29,10 @@ def level_nodes(
                 f"levels: {port} already has its pressure from a supply or another level. "
                 "Remove this one."
             )
-        fixed[node], supplied[island[node]] = pressure, True
+        if not is_controlled[island[node]]:
+            fixed[node], supplied[island[node]] = pressure, True
 
+    supplied |= is_controlled
     for node, pressure in starts.items():
         if not supplied[island[node]] and fallback is None:
             fixed[node], supplied[island[node]] = pressure, True
@@ -51,6 +55,20 @@ def level_nodes(
             )
         fixed[int(nodes[0])] = fallback
     return fixed
+
+
+def _controlled(layout: Layout, island: Indices) -> Flags:
+    """For each island, whether a controller measures a pressure in it, and a wire sets a demand."""
+    is_measured, is_fed = np.zeros((2, island.max(initial=-1) + 1), bool)
+    for controller in controllers(layout) if layout.sources else ():
+        if (node := measured_signal(layout, controller.measured)) < layout.node_count:
+            is_measured[island[node]] |= (
+                getattr(layout.wiring.parts[controller.part], "auto", 1) > 0.5
+            )
+    for cells in layout.groups:
+        if len(cells.trace.ports) == 1 and "q" in cells.trace.wired:
+            is_fed[island[cells.nodes]] = True
+    return is_measured & is_fed
 
 
 def islands(layout: Layout, cut_at: Collection[int] = ()) -> tuple[Indices, Flags]:

@@ -1,4 +1,4 @@
-"""What a first steady state decides about a plant's pipes."""
+"""What a first steady state decides about a plant's pipes and its predictive controllers."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from components.core.component import Component
 from components.network.wiring import Wiring
+
+Designs = Mapping[str, Callable[[Component], Component]]
 
 
 class Load(NamedTuple):
@@ -46,7 +48,12 @@ class Sizing:
     """From a part as it was drawn, to the one that takes its place."""
     lines: Mapping[int, Line] = field(default_factory=dict)
     lumps: Sequence[Lump] = ()
+    designs: Designs = field(default_factory=dict)
+    """Likewise for each block that designs itself, by its path."""
 
     def applied_to(self, wiring: Wiring) -> Wiring:
         refined = {part: refine(wiring.parts[part]) for part, refine in self.refinements.items()}
+        for path, design in self.designs.items():
+            if (part := wiring.part_at.get(path)) is not None:
+                refined[part] = design(wiring.parts[part])
         return wiring.with_parts(refined) if refined else wiring

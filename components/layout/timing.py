@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 
 from components.core.arrays import Array, assemble
+from components.core.optimization import Optimization
 from components.layout.layout import Layout
 from components.tracing.sampling import HELD, NEXT
 from components.tracing.trace import symbols_by_row
@@ -28,6 +29,17 @@ class Held(NamedTuple):
     """The input that it holds, or empty for a state of the block's own."""
     stage: int = 0
     """An input that other sampled blocks drive is read after those have moved."""
+
+
+class Optimizer(NamedTuple):
+    """It runs at the stage at which its block has read its last input."""
+
+    problem: Optimization
+    period: float
+    stage: int
+    read: list[int]
+    written: list[int]
+    """The states that take its results, and last the flag that it gave up."""
 
 
 class DeadTime(NamedTuple):
@@ -77,10 +89,27 @@ class Timing:
             ]
         return self._staged(found) if found else []
 
-    def clock_flags(self, parts: Collection[int] | None = None) -> list[Entry]:
+    @cached_property
+    def optimizers(self) -> list[Optimizer]:
+        found, layout = [], self._layout
+        for part in sorted({each.part for each in self.held}):
+            if problem := getattr(layout.wiring.parts[part], "optimization", None):
+                group, row, _ = layout.place[part].tolist()
+                cells, own = layout.groups[group], [x for x in self.held if x.part == part]
+                slots = cells.trace.slot_of
+                read = [slots[HELD + x if HELD + x in slots else x] for x in problem.read]
+                written = [slots[name] for name in (*problem.written, problem.gave_up)]
+                read, written = (cells.unknowns[row, each].tolist() for each in (read, written))
+                last = max(own, key=lambda each: each.stage)
+                found.append(Optimizer(problem, last.period, last.stage, read, written))
+        return found
+
+    def clock_flags(
+        self, parts: Collection[int] | None = None, flag: str = "_is_clocked"
+    ) -> list[Entry]:
         """Of these sampled blocks, or of all."""
         return [
-            (group, row, cells.trace.column_of("_is_clocked"))
+            (group, row, cells.trace.column_of(flag))
             for group, cells in enumerate(self._layout.groups)
             if cells.trace.is_sampled
             for row, part in enumerate(cells.parts.tolist())

@@ -11,6 +11,7 @@ from components.library.compressor import Compressor
 from components.library.cooler import Cooler
 from components.library.heater import Heater
 from components.library.linear_block import LinearBlock
+from components.library.mpc import MPC
 from components.library.orifice import Orifice
 from components.library.pid import PID
 from components.library.pipe import Pipe
@@ -70,4 +71,5 @@ BLOCKS: tuple[type[Component], ...] = (
     LeadLag,
     RateLimit,
     LinearBlock,
+    MPC,
 )

@@ -62,15 +62,15 @@ class LinearBlock(Block):
             members["sample_time"] = SampleTime("s", "The model's", default=model.dt, above=0)
         for at, signal in enumerate(model.inputs):
             unit = model.signals[signal].unit or f"{{u{at}}}"
-            members[f"_u{at}"] = Input(unit, "Input", signal=_plain(signal), wired=True)
+            members[f"_u{at}"] = Input(unit, "Input", signal=plain_name(signal), wired=True)
             members[f"_u0{at}"] = Parameter("1", default=float(model.u0[at]))
         for at, signal in enumerate(model.outputs):
             unit = model.signals[signal].unit or f"{{y{at}}}"
             start = attrgetter(f"_y0{at}")
-            members[f"_y{at}"] = Variable(unit, "Output", signal=_plain(signal), start=start)
+            members[f"_y{at}"] = Variable(unit, "Output", signal=plain_name(signal), start=start)
             members[f"_y0{at}"] = Parameter("1", default=float(model.y0[at]))
             for end, text in (("min", "Lower limit"), ("max", "Upper limit")):
-                members[f"{_plain(signal)}_{end}"] = Parameter(unit, text, default=None)
+                members[f"{plain_name(signal)}_{end}"] = Parameter(unit, text, default=None)
         for at in range(len(model.states)):
             members[f"_x{at}"] = Variable("1", "State", signal=f"state{at + 1}", start=0)
         return super().__new__(type("LinearBlock", (LinearBlock,), members))
@@ -84,7 +84,7 @@ class LinearBlock(Block):
             )
         for name, (low, high) in zip(self.model.outputs, self._limits, strict=True):
             if isinstance(low, float) and isinstance(high, float) and low >= high:
-                raise LinepackError(f"{_plain(name)}_min is not below its _max. Swap them.")
+                raise LinepackError(f"{plain_name(name)}_min is not below its _max. Swap them.")
 
     def replace(self, **changes: Any) -> Any:
         return _rebuilt(
@@ -101,13 +101,16 @@ class LinearBlock(Block):
         if not self._is_in_deviations:
             return {"_loop_is_closed": 1}
         return {
-            f"_y0{at}": drives.get(_plain(name), 0.0) for at, name in enumerate(self.model.outputs)
+            f"_y0{at}": drives.get(plain_name(name), 0.0)
+            for at, name in enumerate(self.model.outputs)
         }
 
     def at_operating_point(self, signals: Mapping[str, float]) -> dict[str, float]:
         if not self._is_in_deviations:
             return {}
-        resting = {f"_u0{at}": signals[_plain(name)] for at, name in enumerate(self.model.inputs)}
+        resting = {
+            f"_u0{at}": signals[plain_name(name)] for at, name in enumerate(self.model.inputs)
+        }
         return resting | {"_loop_is_closed": 1.0}
 
     def equations(self, gas: Gas) -> Equations:
@@ -120,11 +123,11 @@ class LinearBlock(Block):
         rates, period = self._rates()
         for at, row in enumerate(rates):
             found[f"state {at + 1}"] = der(x[at]) * period == where(
-                closed, _weighted(row, x + u), -x[at]
+                closed, weighted(row, x + u), -x[at]
             )
         for at, row in enumerate(np.hstack([model.C, model.D])):
             output, rest = getattr(self, f"_y{at}"), getattr(self, f"_y0{at}")
-            wanted = rest + closed * _weighted(row, x + u)
+            wanted = rest + closed * weighted(row, x + u)
             found[f"output {at + 1}"] = output == limited(wanted, *self._limits[at])
         return found
 
@@ -141,7 +144,7 @@ class LinearBlock(Block):
 
     @property
     def _limits(self) -> list[tuple[Scalar | None, Scalar | None]]:
-        names = map(_plain, self.model.outputs)
+        names = map(plain_name, self.model.outputs)
         return [(getattr(self, f"{name}_min"), getattr(self, f"{name}_max")) for name in names]
 
     @property
@@ -151,11 +154,11 @@ class LinearBlock(Block):
         return self.signals == "deviation"
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     return re.sub(r"\W+", "_", name).strip("_")
 
 
-def _weighted(row: np.ndarray, signals: list[Scalar]) -> Scalar:
+def weighted(row: np.ndarray, signals: list[Scalar]) -> Scalar:
     return sum(
         weight * signal for weight, signal in zip(row.tolist(), signals, strict=True) if weight
     )

@@ -1,5 +1,6 @@
 """Balanced residualisation and truncation of a dense model."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -50,18 +51,21 @@ def split_by_stability(model: Matrices, slowest: float = 0) -> tuple[Matrices, M
         zero, rest = split_integrators(model.A)
         integrators, model = model.within(zero), model.within(rest)._replace(D=model.D)
     margin = max(_MARGINAL * row_sum_norm(model.A), slowest)
-    T, Q, count = (
-        schur(model.A, sort=lambda real, _: real >= -margin)
-        if len(model.A)
-        else (model.A, model.A, 0)
-    )
+    return integrators, *split_modes(model, lambda real, _: real >= -margin)
+
+
+def split_modes(
+    model: Matrices, is_chosen: Callable[[float, float], bool]
+) -> tuple[Matrices, Matrices]:
+    """The modes that are chosen by their real and imaginary parts, and the rest with D."""
+    T, Q, count = schur(model.A, sort=is_chosen) if len(model.A) else (model.A, model.A, 0)
     shear = np.zeros((count, len(T) - count))
     if shear.size:
         shear = solve_sylvester(T[:count, :count], -T[count:, count:], -T[:count, count:])
     first, second = Q[:, :count], Q[:, count:]
-    growing = model.within(Part(T[:count, :count], first.T - shear @ second.T, first))
-    decaying = model.within(Part(T[count:, count:], second.T, second + first @ shear))
-    return integrators, growing, decaying._replace(D=model.D)
+    chosen = model.within(Part(T[:count, :count], first.T - shear @ second.T, first))
+    rest = model.within(Part(T[count:, count:], second.T, second + first @ shear))
+    return chosen, rest._replace(D=model.D)
 
 
 class Balancing:

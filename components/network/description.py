@@ -1,7 +1,7 @@
 """Components joined at their ports."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy as shallow_copy
 from dataclasses import dataclass, field
 from types import MappingProxyType
@@ -38,6 +38,8 @@ class Contents:
     """Likewise every unknown's value, by its name."""
     sizing: object = None
     """That of another plant, whose pipes' grids this one keeps."""
+    designs: Mapping[str, Callable[[Component], Component]] = field(default_factory=dict)
+    """Likewise the designs that its predictive controllers keep."""
     alone: tuple[str, ...] = ()
     """Blocks that stand for the whole plant, cut out of it at its operating point."""
     whole: "Description | None" = None
@@ -49,7 +51,7 @@ class Contents:
         return vars(self) | {"wiring": self.wiring.units_before_a_cut}
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update(state)
+        vars(self).update({"designs": {}} | state)
         self.wiring = Wiring()
         self.wiring.units_before_a_cut = state.get("wiring", {})  # type: ignore[assignment]
         for component in self.components.values():

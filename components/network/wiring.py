@@ -10,6 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from components.core.arrays import Indices
+from components.core.block import own_wires
 from components.core.component import Component, ports_of, variant_of
 from components.core.errors import LinepackError, listing
 from components.core.ports import BoundPort
@@ -45,6 +46,7 @@ class Wiring:
         self._connected.extend(bytes(len(ports_of(component))))
         if not isinstance(component, Subnetwork):
             self.variants.setdefault(variant_of(component).key, []).append(part)
+            self.wires += own_wires(component, prefix)
             return
         for inner in component.parts.values():
             self.add(inner, f"{path}.")

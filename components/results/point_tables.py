@@ -14,6 +14,7 @@ from components.core.parametrized import settings_of
 from components.core.ports import STILL_FLOW
 from components.core.summary import Summary
 from components.equations.system import Point
+from components.layout.controllers import controllers
 from components.network.subnetwork import Subnetwork
 
 # What the tables of nodes and flows already show, or what only the equations need.
@@ -45,7 +46,8 @@ class PointTables:
         header = ["Equipment", "Type", flow.label("Flow"), pressure.difference.label("Drop"), ""]
         summary.add(header, self._equipment_rows(), len(self.equipment))
         header = ["Controller", "Measurement", "Set point", "Output", "Mode"]
-        summary.add(header, map(self.controller_row, self._modes), len(self._modes))
+        loops = [name for path in self._modes for name in self._loops.get(path, [path])]
+        summary.add(header, map(self.controller_row, loops), len(loops))
         return summary
 
     @cached_property
@@ -111,6 +113,10 @@ class PointTables:
     def controller_row(self, path: str) -> list[str]:
         point = self.point
         names = [f"{path}.{name}" for name in ("measurement", "setpoint", "output")]
+        for owner, loops in self._loops.items():
+            if path in loops:  # it has no one output
+                measured = f"{owner}.{loops[path]}"
+                names[:2] = measured, f"{measured}_setpoint"
         values = list(map(self._read, names))
         # The user chose a unit for the set point, and the measurement is read against that.
         units = [names[1] if values[1] is not None else names[0], *names[1:]]
@@ -119,6 +125,15 @@ class PointTables:
             for name, value in zip(units, values, strict=True)
         ]
         return [path, *texts, self._modes.get(path, "is active").removeprefix("is ")]
+
+    @cached_property
+    def _loops(self) -> dict[str, dict[str, str]]:
+        """For each multivariable controller, the input that each of its loops is named after."""
+        found: dict[str, dict[str, str]] = defaultdict(dict)
+        for loop in controllers(self._layout):
+            if loop.input != "measurement":
+                found[self._layout.wiring.paths[loop.part]][loop.name] = loop.input
+        return dict(found)
 
     @cached_property
     def _least_flow(self) -> float:

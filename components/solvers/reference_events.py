@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebfit, chebval
 
 from components.core.arrays import Array
-from components.layout.timing import DeadTime, Held
+from components.layout.timing import DeadTime, Timing
 from components.solvers.dae import Dae
 from components.solvers.implicit_step import DaeValues
 
@@ -18,8 +18,8 @@ _TAIL, _ROUNDING = 3e-7, 1e-11
 
 
 class Samples:
-    def __init__(self, dae: Dae, held: Sequence[Held], start: float) -> None:
-        self._dae, self._start = dae, start
+    def __init__(self, dae: Dae, timing: Timing, start: float) -> None:
+        self._dae, self._start, self._optimizers, held = dae, start, timing.optimizers, timing.held
         self._periods, self._stages, self._states, self._next = (
             np.array([getattr(each, key) for each in held], kind)
             for key, kind in (("period", float), ("stage", int), ("state", int), ("next", int))
@@ -52,6 +52,11 @@ class Samples:
             chosen, x = moves & (self._stages == stage), at.x.copy()
             states, values = self._states[chosen], dae.unknowns(at.x, at.w)[self._next[chosen]]
             x[self._places[chosen]] = (values - dae.origin[states]) / dae.scale[states]
+            for each in self._optimizers:
+                if each.stage == stage and each.period in self._periods[is_due]:
+                    results = each.problem.solve(dae.unknowns(x, at.w)[each.read])
+                    written = each.written[:-1]  # which rest at zero
+                    x[np.searchsorted(dae.states, written)] = results / dae.scale[written]
             at = settle(x)
 
 

@@ -65,7 +65,7 @@ class Reference:
             (abs(du) / [signal.nominal for signal in inputs]).max(initial=0), abs(start).max()
         )
         picked = self._interface.output_matrix(len(dae.origin))
-        events = Samples(dae, system.timing.held, times[0]), Histories(dae, self._dead_times)
+        events = Samples(dae, system.timing, times[0]), Histories(dae, self._dead_times)
         with np.errstate(all="ignore"):
             run = _Run(dae, self._idas(movement), self._implicit, *events, self._settling)
             reached = list(run.through(times, du, ramp, start[dae.states]))

@@ -2,13 +2,16 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from components.core.arrays import Array
+from components.core.errors import LinepackError
 from components.equations.system import Point, System
 from components.solvers.false_equilibria import check_equilibrium, flaws
-from components.solvers.starting_points import from_bare, from_coarse
+from components.solvers.newton import newton
+from components.solvers.starting_points import from_bare, from_coarse, linear_guess
 from components.solvers.steady_equations import SteadyEquations
 from components.solvers.steady_failures import no_steady_state
 from components.solvers.strategies import STRATEGIES, Outcome
@@ -20,7 +23,7 @@ _FOR_A_START = ("Newton's method", "homotopy")
 
 
 def solve_steady(system: System, known: Mapping[str, float], coarse: Point | None = None) -> Point:
-    """`known` may name the values of an equilibrium, which need not be the only one.
+    """`known` may name the values of an equilibrium, or near one. It need not be the only one.
 
     `coarse` is the steady state of the same plant with one element in each spectral pipe.
     """
@@ -32,22 +35,45 @@ def solve_steady(system: System, known: Mapping[str, float], coarse: Point | Non
             )
             if equations.misfits(unknowns[equations.layout_unknown]).max() <= _KNOWN_WITHIN:
                 return Point(system, unknowns, solved=True)
-        start = (
-            _start(equations)
-            if not coarse or layout.sizing.loads
-            else from_coarse(equations, coarse)
-        )
-        names = [name for name in STRATEGIES if layout.sources or "set points" not in name]
-        best, outcomes = _search(equations, start, "The plant", names)
-        if best is None:
-            raise no_steady_state(equations, start, *outcomes[-2:])
+            with suppress(LinepackError):
+                return solve_from(system, unknowns, is_near=True)
+        return _solved(equations, _start(equations, coarse))
+
+
+def first_guess(system: System, coarse: Point | None) -> Array:
+    """The unknowns at which the search would begin."""
+    equations = SteadyEquations(system)
+    with np.errstate(all="ignore"):
+        start = _start(equations, coarse)
+        return equations.expand(linear_guess(equations) if start is None else start)
+
+
+def solve_from(system: System, unknowns: Array, *, is_near: bool = False) -> Point:
+    """If the steady state `is_near`, Newton's method alone is tried."""
+    equations = SteadyEquations(system)
+    with np.errstate(all="ignore"):
+        start = unknowns[equations.layout_unknown]
+        if not is_near:
+            return _solved(equations, start)
+        if not (attempt := newton(equations, start)).converged:
+            raise LinepackError("there is no steady state near that point.")
+    return Point(system, equations.expand(attempt.x), solved=True)
+
+
+def _solved(equations: SteadyEquations, start: Array | None) -> Point:
+    names = [name for name in STRATEGIES if equations.layout.sources or "set points" not in name]
+    best, outcomes = _search(equations, start, "The plant", names)
+    if best is None:
+        raise no_steady_state(equations, start, *outcomes[-2:])
     unknowns = equations.expand(best.x)
-    check_equilibrium(system, unknowns)
-    return Point(system, unknowns, solved=True, regularization=best.regularization)
+    check_equilibrium(equations.system, unknowns)
+    return Point(equations.system, unknowns, solved=True, regularization=best.regularization)
 
 
-def _start(equations: SteadyEquations) -> Array | None:
+def _start(equations: SteadyEquations, coarse: Point | None) -> Array | None:
     """Temperatures and controllers hinge on the flows, so those are found first."""
+    if coarse and not equations.layout.sizing.loads:
+        return from_coarse(equations, coarse)
     if not (equations.layout.thermal or equations.layout.sources):
         return None
     system = equations.system

@@ -18,6 +18,7 @@ HELD, NEXT, CHANGE = "_held_", "_next_", "_change_"
 def sampled(trace: Trace) -> Trace:
     half = trace.parameters[trace.column_of("sample_time")] / 2
     unclocked = 1 - trace.parameters[trace.column_of("_is_clocked")]
+    averaged = unclocked * (1 - trace.parameters[trace.column_of("_only_rests")])
     slots, x, rates = list(trace.slots), casadi.vertsplit(trace.x), casadi.vertsplit(trace.rates)
     old, new, added = [], [], {}
 
@@ -47,7 +48,7 @@ def sampled(trace: Trace) -> Trace:
         added[f"drift of {name}"] = 2 * half * rates[at] - unclocked * change
         added[f"step of {name}"] = unknown(NEXT + name, unit, slots[at].start) - x[at] - change
         old += [x[at], rates[at]]
-        new += [x[at] - unclocked * change / 2, change / (2 * half)]
+        new += [x[at] - averaged * change / 2, change / (2 * half)]
 
     def at_samples(named: dict[str, casadi.SX]) -> dict[str, casadi.SX]:
         return {key: casadi.substitute(e, column(old), column(new)) for key, e in named.items()}

@@ -61,6 +61,19 @@ def axis_label(name: str, unit: DisplayUnit) -> str:
     return f"{name}\n[{unit.name}]".strip() if unit.name else name
 
 
+def decades(low: float, high: float, most: int) -> tuple[Array, list[str]]:
+    """Ticks with plain labels, since typesetting powers would take most of the time to draw."""
+    powers = np.arange(np.ceil(np.log10(low)), np.floor(np.log10(high)) + 1)
+    ticks = 10.0 ** powers[powers % max(np.ceil(len(powers) / most), 1) == 0]
+    return ticks, [f"{tick:g}".replace("e-0", "e-").replace("e+0", "e") for tick in ticks]
+
+
+def log_axis(panel: "Axes", low: float, high: float) -> None:
+    panel.set(xscale="log", xlim=(low, high))
+    panel.set_xticks(*decades(low, high, 6))
+    panel.minorticks_off()
+
+
 def time_unit(time: Array) -> tuple[float, str]:
     duration = np.ptp(time)
     return (3600, "h") if duration > 4 * 3600 else (60, "min") if duration > 1200 else (1, "s")

@@ -20,6 +20,8 @@ from components.views.figures import (
     RED,
     Shown,
     axis_label,
+    decades,
+    log_axis,
     new_figure,
     panels,
     style,
@@ -64,7 +66,7 @@ def plot_bode(
         if accuracy and "K" in (source.unit, target.unit):
             limit = min(limit, accuracy.temperature_frequency)
         for panel in (gain, phase):
-            _log_axis(panel, omega[0], omega[-1])
+            log_axis(panel, omega[0], omega[-1])
             if limit < omega[-1]:
                 panel.axvspan(max(limit, omega[0]), omega[-1], color=GREY, alpha=0.25, linewidth=0)
         titles = [axis_label(target.name, shown(target).difference), "phase [°]"]
@@ -104,7 +106,7 @@ def plot_steps(
         source, target = signals.inputs[column], signals.outputs[row]
         values = gains[:, row, column] * source.nominal / 100 / shown(target).scale
         _draw_step(panel, time, values, is_blurred)
-        _log_axis(panel, time[0], time[-1])
+        log_axis(panel, time[0], time[-1])
         title = f"{source.name} {shown(source).change(source.nominal / 100)}"
         grid.label(row, column, title, [axis_label(target.name, shown(target).difference)])
     return grid.figure
@@ -232,24 +234,11 @@ def _frequencies(model: LinearModel) -> Array:
     return np.unique([*np.geomspace(slowest / 30, fastest * 3, 500), *near.flat])
 
 
-def _decades(low: float, high: float, most: int) -> tuple[Array, list[str]]:
-    """Ticks with plain labels, since typesetting powers would take most of the time to draw."""
-    powers = np.arange(np.ceil(np.log10(low)), np.floor(np.log10(high)) + 1)
-    ticks = 10.0 ** powers[powers % max(np.ceil(len(powers) / most), 1) == 0]
-    return ticks, [f"{tick:g}".replace("e-0", "e-").replace("e+0", "e") for tick in ticks]
-
-
-def _log_axis(panel: "Axes", low: float, high: float) -> None:
-    panel.set(xscale="log", xlim=(low, high))
-    panel.set_xticks(*_decades(low, high, 6))
-    panel.minorticks_off()
-
-
 def _draw_gain(panel: "Axes", omega: Array, gain: Array) -> None:
     panel.plot(omega, gain, color=BLUE, linewidth=1)
     low, high = min(gain.min() / 1.5, gain.max() / 51), gain.max() * 2
     panel.set(yscale="log", ylim=(low, high))
-    panel.set_yticks(*_decades(low, high, 4))
+    panel.set_yticks(*decades(low, high, 4))
 
 
 def _draw_phase(panel: "Axes", omega: Array, response: Array) -> None:

@@ -3,20 +3,22 @@
 import io
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from functools import cache, partial
 from itertools import islice
 from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from components.analysis.case_studies import Case, case_name, in_case, solved, study_cases
 from components.analysis.linearity import Linearity, linearity_by_input
-from components.analysis.loops import loop_margins
+from components.analysis.loops import LoopStudy
 from components.analysis.state_limit import within_state_limit
 from components.core.errors import LinepackError, LinepackWarning, listing, unknown, warn
 from components.core.files import PathLike, replacing
 from components.core.progress import progress
-from components.core.summary import summary_of
+from components.core.summary import Summary, summary_of
 from components.layout.controllers import controllers
 from components.linear.limits import require_dense
 from components.linear.model import LinearModel, stability_text
@@ -27,6 +29,7 @@ from components.results.operating_point import inner_point
 from components.results.point_tables import PointTables
 from components.views import report_tables as tables
 from components.views.figures import MOST_PANELS
+from components.views.loop_plots import draw_loops
 from components.views.maps import mapped_compressors, plot_maps
 from components.views.model_plots import (
     MOST_INPUTS,
@@ -92,12 +95,13 @@ def _content(network: Network, show: Sequence[str]) -> dict[str, object]:
     paired = (manipulated or named)[:MOST_PANELS], named_outputs or model.outputs[:MOST_PANELS]
 
     is_closed = bool(controllers(point.system.layout))
-
+    studies = cache(lambda: study_cases([None, *network.cases], partial(in_case, network)))
     sections: dict[str, Callable[[], object]] = {
         "schematic": lambda: draw(point),
         "stored_gas": lambda: tables.stored_gas_table(point),
         "maps": lambda: mapped_compressors(network) and _svg(plot_maps(network)),
-        "loops": lambda: is_closed and summary_of(loop_margins(network)),
+        "loops": lambda: is_closed and _loop_tables(studies()),
+        "loop_plots": lambda: is_closed and _svg(draw_loops(solved(studies()), {}, None)),
         "poles": lambda: {"plot": _svg(plot_poles(small)), "rows": list(tables.pole_rows(small))},
         "gains": lambda: tables.gain_table(plotted.linearize() if is_wide else model),
         "relative_gains": lambda: _relative_gains(model, paired, is_closed and not show),
@@ -125,6 +129,18 @@ def _content(network: Network, show: Sequence[str]) -> dict[str, object]:
         "is_partial": (len(inputs), len(outputs)) != (len(model.inputs), len(model.outputs)),
         "stability": stability_text(model),
         "large_gap": _LARGE_GAP,
+    }
+
+
+def _loop_tables(studies: Mapping[Case, LoopStudy | str]) -> dict[str, Summary]:
+    """By each case's heading. The only one needs none."""
+    return {
+        f"{case_name(case)[0].upper()}{case_name(case)[1:]}." * (len(studies) > 1): Summary(
+            f"No margins were found: {study}"
+        )
+        if isinstance(study, str)
+        else summary_of(study.loops)
+        for case, study in studies.items()
     }
 
 

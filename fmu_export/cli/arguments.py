@@ -75,6 +75,14 @@ def table_options(options: Namespace) -> dict[str, Any]:
     return {"tags": pairs("--map", options.map), "decimal": options.decimal, "dates": options.dates}
 
 
+def check_picture(options: Namespace) -> None:
+    """Before the work, which a wrong name would waste."""
+    if options.plot:
+        from components.backend import figure_format
+
+        figure_format(options.plot)
+
+
 def require_distinct(outputs: list[str | None], sources: list[str | None]) -> None:
     for output in filter(None, outputs):
         if any(

@@ -4,7 +4,7 @@ from argparse import Namespace
 from contextlib import suppress
 
 from components import LinepackError, Network
-from components.backend import located, named_case, parse_toml, varied
+from components.backend import Case, located, named_case, parse_toml, varied, with_same_designs
 
 
 def chosen_case(options: Namespace) -> str | None:
@@ -43,6 +43,18 @@ def changed(network: Network, case: str | None, at: dict[str, object]) -> Networ
     if remarks:
         network.description = " ".join([network.description, *remarks]).strip()
     return network
+
+
+def cases_asked_for(options: Namespace, network: Network) -> list[Case]:
+    """For a command that takes them all, unless one is named."""
+    return [None, *network.cases] if (case := chosen_case(options)) is None else [case]
+
+
+def plant_in_case(options: Namespace, network: Network, case: Case) -> Network:
+    plant = changed(network, case, at_values(options))
+    if case is not None and not options.case:
+        plant = with_same_designs(plant, changed(network, None, at_values(options)))
+    return plant.open_loop(*options.open_loop) if options.open_loop else plant
 
 
 def _value(text: str) -> object:

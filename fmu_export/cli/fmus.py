@@ -20,10 +20,10 @@ from components.backend import (
 from fmu_export.checking.coupled_trip import unpacked
 from fmu_export.checking.verification import VerificationError, verify
 from fmu_export.cli import arguments
+from fmu_export.cli.main import CHECK_FAILED
 from fmu_export.writing.exporting import export, require_fmu_name
 from fmu_export.writing.packaging import checked_suffix, export_controllers
 
-CHECK_FAILED = 1
 _SLOW_ABOVE = 1_500
 _AFTER_A_FAILURE = (
     "\nIf the plant has changed, export the FMU again. If the FMU was exported with --open-loop, "

@@ -1,65 +1,49 @@
 """The command loops."""
 
 import json
-import logging
 import math
 import sys
-import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import partial
 
-from components import LinepackError, Loops, Network, loop_margins
-from components.backend import located, warn
+from components import Loops
+from components.backend import Case, case_name, located, replacing, solved, study_cases
 from fmu_export.cli import arguments
-from fmu_export.cli.changes import at_values, changed, chosen_case
-from fmu_export.cli.fmus import CHECK_FAILED
-from fmu_export.cli.main import BAD_INPUT
+from fmu_export.cli.changes import cases_asked_for, plant_in_case
+from fmu_export.cli.main import BAD_INPUT, CHECK_FAILED
 
 _NO_MARGINS = "No margins were found. See the error."
 
-Outcomes = dict[str | None, Loops | str]
-"""Each case's margins, or why it has none. None stands for the plant as written."""
+Outcomes = dict[Case, Loops | str]
+"""Each case's margins, or why it has none."""
 
 
 def check_loops(options: Namespace) -> int:
-    case, at = chosen_case(options), at_values(options)
+    arguments.check_picture(options)
     network = arguments.plant_as_written(options)
     with located(f"{options.plant}: "):
-        if case is None and network.cases:
-            return _report_cases(_in_every_case(options, network, at), options)
-        loops = loop_margins(arguments.opened(options, changed(network, case, at)))
-    print(
-        json.dumps({name: _figures(loops, name) for name in loops}, indent=2)
-        if options.json
-        else loops
-    )
+        cases = cases_asked_for(options, network)
+        studies = study_cases(cases, partial(plant_in_case, options, network))
+        if options.plot:
+            from components.backend import draw_loops, save_figure
+
+            with replacing(options.plot) as scratch:
+                save_figure(draw_loops(solved(studies), {}, options.max_peak_sensitivity), scratch)
+    outcomes = {case: x if isinstance(x, str) else x.loops for case, x in studies.items()}
+    if len(outcomes) > 1:
+        return _report_cases(outcomes, options)
+    loops = solved(studies)[cases[0]].loops
+    print(json.dumps(all_figures(loops), indent=2) if options.json else loops)
     misses = list(_misses(loops, options))
     for miss in misses:
         print(f"failed: {miss}", file=sys.stderr)
     return CHECK_FAILED if misses else 0
 
 
-def _in_every_case(options: Namespace, network: Network, at: dict[str, object]) -> Outcomes:
-    outcomes: Outcomes = {}
-    warned_in: dict[str, list[str | None]] = {}
-    for case in (None, *network.cases):
-        # In the library's log, so that --verbose shows which case the solver's lines are of.
-        logging.getLogger("components").info("%s:", _heading(case))
-        with warnings.catch_warnings(record=True) as caught:
-            try:
-                outcomes[case] = loop_margins(arguments.opened(options, changed(network, case, at)))
-            except LinepackError as error:
-                outcomes[case] = str(error)
-        for message in dict.fromkeys(str(each.message) for each in caught):
-            warned_in.setdefault(message, []).append(case)
-    for message, cases in warned_in.items():
-        for prefix in [""] if len(cases) == len(outcomes) else map(_prefix, cases):
-            warn(prefix + message)
-    # A fault that all share, such as a slip in a flag, belongs to no case.
-    if isinstance(first := outcomes[None], str) and all(x == first for x in outcomes.values()):
-        raise LinepackError(first)
-    return outcomes
+def all_figures(loops: Loops) -> dict[str, object]:
+    return {name: _figures(loops, name) for name in loops}
 
 
 def _report_cases(outcomes: Outcomes, options: Namespace) -> int:
@@ -74,21 +58,17 @@ def _report_cases(outcomes: Outcomes, options: Namespace) -> int:
     status = 0
     for case, loops in outcomes.items():
         if isinstance(loops, str):
-            print(f"error: {options.plant}: {_prefix(case)}{loops}", file=sys.stderr)
+            print(f"error: {options.plant}: {case_name(case)}: {loops}", file=sys.stderr)
             status = BAD_INPUT
             continue
         for miss in _misses(loops, options):
-            print(f"failed: {_prefix(case)}{miss}", file=sys.stderr)
+            print(f"failed: {case_name(case)}: {miss}", file=sys.stderr)
             status = status or CHECK_FAILED
     return status
 
 
 def _heading(case: str | None) -> str:
     return "As written" if case is None else f"Case {case}"
-
-
-def _prefix(case: str | None) -> str:
-    return "as written: " if case is None else f"case {case}: "
 
 
 def _figures_with_cases(outcomes: Outcomes) -> dict[str, object]:

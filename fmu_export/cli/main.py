@@ -12,7 +12,7 @@ from importlib import import_module
 
 from fmu_export.cli.parser import build_parser
 
-BAD_INPUT = 2
+CHECK_FAILED, BAD_INPUT = 1, 2
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
 

@@ -22,6 +22,7 @@ def build_parser() -> Parser:
         _simulate,
         _linearity,
         _loops,
+        _tune,
         _report,
         _compare,
         _import,
@@ -110,6 +111,10 @@ def _order(parser: Parser) -> None:
         "--order", metavar="N", type=int, help="reduce the model to N states, keeping its DC gains"
     )
     parser.add_switch("--keep-feedthrough", "with --order, add no direct feedthrough, for design")
+
+
+def _picture(parser: Parser, text: str) -> None:
+    parser.add_argument("--plot", metavar="X.png", help=f"{text}, as .png, .svg or .pdf")
 
 
 def _open_loop(parser: Parser) -> None:
@@ -228,9 +233,7 @@ def _simulate(commands: Commands) -> None:
     parser.add_switch("--nonlinear", "solve the plant's nonlinear equations instead")
     parser.add_argument("-o", "--output", metavar="OUT.csv", help="default: standard output")
     parser.add_choice("--units", options.UNITS, "of the table's values: SI, or the plant file's")
-    parser.add_argument(
-        "--plot", metavar="X.png", help="also draw the result, as .png, .svg or .pdf"
-    )
+    _picture(parser, "also draw the result")
     _run_options(parser)
 
 
@@ -273,6 +276,34 @@ def _loops(commands: Commands) -> None:
     parser.add_switch(
         "--json", "print each loop's gain_margin, phase_margin, crossover and peak_sensitivity"
     )
+    _picture(parser, "draw each loop's Bode and Nyquist plots and a load step")
+
+
+def _tune(commands: Commands) -> None:
+    parser = _command(
+        commands,
+        "tune",
+        "tuning:tune_plant",
+        "tune PID controllers together, over all cases",
+        "It finds the most integral action that keeps the peaks of S and T within the bound, for\n"
+        "each loop with the others closed. It exits with 1 if no gains meet the bound.",
+        "examples/controlled_station.toml -o tuned.toml",
+    )
+    _plant(parser)
+    parser.add_argument("controllers", metavar="PID", nargs="*", help="default: all of them")
+    parser.add_argument(
+        "--max-peak-sensitivity",
+        metavar="RATIO",
+        type=float,
+        default=1.6,
+        help="1.4 is calm, and 2 is brisk (default: 1.6)",
+    )
+    parser.add_argument(
+        "-o", "--output", metavar="TUNED.toml", help="write the plant file with the new gains"
+    )
+    _picture(parser, "draw each loop before and after")
+    _open_loop(parser)
+    parser.add_switch("--json", "print meets_bound, values, limited_by, before and after")
 
 
 def _report(commands: Commands) -> None:
@@ -314,9 +345,7 @@ def _compare(commands: Commands) -> None:
     parser.add_argument(
         "-o", "--output", metavar="TUNED.toml", help="write the plant file with the fitted values"
     )
-    parser.add_argument(
-        "--plot", metavar="X.png", help="draw the log and the model, as .png, .svg or .pdf"
-    )
+    _picture(parser, "draw the log and the model")
     between = parser.add_mutually_exclusive_group()
     between.add_argument(
         "--ramp", action="store_const", const=True, help="join the inputs' rows by lines"

@@ -36,6 +36,12 @@ static inline size_t padded(size_t count) {
     return (count + PADDING - 1) / PADDING * PADDING;
 }
 
+static HOT void add_multiple(double *restrict sum, const double *restrict vector, double factor,
+                             size_t count) {
+    for (size_t at = 0; at < count; at++)
+        sum[at] += factor * vector[at];
+}
+
 /* Zeroed and aligned. The byte before the block holds its distance from what calloc gave. */
 static void *allocate(size_t bytes) {
     unsigned char *given = calloc(1, bytes + ALIGNMENT);

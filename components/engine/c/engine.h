@@ -5,8 +5,8 @@
 #include "methods.h"
 #include "sparse_lu.h"
 
-/* The start of what a saved state holds. The point, the cautions' times, the pivots, the samples
-   and the histories follow. */
+/* The start of what a saved state holds. The point, the cautions' times, the pivots, the samples,
+   the working sets and the histories follow. */
 typedef struct {
     double time, step, tolerance;
     double movement; /* the furthest that an input has gone, over its nominal value */
@@ -29,7 +29,9 @@ typedef struct {
     double *caution_times; /* NaN until it is raised */
     double *samples;       /* how many each clock has given */
     double *unsampled;     /* each held state before its last sample */
+    double *sides;         /* the optimizers' last working sets */
     History *histories;
+    double *room;  /* for the optimizers */
     double *timed; /* room for the results of the last three tapes, and a flag for each clock */
     Factors factors[SCOPES];
     double *residual, *jacobian; /* at the point that was last linearized */
@@ -39,7 +41,7 @@ typedef struct {
 
 static size_t saved_size(const Program *program) {
     size_t numbers = program->width + program->cautions + 2 * program->unknowns + program->clocks +
-                     program->held;
+                     program->held + program->sides;
     return sizeof(Progress) + numbers * sizeof(double) + program->dead_times * sizeof(History);
 }
 
@@ -53,11 +55,13 @@ static bool open_engine(Engine *engine, Program *program, void *saved) {
     uint32_t *pivots = (uint32_t *)(engine->caution_times + program->cautions);
     engine->samples = engine->caution_times + program->cautions + 2 * n;
     engine->unsampled = engine->samples + program->clocks;
-    engine->histories = (History *)(engine->unsampled + program->held);
+    engine->sides = engine->unsampled + program->held;
+    engine->histories = (History *)(engine->sides + program->sides);
     engine->timed = allocate(
         (program->clocks + program->held + 3 * program->dead_times + 2 * program->bumpless) *
         sizeof(double));
-    if (!engine->timed)
+    engine->room = allocate(program->room * sizeof(double));
+    if (!engine->timed || !engine->room)
         return false;
     for (int scope = 0; scope < SCOPES; scope++)
         if (!open_factors(&engine->factors[scope], program, scope, pivots + (size_t)scope * n))
@@ -87,6 +91,7 @@ static void close_engine(Engine *engine) {
         close_factors(&engine->factors[scope]);
     release(engine->residual);
     release(engine->timed);
+    release(engine->room);
 }
 
 /* After the saved part has been replaced. */

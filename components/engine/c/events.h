@@ -68,6 +68,23 @@ static bool move_to_goal(Engine *engine, bool must_settle) {
     return !must_settle || settle(engine);
 }
 
+/* In the goal. */
+static void optimize(Engine *engine, const Optimizer *optimizer) {
+    const Quadratic *first = optimizer->programs, *last = first + PROGRAMS - 1;
+    double *parameters = engine->room, *results = parameters + last->parameters,
+           *sides = engine->sides + optimizer->first_side;
+    for (size_t at = 0; at + 1 < first->parameters; at++)
+        parameters[at] = engine->goal[optimizer->read[at]] - optimizer->resting[at];
+    parameters[first->parameters - 1] = 1;
+    bool is_solved = true;
+    for (const Quadratic *each = first; each <= last; sides += each++->rows)
+        is_solved &= solve_quadratic(each, parameters, sides, results + last->results);
+    bool is_sound = are_finite(results, last->results);
+    for (size_t at = 0; at < last->results; at++)
+        engine->goal[optimizer->written[at]] = is_sound ? results[at] : 0;
+    engine->goal[optimizer->written[last->results]] = !(is_solved && is_sound);
+}
+
 /* Those that are due. */
 static bool take_samples(Engine *engine) {
     const Program *program = engine->program;
@@ -92,6 +109,13 @@ static bool take_samples(Engine *engine) {
                 (held->is_input || engine->samples[held->clock] > 1)) {
                 engine->goal[held->state] = next[at];
                 has_changed = true, moves |= held->moves_at_once != 0;
+            }
+        }
+        for (size_t at = 0; at < program->optimizers; at++) {
+            const Optimizer *optimizer = &program->optimizer[at];
+            if (optimizer->stage == stage && is_due[optimizer->clock] != 0) {
+                optimize(engine, optimizer);
+                has_changed = true, moves |= program->first[INSTANT] < program->unknowns;
             }
         }
         if (!move_to_goal(engine, moves))

@@ -6,6 +6,7 @@
 #ifndef LINEPACK_PROGRAM_H
 #define LINEPACK_PROGRAM_H
 
+#include "quadratic.h"
 #include "tape.h"
 
 enum { SEEKING_REST, IN_A_RUN, IN_MODEL_EXCHANGE };
@@ -46,6 +47,15 @@ typedef struct {
     uint32_t state, block;
 } Bumpless;
 
+/* At its stage of a sample it reads some states, and its last program's results are others. */
+enum { MOST_OPTIMIZERS = 8, PROGRAMS = 2 };
+typedef struct {
+    size_t clock, stage, first_side;
+    const uint32_t *read, *written; /* the last that is written says whether it gave up */
+    const double *resting;
+    Quadratic programs[PROGRAMS];
+} Optimizer;
+
 typedef struct {
     ProgramHeader *header;
     size_t inputs, settings, outputs, states, unknowns, cautions, pressures, width;
@@ -55,7 +65,10 @@ typedef struct {
     const double *u0, *given_nominal, *bounds;
     const uint32_t *flags;
     size_t clocks, held, stages, dead_times, bumpless;
-    bool starts_as_exported; /* controllers alone have no steady state of their own */
+    bool starts_as_exported;        /* controllers alone have no steady state of their own */
+    bool is_still;                  /* nothing moves between samples */
+    size_t optimizers, sides, room; /* the rows of all their programs, and the doubles for work */
+    Optimizer optimizer[MOST_OPTIMIZERS];
     const double *period;
     const Held *hold;
     const Bumpless *kept;
@@ -97,17 +110,38 @@ static void take_texts(Reader *reader, Program *program) {
     program->text_start = reader->sound ? offsets + 1 : NULL;
 }
 
+static void take_optimizer(Reader *reader, Program *program, Optimizer *optimizer) {
+    const uint32_t *counts = take_indices(reader, 3, MOST_ROWS);
+    if (!(reader->sound = reader->sound && counts[0] < program->clocks))
+        return;
+    size_t parameters = counts[2] + 1, room = 0;
+    *optimizer = (Optimizer){.clock = counts[0], .stage = counts[1], .first_side = program->sides};
+    optimizer->read = take_indices(reader, counts[2], program->states);
+    optimizer->resting = take_matrix(reader, counts[2], 1);
+    for (Quadratic *each = optimizer->programs; each < optimizer->programs + PROGRAMS; each++) {
+        *each = take_quadratic(reader, parameters);
+        parameters += each->results, program->sides += each->rows;
+        room = quadratic_room(each) > room ? quadratic_room(each) : room;
+    }
+    optimizer->written =
+        take_indices(reader, optimizer->programs[PROGRAMS - 1].results + 1, program->states);
+    program->room = parameters + room > program->room ? parameters + room : program->room;
+}
+
 static void take_timing(Reader *reader, Program *program) {
-    const uint32_t *counts = take_indices(reader, 6, 1u << 20);
-    if (!reader->sound)
+    const uint32_t *counts = take_indices(reader, 8, 1u << 20);
+    if (!(reader->sound = reader->sound && counts[6] <= MOST_OPTIMIZERS))
         return;
     program->clocks = counts[0], program->held = counts[1], program->stages = counts[2];
     program->dead_times = counts[3], program->bumpless = counts[4];
     program->starts_as_exported = counts[5] != 0;
+    program->optimizers = counts[6], program->is_still = counts[7] != 0;
     program->period = take_matrix(reader, program->clocks, 1);
     program->hold = take(reader, program->held, sizeof(Held));
     program->kept = take(reader, program->bumpless, sizeof(Bumpless));
     program->block_of = take(reader, program->settings, sizeof(uint32_t));
+    for (size_t at = 0; at < program->optimizers; at++)
+        take_optimizer(reader, program, &program->optimizer[at]);
     for (size_t at = 0; reader->sound && at < program->clocks; at++)
         reader->sound = program->period[at] > 0;
     for (size_t at = 0; reader->sound && at < program->held; at++)

@@ -42,12 +42,6 @@ enum { REJECTIONS_AT_A_KINK = 2 };
 /* The cost of an attempt, in operations besides those of its tapes. */
 enum { FIXED_COST = 500, COST_OF_AN_ENTRY = 30, FEWEST_ATTEMPTS = 100 };
 
-static HOT void add_multiple(double *restrict sum, const double *restrict vector, double factor,
-                             size_t count) {
-    for (size_t at = 0; at < count; at++)
-        sum[at] += factor * vector[at];
-}
-
 /* The inputs and the delayed values of a point, this much later. */
 static HOT void move_given(Engine *engine, double *point, double span, const double *slope) {
     if (slope)
@@ -180,6 +174,13 @@ static Outcome integrate(Engine *engine, double *left, const double *slope, uint
     bool has_jacobian = false;
     for (size_t at = 0; slope && at < program->inputs; at++)
         follow_given(engine, at, engine->point[program->unknowns + at] + slope[at] * span);
+    if (program->is_still && most) {
+        for (size_t at = 0; slope && at < program->inputs; at++)
+            engine->point[program->unknowns + at] += slope[at] * span;
+        watch_point(engine);
+        progress->time += span, progress->attempts++, *left = 0;
+        return ARRIVED;
+    }
     for (unsigned rejections = 0; *left > 0; progress->attempts++) {
         if (!most--)
             return UNDER_WAY;

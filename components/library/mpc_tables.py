@@ -1,0 +1,77 @@
+"""The kinds of settings by which an MPC names its signals."""
+
+from collections.abc import Iterator, Mapping
+from numbers import Real
+
+from components import LinepackError, Parameter
+from components.core.errors import is_one_line, shown, unknown
+from components.core.parameters import Count, Setting
+from components.core.units import split_quantity
+
+MOST_SIGNALS, LONGEST_HORIZON = 16, 2_000
+Tables = tuple[tuple[str, tuple[tuple[str, float | str], ...]], ...]
+
+
+class Names(Setting[tuple[str, ...]]):
+    def read(self, given: object) -> tuple[str, ...]:
+        names = [given] if isinstance(given, str) else given
+        if not isinstance(names, list | tuple) or not all(map(is_one_line, names)):
+            raise LinepackError('give a list of signals, like ["works.q"].')
+        if len(names) > MOST_SIGNALS:
+            raise LinepackError(f"it has more signals than the limit of {MOST_SIGNALS}. Use fewer.")
+        for name in names:
+            if "." not in name.strip(". "):
+                raise LinepackError(
+                    f'{shown(name)} is not a signal. Give the part and its signal, like "hp.p".'
+                )
+        return tuple(name.strip() for name in names)
+
+
+class SignalTables(Setting[Tables]):
+    """A table of values for each signal. The values are read once their units are known."""
+
+    def __init__(self, description: str, keys: tuple[str, ...], example: str) -> None:
+        super().__init__(description)
+        self._keys, self._example = keys, example
+
+    def wanted(self) -> str:
+        return f"a table for each signal, like {self.name}.{self._example}"
+
+    def read(self, given: object) -> Tables:
+        if isinstance(given, list | tuple | str):
+            given = {name: {} for name in Names("").read(given)}
+        if not (isinstance(given, Mapping) and given):
+            raise LinepackError(f"give {self.wanted()}.")
+        tables = list(self._flattened(given, ""))
+        names = Names("").read([name for name, _ in tables])
+        for name, table in tables:
+            for key, value in table.items():
+                if key not in self._keys:
+                    raise LinepackError(f"{name}: {unknown('key', key, self._keys)}")
+                if isinstance(value, bool) or not isinstance(value, str | Real):
+                    raise LinepackError(f"{name}: {key} is not a number. Give one, with its unit.")
+        return tuple(zip(names, (tuple(table.items()) for _, table in tables), strict=True))
+
+    def _flattened(
+        self, given: Mapping[str, object], prefix: str
+    ) -> Iterator[tuple[str, Mapping[str, float | str]]]:
+        """TOML reads an unquoted hp.p as a table in a table."""
+        for key, table in given.items():
+            if not isinstance(table, Mapping):
+                raise LinepackError(f"{prefix}{key} has no table. Give {self.wanted()}.")
+            if any(isinstance(value, Mapping) for value in table.values()):
+                yield from self._flattened(table, f"{prefix}{key}.")
+            else:
+                yield f"{prefix}{key}", {k: x for k, x in table.items() if x is not None}
+
+
+class Horizon(Setting[int | float]):
+    """An int counts samples, and a float is in seconds."""
+
+    def read(self, given: object) -> int | float:
+        if isinstance(given, str):
+            number, unit = split_quantity(given)
+            if unit not in ("", "samples"):
+                return float(Parameter("s", above=0).read(given))
+            given = float(number)
+        return Count("", at_most=LONGEST_HORIZON).read(given)

@@ -1,0 +1,1 @@
+"""The design of an MPC: its steady state, its model, its LQG law and its quadratic programs."""

@@ -1,0 +1,226 @@
+"""The law of an MPC while no limit is active, and the choice of its weights."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag, null_space, solve_discrete_are
+
+from components.control.resonances import MOST_SHARE, resonance_shares, resonances
+from components.core.arrays import Array
+from components.core.errors import LinepackError
+from components.linear.balanced_reduction import Matrices
+from components.predictive.model import response, sampled, sampled_response
+from components.predictive.targets import targets_among
+from components.predictive.task import Task
+
+USUAL_PEAK = 1.6
+# Of the peak: what errors in all the inputs' gains at once may give.
+_JOINT_PEAK = 1.25
+_BANDWIDTHS = 0.6 ** np.arange(20)  # in radians for each sample
+# How fast the states and then the loads are estimated, against that bandwidth.
+_ESTIMATORS = ((10, 0.8), (30, 0.25), (10, 0.25), (3, 0.8), (3, 0.25), (3, 0.08), (0.5, 0.08))
+# Below this peak, a slower design has a larger error.
+_SOUND = 3.0
+_USUAL_NOISE, _LARGEST_MOVE = 0.1, 0.05  # in `within`, and in spans
+# The sensors' noise may cause moves of this share of the largest.
+_JITTER = 0.25
+# Spare inputs return this much slower than the bandwidth.
+_RETURN_SPEED, _WEAKEST_MIX = 0.1, 0.1
+# The cost of a signal that has only limits, and its share in the size of a move.
+_FREE_WEIGHT, _FREE_SHARE = 1e-4, 0.1
+# Loads act on the inputs whose static gain is at least this share of that at the bandwidth.
+_LEAST_STATIC_GAIN, _NEARLY_STATIC = 0.03, 1e-7
+_NO_GROWTH, _SMOOTH = 1e-9, 150
+
+
+class Weights(NamedTuple):
+    """In the task's units. The cost is Σ (signals·y)² + (Δu/moves)² + (returns·u)²."""
+
+    signals: Array
+    moves: Array
+    returns: Array
+    noise: Array
+    """The standard deviations of the sensors, of white noise on the inputs, and of each step of
+    the loads that the estimator assumes."""
+    input_noise: Array
+    drift: float
+    input_loads: Array
+    """Each load's share in each input, and in each measurement."""
+    output_loads: Array
+
+
+class Lqg:
+    """θ holds the estimates of the states and of the loads, the last inputs, the measurements, the
+    disturbances and the set points. Each attribute named `of_` gives something from θ."""
+
+    def __init__(self, model: Matrices, weights: Weights, task: Task) -> None:
+        self.model, self.weights = model, weights
+        (size, _), count, inputs = model.B.shape, len(model.C), len(task.moved)
+        (B, Bw), (D, Dw) = (np.hsplit(matrix, [inputs]) for matrix in (model.B, model.D))
+        Bd, Cd = B @ weights.input_loads, D @ weights.input_loads + weights.output_loads
+        counts = [size, count, inputs, count, Bw.shape[1], task.has_setpoint.sum()]
+        x, d, u, y, w, r = np.split(np.eye(sum(counts)), np.cumsum(counts)[:-1])
+
+        drifting = np.block([[model.A, Bd], [np.zeros((count, size)), np.eye(count)]])
+        seen = np.hstack([model.C, Cd])
+        pushes, passed = B @ weights.input_noise, D @ weights.input_noise
+        noise = np.diag(weights.noise**2) + passed @ passed.T
+        spread = block_diag(pushes @ pushes.T, weights.drift**2 * np.eye(count))
+        variance = solve_discrete_are(drifting.T, seen.T, spread, noise)
+        filter_gain = np.linalg.solve(seen @ variance @ seen.T + noise, seen @ variance).T
+        estimate = np.vstack([x, d]) + filter_gain @ (y - model.C @ x - Cd @ d - D @ u - Dw @ w)
+        x, d = np.split(estimate, [size])
+        self.update = np.block([[model.A @ x + Bd @ d + Bw @ w, B], [d, np.zeros((count, inputs))]])
+
+        # The regulator's state holds the last inputs too, since it chooses their changes.
+        self.A = np.block([[model.A, B], [np.zeros((inputs, size)), np.eye(inputs)]])
+        self.B = self.A[:, size:]
+        self.signals = np.vstack([np.hstack([model.C, D]), np.eye(len(self.A))[size:]])
+        costs = np.append(weights.signals, weights.returns)[:, None] * self.signals
+        scaled = self.B * weights.moves
+        value = solve_discrete_are(self.A, scaled, costs.T @ costs, np.eye(inputs))
+        self.curvature = np.diag(weights.moves**-2.0) + self.B.T @ value @ self.B
+        """The extra cost of a move that differs from the regulator's."""
+        self.gain = np.linalg.solve(self.curvature, self.B.T @ value @ self.A)
+
+        change = (self.A - np.eye(len(self.A)))[:size]
+        steady = null_space(change) if size else np.eye(inputs)
+        self.targets = targets_among(steady, self.signals, task.has_setpoint)
+        self.of_loads = np.vstack([Cd @ d + Dw @ w, 0 * u])
+        """What the loads and the disturbances add to the signals."""
+        balance = -self.targets.least_change @ np.linalg.pinv(change) @ (Bd @ d + Bw @ w)
+        reached = (self.signals @ balance + self.of_loads)[:count][task.has_setpoint]
+        self.of_target = balance + self.targets.to_setpoints @ (r - reached)
+        self.of_state = np.vstack([x, u])
+        self.of_inputs = u - self.gain @ (self.of_state - self.of_target)
+
+    @cached_property
+    def controller(self) -> Matrices:
+        """From the measurements to the inputs."""
+        following = self.update @ np.vstack([np.eye(self.of_inputs.shape[1]), self.of_inputs])
+        following = np.vstack([following, self.of_inputs])
+        ends = [len(following), len(following) + len(self.model.C)]
+        return Matrices(*np.hsplit(following, ends)[:2], *np.hsplit(self.of_inputs, ends)[:2])
+
+
+class Choice(NamedTuple):
+    """A design and how it fares on the whole plant. The least of these is the best."""
+
+    peak: float
+    """Its worst, but no less than the usual one."""
+    load_error: float
+    bandwidth: float
+    lqg: Lqg
+
+
+def robust_lqg(plant: Matrices, model: Matrices, task: Task) -> Choice:
+    """Of those that keep the margins on the whole `plant`, the one that rejects loads best.
+
+    If none does, it is the one that comes nearest.
+    """
+    judge, best = _Judge(plant, task), None
+    gains = sampled_response(model, np.append(_BANDWIDTHS, _NEARLY_STATIC))[..., : len(task.moved)]
+    for speed, reset in _ESTIMATORS:
+        for bandwidth, gain in zip(_BANDWIDTHS, gains, strict=False):
+            try:
+                lqg = Lqg(model, _weights(task, bandwidth, speed, reset, gain, gains[-1]), task)
+            except ValueError:  # a Riccati equation has no solution
+                continue
+            peak, error = judge.figures(lqg.controller)
+            found = Choice(max(peak, USUAL_PEAK), error, bandwidth, lqg)
+            if (not best or found[:2] < best[:2]) and judge.is_stable(lqg.controller):
+                best = found
+            if best and best.peak == USUAL_PEAK and error >= best.load_error and peak < _SOUND:
+                break
+    if best is None:
+        own = "Raise its order, or remove" if task.block.order else "Remove"
+        raise LinepackError(
+            f"no design holds the plant stable at a sample time of {task.block.sample_time:g} s. "
+            f"{own} any move and noise that you gave, or sample faster."
+        )
+    return best
+
+
+def _weights(
+    task: Task, bandwidth: float, speed: float, reset: float, gain: Array, static: Array
+) -> Weights:
+    """`gain` is the model's at this bandwidth."""
+    count, held = len(gain), task.has_setpoint
+    gain = gain * np.where(held | ~held.any(), 1, _FREE_SHARE)[:, None]
+    # So much of each input moves the signals by one.
+    sizes = 1 / np.maximum(np.linalg.norm(gain, axis=0), bandwidth / _largest_moves(task))
+    moves = np.where(np.isnan(task.moves), bandwidth * sizes, task.moves / task.spans)
+    # Weak mixes of the inputs get more noise, so that all are estimated about as fast.
+    powers, mixes = np.linalg.eigh(((gain * sizes).conj().T @ (gain * sizes)).real)
+    noises = sizes[:, None] * mixes / np.sqrt(powers + _WEAKEST_MIX**2) @ mixes.T
+    # Loads on the measurements could not be told from the level of a plant that integrates.
+    outward, strengths, inward = np.linalg.svd((static.real + static.imag) @ noises)
+    rank = int((strengths > _LEAST_STATIC_GAIN).sum())
+    input_loads = np.pad(noises @ inward[:rank].T, ((0, 0), (0, count - rank)))
+    output_loads = outward * (np.arange(count) >= rank)
+    for loads in (input_loads, output_loads):  # whose signs rounding chose
+        loads *= np.where(np.linspace(1, 2, len(loads)) @ loads < 0, -1, 1)
+    return Weights(
+        np.where(held, 1, _FREE_WEIGHT**0.5),
+        moves,
+        _RETURN_SPEED * bandwidth / moves,
+        _noise(task),
+        speed * _USUAL_NOISE * noises,
+        speed * _USUAL_NOISE * reset * bandwidth,
+        input_loads,
+        output_loads,
+    )
+
+
+def _largest_moves(task: Task) -> Array:
+    return np.minimum(task.rates * task.block.sample_time / task.spans, _LARGEST_MOVE)
+
+
+def _noise(task: Task) -> Array:
+    return np.where(np.isnan(task.noise), _USUAL_NOISE, task.noise / task.within)
+
+
+class _Judge:
+    """Each loop is cut at each measurement and at each input, with the others closed."""
+
+    def __init__(self, plant: Matrices, task: Task) -> None:
+        period, inputs = task.block.sample_time, len(task.moved)
+        self._plant = sampled(plant._replace(B=plant.B[:, :inputs], D=plant.D[:, :inputs]), period)
+        peaks = resonances(np.linalg.eigvals(plant.A)) * period
+        smooth = np.geomspace(_BANDWIDTHS[-1] / 100, np.pi, _SMOOTH)
+        self._to_jitter = _noise(task) / (_JITTER * _largest_moves(task))[:, None]
+        self._is_held = task.has_setpoint | ~task.has_setpoint.any()
+        self._angles = np.concatenate([peaks.ravel(), smooth])
+        # One that dies away within a sample does not ring in the samples.
+        self._rings = np.flatnonzero(np.ptp(peaks, axis=1) < 1)[:, None] * 3 + np.arange(3)
+        self._gains = sampled_response(self._plant, self._angles)
+
+    def figures(self, controller: Matrices) -> tuple[float, float]:
+        """The worst peak, and the logarithm of the squared error after steps in the inputs.
+
+        Besides those of S and T, the peak counts other measures, scaled to be alike.
+        """
+        law, found = -response(controller, np.exp(1j * self._angles)), []
+        for loop in (self._gains @ law, law @ self._gains):
+            identity = np.eye(loop.shape[1])
+            whole = np.linalg.inv(identity + loop)
+            own = np.diagonal(whole, axis1=1, axis2=2)
+            shares = resonance_shares(1 / own[self._rings] - 1).max(initial=0)
+            found += [abs(own).max(), abs(1 - own).max(), shares / MOST_SHARE * USUAL_PEAK]
+        found.append(abs(np.linalg.eigvals(abs(identity - whole))).max() / _JOINT_PEAK)
+        angles, errors = self._angles[-_SMOOTH:], (self._gains @ whole)[-_SMOOTH:, self._is_held]
+        moves = abs((whole @ law)[-_SMOOTH:] * self._to_jitter) ** 2
+        jitter = np.trapezoid(moves.sum(axis=2).T * (2 - 2 * np.cos(angles)), angles) / np.pi
+        found.append(USUAL_PEAK * jitter.max() ** 0.5)
+        squares = np.trapezoid((abs(errors) ** 2).sum(axis=1).T / angles**2, angles)
+        return float(max(found)), float(np.log(squares + 1e-12 * squares.max() + 1e-300).sum())
+
+    def is_stable(self, controller: Matrices) -> bool:
+        A, B, C, D = self._plant
+        count = B.shape[1]
+        moved = np.hstack([controller.D @ np.hstack([C, D]), controller.C])
+        closed = block_diag(A, np.zeros((count, count)), controller.A)
+        closed[: len(A) + count] += np.vstack([B, np.eye(count)]) @ moved
+        closed[len(A) + count :, : len(A) + count] = controller.B @ np.hstack([C, D])
+        return bool(abs(np.linalg.eigvals(closed)).max() < 1 + _NO_GROWTH)

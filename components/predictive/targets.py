@@ -1,0 +1,58 @@
+"""The steady state that an MPC aims for: limits first, then set points, then the least change."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space
+
+from components.core.arrays import Array, Flags
+from components.core.optimization import QuadraticProgram
+
+# Against a set point's cost: that of passing a limit, and of using a spare input.
+_LIMIT_WEIGHT, _SPARE_WEIGHT = 1e6, 1e-6
+# A signal with no set point counts this much, so that one which integrates still has a level.
+_LEVEL_WEIGHT = 1e-4
+
+
+class Targets(NamedTuple):
+    """Moves among the steady states, in whatever coordinates those are given."""
+
+    to_setpoints: Array
+    """Each column moves one signal with a set point by one, and leaves the others."""
+    spare: Array
+    """These move none of them."""
+    least_change: Array
+    """It projects out the spare moves."""
+
+    @property
+    def directions(self) -> Array:
+        """Those that the quadratic program takes, each of unit cost."""
+        return np.hstack([self.to_setpoints, self.spare / np.sqrt(_SPARE_WEIGHT)])
+
+
+def targets_among(steady: Array, signals: Array, has_setpoint: Flags) -> Targets:
+    """`steady` spans the steady states. `signals` reads the controlled, then the manipulated."""
+    controlled, manipulated = np.split(signals, [len(has_setpoint)])
+    held = controlled[has_setpoint] @ steady
+    change = np.vstack([manipulated, _LEVEL_WEIGHT * controlled[~has_setpoint]])
+    spare = steady @ null_space(held) if len(held) else steady
+    spare = spare @ np.linalg.pinv(np.linalg.qr(change @ spare)[1])
+    projector = np.eye(len(steady)) - spare @ (change @ spare).T @ change
+    return Targets(projector @ steady @ np.linalg.pinv(held), spare, projector)
+
+
+def target_program(
+    moves: Array, offsets: Array, lowest: Array, highest: Array, controlled: int
+) -> QuadraticProgram:
+    """The signals are moves·z + offsets·θ. It hands on z, and how far each of the first
+    `controlled` must lie past its limits."""
+    is_limited = np.isfinite(lowest) | np.isfinite(highest)
+    softness = (np.arange(len(moves)) < controlled) / _LIMIT_WEIGHT
+    kept = is_limited & (moves.any(axis=1) | (softness > 0))
+    count = moves.shape[1]
+    results = np.zeros((count + controlled, count + kept.sum() + offsets.shape[1]))
+    results[:count, :count] = np.eye(count)
+    results[count:, count : count + kept.sum()] = np.eye(controlled, len(moves))[:, kept]
+    return QuadraticProgram(
+        moves[kept], offsets[kept], lowest[kept], highest[kept], softness[kept], results
+    )

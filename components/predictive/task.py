@@ -1,0 +1,151 @@
+"""What an MPC is asked to do, as arrays in SI, and the plant with that MPC cut out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from components.core.arrays import Array
+from components.core.display import DisplayUnit
+from components.core.errors import LinepackError, located
+from components.core.parameters import limits
+from components.equations.system import Point, System
+from components.layout.interface import Interface
+from components.library.mpc import MPC
+from components.network.wires import inputs_of
+
+# Of a signal's size, where `within` is not given.
+_USUAL_WITHIN = 0.01
+
+
+class Task:
+    """A design counts the controlled signals in `within`, and the manipulated in their `spans`.
+
+    A value that was not given is NaN, or infinite if it is a limit.
+    """
+
+    def __init__(self, system: System, part: int) -> None:
+        layout, block = system.layout, system.layout.wiring.parts[part]
+        assert isinstance(block, MPC)
+        self.block, self.path, self._system = block, layout.wiring.paths[part], system
+        prefix = self.path.removesuffix(block.name)
+        self.controlled = [prefix + signal for signal, _ in block.controlled]
+        self.manipulated = [prefix + signal for signal, _ in block.manipulated]
+        self.disturbances = [prefix + signal for signal in block.disturbances]
+        self._group, self._row, _ = layout.place[part].tolist()
+        self._cells = cells = layout.groups[self._group]
+        slots = [cells.trace.slot_of[name] for name in (*block.measured, *block.moved)]
+        self.unknowns = cells.unknowns[self._row, slots]
+        """Those of the controlled signals, and then of the manipulated."""
+        self.moved = self.unknowns[len(block.measured) :]
+        self.has_setpoint = np.array(
+            [hasattr(type(block), f"{x}_setpoint") for x in block.measured]
+        )
+
+        self.noise = self._given(block.measured, "noise", np.nan)
+        self.moves = self._given(block.moved, "move", np.nan)
+        self.rates = self._given(block.moved, "rate", np.inf)
+        self.lowest, self.highest = (
+            self._given((*block.measured, *block.moved), key, x)
+            for key, x in (("min", -np.inf), ("max", np.inf))
+        )
+        self.starts = np.array([self._take_driven_input(at) for at in range(len(block.moved))])
+        ends = np.array(
+            [self._given(block.measured, "setpoint", np.nan), *self._limits_of_controlled]
+        )
+        sizes = abs(ends[np.isfinite(ends).argmax(axis=0), range(len(block.measured))])
+        self.within = self._given(block.measured, "within", np.nan)
+        if (is_open := np.isnan(self.within) & (sizes == 0)).any():
+            raise LinepackError(
+                f"{self.path}: {self.controlled[is_open.argmax()]} is held near zero, so nothing "
+                "tells how much it may deviate. Give it within."
+            )
+        self.within = np.where(np.isnan(self.within), _USUAL_WITHIN * sizes, self.within)
+        widths = (self.highest - self.lowest)[len(block.measured) :]
+        self.spans = np.where(
+            np.isfinite(widths), widths, np.where(self.starts, abs(self.starts), 1)
+        )
+        self.scales = np.append(self.within, self.spans)
+
+    @property
+    def _limits_of_controlled(self) -> tuple[Array, Array]:
+        return self.lowest[: len(self.controlled)], self.highest[: len(self.controlled)]
+
+    def setpoints(self, point: Point) -> Array:
+        """A wire may lead to one."""
+        return np.array([point[f"{self.path}.{name}"] for name in self.block.default_inputs])
+
+    def display(self, point: Point, at: int) -> DisplayUnit:
+        """Of a controlled signal, or after those a manipulated one."""
+        if at < len(self.controlled) and self.has_setpoint[at]:
+            return point.display(f"{self.path}.{self.block.measured[at]}_setpoint")
+        return point.display([*self.controlled, *self.manipulated][at])
+
+    def put(self, parameters: Sequence[Array], weights: Array, goals: Array, lag: float) -> None:
+        """Let the undesigned block rest where weights·signals = goals."""
+        own, column_of = parameters[self._group][self._row], self._cells.trace.column_of
+        own[column_of("_lag")] = lag
+        for (row, at), weight in np.ndenumerate(weights):
+            own[column_of(f"_weight{row}_{at}")], own[column_of(f"_goal{row}")] = weight, goals[row]
+
+    def interface(self) -> Interface:
+        """Of the plant with its MPCs `opened`."""
+        goals = [f"{self.path}._goal{at}" for at in range(len(self.moved))]
+        signals = self._system.signals
+        for name in set(self.disturbances) - set(signals.input_names()):
+            raise LinepackError(
+                f"{self.path}: the disturbance {name} is a result, so the plant's model cannot "
+                "tell its effect. Name the input behind it, such as a Demand's q."
+            )
+        measured = [f"{self.path}.{name}" for name in self.block.measured]
+        return self._system.interface([*goals, *self.disturbances], measured)
+
+    def _given(self, names: Sequence[str], key: str, otherwise: float) -> Array:
+        trace, values = self._cells.trace, self._cells.parameters[self._row]
+        columns = {declared.name: at for at, declared in enumerate(trace.declared)}
+        return np.array(
+            [
+                values[columns[x]] if (x := f"{name}_{key}") in columns else otherwise
+                for name in names
+            ]
+        )
+
+    def _take_driven_input(self, at: int) -> float:
+        """It takes the bounds and the stroke time of the part. Returns that part's own value."""
+        layout, place = self._system.layout, len(self.controlled) + at
+        part, name = layout.wiring.find(self.manipulated[at])
+        assert part is not None
+        declared = inputs_of(layout.wiring.parts[part])[name]
+        low, high = limits(declared)
+        with located(f"{self.path}: {self.manipulated[at]}: "):
+            for given in (self.lowest[place], self.highest[place]):
+                if np.isfinite(given) and not low <= given <= high:
+                    raise LinepackError(
+                        f"a limit of {given:g} is out of bounds. It must be {declared.bounds()}. "
+                        'Write a percentage like "100 %".'
+                    )
+        self.lowest[place] = max(self.lowest[place], low)
+        self.highest[place] = min(self.highest[place], high)
+        if name == "opening" and (stroke := getattr(layout.wiring.parts[part], "stroke_time", 0)):
+            self.rates[at] = min(self.rates[at], 1 / stroke)
+        group, row, _ = layout.place[part].tolist()
+        cells = layout.groups[group]
+        value = cells.parameters[row, cells.trace.column_of(declared.name)]
+        return float(np.clip(value, self.lowest[place], self.highest[place]))
+
+
+def tasks_of(system: System) -> list[Task]:
+    """Of the MPCs that have no design yet."""
+    wiring = system.layout.wiring
+    kinds = ((wiring.parts[alike[0]], alike) for alike in wiring.variants.values())
+    parts = [x for first, alike in kinds if isinstance(first, MPC) and not first.law for x in alike]
+    return [Task(system, part) for part in sorted(parts)]
+
+
+def opened(system: System, tasks: Sequence[Task], unknowns: Array) -> System:
+    """Each MPC's outputs are its hidden inputs, which have their values in `unknowns`."""
+    parameters = [cells.parameters.copy() for cells in system.layout.groups]
+    for task in tasks:
+        weights = np.eye(len(task.unknowns))[len(task.controlled) :]
+        task.put(parameters, weights, unknowns[task.moved], 0)
+    return replace(system, layout=system.layout.with_parameters(parameters))

@@ -1,0 +1,1 @@
+"""Tune PID controllers together, over the cases of a plant."""

@@ -1,0 +1,171 @@
+"""One case of a plant as its active PIDs see it, so that new gains cost no new solution."""
+
+import math
+from collections.abc import Mapping
+from copy import copy
+from typing import Self
+
+import numpy as np
+
+from components.control.loop_gains import poles_of
+from components.control.loop_response import TrueMatrix, hold, with_rows_cut
+from components.control.resonances import MOST_SHARE, aliased, resonance_shares, resonances
+from components.core.arrays import Array, Flags
+from components.equations.jacobians import jacobians_at
+from components.equations.system import Point
+from components.layout.interface import Interface
+from components.library.pid import PID
+from components.tuning.controller import SIGNALS, Gains, SmallSignalLaw
+
+KINDS = ("S", "T", "resonance", "speed")
+"""What can limit a loop."""
+
+# In 1/s. The frequencies lie on a line this far right of the axis, and so right of any integrator.
+_OFF_AXIS = 1e-8
+_FASTEST = 10.0
+"""In rad/s. No loop acts above it, unless the plant has dead times or samples that are as short."""
+_RADIANS_IN_AN_EVENT = 5.0
+_PER_DECADE, _SPARSE_PER_DECADE, _SLOWEST_DENSE = 36, 6, (1e-7, 1e-4)
+_ALIASES, _INSTANT = 24, 1e7
+_SHARP, _AROUND_A_PEAK = 3, np.array([-1.2, -0.5, 0.5, 1.2])
+
+
+class CaseModel:
+    def __init__(self, point: Point, paths: list[str]) -> None:
+        layout, timing = point.system.layout, point.system.timing
+        self.paths, self.laws, own, outputs = paths, [], [], []
+        read = np.full((len(SIGNALS), len(paths)), -1)
+        for at, path in enumerate(paths):
+            group, row, _ = layout.place[part := layout.wiring.part_at[path]].tolist()
+            cells, block = layout.groups[group], layout.wiring.parts[part]
+            assert isinstance(block, PID)
+            self.laws.append(SmallSignalLaw(block, "tracking" in cells.trace.wired))
+            own += cells.own[row].tolist()
+            outputs.append(cells.unknowns[row, cells.trace.slot_of["output"]])
+            for kind, name in enumerate(SIGNALS):
+                if name in cells.trace.wired:
+                    read[kind, at] = cells.unknowns[row, cells.trace.slot_of[name]]
+        poles = poles_of(*with_rows_cut(jacobians_at(point, Interface({}, {}))[0], own)[:2])
+        self._unstable = int((poles.real > _OFF_AXIS).sum())
+        self._periods = np.array([law.block.sample_time or 0.0 for law in self.laws])
+        with np.errstate(divide="ignore"):
+            self._nyquists = np.pi / self._periods
+        events = [*(x.seconds for x in timing.dead_times), *(x.period for x in timing.held)]
+        self._fastest = max(_FASTEST, _RADIANS_IN_AN_EVENT / min(events, default=math.inf))
+
+        matrix, pushes = TrueMatrix(point, own), np.zeros((layout.size, len(paths)))
+        pushes[outputs, range(len(paths))] = 1
+
+        def responses(omega: Array) -> Array:
+            """By signal, frequency, reader and output."""
+            found = np.array([matrix.solve(_OFF_AXIS + 1j * w, pushes)[read] for w in omega])
+            return np.moveaxis(found * (read >= 0)[..., None], 1, 0)
+
+        peaks = resonances(poles)
+        self.omega = self._frequencies(poles, peaks)
+        self._plant = responses(self.omega)
+        if self._periods.any():
+            self._plant = self._sampled(responses(np.array([_INSTANT])))
+        # Samples show a resonance at its alias, unless it dies away within one.
+        shown = [peaks[np.ptp(peaks, axis=1) * period < 1] for period in self._periods]
+        self._peaks = [
+            np.searchsorted(self.omega, aliased(rows, nyquist))
+            for rows, nyquist in zip(shown, self._nyquists, strict=True)
+        ]
+
+    def is_too_fast(self, loop: int) -> Flags:
+        """For each frequency, whether this loop's gain must have fallen off there."""
+        nyquist = self._nyquists[loop]
+        return self.omega >= (nyquist if nyquist < math.inf else self._fastest)
+
+    def only_at(self, chosen: Flags) -> Self:
+        """With fewer frequencies. It then knows nothing of stability."""
+        peaks = [rows[chosen[rows].any(axis=1)] for rows in self._peaks]
+        kept = np.union1d(np.flatnonzero(chosen), np.concatenate(peaks).ravel())
+        fewer = copy(self)
+        fewer.omega, fewer._plant = self.omega[kept], self._plant[:, kept]
+        fewer._peaks = [np.searchsorted(kept, rows) for rows in peaks]
+        return fewer
+
+    def loop_gains(self, gains: Mapping[str, Gains]) -> Array:
+        """By candidate, frequency and loop, each with the others closed."""
+        matrix, by_error = self._matrix(gains)
+        closed = -np.einsum("...ij,...ji->...i", self._plant[0], np.linalg.inv(matrix)) * by_error
+        return closed / (1 - closed)
+
+    def unstable_poles(self, gains: Mapping[str, Gains]) -> int:
+        """By Nyquist's criterion. Loops that have no gains here are open."""
+        return int(self._count(np.linalg.det(self._matrix(gains)[0])))
+
+    def alone(self, loop: int, others: Mapping[str, Gains], own: Gains) -> tuple[Array, Array]:
+        """The gain round one loop for each of its candidates, and the unstable poles."""
+        matrix = self._matrix({k: x for k, x in others.items() if k != self.paths[loop]})[0]
+        seen = np.einsum("kfj,fj->kf", self._plant[:, :, loop], np.linalg.inv(matrix)[..., loop])
+        follows, weights = self.laws[loop](own, _OFF_AXIS + 1j * self.omega)
+        returned = weights * seen[:, None]
+        rest = 1 + follows - returned[1:].sum(axis=0)
+        return -returned[0] / rest, self._count(np.linalg.det(matrix) * (rest - returned[0]))
+
+    def measures(self, loop: int, gains: Array) -> Array:
+        """By kind, candidate and frequency. S and T are held to the bound, and the rest to 1."""
+        found = np.zeros((len(KINDS), *gains.shape))
+        found[0], found[1] = 1 / abs(1 + gains), abs(gains / (1 + gains))
+        found[3] = self.is_too_fast(loop) * abs(gains) / MOST_SHARE
+        found *= self.omega <= self._nyquists[loop]
+        shares = resonance_shares(np.moveaxis(gains[..., self._peaks[loop]], (-2, -1), (0, 1)))
+        found[2][..., self._peaks[loop][:, 1]] = np.moveaxis(shares, 0, -1) / MOST_SHARE
+        return found
+
+    def _count(self, determinants: Array) -> Array:
+        turns = np.angle(determinants[..., 1:] / determinants[..., :-1]).sum(axis=-1)
+        # What is left of the phase at the last frequency counts as closed the short way.
+        return abs(self._unstable - np.round((turns - np.angle(determinants[..., -1])) / np.pi))
+
+    def _matrix(self, gains: Mapping[str, Gains]) -> tuple[Array, Array]:
+        """I + L at the outputs, and what an error in each measurement adds to its output."""
+        s, count = _OFF_AXIS + 1j * self.omega, len(self.paths)
+        shape = np.broadcast_shapes(*(np.shape(x) for each in gains.values() for x in each))
+        matrix = np.zeros((*shape, len(s), count, count), complex) + np.eye(count)
+        by_error = np.zeros((*shape, len(s), count), complex)
+        for at, path in enumerate(self.paths):
+            if path in gains:
+                follows, weights = self.laws[at](gains[path], s)
+                matrix[..., at, at] += follows
+                matrix[..., at, :] -= np.einsum("k...f,kfj->...fj", weights, self._plant[:, :, at])
+                by_error[..., at] = weights[0]
+        return matrix, by_error
+
+    def _frequencies(self, poles: Array, peaks: Array) -> Array:
+        low = np.clip(abs(poles).min(initial=1) / 3, *_SLOWEST_DENSE)
+        edges = (_OFF_AXIS / 30, low, 3 * self._fastest, 100 * self._fastest)
+        densities = (_SPARSE_PER_DECADE, _PER_DECADE, _SPARSE_PER_DECADE)
+        smooth = [
+            np.geomspace(first, last, math.ceil(density * math.log10(last / first)), endpoint=False)
+            for first, last, density in zip(edges, edges[1:], densities, strict=False)
+        ]
+        sharp = poles[poles.imag > _SHARP * abs(poles.real)]
+        near = np.append(peaks, sharp.imag[:, None] + np.outer(abs(sharp.real), _AROUND_A_PEAK))
+        nyquists = np.unique(self._nyquists[self._periods > 0])
+        return np.unique(
+            np.concatenate([*smooth, near, nyquists, *(aliased(near, x) for x in nyquists)])
+        )
+
+    def _sampled(self, instant: Array) -> Array:
+        """With the holds. Controllers of one rate see each other with all the aliases."""
+        from scipy.interpolate import make_interp_spline  # slow to load
+
+        s, plant = _OFF_AXIS + 1j * self.omega, self._plant.copy()
+        between = make_interp_spline(self.omega, self._plant - instant, 1, axis=1)
+        for period in set(self._periods) - {0}:
+            is_alike, below = self._periods == period, self.omega <= np.pi / period
+            plant[..., is_alike] *= hold(s, period)[:, None, None]
+            # A measurement is read before anything moves, and another block's output after.
+            total = np.repeat(instant, below.sum(), axis=1)
+            total[0] *= np.exp(-s[below] * period)[:, None, None]
+            for number in range(-_ALIASES, _ALIASES + 1):
+                omega = self.omega[below] + 2 * np.pi * number / period
+                values = between(np.minimum(abs(omega), self.omega[-1]))
+                passed = hold(_OFF_AXIS + 1j * omega, period)[:, None, None]
+                total += passed * (values.conj() if number < 0 else values)
+            plant[:, below] = np.where(np.outer(is_alike, is_alike), total, plant[:, below])
+        return plant
