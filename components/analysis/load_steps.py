@@ -32,15 +32,14 @@ def load_steps(studies: Sequence[LoopStudy], names: list[str], first: int) -> di
     for name in names:
         acting = [at for at, study in enumerate(studies) if name in study.gains]
         chooser = next(at for at in acting if at >= first)
-        model, loop = models[chooser], studies[chooser].loops[name]
-        row = list(studies[chooser].loops).index(name)
+        model, row = models[chooser], list(studies[chooser].loops).index(name)
         paces = [
             np.nanmin([x.crossover, x.peak_frequency])
             for x in (studies[at].loops[name] for at in acting if at >= first)
         ]
         time = np.linspace(0, _RADIANS / float(np.median(paces)), _TIMES)
         signals = realization(model).inputs
-        effects = abs(model.frequency_response(loop.peak_frequency)[row]) * [
+        effects = abs(model.frequency_response(1 / time[-1])[row]) * [
             x.nominal * (_SET_POINT if "setpoint" in x.name else _DEMAND if x.unit == "kg/s" else 1)
             for x in signals
         ]

@@ -11,13 +11,13 @@ _LEAST_SHARPNESS, _WIDTHS = 10, np.array([-3.0, 0, 3])
 _STANDS_OUT = 0.9
 
 
-def rings(real: float | Array, imaginary: float | Array) -> bool:
-    return (abs(imaginary) > _LEAST_SHARPNESS * abs(real)) & (real < 0)  # type: ignore[return-value]
+def rings(real: float, imaginary: float) -> bool:
+    return real < 0 and abs(imaginary) > _LEAST_SHARPNESS * abs(real)
 
 
 def resonances(poles: Array) -> Array:
     """A row for each, with the frequencies of its peak's one side, its middle and its other."""
-    sharp = poles[rings(poles.real, poles.imag) & (poles.imag > 0)]
+    sharp = np.array([x for x in poles if x.imag > 0 and rings(x.real, x.imag)], complex)
     return sharp.imag[:, None] + np.outer(abs(sharp.real), _WIDTHS)
 
 

@@ -20,19 +20,22 @@ def level_nodes(
     island, supplied = islands(layout)
 
     fixed: dict[int, float] = {}
-    is_controlled = _controlled(layout, island) & ~supplied
+    is_fed, is_taken = np.zeros((2, len(supplied)), bool)
+    for cells in layout.groups:
+        if steady_form(cells.trace).sets_pressure_level:
+            (is_fed if "q" in cells.trace.wired else is_taken)[island[cells.nodes]] = True
     for port, pressure in levels.items():
         with located("levels: "):
             (node,) = Signals(layout).read(f"{port}.p").terms
-        if supplied[island[node]]:
+        if is_taken[island[node]]:
             raise LinepackError(
                 f"levels: {port} already has its pressure from a supply or another level. "
                 "Remove this one."
             )
-        if not is_controlled[island[node]]:
-            fixed[node], supplied[island[node]] = pressure, True
+        # Where a controller holds the pressure by a demand, the level serves once that is cut.
+        if not (is_fed[island[node]] and island[node] in island[_measured_nodes(layout)]):
+            fixed[node], supplied[island[node]], is_taken[island[node]] = pressure, True, True
 
-    supplied |= is_controlled
     for node, pressure in starts.items():
         if not supplied[island[node]] and fallback is None:
             fixed[node], supplied[island[node]] = pressure, True
@@ -57,18 +60,9 @@ def level_nodes(
     return fixed
 
 
-def _controlled(layout: Layout, island: Indices) -> Flags:
-    """For each island, whether a controller measures a pressure in it, and a wire sets a demand."""
-    is_measured, is_fed = np.zeros((2, island.max(initial=-1) + 1), bool)
-    for controller in controllers(layout) if layout.sources else ():
-        if (node := measured_signal(layout, controller.measured)) < layout.node_count:
-            is_measured[island[node]] |= (
-                getattr(layout.wiring.parts[controller.part], "auto", 1) > 0.5
-            )
-    for cells in layout.groups:
-        if len(cells.trace.ports) == 1 and "q" in cells.trace.wired:
-            is_fed[island[cells.nodes]] = True
-    return is_measured & is_fed
+def _measured_nodes(layout: Layout) -> list[int]:
+    signals = (measured_signal(layout, controller.measured) for controller in controllers(layout))
+    return [unknown for unknown in signals if unknown < layout.node_count]
 
 
 def islands(layout: Layout, cut_at: Collection[int] = ()) -> tuple[Indices, Flags]:

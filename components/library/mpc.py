@@ -17,6 +17,7 @@ from components import (
     Scalar,
     Variable,
     der,
+    during_run,
     limited,
     maximum,
     minimum,
@@ -51,6 +52,8 @@ class Law:
     highest: Array
     steps: Array
     """The most that each output may move at one sample."""
+    watched: Array
+    """The lowest and the highest of each controlled signal and output that passes no limit."""
     optimization: Optimization
     summary: str
 
@@ -62,7 +65,7 @@ class MPC(Block):
 
     is_controller = True
     # It is sampled once it is designed. Until then it only leads to the steady state.
-    sample_time = Structural("s", "Time between its samples", at_least=1e-6)  # type: ignore[assignment]
+    sample_time = Structural("s", "Time between its samples", at_least=1e-6)
     controlled = SignalTables(
         "For each signal that it holds: `setpoint`, `within`, `min`, `max` and `noise`",
         ("setpoint", "within", "min", "max", "noise"),
@@ -151,7 +154,15 @@ class MPC(Block):
             "its solver stopped short of the best moves, though they keep to their limits. "
             "Shorten its horizon, or check its inputs."
         )
-        return {text: self._gave_up > 0.5}
+        found = {text: self._gave_up > 0.5}
+        if law := self.law:
+            is_past: Scalar = 0.0
+            signals = (*self._values(*self.measured), *self._unlimited(law))
+            for signal, (low, high) in zip(signals, law.watched.T.tolist(), strict=True):
+                is_past += (signal < low) + (signal > high)
+            text = "it meets a limit, which only a nonlinear run takes as it does. Use --nonlinear."
+            found[text] = during_run(0, is_past) > 0
+        return found
 
     def _own_wires(self, prefix: str) -> list[tuple[str, str]]:
         own = f"{prefix}{self.name}."
@@ -172,15 +183,14 @@ class MPC(Block):
 
     def _following(self, law: Law) -> Equations:
         problem, period, count = law.optimization, self.sample_time, len(law.update)
-        states, corrections = self._values(*problem.read), self._values(*problem.written)
-        known = [x - rest for x, rest in zip(states, problem.resting.tolist(), strict=True)]
+        states, known = self._values(*problem.read), self._known(law)
         found, shares = {}, []
-        for at, name in enumerate(self.moved):
+        for at, (name, wanted) in enumerate(zip(self.moved, self._unlimited(law), strict=True)):
             rest, span, low, high, step = (
                 float(x[at]) for x in (law.resting, law.spans, law.lowest, law.highest, law.steps)
             )
             # The solver keeps to the limits already. These hold even if it gives up.
-            wanted = rest + span * (weighted(law.unlimited[at], known) + corrections[at])
+            wanted += span * getattr(self, problem.written[at])
             if step < float("inf"):
                 last = rest + span * known[count + at]
                 paced = minimum(maximum(wanted, last - step), last + step)
@@ -195,12 +205,20 @@ class MPC(Block):
             found[f"update of {name}"] = der(getattr(self, name)) * period == -getattr(self, name)
         return found
 
+    def _known(self, law: Law) -> list[Scalar]:
+        pairs = zip(law.optimization.read, law.optimization.resting.tolist(), strict=True)
+        return [getattr(self, name) - rest for name, rest in pairs]
+
+    def _unlimited(self, law: Law) -> list[Scalar]:
+        rows = zip(law.resting.tolist(), law.spans.tolist(), law.unlimited, strict=True)
+        return [rest + span * weighted(row, self._known(law)) for rest, span, row in rows]
+
     def _values(self, *names: str) -> list[Scalar]:
         return [getattr(self, name) for name in names]
 
 
 def designed(block: Component, law: Law) -> Component:
-    return with_class(block, _following(type(block), law), {}, {})
+    return with_class(block, _following(cast(type, type(block)), law), {}, {})
 
 
 @lru_cache(maxsize=64)

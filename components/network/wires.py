@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import cast
 
-from components.core.block import Block, with_units
+from components.core.block import Block, own_wires, with_units
 from components.core.component import Component, copy_with, ports_of, variables_of
 from components.core.errors import LinepackError, located, unknown
 from components.core.parameters import Curve, Input, Parameter, filled_unit
@@ -238,15 +238,16 @@ def _unit_of(part: Component, name: str) -> str | None:
 
 def _wires(wiring: Wiring) -> dict[End, End]:
     """The source of each wired input."""
-    return {end: _source_end(wiring, source) for end, source in sources_by_input(wiring).items()}
+    return {end: _source_end(wiring, x, end[0]) for end, x in sources_by_input(wiring).items()}
 
 
-def _source_end(wiring: Wiring, source: str) -> End:
+def _source_end(wiring: Wiring, source: str, reader: int) -> End:
     part, name = wiring.find(source)
     if part is None or not _unit_of(wiring.parts[part], name):
-        raise LinepackError(
-            f"wires: {unknown('signal', source, _names(wiring, inputs_only=False))}"
-        )
+        path = wiring.paths[reader]
+        names = (x for x in _names(wiring, inputs_only=False) if not x.startswith(f"{path}."))
+        place = path if own_wires(wiring.parts[reader], "") else "wires"
+        raise LinepackError(f"{place}: {unknown('signal', source, names)}")
     return part, name
 
 
@@ -256,6 +257,7 @@ def _names(wiring: Wiring, *, inputs_only: bool) -> Iterator[str]:
         if not inputs_only:
             yield from (f"{path}.{v.signal}" for v in variables_of(part).values())
             yield from (f"{path}.{port}.{kind}" for port in ports_of(part) for kind in _PORT_UNITS)
+            yield from (f"{path}.{kind}" for kind in _PORT_UNITS if len(ports_of(part)) == 1)
 
 
 def _require_inputs(path: str, block: Block, wired: set[str]) -> None:

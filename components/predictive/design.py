@@ -13,10 +13,11 @@ from components.core.optimization import Optimization, QuadraticProgram
 from components.equations.system import Point, System
 from components.library.mpc import Law, designed
 from components.library.mpc_tables import LONGEST_HORIZON
+from components.linear.balanced_reduction import Matrices
 from components.linear.model import realization
 from components.predictive.horizon import horizon_program
 from components.predictive.lqg import USUAL_PEAK, Lqg, robust_lqg
-from components.predictive.model import prediction_model, scaled_plant
+from components.predictive.model import effects, prediction_model, scaled_plant
 from components.predictive.targets import target_program
 from components.predictive.task import Task
 from components.solvers.linearization import linearize
@@ -74,8 +75,8 @@ def _design(point: Point, task: Task) -> Design:
     horizon, resting = _horizon(task, lqg, bandwidth), point.unknowns[task.unknowns]
 
     # The block's own signals are in SI.
-    sizes = [x.nominal for x in realization(model).inputs[len(task.moved) :]]
-    sizes = np.concatenate([task.within, sizes, task.within[task.has_setpoint]])
+    nominal = [x.nominal for x in realization(model).inputs[len(task.moved) :]]
+    sizes = np.concatenate([task.within, nominal, task.within[task.has_setpoint]])
     states = [f"_estimate{at + 1}" for at in range(len(lqg.update))]
     states += [f"_last_{name}" for name in block.moved]
     scales = 1 / np.append(np.ones(len(states)), sizes)
@@ -100,6 +101,8 @@ def _design(point: Point, task: Task) -> Design:
         task.lowest[count:],
         task.highest[count:],
         task.rates * period,
+        np.array([np.minimum(task.lowest, resting), np.maximum(task.highest, resting)])
+        + np.outer([-1, 1], _OFF_TARGET * task.scales),
         Optimization(
             (*states, *block.sensed),
             np.append(np.zeros(len(states)), inputs),
@@ -109,7 +112,7 @@ def _design(point: Point, task: Task) -> Design:
         ),
         _summary(point, task, lqg, horizon),
     )
-    return Design(law, lqg, horizon, tuple(_notes(point, task, peak)))
+    return Design(law, lqg, horizon, tuple(_notes(point, task, plant, peak)))
 
 
 def _programs(
@@ -122,7 +125,7 @@ def _programs(
     of_target = np.column_stack([lqg.of_target, lqg.targets.to_setpoints @ missed])
     offsets = lqg.signals @ of_target + np.pad(lqg.of_loads, ((0, 0), (0, 1)))
     moves = lqg.signals @ directions
-    first = target_program(moves, offsets, *limits, count)
+    first = target_program(moves, offsets, limits[0], limits[1], count)
     # A limit that no steady state can keep gives way over the horizon too.
     offsets = np.hstack([offsets, moves, -np.eye(len(moves), count)])
     of_target = np.hstack([of_target, directions, np.zeros((len(directions), count))])
@@ -162,7 +165,12 @@ def _summary(point: Point, task: Task, lqg: Lqg, horizon: int) -> str:
     )
 
 
-def _notes(point: Point, task: Task, peak: float) -> Iterator[str]:
+def _notes(point: Point, task: Task, plant: Matrices, peak: float) -> Iterator[str]:
+    if idle := np.array(task.manipulated)[~effects(plant, task).any(axis=0)].tolist():
+        yield (
+            f"{task.path}: {listing(idle)} moves none of the controlled signals at the steady "
+            "state, so it is never used. Leave it out, or control what it moves."
+        )
     if peak > 1.25 * USUAL_PEAK:
         yield (
             f"{task.path}: no design that was tried has good margins, so a small error in the "

@@ -55,9 +55,9 @@ def horizon_program(
             signals.append(np.hstack([lqg.signals @ forced, lqg.signals @ free + offsets]))
     path, checked = np.array(signals), checked_samples(ends)
     spans, waits = np.diff(ends)[:, None], np.diff(checked, prepend=0)[:, None]
-    groups = [
-        (path[ends[1:], count:], *limits[:, count:], 0.0),
-        (np.diff(path[ends, count:], axis=0), -steps * spans, steps * spans, 0.0),
+    groups: list[tuple[Array, ...]] = [
+        (path[ends[1:], count:], *limits[:, count:], np.zeros(1)),
+        (np.diff(path[ends, count:], axis=0), -steps * spans, steps * spans, np.zeros(1)),
         (path[checked, :count], *limits[:, :count], 1 / (LIMIT_WEIGHT * waits)),
     ]
     rows = np.vstack([group[0].reshape(-1, path.shape[2]) for group in groups])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, null_space, solve_discrete_are
 
+from components.control.loop_response import hold
 from components.control.resonances import MOST_SHARE, resonance_shares, resonances
 from components.core.arrays import Array
 from components.core.errors import LinepackError
@@ -186,15 +187,17 @@ class _Judge:
 
     def __init__(self, plant: Matrices, task: Task) -> None:
         period, inputs = task.block.sample_time, len(task.moved)
-        self._plant = sampled(plant._replace(B=plant.B[:, :inputs], D=plant.D[:, :inputs]), period)
-        peaks = resonances(np.linalg.eigvals(plant.A)) * period
+        plant = plant._replace(B=plant.B[:, :inputs], D=plant.D[:, :inputs])
+        self._plant, peaks = sampled(plant, period), resonances(np.linalg.eigvals(plant.A)).ravel()
         smooth = np.geomspace(_BANDWIDTHS[-1] / 100, np.pi, _SMOOTH)
+        # First the resonances without their aliases, and then all as the samples show it.
+        self._count, self._angles = len(peaks), np.concatenate([peaks * period] * 2 + [smooth])
+        ringing = response(plant, 1j * peaks) * hold(1j * peaks, period)[:, None, None]
+        self._gains = np.vstack(
+            [ringing, sampled_response(self._plant, self._angles[len(peaks) :])]
+        )
         self._to_jitter = _noise(task) / (_JITTER * _largest_moves(task))[:, None]
         self._is_held = task.has_setpoint | ~task.has_setpoint.any()
-        self._angles = np.concatenate([peaks.ravel(), smooth])
-        # One that dies away within a sample does not ring in the samples.
-        self._rings = np.flatnonzero(np.ptp(peaks, axis=1) < 1)[:, None] * 3 + np.arange(3)
-        self._gains = sampled_response(self._plant, self._angles)
 
     def figures(self, controller: Matrices) -> tuple[float, float]:
         """The worst peak, and the logarithm of the squared error after steps in the inputs.
@@ -205,10 +208,12 @@ class _Judge:
         for loop in (self._gains @ law, law @ self._gains):
             identity = np.eye(loop.shape[1])
             whole = np.linalg.inv(identity + loop)
-            own = np.diagonal(whole, axis1=1, axis2=2)
-            shares = resonance_shares(1 / own[self._rings] - 1).max(initial=0)
+            rings, own = np.split(np.diagonal(whole, axis1=1, axis2=2), [self._count])
+            shares = resonance_shares(1 / rings.reshape(-1, 3, len(identity)) - 1).max(initial=0)
             found += [abs(own).max(), abs(1 - own).max(), shares / MOST_SHARE * USUAL_PEAK]
-        found.append(abs(np.linalg.eigvals(abs(identity - whole))).max() / _JOINT_PEAK)
+        found.append(
+            abs(np.linalg.eigvals(abs(identity - whole[self._count :]))).max() / _JOINT_PEAK
+        )
         angles, errors = self._angles[-_SMOOTH:], (self._gains @ whole)[-_SMOOTH:, self._is_held]
         moves = abs((whole @ law)[-_SMOOTH:] * self._to_jitter) ** 2
         jitter = np.trapezoid(moves.sum(axis=2).T * (2 - 2 * np.cos(angles)), angles) / np.pi

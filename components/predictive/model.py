@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import expm, schur, solve_triangular
 
 from components.control.resonances import rings
-from components.core.arrays import Array
-from components.core.errors import LinepackError, listing, warn
+from components.core.arrays import Array, Flags
+from components.core.errors import LinepackError, listing
 from components.linear.balanced_reduction import Balancing, Matrices, split_modes
 from components.linear.model import LinearModel, realization
 from components.linear.reduction import reduce
@@ -29,7 +29,11 @@ def scaled_plant(model: LinearModel, task: Task) -> Matrices:
     sizes = np.append(task.spans, [x.nominal for x in signals.inputs[len(task.spans) :]])
     A, B, C, D = (matrix.toarray() for matrix in signals.balanced[:4])
     plant = Matrices(A, B * sizes, C / task.within[:, None], D * sizes / task.within[:, None])
-    _check_effects(plant, task)
+    if unmoved := np.array(task.controlled)[~effects(plant, task).any(axis=1)].tolist():
+        raise LinepackError(
+            f"nothing moves {listing(unmoved)}: no change of {listing(task.manipulated, 'or')} has "
+            "an effect on it. Manipulate an input that has, or leave the signal out."
+        )
     _check_modes(plant, task, model)
     return plant
 
@@ -90,19 +94,10 @@ def _shifted(model: Matrices, shift: float) -> Matrices:
     return model._replace(A=model.A + shift * np.eye(len(model.A)))
 
 
-def _check_effects(plant: Matrices, task: Task) -> None:
+def effects(plant: Matrices, task: Task) -> Flags:
+    """Whether each manipulated input, across, moves each controlled signal."""
     points = 1j * np.geomspace(1e-5, 1, 6) / task.block.sample_time
-    has_effect = abs(response(plant, points)).max(axis=0)[:, : len(task.moved)] > _NO_EFFECT
-    if unmoved := np.array(task.controlled)[~has_effect.any(axis=1)].tolist():
-        raise LinepackError(
-            f"nothing moves {listing(unmoved)}: no change of {listing(task.manipulated, 'or')} has "
-            "an effect on it. Manipulate an input that has, or leave the signal out."
-        )
-    if idle := np.array(task.manipulated)[~has_effect.any(axis=0)].tolist():
-        warn(
-            f"{task.path}: {listing(idle)} moves none of the controlled signals at the steady "
-            "state, so it is never used. Leave it out, or control what it moves."
-        )
+    return abs(response(plant, points)).max(axis=0)[:, : len(task.moved)] > _NO_EFFECT
 
 
 def _check_modes(plant: Matrices, task: Task, model: LinearModel) -> None:

@@ -66,12 +66,7 @@ class CaseModel:
         self._plant = responses(self.omega)
         if self._periods.any():
             self._plant = self._sampled(responses(np.array([_INSTANT])))
-        # Samples show a resonance at its alias, unless it dies away within one.
-        shown = [peaks[np.ptp(peaks, axis=1) * period < 1] for period in self._periods]
-        self._peaks = [
-            np.searchsorted(self.omega, aliased(rows, nyquist))
-            for rows, nyquist in zip(shown, self._nyquists, strict=True)
-        ]
+        self._peaks = np.searchsorted(self.omega, peaks)
 
     def is_too_fast(self, loop: int) -> Flags:
         """For each frequency, whether this loop's gain must have fallen off there."""
@@ -80,11 +75,11 @@ class CaseModel:
 
     def only_at(self, chosen: Flags) -> Self:
         """With fewer frequencies. It then knows nothing of stability."""
-        peaks = [rows[chosen[rows].any(axis=1)] for rows in self._peaks]
-        kept = np.union1d(np.flatnonzero(chosen), np.concatenate(peaks).ravel())
+        peaks = self._peaks[chosen[self._peaks].any(axis=1)]
+        kept = np.union1d(np.flatnonzero(chosen), peaks)
         fewer = copy(self)
         fewer.omega, fewer._plant = self.omega[kept], self._plant[:, kept]
-        fewer._peaks = [np.searchsorted(kept, rows) for rows in peaks]
+        fewer._peaks = np.searchsorted(kept, peaks)
         return fewer
 
     def loop_gains(self, gains: Mapping[str, Gains]) -> Array:
@@ -112,8 +107,9 @@ class CaseModel:
         found[0], found[1] = 1 / abs(1 + gains), abs(gains / (1 + gains))
         found[3] = self.is_too_fast(loop) * abs(gains) / MOST_SHARE
         found *= self.omega <= self._nyquists[loop]
-        shares = resonance_shares(np.moveaxis(gains[..., self._peaks[loop]], (-2, -1), (0, 1)))
-        found[2][..., self._peaks[loop][:, 1]] = np.moveaxis(shares, 0, -1) / MOST_SHARE
+        # A resonance counts at its own frequency, since its alias lies among other features.
+        shares = resonance_shares(np.moveaxis(gains[..., self._peaks], (-2, -1), (0, 1)))
+        found[2][..., self._peaks[:, 1]] = np.moveaxis(shares, 0, -1) / MOST_SHARE
         return found
 
     def _count(self, determinants: Array) -> Array:

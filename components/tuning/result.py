@@ -66,8 +66,7 @@ class Tuning(Summarized):
             cases = [case for case, study in self._after.items() if name in study.gains]
             for case in cases:
                 pair = (_figures(studies[case], name) for studies in (self._before, self._after))
-                changes = (" → ".join(texts) for texts in zip(*pair, strict=True))
-                *changes, crossover = changes
+                *changes, crossover = (" → ".join(texts) for texts in zip(*pair, strict=True))
                 yield [
                     name * (case == cases[0]),
                     case_name(case).removeprefix("case "),

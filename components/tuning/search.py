@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from components.core.arrays import Array
+from components.core.arrays import Array, Flags
 from components.tuning.case_model import KINDS, CaseModel
 from components.tuning.controller import Gains
 
@@ -160,7 +160,11 @@ class Search:
                 bound = 1 + _FIRST_MARGIN * (self.bounds[case, model.paths[loop]] - 1)
                 ratios = _over_bound(model.measures(loop, loops), bound).max(axis=(0, 2))
                 unstable, worst = unstable + poles, np.maximum(worst, ratios)
-        keys = (-tried.integral_gain, np.maximum(worst, 1), np.nan_to_num(unstable, nan=np.inf))
+        keys = (
+            -np.asarray(tried.integral_gain),
+            np.maximum(worst, 1),
+            np.nan_to_num(unstable, nan=np.inf),
+        )
         at = np.lexsort(keys)[0]
         return Gains(*(float(x[at]) for x in tried))  # type: ignore[index]
 
@@ -170,7 +174,9 @@ class Search:
         for case, model in self._models.items():
             sizes = abs(model.loop_gains(self._in(case, gains)))
             is_fast = np.transpose([model.is_too_fast(at) for at in range(len(model.paths))])
-            chosen = ((sizes > _MATTERS[0]) & ((sizes < _MATTERS[1]) | is_fast)).any(axis=1)
+            chosen: Flags = np.asarray(
+                ((sizes > _MATTERS[0]) & ((sizes < _MATTERS[1]) | is_fast)).any(axis=1)
+            )
             chosen[[0, -1]] = True
             fewer[case] = model.only_at(chosen)
         start, ranges, is_gain = _coordinates(gains)

@@ -192,7 +192,7 @@ class _Tuner:
     def _search(self, named: list[list[str]], studies: Studies) -> tuple[list[list[str]], Search]:
         """With those of the groups that act somewhere."""
         pids, tuned = _pids(self._network), {path for group in named for path in group}
-        models, fixed, bounds, acting = {}, {}, {}, set()
+        models, fixed, bounds, acting = {}, {}, {}, set[str]()
         for case, (point, loops, curves) in studies.items():
             paths = [x for x in pids if x in curves and loops[x].mode == "is active"]
             own = {x for x in paths if x in tuned and not self._is_scheduled(case, x)}
@@ -295,7 +295,7 @@ def _settings(block: PID, gains: Gains) -> Values:
     """In the form that the block was given in."""
     found: Values = {"gain": float(gains.gain)}
     if block.proportional_band is not None:
-        found = {"proportional_band": float(abs(gain_times_band(block) / gains.gain))}
+        found = {"proportional_band": abs(gain_times_band(block) / float(gains.gain))}
         if gain_times_band(block) * gains.gain < 0 or "action" in block.given:
             found["action"] = "direct" if gains.gain < 0 else "reverse"
     times = {key: float(getattr(gains, key)) for key in ("integral_time", "derivative_time")}

@@ -41,7 +41,8 @@ NONLINEAR_FMUS = {
 }
 # What came after the last release in __all__. A name here is a promise, so add one deliberately.
 ADDED = {
-    "components": "homotopy BackPressureRegulator DiscreteModel Heater Source Trip",
+    "components": "homotopy BackPressureRegulator DiscreteModel Heater Source Trip"
+    " MPC Tuning plot_loops tune",
     "fmu_export": "export_controllers",
 }
 PROMISE = re.compile(r"(\S+)(?: (takes|can omit) (\w+)(?: at (\d+))?)?")

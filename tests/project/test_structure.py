@@ -28,7 +28,9 @@ MAY_IMPORT = {
     "formats": BASE | {"library", "linear", "plant"},
     "importing": BASE | {"library", "layout", "results", "formats", "plant"},
     "analysis": SYSTEM | {"library", "control", "results", "solvers", "linear", "formats", "plant"},
-    "views": SYSTEM | {"library", "results", "linear", "analysis", "plant"},
+    "predictive": SYSTEM | {"library", "control", "linear", "solvers"},
+    "tuning": SYSTEM | {"library", "control", "analysis", "plant"},
+    "views": SYSTEM | {"library", "results", "linear", "analysis", "tuning", "plant"},
 }
 SOLVERS = {"steady", "stated_point", "linearization", "time_stepping", "linear_range"}
 
