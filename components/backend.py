@@ -6,7 +6,6 @@ if TYPE_CHECKING:
     from components.analysis.case_studies import (
         Case as Case,
         case_name as case_name,
-        in_case as in_case,
         solved as solved,
         study_cases as study_cases,
     )

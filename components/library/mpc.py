@@ -103,15 +103,17 @@ class MPC(Block):
             )
         except (KeyError, LinepackError):
             return super().__new__(MPC)  # whose __init__ says what is wrong
+        signals = [*dict(structure[0]), *structure[1], *structure[2]]
+        names = list(map(plain_name, signals))
+        if alike := [x for x, each in zip(signals, names, strict=True) if names.count(each) > 1]:
+            raise LinepackError(
+                f"{name}: {listing(alike)} would have one name in it. "
+                "List each signal in one role only."
+            )
         return super().__new__(_declaring(structure))
 
     def check(self) -> None:
-        signals = [*dict(self.controlled), *dict(self.manipulated), *self.disturbances]
-        names = list(map(plain_name, signals))
-        if alike := [x for x, name in zip(signals, names, strict=True) if names.count(name) > 1]:
-            raise LinepackError(
-                f"{listing(alike)} would have one name in it. List each signal in one role only."
-            )
+        signals = [*dict(self.controlled), *dict(self.manipulated)]
         held = [signal for signal, keys in self.controlled if "setpoint" in dict(keys)]
         if len(held) > len(self.moved):
             raise LinepackError(

@@ -17,7 +17,7 @@ from components.linear.balanced_reduction import Matrices
 from components.linear.model import realization
 from components.predictive.horizon import horizon_program
 from components.predictive.lqg import USUAL_PEAK, Lqg, robust_lqg
-from components.predictive.model import effects, prediction_model, scaled_plant
+from components.predictive.model import effects, prediction_model, response, scaled_plant
 from components.predictive.targets import target_program
 from components.predictive.task import Task
 from components.solvers.linearization import linearize
@@ -28,6 +28,7 @@ MOST_CONTROLLERS = 8  # as in c/program.h
 _RADIANS_AHEAD, _SHORTEST_HORIZON = 8, 30
 # An unstable mode may grow by e to this power within it.
 _MOST_GROWTH = 6
+_FAR_BELOW = 0.003
 _OFF_TARGET = 1e-3  # in `within`
 
 
@@ -112,7 +113,8 @@ def _design(point: Point, task: Task) -> Design:
         ),
         _summary(point, task, lqg, horizon),
     )
-    return Design(law, lqg, horizon, tuple(_notes(point, task, plant, peak)))
+    notes = (*_unheld(task, plant, lqg, bandwidth), *_notes(point, task, plant, peak))
+    return Design(law, lqg, horizon, notes)
 
 
 def _programs(
@@ -165,6 +167,19 @@ def _summary(point: Point, task: Task, lqg: Lqg, horizon: int) -> str:
     )
 
 
+def _unheld(task: Task, plant: Matrices, lqg: Lqg, bandwidth: float) -> Iterator[str]:
+    """The signals that do not follow their set points even far below the bandwidth."""
+    angle, period = np.array([_FAR_BELOW * bandwidth]), task.block.sample_time
+    gain = response(plant, 1j * angle / period)[0, :, : len(task.moved)]
+    loop = -gain @ response(lqg.controller, np.exp(1j * angle))[0]
+    left = abs(np.linalg.inv(np.eye(len(loop)) + loop).diagonal())
+    for name in np.array(task.controlled)[task.has_setpoint & (left > 0.5**0.5)]:
+        yield (
+            f"{task.path} can hardly move {name}, so it will not hold its set point. Check that "
+            "gas flows there from what it moves: gas passes by a tank at a junction."
+        )
+
+
 def _notes(point: Point, task: Task, plant: Matrices, peak: float) -> Iterator[str]:
     if idle := np.array(task.manipulated)[~effects(plant, task).any(axis=0)].tolist():
         yield (
@@ -187,13 +202,14 @@ def _notes(point: Point, task: Task, plant: Matrices, peak: float) -> Iterator[s
         ]
     ]
     faults += [f"cannot keep the limit of {x}" for x in names[gaps.min(axis=0) < -_OFF_TARGET]]
-    if faults and point.solved:
-        limits = [
-            f"{names[at]} at its {('min', 'max')[side]}"
-            for side, at in np.argwhere(abs(gaps) <= _OFF_TARGET)
-        ]
+    limits = [
+        f"{names[at]} at its {('min', 'max')[side]}"
+        for side, at in np.argwhere(abs(gaps) <= _OFF_TARGET)
+    ]
+    if (faults or limits) and point.solved:
+        remedy = "Change the set point or the limit, or use" if faults else "Check it with"
         yield (
-            f"{task.path} rests with {listing(limits) or 'its limits in conflict'}, so it "
-            f"{listing(faults)}. The linear model and the margins are those of its law with no "
-            "limit. Change the set point or the limit, or use --nonlinear."
+            f"{task.path} rests with {listing(limits) or 'its limits in conflict'}"
+            f"{f', so it {listing(faults)}' if faults else ''}. The linear model and the margins "
+            f"are those of its law with no limit. {remedy} --nonlinear."
         )

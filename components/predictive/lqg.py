@@ -1,6 +1,7 @@
 """The law of an MPC while no limit is active, and the choice of its weights."""
 
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.linalg import block_diag, null_space, solve_discrete_are
 
 from components.control.loop_response import hold
 from components.control.resonances import MOST_SHARE, resonance_shares, resonances
-from components.core.arrays import Array
+from components.core.arrays import Array, Indices
 from components.core.errors import LinepackError
 from components.linear.balanced_reduction import Matrices
 from components.predictive.model import response, sampled, sampled_response
@@ -20,7 +21,7 @@ USUAL_PEAK = 1.6
 _JOINT_PEAK = 1.25
 _BANDWIDTHS = 0.6 ** np.arange(20)  # in radians for each sample
 # How fast the states and then the loads are estimated, against that bandwidth.
-_ESTIMATORS = ((10, 0.8), (30, 0.25), (10, 0.25), (3, 0.8), (3, 0.25), (3, 0.08), (0.5, 0.08))
+_ESTIMATORS = ((10.0, 0.8), (30, 0.25), (10, 0.25), (3, 0.8), (3, 0.25), (3, 0.08), (0.5, 0.08))
 # Below this peak, a slower design has a larger error.
 _SOUND = 3.0
 _USUAL_NOISE, _LARGEST_MOVE = 0.1, 0.05  # in `within`, and in spans
@@ -120,33 +121,51 @@ def robust_lqg(plant: Matrices, model: Matrices, task: Task) -> Choice:
 
     If none does, it is the one that comes nearest.
     """
-    judge, best = _Judge(plant, task), None
-    gains = sampled_response(model, np.append(_BANDWIDTHS, _NEARLY_STATIC))[..., : len(task.moved)]
-    for speed, reset in _ESTIMATORS:
-        for bandwidth, gain in zip(_BANDWIDTHS, gains, strict=False):
-            try:
-                lqg = Lqg(model, _weights(task, bandwidth, speed, reset, gain, gains[-1]), task)
-            except ValueError:  # a Riccati equation has no solution
-                continue
-            peak, error = judge.figures(lqg.controller)
-            found = Choice(max(peak, USUAL_PEAK), error, bandwidth, lqg)
-            if (not best or found[:2] < best[:2]) and judge.is_stable(lqg.controller):
-                best = found
-            if best and best.peak == USUAL_PEAK and error >= best.load_error and peak < _SOUND:
-                break
+    judge, count = _Judge(plant, task), len(task.moved)
+    gains = sampled_response(model, np.append(_BANDWIDTHS, _NEARLY_STATIC))[..., :count]
+
+    def tried(steps: Indices, estimator: tuple[float, float]) -> Choice | None:
+        """Each input has its own step among the bandwidths."""
+        bandwidths, gain = _BANDWIDTHS[steps], gains[steps, :, range(count)].T
+        try:
+            lqg = Lqg(model, _weights(task, bandwidths, *estimator, gain, gains[-1]), task)
+        except ValueError:  # a Riccati equation has no solution
+            return None
+        peak, error = judge.figures(lqg.controller)
+        return Choice(max(peak, USUAL_PEAK), error, bandwidths.min(), lqg)
+
+    def is_better(found: Choice, best: Choice | None) -> bool:
+        return (not best or found[:2] < best[:2]) and judge.is_stable(found.lqg.controller)
+
+    best, steps, chosen = None, np.zeros(count, int), _ESTIMATORS[0]
+    for estimator in _ESTIMATORS:
+        for step in range(len(_BANDWIDTHS)):
+            if found := tried(np.full(count, step), estimator):
+                if is_better(found, best):
+                    best, steps, chosen = found, np.full(count, step), estimator
+                is_sound = best and best.peak == USUAL_PEAK and found.peak < _SOUND
+                if best and is_sound and found.load_error >= best.load_error:
+                    break
     if best is None:
         own = "Raise its order, or remove" if task.block.order else "Remove"
         raise LinepackError(
             f"no design holds the plant stable at a sample time of {task.block.sample_time:g} s. "
             f"{own} any move and noise that you gave, or sample faster."
         )
+    # A slow loop, such as a heater's, must not hold the others back.
+    changes = [x for own in np.eye(count, dtype=int) for x in (-2 * own, 1 - 4 * own) if count > 1]
+    for change, estimator in product(changes, dict.fromkeys([chosen, _ESTIMATORS[1]])):
+        while 0 <= min(others := steps + change) <= max(others) < len(_BANDWIDTHS):
+            if not ((found := tried(others, estimator)) and is_better(found, best)):
+                break
+            best, steps = found, others
     return best
 
 
 def _weights(
-    task: Task, bandwidth: float, speed: float, reset: float, gain: Array, static: Array
+    task: Task, bandwidth: Array, speed: float, reset: float, gain: Array, static: Array
 ) -> Weights:
-    """`gain` is the model's at this bandwidth."""
+    """Each input has its own bandwidth, and `gain` has its column of the model's there."""
     count, held = len(gain), task.has_setpoint
     gain = gain * np.where(held | ~held.any(), 1, _FREE_SHARE)[:, None]
     # So much of each input moves the signals by one.
@@ -158,7 +177,8 @@ def _weights(
     # Loads on the measurements could not be told from the level of a plant that integrates.
     outward, strengths, inward = np.linalg.svd((static.real + static.imag) @ noises)
     rank = int((strengths > _LEAST_STATIC_GAIN).sum())
-    input_loads = np.pad(noises @ inward[:rank].T, ((0, 0), (0, count - rank)))
+    paces = (bandwidth / bandwidth.min())[:, None]
+    input_loads = np.pad(paces * noises @ inward[:rank].T, ((0, 0), (0, count - rank)))
     output_loads = outward * (np.arange(count) >= rank)
     for loads in (input_loads, output_loads):  # whose signs rounding chose
         loads *= np.where(np.linspace(1, 2, len(loads)) @ loads < 0, -1, 1)
@@ -168,7 +188,7 @@ def _weights(
         _RETURN_SPEED * bandwidth / moves,
         _noise(task),
         speed * _USUAL_NOISE * noises,
-        speed * _USUAL_NOISE * reset * bandwidth,
+        speed * _USUAL_NOISE * reset * bandwidth.min(),
         input_loads,
         output_loads,
     )

@@ -9,7 +9,7 @@ from components.core.arrays import Array, Flags
 from components.core.optimization import QuadraticProgram
 
 # Against a set point's cost: that of passing a limit, and of using a spare input.
-_LIMIT_WEIGHT, _SPARE_WEIGHT = 1e6, 1e-6
+_LIMIT_WEIGHT, _SPARE_WEIGHT, _LEAST_REACH = 1e6, 1e-6, 1e-3
 # A signal with no set point counts this much, so that one which integrates still has a level.
 _LEVEL_WEIGHT = 1e-4
 
@@ -47,7 +47,10 @@ def target_program(
     """The signals are moves·z + offsets·θ. It hands on z, and how far each of the first
     `controlled` must lie past its limits."""
     is_limited = np.isfinite(lowest) | np.isfinite(highest)
-    softness = (np.arange(len(moves)) < controlled) / _LIMIT_WEIGHT
+    is_soft = np.arange(len(moves)) < controlled
+    # A limit must win against a set point with a much smaller `within` too.
+    reach = (moves[is_soft & is_limited] ** 2).sum(axis=1).min(initial=1)
+    softness = is_soft * max(reach, _LEAST_REACH) / _LIMIT_WEIGHT
     kept = is_limited & (moves.any(axis=1) | (softness > 0))
     count = moves.shape[1]
     results = np.zeros((count + controlled, count + kept.sum() + offsets.shape[1]))

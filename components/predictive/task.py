@@ -14,8 +14,8 @@ from components.layout.interface import Interface
 from components.library.mpc import MPC
 from components.network.wires import inputs_of
 
-# Of a signal's size, where `within` is not given.
-_USUAL_WITHIN = 0.01
+# Of a signal's size.
+_USUAL_WITHIN, _LEAST_WITHIN = 0.01, 1e-6
 
 
 class Task:
@@ -59,6 +59,11 @@ class Task:
             raise LinepackError(
                 f"{self.path}: {self.controlled[is_open.argmax()]} is held near zero, so nothing "
                 "tells how much it may deviate. Give it within."
+            )
+        if (is_tiny := self.within < _LEAST_WITHIN * sizes).any():
+            raise LinepackError(
+                f"{self.path}: the within of {self.controlled[is_tiny.argmax()]} is less than a "
+                "millionth of that signal. A bare number is in SI, so give it its unit."
             )
         self.within = np.where(np.isnan(self.within), _USUAL_WITHIN * sizes, self.within)
         widths = (self.highest - self.lowest)[len(block.measured) :]

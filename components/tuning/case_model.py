@@ -63,10 +63,10 @@ class CaseModel:
 
         peaks = resonances(poles)
         self.omega = self._frequencies(poles, peaks)
-        self._plant = responses(self.omega)
+        self.plant = responses(self.omega)
         if self._periods.any():
-            self._plant = self._sampled(responses(np.array([_INSTANT])))
-        self._peaks = np.searchsorted(self.omega, peaks)
+            self.plant = self._sampled(responses(np.array([_INSTANT])))
+        self.peaks = np.searchsorted(self.omega, peaks)
 
     def is_too_fast(self, loop: int) -> Flags:
         """For each frequency, whether this loop's gain must have fallen off there."""
@@ -75,17 +75,17 @@ class CaseModel:
 
     def only_at(self, chosen: Flags) -> Self:
         """With fewer frequencies. It then knows nothing of stability."""
-        peaks = self._peaks[chosen[self._peaks].any(axis=1)]
+        peaks = self.peaks[chosen[self.peaks].any(axis=1)]
         kept = np.union1d(np.flatnonzero(chosen), peaks)
         fewer = copy(self)
-        fewer.omega, fewer._plant = self.omega[kept], self._plant[:, kept]
-        fewer._peaks = np.searchsorted(kept, peaks)
+        fewer.omega, fewer.plant = self.omega[kept], self.plant[:, kept]
+        fewer.peaks = np.searchsorted(kept, peaks)
         return fewer
 
     def loop_gains(self, gains: Mapping[str, Gains]) -> Array:
         """By candidate, frequency and loop, each with the others closed."""
         matrix, by_error = self._matrix(gains)
-        closed = -np.einsum("...ij,...ji->...i", self._plant[0], np.linalg.inv(matrix)) * by_error
+        closed = -np.einsum("...ij,...ji->...i", self.plant[0], np.linalg.inv(matrix)) * by_error
         return closed / (1 - closed)
 
     def unstable_poles(self, gains: Mapping[str, Gains]) -> int:
@@ -95,7 +95,7 @@ class CaseModel:
     def alone(self, loop: int, others: Mapping[str, Gains], own: Gains) -> tuple[Array, Array]:
         """The gain round one loop for each of its candidates, and the unstable poles."""
         matrix = self._matrix({k: x for k, x in others.items() if k != self.paths[loop]})[0]
-        seen = np.einsum("kfj,fj->kf", self._plant[:, :, loop], np.linalg.inv(matrix)[..., loop])
+        seen = np.einsum("kfj,fj->kf", self.plant[:, :, loop], np.linalg.inv(matrix)[..., loop])
         follows, weights = self.laws[loop](own, _OFF_AXIS + 1j * self.omega)
         returned = weights * seen[:, None]
         rest = 1 + follows - returned[1:].sum(axis=0)
@@ -108,8 +108,8 @@ class CaseModel:
         found[3] = self.is_too_fast(loop) * abs(gains) / MOST_SHARE
         found *= self.omega <= self._nyquists[loop]
         # A resonance counts at its own frequency, since its alias lies among other features.
-        shares = resonance_shares(np.moveaxis(gains[..., self._peaks], (-2, -1), (0, 1)))
-        found[2][..., self._peaks[:, 1]] = np.moveaxis(shares, 0, -1) / MOST_SHARE
+        shares = resonance_shares(np.moveaxis(gains[..., self.peaks], (-2, -1), (0, 1)))
+        found[2][..., self.peaks[:, 1]] = np.moveaxis(shares, 0, -1) / MOST_SHARE
         return found
 
     def _count(self, determinants: Array) -> Array:
@@ -127,7 +127,7 @@ class CaseModel:
             if path in gains:
                 follows, weights = self.laws[at](gains[path], s)
                 matrix[..., at, at] += follows
-                matrix[..., at, :] -= np.einsum("k...f,kfj->...fj", weights, self._plant[:, :, at])
+                matrix[..., at, :] -= np.einsum("k...f,kfj->...fj", weights, self.plant[:, :, at])
                 by_error[..., at] = weights[0]
         return matrix, by_error
 
@@ -150,8 +150,8 @@ class CaseModel:
         """With the holds. Controllers of one rate see each other with all the aliases."""
         from scipy.interpolate import make_interp_spline  # slow to load
 
-        s, plant = _OFF_AXIS + 1j * self.omega, self._plant.copy()
-        between = make_interp_spline(self.omega, self._plant - instant, 1, axis=1)
+        s, plant = _OFF_AXIS + 1j * self.omega, self.plant.copy()
+        between = make_interp_spline(self.omega, self.plant - instant, 1, axis=1)
         for period in set(self._periods) - {0}:
             is_alike, below = self._periods == period, self.omega <= np.pi / period
             plant[..., is_alike] *= hold(s, period)[:, None, None]

@@ -55,7 +55,7 @@ class Search:
         self._loops = list(dict.fromkeys(path for _, path in bounds))
 
     def first_guess(self, present: Sequence[Gains]) -> list[Gains] | None:
-        """The better of the present gains and of a search over one loop at a time, if stable."""
+        """That of a scan of one loop at a time, or else the present gains, if stable."""
         found: list[Gains | None] = [None] * len(present)
         for sweep in range(len(present) + 2):
             is_complete = all(found)
@@ -65,8 +65,13 @@ class Search:
             guess = [x or _within_range(gains) for x, gains in zip(found, present, strict=True)]
             if all(found) and (self.merit(guess) < math.inf or sweep > 1):
                 break
-        best = min(guess, [_within_range(x) for x in present], key=self.merit)
-        return best if self.merit(best) < math.inf else None
+        starts = (guess, [_within_range(x) for x in present])
+        return next((x for x in starts if self.merit(x) < math.inf), None)
+
+    def best_from(self, guess: Sequence[Gains], present: Sequence[Gains]) -> list[Gains]:
+        """The present gains count only if they are better, so most starts give one result."""
+        found, present = self.improved(guess), [_within_range(x) for x in present]
+        return self.improved(present) if self.merit(present) < self.merit(found) else found
 
     def improved(self, gains: Sequence[Gains]) -> list[Gains]:
         best, merit, width = list(gains), self.merit(gains), _WIDEST_STEP

@@ -1,8 +1,10 @@
 """Tune a plant's PIDs: search on each case's frequency response, and check on the plant itself."""
 
 import math
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from numbers import Real
 
 import numpy as np
@@ -27,6 +29,7 @@ USUAL_BOUND, MOST_LOOPS = 1.6, 24
 # The search aims this far inside the bound, for its grid and the rounding of the gains.
 _SLACK, _DIGITS = 0.997, 4
 _MOST_ROUNDS = 4
+_SLOWEST_CROSSOVER = 1e-6  # rad/s
 # A resonance may pass its share by this much. A peak further below its bound is searched again.
 _TOLERATED, _WORTH_A_ROUND = 1.02, 0.985
 
@@ -71,12 +74,7 @@ def tune_cases(
     groups = _groups(network, controllers)
     with solving_once(), threadpool_limits(1), progress("Tuning", 4) as advance:
         tuner = _Tuner(network, bound, cases, plant_in)
-        before = start = tuner.studies({})[0]
-        advance(1)
-        # One with the wrong sign may rest at a limit, where it shows nothing of the plant.
-        if flipped := _flipped(before, groups):
-            start = tuner.studies(flipped)[0]
-        return tuner.run(groups, before, start, advance)
+        return tuner.run(groups, advance)
 
 
 class _Tuner:
@@ -114,53 +112,40 @@ class _Tuner:
             self._units |= {f"{path}.{key}": getattr(declared[key], "unit", "") for key in KEYS}
         return studies, [str(each.message) for each in told]
 
-    def run(
-        self,
-        named: list[list[str]],
-        before: Studies,
-        start: Studies,
-        advance: Callable[[float], object],
-    ) -> Tuning:
-        groups, search = self._search(named, start)
+    def run(self, named: list[list[str]], advance: Callable[[float], object]) -> Tuning:
+        before, told = self.studies({})
         advance(1)
-        gains = search.first_guess([self._present(start, group[0]) for group in groups])
-        if gains is None:
-            names = listing(path for group in groups for path in group)
-            verdict = (
-                f"No gains meet the bound: none were found for {names} that make the plant stable "
-                "in every case. Check that each moves what it measures the same way in all cases, "
-                "and that no loop that is left as it is oscillates."
-            )
-            reasons = {path: "no stable gains" for group in named for path in group}
-            return Tuning(self._network, {}, False, self._bound, reasons, before, before, verdict)
-        tuned, after = {path for group in groups for path in group}, start
+        values, after = self._right_signs(named, before, told)
+        groups, search = self._search(named, after)
+        advance(1)
+        gains: list[Gains] | None = None
         for _ in range(_MOST_ROUNDS):
-            gains = search.improved(gains)
+            if gains is None:
+                present = [self._present(after, group[0]) for group in groups]
+                if (gains := search.first_guess(present)) is None:
+                    return self._without_stable_gains(named, groups, before)
+                gains = search.best_from(gains, present)
+            else:
+                gains = search.improved(gains)
             advance(1)
-            values = self._values(groups, gains, before)
+            values |= self._values(groups, gains, before)
             last, (after, told) = after, self.studies(values, after)
-            limits = search.limits(gains)
+            limits, tuned = search.limits(gains), {path for group in groups for path in group}
+            reasons = {x: search.limiting(gains, at) for at, y in enumerate(groups) for x in y}
             # Without integral action, the steady state moves with the gain.
-            if has_moved := not all(_is_same(last[case], after[case]) for case in after):
-                search = self._search(groups, after)[1]
-            elif not self._corrected(search, limits, after, tuned):
-                break
-            if has_moved and search.merit(gains) == math.inf:
-                break
+            if all(_is_same(last[case], after[case]) for case in after):
+                if not self._corrected(search, limits, after, tuned):
+                    break
+            else:
+                acted, (groups, search) = groups, self._search(named, after)
+                gains = gains if groups == acted and search.merit(gains) < math.inf else None
         for message in told:
             warn(message)
-        reasons = {path: "it acts in no case, and is left as it is" for x in named for path in x}
-        for at, group in enumerate(groups):
-            limit = search.limiting(gains, at)
-            reasons |= {path: _in_words(limit, path) for path in group}
-            if (
-                limit.kind == "speed"
-                and not block_at(after[limit.case].point, limit.loop).sample_time
-            ):
-                warn(
-                    f"{listing(group)}: nothing in the plant limits its gain, so the result is too "
-                    "fast for a real loop. Give its valve a lag, and its transmitter a delay."
-                )
+        for path, limit in reasons.items():
+            if doubt := _doubt(after, path, limit):
+                warn(doubt)
+        idle = {path: "it acts in no case, and is left as it is" for x in named for path in x}
+        words = idle | {path: _in_words(limit, path) for path, limit in reasons.items()}
         misses = self._misses(after, limits, tuned)
         verdict = f"Every tuned loop keeps the peaks of S and T within {self._bound:g}"
         verdict += ", in every case." if len(after) > 1 else "."
@@ -169,8 +154,52 @@ class _Tuner:
                 f"No gains meet the bound of {self._bound:g}. With the nearest that were found, "
                 f"{listing(misses)}. Allow a higher peak, leave out a case, or change the plant."
             )
+            if others := {path for _, path in search.bounds} - tuned:
+                verdict += f" It may help to tune {listing(sorted(others))} too."
         network = self._changed(values)
-        return Tuning(network, values, not misses, self._bound, reasons, before, after, verdict)
+        return Tuning(network, values, not misses, self._bound, words, before, after, verdict)
+
+    def _right_signs(
+        self, named: list[list[str]], studies: Studies, told: list[str]
+    ) -> tuple[Values, Studies]:
+        """A loop with the wrong sign may rest at a limit or be overridden, and show nothing there.
+
+        So idle loops are reversed, one or all at a time, while that leaves fewer to warn of.
+        """
+        values: Values = {}
+        blamed = _blamed(told, named)
+        while blamed:
+            idle = [x for x in named if any(_is_idle(study, x) for study in studies.values())]
+            tried = []
+            for groups in [[x] for x in idle] + [idle] * (len(idle) > 1):
+                changes = values | self._reversed(studies, groups)
+                with suppress(LinepackError):
+                    found, told = self.studies(changes)
+                    tried.append((_blamed(told, named), changes, found))
+            if not (better := [each for each in tried if each[0] < blamed]):
+                break
+            blamed, values, studies = min(better, key=lambda each: each[0])
+        return values, studies
+
+    def _reversed(self, studies: Studies, groups: list[list[str]]) -> Values:
+        point, values = next(iter(studies.values())).point, Values()
+        for path in (path for group in groups for path in group):
+            gains = self._present(studies, path)
+            settings = _settings(block_at(point, path), gains._replace(gain=-gains.gain))
+            values |= {f"{path}.{key}": x for key, x in settings.items()}
+        return values
+
+    def _without_stable_gains(
+        self, named: list[list[str]], groups: list[list[str]], before: Studies
+    ) -> Tuning:
+        names = listing(path for group in groups for path in group)
+        verdict = (
+            f"No gains meet the bound: none were found for {names} that make the plant stable "
+            "in every case. Check that each moves what it measures the same way in all cases, "
+            "and that no loop that is left as it is oscillates."
+        )
+        reasons = {path: "no stable gains" for group in named for path in group}
+        return Tuning(self._network, {}, False, self._bound, reasons, before, before, verdict)
 
     def _changed(self, values: Values) -> Network:
         return self._network.replace(
@@ -275,20 +304,29 @@ def _groups(network: Network, controllers: Sequence[str] | None) -> list[list[st
     return list(shared.values())
 
 
-def _flipped(studies: Studies, groups: list[list[str]]) -> Values:
-    values: Values = {}
-    for group in groups:
-        for point, loops, _ in studies.values():
-            for path in (
-                path for path in group if path in loops and loops[path].mode != "is active"
-            ):
-                if any(note.startswith(f"{path} {WRONG_SIGN}") for note in point.notes):
-                    gains = gains_of(block := block_at(point, path))
-                    settings = _settings(block, gains._replace(gain=-gains.gain))
-                    values |= {
-                        f"{x}.{key}": value for x in group for key, value in settings.items()
-                    }
-    return values
+def _blamed(told: list[str], named: list[list[str]]) -> int:
+    """How many of the warnings say that one of these controllers misses its aim."""
+    paths = "|".join(re.escape(path) for group in named for path in group)
+    pattern = rf"(^|: )({paths})\b.*({WRONG_SIGN}|misses its set point|rests at its)"
+    return sum(bool(re.search(pattern, message)) for message in told)
+
+
+def _is_idle(study: LoopStudy, group: list[str]) -> bool:
+    return any(study.loops[path].mode != "is active" for path in group if path in study.loops)
+
+
+def _doubt(after: Studies, path: str, limit: Limit) -> str | None:
+    if limit.kind == "speed" and not block_at(after[limit.case].point, limit.loop).sample_time:
+        return (
+            f"{path}: nothing in the plant limits its gain, so the result is too "
+            "fast for a real loop. Give its valve a lag, and its transmitter a delay."
+        )
+    if any(x.loops[path].crossover < _SLOWEST_CROSSOVER for x in after.values() if path in x.gains):
+        return (
+            f"{path} would take weeks to act, since its output hardly moves its measurement. "
+            "Check that gas flows from the one to the other."
+        )
+    return None
 
 
 def _settings(block: PID, gains: Gains) -> Values:

@@ -171,10 +171,11 @@ def _linearity(network: Network, states: int) -> dict[str, Linearity | str]:
     ]
     if gaps:
         gap, name, case = max(gaps)
+        fault = f"is off by {gap:.0%} of its movement" if gap < 100 else "moves only in that model"
         others = f" {len(gaps) - 1} more gaps are above {_LARGE_GAP:.0%}." * (len(gaps) > 1)
         warn(
-            f"the linear model is far from the plant: after a move of {case}, {name} is off by "
-            f"{gap:.0%} of its movement.{others} Use the linear model for small moves only."
+            f"the linear model is far from the plant: after a move of {case}, {name} {fault}."
+            f"{others} Use the linear model for small moves only."
         )
     if failed := [case for case, result in cases.items() if isinstance(result, str)]:
         warn(f"the plant could not follow a move of {listing(failed)}. See under Linearity.")

@@ -13,12 +13,16 @@ from components import (
     MPC,
     PID,
     Demand,
+    Heater,
     LinepackError,
     LinepackWarning,
     Network,
     Subnetwork,
     Supply,
     Tank,
+    ThermalPipe,
+    ThermalTank,
+    Transmitter,
     Valve,
     load,
     loop_margins,
@@ -251,3 +255,42 @@ def test_it_is_saved_pickled_drawn_and_nested(tmp_path):
     plant = line(run, second, pressure=60e5, flow=1).replace({"a.K.drum_p_setpoint": "40 bar"})
     assert [plant.steady_state()[f"{x}.drum.p"] for x in "ab"] == pytest.approx([40e5, 20e5])
     assert loop_margins(plant).stable
+
+
+def heated_letdown(temperature):
+    heater = Heater("H", outlet_temperature="90 °C", power="400 kW")
+    pipe = ThermalPipe("P", length=60, diameter=0.15, wall_thickness="7 mm")
+    valve, network = Valve("V", Kv=60, opening=0.5, lag=2), Network("heated", bandwidth=0.1)
+    network.connect(Supply("grid", pressure="61 bar").port, heater.inlet)
+    network.connect(heater.outlet, pipe.inlet)
+    network.connect(pipe.outlet, valve.inlet)
+    network.connect(valve.outlet, ThermalTank("D", volume=8).port, Demand("gt", flow=4).port)
+    controlled = {"D.p": {"setpoint": "29 bar"}, "TT.output": {"setpoint": "50 °C"}}
+    manipulated = {"V.opening": VALVE, "H.power": {"min": "0 kW", "max": "1200 kW"}}
+    network.add(Transmitter("TT", lag=15, delay=2))
+    network.add(MPC("K", sample_time=1, controlled=controlled, manipulated=manipulated))
+    network.wire(temperature, "TT.input")
+    return network
+
+
+def test_a_slow_heater_does_not_hold_the_pressure_loop_back():
+    loops = loop_margins(heated_letdown("gt.port.T"))
+    assert loops["K.D_p"].crossover > 3 * loops["K.TT_output"].crossover
+    assert all(loop.peak_sensitivity < 1.65 for loop in loops.values())
+
+
+def test_a_temperature_that_the_gas_passes_by_is_named():
+    with pytest.warns(LinepackWarning, match="can hardly move TT.output"):
+        heated_letdown("D.T").operating_point()
+
+
+def test_a_limit_wins_against_a_very_tight_set_point_and_a_bare_within_is_questioned():
+    controlled = {
+        "lp.p": {"setpoint": "30 bar", "within": "0.002 bar"},
+        "hp.p": {"max": "31 bar"},
+    }
+    with pytest.warns(LinepackWarning, match="misses the set point of lp.p"):
+        point = two_stages(controlled, ["V1.opening"]).operating_point()
+    assert point["hp.p"] == pytest.approx(31e5, abs=300)
+    with pytest.raises(LinepackError, match=r"within of lp.p .* give it its unit"):
+        two_stages({"lp.p": {"setpoint": "30 bar", "within": 0.5}}).operating_point()

@@ -212,3 +212,27 @@ def test_the_tuned_station_meets_the_bound_and_rides_through_a_load_drop_and_a_t
     error = run["dhead.outlet.p"] / 1e5 - 71.01325
     assert abs(error[time < 150]).max() < 0.15 and abs(error[-40:]).max() < 0.05
     assert run["KA.surge_margin"].min() > 0.15
+
+
+@pytest.mark.filterwarnings("ignore:.*misses its set point", "ignore:.*wrong sign")
+@pytest.mark.parametrize("reversed_gain", ["PIC", "FIC"])
+def test_a_wrong_sign_that_hides_behind_an_override_is_found(reversed_gain):
+    def tuned(signs):
+        network = letdown(
+            PID("PIC", setpoint="20 bar", gain=f"{signs['PIC']} kg/s/bar", integral_time=60),
+            PID("FIC", gain=f"{0.02 * signs['FIC']} s/kg", integral_time=4, **LIMITS),
+            PID("PHC", setpoint="22 bar", gain="10 %/bar", integral_time=30, **LIMITS),
+            Minimum("low"),
+            wires=[
+                *(("PT.output", x) for x in ("PIC.measurement", "PHC.measurement")),
+                *(("FT.output", x) for x in ("FIC.measurement", "PIC.tracking")),
+                ("PIC.output", "FIC.setpoint"),
+                ("FIC.output", "low.input1"),
+                ("PHC.output", "low.input2"),
+                *(("low.output", x) for x in ("FIC.tracking", "PHC.tracking", "V.opening")),
+            ],
+        )
+        return tune(network.replace({"PHC.normally": "overridden"})).values
+
+    right = {"PIC": 1, "FIC": 1}
+    assert tuned(right | {reversed_gain: -1}) == pytest.approx(tuned(right), rel=1e-3)

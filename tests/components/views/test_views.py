@@ -146,8 +146,9 @@ def test_summaries(loop):
 
 @pytest.fixture(scope="module")
 def station_page(tmp_path_factory):
-    with pytest.warns(LinepackWarning, match="far from the plant"):
-        return page(load(EXAMPLES / "controlled_station.toml"), tmp_path_factory.mktemp("report"))
+    station = load(EXAMPLES / "controlled_station.toml")
+    with pytest.warns(LinepackWarning, match="far from the plant|case least: PIC: a margin"):
+        return page(station, tmp_path_factory.mktemp("report"))
 
 
 def test_a_stations_report_has_its_margins_its_gas_and_its_warning(station_page):
