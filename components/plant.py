@@ -19,6 +19,8 @@ from components.core.garbage import not_collecting
 from components.equations.building import build_system
 from components.equations.jacobians import jacobians_at
 from components.equations.system import Jacobians, Point, System
+from components.gases.blend import with_further_gases
+from components.gases.gas import further_gases
 from components.layout.controllers import idle_controllers
 from components.layout.interface import Interface
 from components.layout.sizing import Designs, Sizing
@@ -42,6 +44,7 @@ from components.network.description import Description, contents, in_hertz
 from components.network.editing import as_text, driven_inputs, with_changes, without_blocks
 from components.network.wires import units_of_blocks
 from components.predictive.task import tasks_of
+from components.resolution.blend_sizing import sized_for_blends, with_volumes_held
 from components.resolution.coarse_pipes import coarse_pipe_warnings
 from components.resolution.limits import Limits
 from components.resolution.passed_heat import PassedHeat
@@ -74,6 +77,7 @@ class Network(Description):
     name to its pressure, once for each part of the network that has no supply. `initial` maps
     a state's name to the value at which a nonlinear run starts. `cases` maps a name to changes
     that `replace` takes. `bandwidth`, such as "0.2 Hz", sizes every pipe that does not size itself.
+    `gases` maps a name to a further Gas, or to its settings, which a boundary may supply.
     """
 
     def steady_state(self) -> OperatingPoint:
@@ -190,6 +194,13 @@ def compiled(
     return Program(point, interface, model, settings, in_plant_units=in_plant_units)
 
 
+def gas_constant_at(network: Description, name: str) -> float:
+    """That which turns a standard volume into this signal's mass flow, at the operating point."""
+    if not network.gases or contents(network).alone:
+        return network.gas.gas_constant
+    return find_point(network).gas_at(name).gas_constant
+
+
 def with_same_grids(network: Network, changes: Mapping[str, object]) -> Network:
     """As `replace`, but nothing is sized or designed again, as in an FMU with new parameters."""
     changed = network.replace(changes)
@@ -252,7 +263,13 @@ def find_point(
 
 def _solved_point(network: Description, solve: bool, names: tuple[Names, Names] | None) -> Point:
     bandwidth, kept = in_hertz(network.bandwidth), cast(Sizing | None, contents(network).sizing)
-    first = kept or first_sizing(contents(network).wiring, bandwidth)
+    wiring = contents(network).wiring
+    first = kept or first_sizing(wiring, bandwidth)
+    if network.gases and not kept:
+        gas = with_further_gases(network.gas, network.gases)
+        first = with_volumes_held(
+            first, wiring, lambda _, demand: further_gases(gas).get(demand.gas, gas).gas_constant
+        )
 
     def built(sizing: Sizing, designs: Designs | None = None) -> System:
         designs = {**contents(network).designs, **(designs or {})}
@@ -268,7 +285,10 @@ def _solved_point(network: Description, solve: bool, names: tuple[Names, Names] 
             )
         )
     point = _point_of(system, contents(network).unknowns)
-    if not kept and (sizing := final_sizing(point, bandwidth)):
+    sizing = None if kept else final_sizing(point, bandwidth)
+    if network.gases and not kept:
+        sizing = sized_for_blends(point, sizing or first, wiring, bandwidth)
+    if sizing:
         system = built(sizing)
         point = _point_of(system, contents(network).unknowns, point)
     point = with_short_pipes_lumped(point)

@@ -1,11 +1,12 @@
 """The base of every part of a plant."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, overload
 
 import numpy as np
 
 from components.core.errors import LinepackError, is_one_line, shown, unknown
+from components.core.holdup import Holdup
 from components.core.parameters import Choice, Count, Parameter
 from components.core.parametrized import Parametrized, declarations
 from components.core.ports import BoundPort, Port
@@ -74,6 +75,7 @@ class Component(Parametrized):
     _ports: dict[str, Port] = {}  # noqa: RUF012 - set for each class, or by a Subnetwork
     _variables: ClassVar[dict[str, Variable]] = {}
     _variant: Variant
+    _holdup = Holdup()
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -116,6 +118,11 @@ class Component(Parametrized):
     def is_thermal(self) -> bool:
         """Whether this part makes its network carry temperatures."""
         return False
+
+    @property
+    def _blend_places(self) -> Sequence[str]:
+        """Where it stores a blend, as the endings of those unknowns' names."""
+        return ()
 
     @property
     def ports(self) -> dict[str, BoundPort]:
@@ -193,6 +200,10 @@ def variables_of(part: Component | type[Component]) -> Mapping[str, Variable]:
     return part._variables
 
 
+def blend_places(part: Component) -> Sequence[str]:
+    return part._blend_places
+
+
 def variant_of(part: Component) -> Variant:
     return part._variant
 
@@ -208,7 +219,7 @@ def copy_with(part: Part, attributes: Mapping[str, object]) -> Part:
 
 
 def with_class(
-    part: Component, kind: type[Component], choices: Mapping[str, str], numbers: Mapping[str, float]
+    part: Component, kind: type[Component], choices: Mapping[str, Hashable], numbers: Mapping[str, float]
 ) -> Component:
     """A quick copy as a subclass whose own parameters are `numbers`, with other `choices`."""
     copy, (key, known) = object.__new__(kind), variant_of(part)

@@ -43,7 +43,7 @@ _FAMILIES: list[tuple[dict[str, float], dict[str, Fraction | int | str]]] = [
         {"kg": 1, "m": 1, "s": -2},
         {"N": 1, "kN": 1000, "lbf": _POUND * Fraction("9.80665"), "kgf": "9.80665"},
     ),
-    ({"kg": 1, "m": 2, "s": -2}, {"J": 1, "kJ": 1000}),
+    ({"kg": 1, "m": 2, "s": -2}, {"J": 1, "kJ": 1000, "MJ": 10**6}),
     ({"kg": 1, "m": 2, "s": -3}, {"W": 1, "kW": 1000, "MW": 10**6}),
     (
         {"kg": 1, "m": -1, "s": -2},

@@ -46,6 +46,7 @@ PLAUSIBLE_BY_UNIT = {"Pa": Plausible.PRESSURE, "K": Plausible.TEMPERATURE}
 
 _PLAUSIBLE_ON_A_WIRE = PLAUSIBLE_BY_UNIT | {
     "rad/s": Plausible("rpm", low=0, high=0),
+    "J/m3": Plausible("MJ/m3", low=1e5),
     "(1)/(Pa)": Plausible("1/bar", low=-5e-3, high=5e-3),
     "(rad/s)/(Pa)": Plausible("rpm/bar", low=-0.5, high=0.5),
 }

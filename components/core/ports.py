@@ -1,5 +1,6 @@
 """Ports: as a class declares them, as an instance offers them, and as equations see them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, Self, TypeVar, overload
 
@@ -105,6 +106,10 @@ class PortSignals(BoundPort):
     volume_share: Scalar
     """In a Conduit, the part of the segment's volume that is kept at this port."""
     regularization: Regularization[Expression]
+    fractions_in: Sequence[Scalar] = ()
+    """The mass fraction of each further gas, in the gas that enters here."""
+    fractions_out: Sequence[Scalar] = ()
+    """Likewise in the gas that leaves. With no equation for them, the blend passes unchanged."""
 
     @property
     def still_flow(self) -> Expression:

@@ -41,6 +41,7 @@ _STANDARD_FLOW = re.compile(rf"({'|'.join(_STANDARD_VOLUMES)}) ?/? ?(s|m|min|h|h
 _ACTUAL_FLOW = re.compile(r"(?:a|act\.? ?|actual )m\^?3/(\w+)|[ai]?cfm", re.IGNORECASE)
 # Pressures as a weight on an area, in kg/m².
 _HEADS = {"kg/cm2": 1e4, "kgf/cm2": 1e4, "mmh2o": 1, "mmwc": 1, "inh2o": 25.4, "inwc": 25.4}
+_ENERGY_IN_A_VOLUME = re.compile(r"\(*([kMG]?J|kWh|kcal|B(?:tu|TU)) ?/ ?(m\^?3|ft\^?3)\)*")
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "hr": 3600, "d": 86_400, "day": 86_400}
 
 # Spellings whose letter case cannot change their meaning in a gas plant.
@@ -73,6 +74,7 @@ _EXAMPLES = {
     "m": "m, mm, km, in or ft",
     "kg/s": "kg/s, kg/h, t/h, Nm3/h, Sm3/h or MMSCFD",
     "rad/s": "rpm or rad/s",
+    "J/m3": "MJ/m3, kWh/m3 or Btu/ft3, and state the cubic metre's metering_temperature in [gas]",
     "1": "a bare number or %",
 }
 
@@ -183,6 +185,8 @@ def conversion(unit: str, si_unit: str) -> Conversion:
 
 def si_unit_of(unit: str) -> str | None:
     """The SI unit that signals of this kind have, such as Pa for barg."""
+    if _ENERGY_IN_A_VOLUME.fullmatch(plain_unit(unit)):  # which has a pressure's dimension
+        return "J/m3"
     for candidate in _SIGNAL_UNITS:
         if is_convertible(unit, candidate) and (
             candidate != "rad/s" or re.search("rpm|rad", unit, re.IGNORECASE)

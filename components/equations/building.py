@@ -7,6 +7,7 @@ import numpy as np
 from components.core.errors import LinepackError, listing, located
 from components.core.units import ActualFlow, StandardFlow
 from components.equations.system import Stated, System
+from components.gases.blend import with_further_gases
 from components.gases.gas import Gas
 from components.layout.controllers import check_controllers
 from components.layout.initial import initial_values
@@ -14,6 +15,7 @@ from components.layout.layout import Layout
 from components.layout.levels import level_nodes
 from components.layout.linking import link_wires
 from components.layout.sizing import Sizing
+from components.network.blend_checks import check_gases
 from components.network.description import Description, contents, in_hertz
 from components.network.nominal import Nominal
 from components.network.partition import blocks_alone
@@ -28,6 +30,8 @@ def build_system(
     gas, nominal = network.gas, network.nominal
     if not isinstance(gas, Gas) or not isinstance(nominal, Nominal | None):
         raise LinepackError("gas must be a Gas(...), and nominal a Nominal(...) or None.")
+    gas = with_further_gases(gas, network.gases)
+    check_gases(contents(network).wiring, gas)
     stated = None if solve else _stated(nominal, gas)
     boundaries = dict(zip("pq", stated, strict=True)) if stated else {}
     wiring = with_wired_blocks(contents(network).wiring.snapshot(), gas.gas_constant, boundaries)

@@ -49,7 +49,7 @@ class Motion:
         self.is_memory = np.zeros(layout.size, bool)
         for cells in layout.groups:
             self.is_memory[cells.own[:, cells.trace.own // 2 :]] = cells.trace.is_junction
-        self.may_jump: Flags = (layout.has_unit("K") | layout.has_unit("J/kg")) & ~self.is_memory
+        self.may_jump: Flags = layout.follows_streams() & ~self.is_memory
         """The temperatures that jump where a flow turns. They count only by their effects."""
         self.may_jump[at_rest.indices] = False
         self.scale = np.maximum(abs(origin), 1.0)

@@ -7,13 +7,15 @@ import numpy as np
 
 from components.core.parametrized import settings_of
 from components.equations.system import System
+from components.gases.gas import further_gases
 
 Plain = list[float | str]
 
 
 def settings_record(system: System) -> dict[str, Plain]:
     layout = system.layout
-    owners = [("gas", layout.gas), *zip(layout.wiring.paths, system.drawn, strict=True)]
+    owners = [(f"gases.{name}", gas) for name, gas in further_gases(layout.gas).items()]
+    owners = [("gas", layout.gas), *owners, *zip(layout.wiring.paths, system.drawn, strict=True)]
     return {
         f"{path}.{key}": _plain(getattr(owner, key))
         for path, owner in owners

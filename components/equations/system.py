@@ -14,8 +14,11 @@ from components.core.block import Block
 from components.core.component import Component
 from components.core.display import DisplayUnit
 from components.core.errors import LinepackError, listing
+from components.core.holdup import MASS_FRACTION
 from components.core.ports import AT_REST, Regularization
+from components.gases.blend import first_gas
 from components.gases.constant_gas_range import constant_gas_warnings
+from components.gases.gas import Gas, further_gases
 from components.layout.cells import Cells
 from components.layout.heights import open_loops
 from components.layout.interface import Interface
@@ -92,7 +95,7 @@ class System:
         )
 
     def bare(self, *, opened: bool) -> "System":
-        """The plant at one temperature, with each wired input at the value that its part gives.
+        """The plant with one temperature and one gas, and each wired input at the value that its part gives.
 
         With `opened`, those that have an upper limit are at that instead.
         """
@@ -103,7 +106,7 @@ class System:
             for key, parts in wiring.variants.items()
             if not isinstance(wiring.parts[parts[0]], Block)
         }
-        plant = Layout(wiring, layout.gas, False, layout.sizing)
+        plant = Layout(wiring, first_gas(layout.gas), False, layout.sizing)
         for part, name in layout.sources if opened else ():
             group, first, count = plant.place[part].tolist()
             trace = plant.groups[group].trace
@@ -136,7 +139,7 @@ class System:
         pressure = pressure or self.highest_pressure
         x = np.full(self.layout.size, float(pressure))
         gas = self.layout.gas
-        usual = {"Pa": pressure, "K": gas.temperature, "kg/s": 0.0}
+        usual = {"Pa": pressure, "K": gas.temperature, "kg/s": 0.0, MASS_FRACTION: 0.0}
         stream = gas.enthalpy(pressure, gas.temperature)
         for cells in self.layout.groups:
             for position, slot in enumerate(cells.trace.slots[cells.trace.alias_count :]):
@@ -263,6 +266,18 @@ class Point:
 
     def text(self, name: str, digits: int = 4) -> str:
         return self.display(name).text(self[name], digits)
+
+    def gas_at(self, name: str) -> Gas:
+        """The blend that passes where a signal such as "P1.inlet.q" is taken."""
+        gas, place = self.system.layout.gas, name.rpartition(".")[0]
+        masses = [gas.gas_constant**-1]
+        for other, own in further_gases(gas).items():
+            names = (f"{place}{port}.fraction_{other}" for port in ("", ".inlet"))
+            reading = next(filter(None, map(self.system.signals.find, names)), None)
+            share = reading.value(self.unknowns) if reading else 0.0
+            masses[0] -= share / gas.gas_constant
+            masses.append(share / own.gas_constant)
+        return gas.blend([mass / sum(masses) for mass in masses[1:]])
 
     def by_name(self) -> dict[str, float]:
         describe = self.system.layout.describe

@@ -12,6 +12,7 @@ from components.core.progress import progress
 from components.formats.plant_parts import BATCH, PartBuilder, connections, table, wires
 from components.formats.text import plant_folder, read_text
 from components.formats.toml_text import Table, parse_toml
+from components.gases.blend import with_further_gases
 from components.gases.gas import Gas
 from components.network.cases import checked_case
 from components.network.description import contents, copied_cases
@@ -23,6 +24,7 @@ _SECTIONS = (
     "format",
     "network",
     "gas",
+    "gases",
     "nominal",
     "levels",
     "initial",
@@ -70,11 +72,13 @@ def _network(document: Table, file_name: str, types: Iterable[type[Component]]) 
                 document.get(key, {}), _NETWORK_KEYS if key == "network" else None
             )
     head, gas = sections["network"], Gas(**sections["gas"])
+    with_further_gases(gas, gases := document.get("gases", {}))
     nominal = Nominal(**sections["nominal"]) if "nominal" in document else None
     with located("network: "):
         network = Network(
             head.get("name", file_name),
             gas=gas,
+            gases=gases,
             inputs=head.get("inputs"),
             outputs=head.get("outputs"),
             nominal=nominal,

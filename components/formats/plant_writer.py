@@ -9,6 +9,7 @@ from components.core.ports import BoundPort
 from components.formats.plant_parts import COMPOSITES
 from components.formats.plant_reader import FORMAT
 from components.formats.toml_text import Table, toml_key, toml_value
+from components.gases.blend import given_of
 from components.network.cases import checked_case
 from components.network.description import contents, copied_cases
 from components.network.subnetwork import Subnetwork
@@ -36,6 +37,7 @@ def plant_text(network: Network, *, with_cases: bool = True) -> str:
         + _rows("inputs", network.inputs)
         + _rows("outputs", network.outputs),
         _section("gas", network.gas.given),
+        *(_section(f"gases.{name}", given_of(gas)) for name, gas in network.gases.items()),
         _section("nominal", network.nominal.given if network.nominal else {}),
         _section("levels", network.levels),
         _section("initial", network.initial),

@@ -1,7 +1,8 @@
 """The gas that fills a network."""
 
-from collections.abc import Callable
-from typing import cast
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, cast
 
 import casadi
 
@@ -11,6 +12,7 @@ from components.core.parameters import Choice, Parameter, Plausible
 from components.core.parametrized import Parametrized
 from components.core.symbols import Expression, Function, Scalar, log, raw, sqrt
 from components.core.units import ATMOSPHERE
+from components.gases.combustion import Fuel, fuel_of
 from components.gases.coolprop import LOOKED_UP, look_up
 from components.gases.fitting import Limits
 from components.gases.names import Composition, FluidName
@@ -18,6 +20,17 @@ from components.gases.properties import RealGas, real_gas
 from components.gases.reference import reference_for
 from components.gases.species import Fractions
 from components.gases.viscosity import Viscosity
+
+
+NO_HEATING_VALUE = (
+    "the heating value of a gas is not known. Give each gas a name or a composition, or a "
+    'heating_value such as "38 MJ/m3".'
+)
+_OF_ISO_6976: dict[str, Any] = {
+    "default": 288.15,
+    "at_least": 273.14,
+    "plausible": Plausible.TEMPERATURE,
+}
 
 
 def _typed(method: Callable[["Gas", Scalar, Scalar], Scalar]) -> Function:
@@ -92,6 +105,26 @@ class Gas(Parametrized):
         plausible=Plausible.PRESSURE,
     )
 
+    max_fraction = Parameter(
+        "1", "Largest mole fraction of a further real gas", default=None, at_least=0.01, at_most=1
+    )
+    heating_value = Parameter(
+        "J/m3",
+        "Gross heating value, of a gas that has no name",
+        default=None,
+        at_least=0,
+        plausible=Plausible("MJ/m3", low=1e5),
+    )
+    combustion_temperature = Parameter(
+        "K", "For burning, in heating values", at_most=298.16, **_OF_ISO_6976
+    )
+    metering_temperature = Parameter(
+        "K", "For the cubic metre, in heating values", at_most=293.16, **_OF_ISO_6976
+    )
+
+    _further: Mapping[str, "Gas"] = MappingProxyType({})
+    _fractions: Sequence[Scalar] = ()
+
     def __init__(self, name: str | None = None, /, **properties: object) -> None:
         self._configure("gas", ({"name": name} if name else {}) | properties)
         if fractions := fractions_of(self):
@@ -120,12 +153,12 @@ class Gas(Parametrized):
     @property
     def cp(self) -> float:
         """cv + z·Rs, as in the paper. In equations, use `heat_capacity`."""
-        return float(self.cv + self.compressibility * self.gas_constant)
+        return self.cv + self.compressibility * self.gas_constant
 
     @property
     def sound_speed_squared(self) -> float:
         """The isothermal c² = z·Rs·T, which is also pressure over density."""
-        return float(self.compressibility * self.gas_constant * self.temperature)
+        return self.compressibility * self.gas_constant * self.temperature
 
     @property
     def range(self) -> str:
@@ -182,16 +215,36 @@ class Gas(Parametrized):
         """One outside a real gas's `range`, and else zero."""
         return self._fitted("is_out_of_range", p, T) if self.model == "real" else 0.0
 
+    def blend(self, fractions: Sequence[Scalar]) -> "Gas":
+        """The gas with these mass fractions of the plant's further gases, such as a port's
+        `fractions_in`. In a plant with one gas, it is that gas."""
+        return self
+
+    def heat_of_combustion(self, basis: str = "gross") -> Scalar:
+        """In J/kg, "gross" or "net"."""
+        if (fuel := self._fuel) is None:
+            raise LinepackError(NO_HEATING_VALUE)
+        return (fuel.gross if basis == "gross" else fuel.net) / fuel.molar_mass
+
+    @property
+    def _fuel(self) -> Fuel | None:
+        conditions = self.combustion_temperature, self.metering_temperature
+        return fuel_of(fractions_of(self), self.gas_constant, self.heating_value, *conditions)
+
+    @property
+    def _limits(self) -> Limits:
+        return Limits(self.min_temperature, self.max_temperature, self.max_pressure)
+
     @property
     def _real(self) -> RealGas:
-        limits = Limits(self.min_temperature, self.max_temperature, self.max_pressure)
-        return real_gas(fractions_of(self), limits)
+        return real_gas(fractions_of(self), self._limits)
 
     def _fitted(self, name: str, p: Scalar, T: Scalar) -> Scalar:
         function: casadi.Function = self._real.functions[name]
-        if isinstance(p, Expression) or isinstance(T, Expression):
-            return Expression(function(raw(p), raw(T)))
-        return float(function(p, T))
+        arguments = (p, T, *self._fractions)
+        if any(isinstance(x, Expression) for x in arguments):
+            return Expression(function(*map(raw, arguments)))
+        return float(function(*arguments))
 
     def _of_real_gas(self) -> dict[str, float]:
         """The constants, for equations that were written with them."""
@@ -214,7 +267,7 @@ class Gas(Parametrized):
                 raise LinepackError(f"CoolProp has no {key} for it. Give that yourself.")
         return found
 
-    def _values(self) -> tuple[float, ...]:
+    def _values(self) -> tuple[object, ...]:
         return tuple(getattr(self, key) for key in self._settings)
 
     def __eq__(self, other: object) -> bool:
@@ -232,7 +285,7 @@ def fractions_of(gas: Gas) -> Fractions:
 def range_text(gas: Gas, pressure: DisplayUnit, temperature: DisplayUnit) -> str:
     if gas.model != "real":
         return ""
-    potential = gas._real.potential
+    potential = (real := gas._real).potential
     degrees = [f"{temperature.value(T):.0f}" for T in potential.temperatures]
     highest = pressure.text(potential.pressures.max(), 3)
     text = f"{degrees[0]} to {degrees[-1]} {temperature.name} and up to {highest}"
@@ -242,7 +295,24 @@ def range_text(gas: Gas, pressure: DisplayUnit, temperature: DisplayUnit) -> str
             for at in sorted({0, last // 2, last})
         ]
         text += f", but only {', '.join(lower)}"
-    return text
+    shares = zip(further_gases(gas), real.most_shares, strict=True)
+    return text + "".join(f", with at most {x:.0%} of {name}" for name, x in shares if x < 1)
+
+
+def further_gases(gas: Gas) -> Mapping[str, Gas]:
+    return gas._further
+
+
+def reference_name(gas: Gas) -> str:
+    return gas._real.reference if gas.model == "real" else ""
+
+
+def qualities(gas: Gas) -> dict[str, Scalar]:
+    """The signals that tell how it burns, if that is known."""
+    if (fuel := gas._fuel) is None:
+        return {}
+    metered_at = gas.metering_temperature
+    return {"heating_value": fuel.heating_value(metered_at), "wobbe": fuel.wobbe(metered_at)}
 
 
 def watched(gas: Gas, used: set[str]) -> Gas:
@@ -250,7 +320,7 @@ def watched(gas: Gas, used: set[str]) -> Gas:
     if gas.model != "real":
         return gas
 
-    class Watched(Gas):
+    class Watched(type(gas)):  # type: ignore[misc]
         def __getattribute__(self, name: str) -> object:
             if name in ("compressibility", "cv", "cp", "sound_speed_squared"):
                 used.add(name)

@@ -14,8 +14,10 @@ from components.gases.species import SPECIES, Fractions, Species, in_gerg
 
 MOLAR_GAS_CONSTANT = 8.314472
 """GERG-2008's value."""
+GERG_PRESSURE, GERG_TEMPERATURE = 700e5, 700.0
+"""Where its extended range ends."""
 # Condensation is checked for a substance that makes up this much of the gas.
-_MAIN_SHARE = 0.2
+MAIN_SHARE = 0.2
 
 
 Values = TypeVar("Values", float, Array)
@@ -58,7 +60,7 @@ class Reference(ABC):
             (
                 s.vapour_pressure(temperature) / share
                 for s, share in self.parts
-                if share >= _MAIN_SHARE
+                if share >= MAIN_SHARE
             ),
             default=math.inf,
         )

@@ -1,7 +1,9 @@
 """The substances of GERG-2008, under the names that laboratories give them."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import casadi
 
 Fractions = tuple[tuple[str, float], ...]
 """Mole fractions, by CoolProp's names."""
@@ -21,14 +23,14 @@ class Species(NamedTuple):
     viscosity_exponent: float
 
     def vapour_pressure(self, temperature: float) -> float:
-        """Wilson's estimate in Pa, which is good to a few per cent above 1 bar."""
-        if temperature >= self.critical_temperature:
-            return math.inf
+        return self.wilson(temperature) if temperature < self.critical_temperature else math.inf
+
+    def wilson(self, temperature: Any) -> Any:
+        """His vapour pressure in Pa, which is good to a few per cent above 1 bar."""
         slope = 5.373 * (1 + self.acentric_factor)
+        exp = math.exp if isinstance(temperature, float | int) else casadi.exp
         return (
-            1e5
-            * self.critical_pressure
-            * math.exp(slope * (1 - self.critical_temperature / temperature))
+            1e5 * self.critical_pressure * exp(slope * (1 - self.critical_temperature / temperature))
         )
 
 

@@ -18,8 +18,9 @@ from scipy.sparse import csr_array
 from components.core.arrays import Array, Flags, Indices, assemble
 from components.core.component import Conduit, copy_with, variant_of
 from components.core.errors import LinepackError, listing
+from components.core.holdup import MASS_FRACTION
 from components.core.ports import AT_REST, Regularization
-from components.gases.gas import Gas
+from components.gases.gas import Gas, further_gases
 from components.layout.causality import Family, assign_causality, outlet_shares
 from components.layout.cells import Cells
 from components.layout.junctions import join_streams
@@ -61,8 +62,7 @@ class Layout:
         for family, count in zip(families, counts, strict=True):
             self._add_group(family, count, next_node)
             next_node += int(count.sum()) - len(count)
-        for junctions in join_streams(self.groups, self.size) if thermal else ():
-            self.append(junctions)
+        join_streams(self)
 
     @cached_property
     def balances(self) -> csr_array:
@@ -89,6 +89,18 @@ class Layout:
             found[cells.own[:, [slot.unit == unit for slot in own]]] = True
         found[: self.node_count] = unit == "Pa"
         return found
+
+    def follows_streams(self) -> Flags:
+        """The unknowns that tell what gas carries."""
+        found = self.has_unit("K") | self.has_unit("J/kg") | self.has_unit(MASS_FRACTION)
+        for cells in self.groups:
+            own = cells.trace.slots[cells.trace.alias_count :]
+            found[cells.own[:, [slot.follows_stream for slot in own]]] = True
+        return found
+
+    @property
+    def has_streams(self) -> bool:
+        return self.thermal or bool(further_gases(self.gas))
 
     def input_values(self, unit: str) -> Array:
         values = [cells.parameters[:, cells.trace.input_columns(unit)] for cells in self.groups]
@@ -151,11 +163,10 @@ class Layout:
         """An unknown's name. Inside a segmented pipe, `P1.q[2]` is the second segment's."""
         cells, row, position = self.owner(unknown)
         if cells.trace.is_junction:  # named after the port that it feeds
-            is_memory, port = divmod(position - cells.trace.alias_count, cells.trace.own // 2)
-            name = self.describe(cells.unknowns[row, port])[0]
-            return name.replace(".q", ".h_last" if is_memory else ".h_in"), cells.trace.slots[
-                position
-            ]
+            port, slot = (position - cells.trace.alias_count), cells.trace.slots[position]
+            name = self.describe(cells.unknowns[row, port % (cells.trace.own // 2)])[0]
+            before, _, after = name.rpartition(".q")
+            return f"{before}.{slot.name.partition('[')[0]}{after}", slot
         part, slot = cells.parts[row], cells.trace.slots[position]
         if cells.trace.is_lump:
             return f"{self.describe(cells.unknowns[row, 0])[0]}_mean", slot

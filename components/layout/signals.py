@@ -9,8 +9,10 @@ from components.core.component import ports_of, variables_of
 from components.core.errors import LinepackError, UnknownSignalError, unknown
 from components.core.parameters import Parameter
 from components.core.ports import BoundPort
+from components.gases.gas import NO_HEATING_VALUE, further_gases
 from components.layout.layout import Layout
 from components.network.subnetwork import Subnetwork
+from components.tracing.blends import quality_slots
 from components.tracing.trace import Trace
 
 _SEGMENT = re.compile(r"(.*)\[([1-9][0-9]{0,5})\]")
@@ -51,7 +53,10 @@ class InputPlace:
 class Signals:
     def __init__(self, layout: Layout) -> None:
         self._layout, self._wiring = layout, layout.wiring
-        self._kinds = "pqT" if layout.thermal else "pq"
+        self._kinds = list("pqT" if layout.thermal else "pq")
+        self._qualities = {slot.name: slot for slot in quality_slots(layout.gas)}
+        if further_gases(layout.gas):
+            self._kinds += self._qualities
 
     def names(self) -> Iterator[str]:
         """Every signal but those inside a pipe's segments."""
@@ -105,6 +110,7 @@ class Signals:
         if reading := self.find(name):
             return reading
         self.require_thermal(str(name))
+        self._require_gas(str(name))
         near = self.names()
         if (part := self._wiring.find(name)[0]) is not None:
             near = (f"{self._wiring.paths[part]}.{known}" for known in self._local_names(part))
@@ -135,6 +141,16 @@ class Signals:
             raise UnknownSignalError(
                 f'"{name}" is a temperature, but the network is isothermal. '
                 "Give a Supply a temperature, or use a ThermalPipe or a Cooler."
+            )
+
+    def _require_gas(self, name: str) -> None:
+        kind = name.rpartition(".")[2]
+        if kind in ("heating_value", "wobbe") and kind not in self._qualities:
+            raise UnknownSignalError(f'"{name}" has no value: {NO_HEATING_VALUE}')
+        if kind.startswith("fraction_") and not further_gases(self._layout.gas):
+            raise UnknownSignalError(
+                f'"{name}" is a share in a blend, but the plant has one gas. Add '
+                f"[gases.{kind.removeprefix('fraction_')}]."
             )
 
     def _input_place(self, part: int, local: str) -> InputPlace | None:
@@ -184,6 +200,10 @@ class Signals:
             return Reading(slot.unit, description, {int(unknown_number): 1.0})
         if place := self._input_place(part, local):
             return Reading(place.declared.unit, place.description, {}, place.value)
+        port, _, kind = name.rpartition(".")
+        if f"{port}.q" in slot_of and (constant := self._qualities.get(kind)):
+            description = self._described(constant.description, part, local.rpartition(".")[0])
+            return Reading(constant.unit, description, {}, constant.start or 0.0)
         return None
 
     def _read_mean(self, name: str) -> Reading | None:
@@ -210,7 +230,7 @@ class Signals:
         if reading is None:
             return None
         quantity = reading.description.partition(" at ")[0]
-        return Reading(reading.unit, self._described(quantity, part, port), terms)
+        return Reading(reading.unit, self._described(quantity, part, port), terms, reading.constant)
 
     def _described(self, quantity: str, part: int, port: str = "") -> str:
         path, remark = self._wiring.paths[part], self._wiring.parts[part].description

@@ -21,7 +21,7 @@ class Blower(Component):
 
     def equations(self, gas: Gas) -> Equations:
         inlet, curve = self.inlet, HeadCurve(self.curve)
-        volume_flow = inlet.q / gas.density(inlet.p, inlet.T_in)
+        volume_flow = inlet.q / gas.blend(inlet.fractions_in).density(inlet.p, inlet.T_in)
         return {
             "pressure rise": self.outlet.p - inlet.p == curve.head(volume_flow / curve.last_flow),
             "mass": self.outlet.q == inlet.q,

@@ -116,7 +116,7 @@ class Compressor(Component):
             raise LinepackError("the map has no efficiencies. Add them, or polytropic_efficiency.")
 
     def equations(self, gas: Gas) -> Equations:
-        inlet, outlet = self.inlet, self.outlet
+        inlet, outlet, gas = self.inlet, self.outlet, gas.blend(self.inlet.fractions_in)
         common = {
             "mass": outlet.q == inlet.q,
             "gas at the outlet": outlet.T_out == self.discharge_temperature,
@@ -166,6 +166,10 @@ class Compressor(Component):
     def _speed(self) -> Scalar:
         return self.speed if self.rotor_inertia is None else maximum(self.rotor_speed, 0)
 
+    def _volume_per_flow(self, gas: Gas) -> float:
+        """A map that names no gas was measured with the plant's first."""
+        return self.map.volume_per_flow(gas.blend([0.0] * len(self.inlet.fractions_in)))
+
     def _heating(self, gas: Gas, work: Expression) -> dict[str, Equation]:
         inlet, outlet, ideal = self.inlet, self.outlet, self._ideal_temperature
         if self.polytropic_efficiency is not None:
@@ -206,7 +210,7 @@ class Compressor(Component):
 
     def _on_map(self, gas: Gas) -> dict[str, Equation]:
         inlet, outlet, machine = self.inlet, self.outlet, characteristic(self.map)
-        per_flow, density = self.map.volume_per_flow(gas), gas.density(inlet.p, inlet.T_in)
+        per_flow, density = self._volume_per_flow(gas), gas.density(inlet.p, inlet.T_in)
         flow = self.volume_flow / per_flow
         duty = machine.at(flow, self._speed, self.polytropic_efficiency)
         # The pressure by which the head passes what the compression takes.
@@ -241,7 +245,7 @@ class Compressor(Component):
             flow, head = self.curve[len(self.curve) // 2]
         else:
             machine = characteristic(self.map)
-            flow, head = machine.rated_flow * self.map.volume_per_flow(gas), machine.rated_head
+            flow, head = machine.rated_flow * self._volume_per_flow(gas), machine.rated_head
         rated_torque = gas.density(inlet.p, inlet.T_in) * flow * head / rated
         friction = self.mechanical_loss * rated_torque * tanh(speed / (_AT_REST * rated))
         drive = self.driver_torque

@@ -1,6 +1,7 @@
 """A gas cooler."""
 
 from components import Component, Equations, Gas, Input, Port, Scalar, Variable, exp
+from components.core.ports import PortSignals
 from components.library.options import TEMPERATURE
 
 
@@ -27,8 +28,8 @@ class Cooler(Component):
         return {
             "pressure": outlet.p == inlet.p,
             "mass": outlet.q == inlet.q,
-            "gas at the outlet": outlet.T_out == self._cooled(gas, inlet.T_in, outlet.T_out),
-            "gas at the inlet": inlet.T_out == self._cooled(gas, outlet.T_in, inlet.T_out),
+            "gas at the outlet": outlet.T_out == self._cooled(gas, inlet, outlet.T_out),
+            "gas at the inlet": inlet.T_out == self._cooled(gas, outlet, inlet.T_out),
             "duty": self.duty == removed,
         }
 
@@ -36,9 +37,10 @@ class Cooler(Component):
     def is_thermal(self) -> bool:
         return True
 
-    def _cooled(self, gas: Gas, temperature: Scalar, cooled: Scalar) -> Scalar:
+    def _cooled(self, gas: Gas, entry: PortSignals, cooled: Scalar) -> Scalar:
         if self.conductance is None:
             return self.outlet_temperature
+        gas, temperature = gas.blend(entry.fractions_in), entry.T_in
         cp = gas.heat_capacity(self.inlet.p, (temperature + cooled) / 2)
         transfer_units = self.conductance / (cp * (self.inlet.entering + self.inlet.leaving))
         approach = (temperature - self.coolant_temperature) * exp(-transfer_units)

@@ -14,6 +14,7 @@ from components import (
     sqrt,
     where,
 )
+from components.core.ports import PortSignals
 
 # Kv is the m³/h of water at 15 °C (999.1 kg/m³) that one bar drives through.
 _AREA_PER_KV = (999.1 / 1e5) ** 0.5 / 3600
@@ -55,7 +56,13 @@ class Upstream(NamedTuple):
 def upstream(part: Throttle, gas: Gas) -> Upstream:
     inlet, outlet = part.inlet, part.outlet
     p, T = maximum(inlet.p, outlet.p), where(inlet.p >= outlet.p, inlet.T_in, outlet.T_in)
+    gas = gas.blend(upstream_fractions(inlet.p >= outlet.p, inlet, outlet))
     return Upstream(p, gas.density(p, T), gas.isentropic_exponent(p, T), (inlet.p - outlet.p) / p)
+
+
+def upstream_fractions(is_forward: Scalar, inlet: PortSignals, outlet: PortSignals) -> list[Scalar]:
+    pairs = zip(inlet.fractions_in, outlet.fractions_in, strict=True)
+    return [where(is_forward, *pair) for pair in pairs]
 
 
 def full_Kv(part: Rated) -> float:

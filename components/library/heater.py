@@ -46,6 +46,7 @@ class Heater(Component):
 
     def _rise(self, gas: Gas, port: PortSignals) -> Scalar:
         """In the enthalpy of gas that enters here."""
+        gas = gas.blend(port.fractions_in)
         wanted = maximum(gas.enthalpy(port.p, self.outlet_temperature) - port.h_in, 0)
         if self.power is None:
             return wanted

@@ -11,7 +11,7 @@ class Pipe(PipeBase):
     temperature = Parameter("K", "Temperature that sets its density", **OWN_TEMPERATURE)
 
     def equations(self, gas: Gas) -> Equations:
-        T = self.temperature
+        T, gas = self.temperature, self._stored_gas(gas)
         masses = [
             volume * gas_density(self, gas, p, T)
             for volume, p in zip(self._volumes(), self._pressures(), strict=True)
@@ -20,7 +20,7 @@ class Pipe(PipeBase):
         def gas_at(_: int, p: Scalar) -> tuple[Scalar, Scalar]:
             return gas_density(self, gas, self.inlet.p if takes_inlet_density(self) else p, T), T
 
-        return self._balances(gas, masses, gas_at)
+        return self._balances(gas, masses, gas_at) | self._blend_balances([sum(masses)])
 
     def cautions(self, gas: Gas) -> Cautions:
         return self._cautions(gas, self.temperature)

@@ -23,6 +23,7 @@ from components import (
 )
 from components.library.elements import Grid, weighted
 from components.library.friction import FRICTION_LAWS
+from components.library.transport import blend_balances, blend_places
 
 
 class PipeBase(Conduit):
@@ -76,6 +77,8 @@ class PipeBase(Conduit):
     """`on_grid` makes subclasses with others, and with the variables and settings below."""
     _lag: Scalar
     _lagged_flow: Expression
+    _blend_cells = 1
+    """In each segment, unless its blend shares the cells of its temperature."""
 
     def check(self) -> None:
         if self.friction is None and self.roughness > self.diameter / 2:
@@ -110,6 +113,29 @@ class PipeBase(Conduit):
 
     def _resting_temperature(self, gas: Gas) -> float:
         return gas.temperature
+
+    @property
+    def _blend_grid(self) -> Grid:
+        return self._grid if self._grid.cells > 1 else Grid(cells=self._blend_cells)
+
+    @property
+    def _blend_places(self) -> list[str]:
+        zones, cells = blend_places(self._blend_grid)
+        return list(dict.fromkeys([*zones, *cells]))
+
+    def _stored_gas(self, gas: Gas) -> Gas:
+        """Its mean blend."""
+        zones = map(self._holdup.at, blend_places(self._blend_grid)[0])
+        widths = self._blend_grid.zone_widths.round(14)
+        return gas.blend([weighted(widths, each) for each in zip(*zones, strict=True)])
+
+    def _blend_balances(
+        self, masses: Sequence[Scalar], between: Sequence[Expression] = ()
+    ) -> dict[str, Equation]:
+        if not self._holdup.gases:
+            return {}
+        ports, borders = (self.inlet, self.outlet), [self.inlet.q, *between, self.outlet.q]
+        return blend_balances(self._holdup, ports, self._blend_grid, borders, masses)
 
     def _profile(self, name: str, count: int) -> list[Expression]:
         return [getattr(self, variable_name(name, at, count)) for at in range(count)]
@@ -166,6 +192,7 @@ class PipeBase(Conduit):
         } | momentum
 
     def _cautions(self, gas: Gas, T: Scalar) -> dict[str, Expression | bool]:
+        gas = self._stored_gas(gas)
         density = gas_density(self, gas, self.inlet.p, T)
         c2 = self.inlet.p / density
         mach = abs(self.q) * c2**0.5 / (area(self) * minimum(self.inlet.p, self.outlet.p))

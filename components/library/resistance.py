@@ -3,7 +3,7 @@
 import math
 
 from components import Cautions, Equations, Gas, Parameter, Plausible, maximum, sqrt, where
-from components.library.flow_laws import Throttle
+from components.library.flow_laws import Throttle, upstream_fractions
 
 # Below this share of the pressure, the square law turns into a straight line.
 _LINEAR_DROP = 1e-9
@@ -56,6 +56,7 @@ class Resistance(Throttle):
             rated_density = gas.density(self.rated_pressure, gas.temperature)
             factor = self.rated_drop * rated_density / self.rated_flow**2
         upstream = maximum(inlet.p, outlet.p)
+        gas = gas.blend(upstream_fractions(inlet.q >= 0, inlet, outlet))
         density = gas.density(upstream, where(inlet.q >= 0, inlet.T_in, outlet.T_in))
         speed = sqrt(inlet.q**2 + _LINEAR_DROP * upstream * density / factor)
         return {

@@ -2,6 +2,7 @@
 
 from components import Component, Equations, Gas, Parameter, Port, der
 from components.library.options import OWN_TEMPERATURE
+from components.library.transport import flushed
 
 
 class Tank(Component):
@@ -10,7 +11,9 @@ class Tank(Component):
     volume = Parameter("m3", "Inner volume", above=0)
     temperature = Parameter("K", "Temperature that sets its density", **OWN_TEMPERATURE)
     port = Port()
+    _blend_places = ("",)
 
     def equations(self, gas: Gas) -> Equations:
-        mass = self.volume * gas.density(self.port.p, self.temperature)
-        return {"mass": der(mass) == self.port.inflow}
+        holdup = self._holdup
+        mass = self.volume * gas.blend(holdup.at()).density(self.port.p, self.temperature)
+        return {"mass": der(mass) == self.port.inflow} | flushed(holdup, mass)

@@ -35,7 +35,7 @@ from components.library.pipe_base import (
     takes_inlet_density,
 )
 from components.library.seats import smooth_step
-from components.library.transport import carried_in
+from components.library.transport import OF_ENTHALPY, Transport, blend_places
 
 # In K, by which a mixed segment may miss the steady temperature.
 _LARGEST_MISS = 2
@@ -99,7 +99,7 @@ class ThermalPipe(PipeBase):
         if self._grid.cells == 1:
             flow = maximum(abs(self.q), self.inlet.still_flow)
             conductance = self.heat_transfer * wall_area(self) / self.segments
-            units = conductance / (flow * gas.heat_capacity(self.inlet.p, self.T))
+            units = conductance / (flow * self._stored_gas(gas).heat_capacity(self.inlet.p, self.T))
             # One mixed segment, against the exponential along it.
             error = abs(self.T - self.ambient_temperature) * (1 - (1 + units) * exp(-units))
             text = (
@@ -125,7 +125,7 @@ class ThermalPipe(PipeBase):
 
     def _mixed(self, gas: Gas) -> Equations:
         """A segment of one temperature."""
-        inlet, outlet, q, T = self.inlet, self.outlet, self.q, self.T
+        inlet, outlet, q, T, gas = self.inlet, self.outlet, self.q, self.T, self._stored_gas(gas)
         volume_in, volume_out = self._volumes()
         mass_in = volume_in * gas_density(self, gas, inlet.p, T)
         mass_out = volume_out * gas_density(self, gas, outlet.p, T)
@@ -133,6 +133,8 @@ class ThermalPipe(PipeBase):
         compression = volume_in * der(inlet.p) + volume_out * der(outlet.p)
         (heating,), wall = self._heating(gas, [(inlet.p + outlet.p) / 2], [q])
         carried = inlet.entering * (inlet.h_in - h_in) + outlet.entering * (outlet.h_in - h_out)
+        if self._holdup.gases:  # what leaves is not the mean blend
+            carried -= inlet.leaving * (inlet.h_out - h_in) + outlet.leaving * (outlet.h_out - h_out)
         lift = GRAVITY * self.rise / self.segments
         energy = (
             mass_in * der(h_in) + mass_out * der(h_out) - compression
@@ -146,6 +148,7 @@ class ThermalPipe(PipeBase):
             **wall,
             "gas at the inlet": inlet.T_out == T,
             "gas at the outlet": outlet.T_out == T,
+            **self._blend_balances([mass_in + mass_out]),
         }
 
     def _travelling(self, gas: Gas) -> Equations:
@@ -158,21 +161,26 @@ class ThermalPipe(PipeBase):
         temperatures = self._profile("T", grid.cells)
         zone_pressures = means(grid.zone_widths, grid.volumes, points)
         zone_temperatures = self._profile("T_mean", len(grid.zones))
-        states = list(zip(zone_pressures, zone_temperatures, strict=True))
-        densities = [gas_density(self, gas, p, T) for p, T in states]
+        blends = [self._holdup.at(place) for place in blend_places(grid)[0]]
+        states = list(zip(map(gas.blend, blends), zone_pressures, zone_temperatures, strict=True))
+        densities = [gas_density(self, *state) for state in states]
         excess = [
             self._heat_capacity * (temperatures[at] - T) + self._throttling * (pressures[at] - p)
-            for zone, (p, T) in zip(grid.zones, states, strict=True)
+            for zone, (_, p, T) in zip(grid.zones, states, strict=True)
             for at in zone
         ]
-        mixed = [gas.enthalpy(p, T) for p, T in states]
+        mixed = [own.enthalpy(p, T) for own, p, T in states]
         enthalpies = [
             h + excess[at] for zone, h in zip(grid.zones, mixed, strict=True) for at in zone
         ]
         borders = [inlet.q, *self._profile("_between", len(grid.zones) - 1), outlet.q]
         faces = [weighted(row, borders) for row in grid.face_weights]
-        carried = carried_in(inlet, outlet, faces, enthalpies, grid.cell_widths)
-        heating, equations = self._heating(gas, pressures, flows)
+        carried = Transport(
+            (inlet, outlet), (inlet.h_in, outlet.h_in), faces, enthalpies, grid.cell_widths, OF_ENTHALPY
+        ).cell_gains()
+        heating, equations = self._heating(self._stored_gas(gas), pressures, flows)
+        stored = [w * volume * x for w, x in zip(grid.zone_widths.tolist(), densities, strict=True)]
+        equations |= self._blend_balances(stored, borders[1:-1])
         # In W for each m³.
         gains = [
             ((carried[at] + heating[at]) / width - flows[at] * GRAVITY * self.rise) / volume
@@ -189,7 +197,7 @@ class ThermalPipe(PipeBase):
                 equations[f"energy[{at + 1}]"] = der(excess[at]) == (gains[at] - gain) / density
             if number:  # the first follows from the balances at the pressures
                 net = borders[number] - borders[number + 1]
-                equations[f"mass of {name}"] = der(width * volume * density) == net
+                equations[f"mass of {name}"] = der(stored[number]) == net
 
         # A wave that is shorter than a zone must be adiabatic too.
         unpressed = [
@@ -200,10 +208,14 @@ class ThermalPipe(PipeBase):
             for shares, p in zip(overlaps(grid.volumes, grid.zone_widths), points, strict=True)
         ]
         at_flows = means(grid.lengths, grid.zone_widths, zone_temperatures)
+        shares_at_flows = [means(grid.lengths, grid.zone_widths, x) for x in zip(*blends, strict=True)]
+
+        def gas_at(at: int, p: Scalar) -> tuple[Scalar, Scalar]:
+            own = gas.blend([each[at] for each in shares_at_flows])
+            return gas_density(self, own, p, at_flows[at]), at_flows[at]
+
         return {
-            **self._balances(
-                gas, masses, lambda at, p: (gas_density(self, gas, p, at_flows[at]), at_flows[at])
-            ),
+            **self._balances(self._stored_gas(gas), masses, gas_at),
             **equations,
             "mean temperature": weighted(grid.zone_widths, zone_temperatures) == self.T,
             "gas at the inlet": inlet.h_out == enthalpies[0],
@@ -250,8 +262,8 @@ class ThermalPipe(PipeBase):
     def _printed_energy(self, gas: Gas, mass: Scalar, heating: Expression) -> Equation:
         """The paper takes the flow and the density downstream, so it conserves no energy."""
         inlet, outlet, T = self.inlet, self.outlet, self.T
-        if gas.model == "real":
-            raise LinepackError('energy = "paper" is for a constant gas. Remove it.')
+        if gas.model == "real" or self._holdup.gases:
+            raise LinepackError('energy = "paper" is for a constant gas, and no blend. Remove it.')
         zR = self.compressibility * gas.gas_constant
         through, cp = outlet.leaving - inlet.leaving, gas.cv + zR
         density = where(through >= 0, outlet.p, inlet.p) / (zR * T)

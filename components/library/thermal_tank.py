@@ -14,6 +14,7 @@ from components import (
 )
 from components.library.convection import natural_convection
 from components.library.options import OWN_TEMPERATURE
+from components.library.transport import flushed
 
 
 class ThermalTank(Component):
@@ -40,6 +41,7 @@ class ThermalTank(Component):
     wall_temperature = Variable("K", "Temperature of the wall")
     mass = Variable("kg", "Stored gas")
     port = Port()
+    _blend_places = ("",)
 
     def check(self) -> None:
         self.require_together("wall_area", "wall_heat_capacity")
@@ -49,7 +51,8 @@ class ThermalTank(Component):
             )
 
     def equations(self, gas: Gas) -> Equations:
-        port, T = self.port, self.T
+        port, T, holdup = self.port, self.T, self._holdup
+        gas = gas.blend(holdup.at())
         mass, h = self.volume * gas.density(port.p, T), gas.enthalpy(port.p, T)
         heating: Scalar = 0.0
         wall = {}
@@ -64,9 +67,10 @@ class ThermalTank(Component):
         return wall | {
             "mass": der(mass) == port.inflow,
             "energy": mass * der(h) - self.volume * der(port.p)
-            == port.entering * (port.h_in - h) + heating,
+            == port.entering * (port.h_in - h) + heating + holdup.flushing_heat,
             "stored gas": self.mass == mass,
             "gas at the port": port.T_out == T,
+            **flushed(holdup, mass),
         }
 
     @property

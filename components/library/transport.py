@@ -2,16 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from components import Expression, Scalar, maximum
+from components import Equation, Expression, Scalar, der, maximum
 from components.core.arrays import Array
+from components.core.holdup import Holdup
 from components.core.ports import PortSignals
+from components.library.elements import Grid, weighted
 
-# In J/kg, which is a few mK. Smaller differences are not limited, so the linear model of an even
-# profile has no limiter.
-_NEGLIGIBLE = 5.0
+
+class Limiter(NamedTuple):
+    negligible: float
+    """Smaller differences are not limited, so the linear model of an even profile has none."""
+    sharpness: int
+    """More keeps a front steeper, but lets it overshoot."""
+
+
+# In J/kg, which is a few mK. A fraction must not overshoot, since it may be zero or one.
+OF_ENTHALPY, OF_FRACTIONS = Limiter(5.0, 3), Limiter(1e-6, 2)
 
 
 def face_weights(behind: float, width: float, ahead: float) -> Array:
@@ -25,31 +35,99 @@ def face_weights(behind: float, width: float, ahead: float) -> Array:
     return np.linalg.solve(np.diff(moments, axis=0).T, [width / 2, width**2 / 4] - moments[1])
 
 
-def carried_in(
-    inlet: PortSignals,
-    outlet: PortSignals,
-    flows: Sequence[Expression],
-    means: Sequence[Scalar],
-    widths: Array,
-) -> list[Scalar]:
-    """For each cell, its mass times the rate at which the flows change its mean enthalpy.
+class Transport:
+    """Of one quantity. `flows` pass between the cells, and `ends` would enter at the two ports."""
 
-    `flows` pass between the cells.
+    def __init__(
+        self,
+        ports: tuple[PortSignals, PortSignals],
+        ends: tuple[Scalar, Scalar],
+        flows: Sequence[Expression],
+        means: Sequence[Scalar],
+        widths: Array,
+        limiter: Limiter,
+    ) -> None:
+        (inlet, outlet), sizes = ports, [0.0, *widths.tolist(), 0.0]
+        self._values = values = [ends[0], *means, ends[1]]
+        excess = [
+            _excess_at_faces(values[at : at + 3], sizes[at : at + 3], limiter)
+            for at in range(len(means) * bool(flows))
+        ]
+        faces = [inlet, *(replace(inlet, inflow=flow) for flow in flows)]
+        # At each face, the flow towards the outlet and that towards the inlet.
+        self._flows = [*((x.entering, x.leaving) for x in faces), (outlet.leaving, outlet.entering)]
+        corrections = (
+            maximum(flow, 0) * excess[at][1] - maximum(-flow, 0) * excess[at + 1][0]
+            for at, flow in enumerate(flows)
+        )
+        self._corrections = [0.0, *corrections, 0.0]
+
+    def cell_gains(self) -> list[Scalar]:
+        """For each cell, its mass times the rate at which the flows change its mean."""
+        values, flows, extra = self._values, self._flows, self._corrections
+        return [
+            (extra[at] - flows[at][0] * (values[at + 1] - values[at]))
+            + (flows[at + 1][1] * (values[at + 2] - values[at + 1]) - extra[at + 1])
+            for at in range(len(values) - 2)
+        ]
+
+    def gain(self, cells: Sequence[int], mean: Scalar) -> Scalar:
+        """The same for a row of cells, from its two faces alone."""
+
+        def through(face: int) -> Scalar:
+            (forward, backward), (before, after) = self._flows[face], self._values[face : face + 2]
+            return forward * (before - mean) - backward * (after - mean) + self._corrections[face]
+
+        return through(cells[0]) - through(cells[-1] + 1)
+
+
+def flushed(holdup: Holdup, mass: Scalar) -> dict[str, Equation]:
+    """The balances of a vessel's blend."""
+    return holdup.each("balance of {}", [mass * der(w) for w in holdup.at()], holdup.flushing)
+
+
+def blend_places(grid: Grid) -> tuple[list[str], list[str]]:
+    """Those of the zones' mean fractions, and of the cells'."""
+    zones = [f"_mean[{at + 1}]" for at in range(grid.zone_count)] if grid.zone_count > 1 else [""]
+    return zones, [f"[{at + 1}]" for at in range(grid.cells)] if grid.cells > 1 else zones
+
+
+def blend_balances(
+    holdup: Holdup,
+    ports: tuple[PortSignals, PortSignals],
+    grid: Grid,
+    borders: Sequence[Expression],
+    masses: Sequence[Scalar],
+) -> dict[str, Equation]:
+    """Of a pipe whose zones have these `masses`, and these flows at their `borders`.
+
+    The cells hold fixed shares of their zone's mass. Its mean is a state in its middle cell's place.
     """
-    values, sizes = [inlet.h_in, *means, outlet.h_in], [0.0, *widths.tolist(), 0.0]
-    gains: list[Scalar] = [0.0] * len(means)
-    gains[0] += inlet.entering * (inlet.h_in - means[0])
-    gains[-1] += outlet.entering * (outlet.h_in - means[-1])
-    excess = [_excess_at_faces(values[at : at + 3], sizes[at : at + 3]) for at in range(len(means))]
-    for at, flow in enumerate(flows):
-        face, rise = replace(inlet, inflow=flow), means[at + 1] - means[at]
-        correction = maximum(flow, 0) * excess[at][1] - maximum(-flow, 0) * excess[at + 1][0]
-        gains[at] += face.leaving * rise - correction
-        gains[at + 1] += correction - face.entering * rise
-    return gains
+    (inlet, outlet), found, places = ports, {}, blend_places(grid)
+    faces = [weighted(row, borders) for row in grid.face_weights]
+    for at, name in enumerate(holdup.gases):
+        means, values = ([holdup.at(place)[at] for place in each] for each in places)
+        ends = inlet.fractions_in[at], outlet.fractions_in[at]
+        transport = Transport(ports, ends, faces, values, grid.cell_widths, OF_FRACTIONS)
+        gains = transport.cell_gains()
+        for number, (zone, mean, mass) in enumerate(zip(grid.zones, means, masses, strict=True)):
+            shares = grid.cell_widths / grid.zone_widths[number]
+            gain = transport.gain(zone, mean) if len(zone) > 1 else gains[zone[0]]
+            found[f"balance of {name} in zone {number + 1}"] = mass * der(mean) == gain
+            for cell in zone if grid.cells > 1 else ():
+                found[f"balance of {name}[{cell + 1}]"] = (
+                    weighted(shares[zone], [values[each] for each in zone]) == mean
+                    if cell == zone[len(zone) // 2]
+                    else float(shares[cell]) * mass * der(values[cell]) == gains[cell]
+                )
+        found[f"{name} at the inlet"] = Equation(inlet.fractions_out[at], values[0])
+        found[f"{name} at the outlet"] = Equation(outlet.fractions_out[at], values[-1])
+    return found
 
 
-def _excess_at_faces(values: Sequence[Scalar], widths: Sequence[float]) -> tuple[Scalar, Scalar]:
+def _excess_at_faces(
+    values: Sequence[Scalar], widths: Sequence[float], limiter: Limiter
+) -> tuple[Scalar, Scalar]:
     """Of the middle one of three cells, over its mean, at its first and its second face."""
     before, after = values[1] - values[0], values[2] - values[1]
     left, right = (
@@ -57,10 +135,10 @@ def _excess_at_faces(values: Sequence[Scalar], widths: Sequence[float]) -> tuple
         for rise, other in ((before, widths[0]), (after, widths[2]))
     )
     # Zero on a straight line, one at the foot of a front, and more at a peak.
-    bend = (left - right) ** 2 / (left**2 + right**2 + _NEGLIGIBLE**2)
-    limiter = maximum(1 - bend**3, 0)
+    bend = (left - right) ** 2 / (left**2 + right**2 + limiter.negligible**2)
+    share = maximum(1 - bend**limiter.sharpness, 0)
     forward, backward = face_weights(*widths).tolist(), face_weights(*widths[::-1]).tolist()
     return (
-        -limiter * (backward[0] * after + backward[1] * before),
-        limiter * (forward[0] * before + forward[1] * after),
+        -share * (backward[0] * after + backward[1] * before),
+        share * (forward[0] * before + forward[1] * after),
     )

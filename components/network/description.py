@@ -14,6 +14,7 @@ from components.core.parameters import Parameter, located_read
 from components.core.parametrized import Parametrized
 from components.core.ports import BoundPort, checked_connection
 from components.core.summary import Summarized, Summary
+from components.gases.blend import FurtherGases
 from components.gases.gas import Gas
 from components.network.editing import find_setting, is_of_the_gas, keeping_units, with_changes
 from components.network.nominal import Nominal
@@ -64,7 +65,9 @@ class Contents:
 class Description(Summarized):
     """All that is said about a plant. Network adds the means to solve it."""
 
-    bandwidth: float | str | None = None  # for one that an earlier release pickled
+    # For one that an earlier release pickled.
+    bandwidth: float | str | None = None
+    gases: FurtherGases = MappingProxyType({})
 
     def __init__(
         self,
@@ -79,6 +82,7 @@ class Description(Summarized):
         description: str = "",
         cases: Mapping[str, Mapping[str, object]] | None = None,
         bandwidth: float | str | None = None,
+        gases: FurtherGases | None = None,
     ) -> None:
         if not is_one_line(name):
             raise LinepackError(f"{name!r} cannot be a network's name. Give one line of text.")
@@ -86,6 +90,7 @@ class Description(Summarized):
             raise LinepackError("the description must be a text. Put it in quotes.")
         self.name, self.description = name, description
         self.gas = gas or Gas()
+        self.gases = {} if gases is None else gases
         self.inputs, self.outputs = inputs, outputs
         self.nominal = nominal
         self.levels, self.initial = dict(levels or {}), dict(initial or {})

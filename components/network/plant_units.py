@@ -15,11 +15,12 @@ from components.core.display import DisplayUnit, display_unit, written_unit
 from components.core.errors import listing
 from components.core.parameters import Input, Parameter
 from components.core.parametrized import Parametrized, settings_of
-from components.core.units import is_volume_flow
-from components.gases.gas import Gas, range_text
+from components.core.units import is_standard_volume, is_volume_flow
+from components.gases.gas import Gas, further_gases, range_text
 from components.network.wiring import Wiring
 
 _USUAL = {"Pa": "bar", "W": "kW", "rad/s": "rpm", "m3/s": "m3/h", "J/kg": "kJ/kg"}
+_USUAL["J/m3"] = "MJ/m3"
 # A plant has lengths in both km and mm, and times in both s and min, so no one unit serves.
 _NOT_SHARED = ("m", "s", "1")
 _SHARES = (".opening", ".position", ".surge_margin")
@@ -51,6 +52,9 @@ class PlantUnits:
             for si_unit, units in used.items()
             if si_unit not in _NOT_SHARED
         }
+        # No one factor turns a changing blend's mass into a volume.
+        if further_gases(gas) and is_standard_volume(self._names.get("kg/s", "")):
+            self._names["kg/s"] = "kg/h"
         self._parts = parts
         self._known: dict[tuple[str, str], DisplayUnit] = {}
 
@@ -66,7 +70,9 @@ class PlantUnits:
         own = _unit_of(owner.given.get(key), declared.unit)
         if declared.drops_offset:
             return self._of_difference(own, declared.unit)
-        if own:
+        if own and (gas_constant := vars(owner).get("_gas_constant")):
+            return display_unit(own, declared.unit, gas_constant)
+        if own and not (further_gases(self._gas) and is_standard_volume(own) and key == "flow"):
             return self._display(own, declared.unit)
         if self._uses_percent and f".{key}" in _SHARES:
             return self._display("%", "1")
@@ -84,7 +90,8 @@ class PlantUnits:
                 return self.of_setting(part, key)
             if isinstance(part, Block) and (found := self._of_block(part, local, key, si_unit)):
                 return found
-        if si_unit == "1" and self._uses_percent and name.endswith(_SHARES):
+        is_share = name.endswith(_SHARES) or local.rpartition(".")[2].startswith("fraction_")
+        if si_unit == "1" and self._uses_percent and is_share:
             return self._display("%", "1")
         usual = self.of(si_unit)
         if not usual.offset or local.rpartition(".")[2].partition("[")[0] in ("p", "T"):

@@ -21,7 +21,7 @@ from components.network.differences import Differences, End
 from components.network.editing import as_text
 from components.network.wiring import Wiring
 
-_PORT_UNITS = {"p": "Pa", "q": "kg/s", "T": "K"}
+_PORT_UNITS = {"p": "Pa", "q": "kg/s", "T": "K", "heating_value": "J/m3", "wobbe": "J/m3"}
 _PATTERN = re.compile(r"\{(\w+)\}")
 
 
@@ -233,7 +233,8 @@ def _unit_of(part: Component, name: str) -> str | None:
     own |= {signal: declared.unit for signal, declared in inputs_of(part).items()}
     port, _, kind = name.rpartition(".")
     is_of_port = port in ports_of(part) or (not port and len(ports_of(part)) == 1)
-    return own.get(name) or (_PORT_UNITS.get(kind) if is_of_port else None)
+    unit = "1" if kind.startswith("fraction_") else _PORT_UNITS.get(kind)
+    return own.get(name) or (unit if is_of_port else None)
 
 
 def _wires(wiring: Wiring) -> dict[End, End]:

@@ -7,7 +7,7 @@ from components.core.symbols import slope
 from components.equations.system import Point
 from components.layout.sizing import Line
 from components.library.elements import Grid
-from components.library.pipe_base import area
+from components.library.pipe_base import PipeBase, area
 from components.library.thermal_pipe import ThermalPipe, wall_area
 from components.resolution.scattering import heat_reach
 
@@ -18,20 +18,29 @@ _WORKING_VELOCITY, _LEAST_VELOCITY = 10.0, 1e-3
 _ZONE_COUNTS, _ZONE_DROP, _ZONE_COOLING, _ZONE_FLOWS = (1, 2, 4), 0.05, 5.0, 6
 
 
+def working_flow(pipe: PipeBase, flow: float, density: float) -> float:
+    unit_flow = density * area(pipe)
+    return _WORKING_VELOCITY * unit_flow if flow < _LEAST_VELOCITY * unit_flow else flow
+
+
+def cells_for(phase: float, pipe: PipeBase, fewest: int = 1) -> int:
+    """Those that carry a wave up to this ω·residence, or as many as the pipe may have."""
+    most = min(max(USUAL_CELLS[-1], CELLS_BY_SEGMENT * pipe.segments), MOST_CELLS)
+    return next((x for x in USUAL_CELLS if x >= fewest and heat_reach(x) >= phase), most)
+
+
 def with_cells(
     point: Point, path: str, pipe: ThermalPipe, line: Line, grid: Grid
 ) -> tuple[Grid, dict[str, float]]:
     """The grid, and the gas's derivatives that `on_grid` takes. `point` has one cell in it."""
-    gas, T = point.system.layout.gas, point[f"{path}.T"]
+    gas, T = point.gas_at(f"{path}.q"), point[f"{path}.T"]
     inlet, outlet = point[f"{path}.inlet.p"], point[f"{path}.outlet.p"]
-    p, flow, residence = (inlet + outlet) / 2, abs(point[f"{path}.q"]), line.residence
-    if flow < _LEAST_VELOCITY * (unit_flow := gas.density(p, T) * area(pipe)):
-        flow, residence = _WORKING_VELOCITY * unit_flow, pipe.length / _WORKING_VELOCITY
+    p, actual, residence = (inlet + outlet) / 2, abs(point[f"{path}.q"]), line.residence
+    if (flow := working_flow(pipe, actual, gas.density(p, T))) != actual:
+        residence = pipe.length / _WORKING_VELOCITY
     transfer_units = pipe.heat_transfer * wall_area(pipe) / (flow * gas.cp)
     needed = math.hypot(line.bandwidth * residence, transfer_units) if line.bandwidth else math.inf
-    most = min(max(USUAL_CELLS[-1], CELLS_BY_SEGMENT * pipe.segments), MOST_CELLS)
-    enough = (count for count in USUAL_CELLS[grid.flows > 1 :] if heat_reach(count) >= needed)
-    cells = next(enough, most)
+    cells = cells_for(needed, pipe, fewest=1 + (grid.flows > 1))
 
     cooling = transfer_units * abs(T - point[f"{path}.ambient_temperature"])
     wanted = max(

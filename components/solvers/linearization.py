@@ -5,10 +5,12 @@ from scipy.sparse import csr_array, diags_array, eye_array, hstack
 
 from components.core.arrays import Array
 from components.core.errors import LinepackError, listing
+from components.core.holdup import MASS_FRACTION
 from components.core.parameters import limits
 from components.core.ports import STILL_FLOW
 from components.equations.jacobians import jacobians_at
 from components.equations.system import Point
+from components.gases.gas import further_gases
 from components.layout.interface import Interface
 from components.layout.layout import Layout
 from components.linear.diagnosis import singular_part
@@ -18,6 +20,7 @@ from components.linear.signal import UNBOUNDED, Signal
 
 # Of the largest term in a rate. Below it lies the rounding of the solution.
 _FAINT = 1e-14
+_LEAST_FRACTION = 0.01
 
 
 def linearize(point: Point, interface: Interface) -> LinearModel:
@@ -33,7 +36,7 @@ def linearize(point: Point, interface: Interface) -> LinearModel:
     if solution is None:
         raise _no_state_space(layout, unsolved)
     dynamics, count = solution[states], len(states)
-    if layout.thermal and layout.sizing.lines:
+    if (layout.thermal and layout.sizing.lines) or further_gases(layout.gas):
         dynamics = _without_faint_entries(dynamics, np.maximum(abs(x[states]), 1))
     picked = interface.output_matrix(layout.size)
     readout = picked @ diags_array(1.0 * ~is_state) @ solution
@@ -51,6 +54,8 @@ def linearize(point: Point, interface: Interface) -> LinearModel:
         # A flow that is nearly zero is no measure of how far it will move.
         is_idle = unit == "kg/s" and abs(value) < 1e-3 * largest_flow
         size = float(largest_flow if is_idle else abs(value))
+        if unit == MASS_FRACTION or label.rpartition(".")[2].startswith("fraction_"):
+            size = max(size, _LEAST_FRACTION)
         return Signal(
             label,
             unit,

@@ -74,7 +74,7 @@ def _start(equations: SteadyEquations, coarse: Point | None) -> Array | None:
     """Temperatures and controllers hinge on the flows, so those are found first."""
     if coarse and not equations.layout.sizing.loads:
         return from_coarse(equations, coarse)
-    if not (equations.layout.thermal or equations.layout.sources):
+    if not (equations.layout.has_streams or equations.layout.sources):
         return None
     system = equations.system
     for opened in (False, True) if system.layout.sources else (False,):

@@ -84,7 +84,7 @@ class SteadyEquations:
             np.concatenate(unknowns),
             np.concatenate(equations),
         )
-        is_large = self.size > _CONDENSE_FROM and not (layout.thermal or layout.sources)
+        is_large = self.size > _CONDENSE_FROM and not (layout.has_streams or layout.sources)
         self.condenser = Condenser(np.concatenate(pivots)) if is_large else None
         self.tie: Tie | None = None
         self.load, self.goal = 1.0, np.zeros(1)
@@ -123,7 +123,7 @@ class SteadyEquations:
         easier.parameters, easier.load = self.layout.parameters(regularization), self.load * load
         for cells, parameters in zip(self.layout.groups, easier.parameters, strict=True):
             if cells.trace.ports:  # a set point is no demand
-                parameters[:, cells.trace.input_columns("kg/s")] *= easier.load
+                parameters[:, cells.trace.load_columns] *= easier.load
         return easier
 
     def shifted(self, residual: Array) -> "SteadyEquations":

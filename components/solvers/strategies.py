@@ -84,7 +84,7 @@ def by_running(equations: SteadyEquations, start: Array | None) -> Outcome:
 def by_raising_demands(equations: SteadyEquations, start: Array | None) -> Outcome:
     """Where this fails, it has found how much the network can deliver."""
     groups = [cells for cells in equations.layout.groups if cells.trace.ports]
-    has_demands = any(c.parameters[:, c.trace.input_columns("kg/s")].any() for c in groups)
+    has_demands = any(c.parameters[:, c.trace.load_columns].any() for c in groups)
     for light in _LIGHT_LOADS if has_demands else ():
         if (first := by_homotopy(equations.eased(load=light), None)).converged:
             break

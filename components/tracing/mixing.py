@@ -1,15 +1,16 @@
-"""Stream connectors: the equations that carry enthalpy through ports, which no component writes.
+"""Stream connectors: what carries enthalpy and blends through ports, which no component writes.
 
 Each port says what its gas would be if it flowed out, and sees the mix of what the node's other
 ports would send. So nothing jumps when a flow reverses, and two ports need no mixing at all.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from itertools import accumulate
 
 import casadi
 
+from components.core.holdup import MASS_FRACTION
 from components.core.ports import STILL_FLOW, PortSignals, Regularization, forward_part
 from components.core.symbols import Cautions, Equation, Expression, Scalar, maximum, raw, where
 from components.gases.gas import Gas
@@ -32,38 +33,49 @@ def stream_equations(
     symbols: Mapping[str, Expression],
     gas: Gas,
     own_temperature: Scalar,
+    *,
+    delays_blend: bool,
 ) -> dict[str, Equation]:
     """What a component leaves unsaid of its ports' temperatures and enthalpies."""
     equations = {}
     for name, port in ports.items():
-        h_out, held = symbols[f"{name}.h_out"], gas.enthalpy(port.p, own_temperature)
+        entering, leaving = gas.blend(port.fractions_in), gas.blend(port.fractions_out)
+        h_out, held = symbols[f"{name}.h_out"], leaving.enthalpy(port.p, own_temperature)
         # Where gas is still, a part with a temperature of its own reports that.
         least_inflow = port.still_flow
         if not {f"{name}.T_out", f"{name}.h_out"} & mentioned:
             least_inflow = port.regularization.width
-            passed = _passed_through(port, [other for other in ports.values() if other is not port])
+            # An isothermal pipe passes on the temperature, in another blend than has entered.
+            passed = passed_through(
+                port,
+                ports,
+                lambda x, out=leaving: out.enthalpy(x.p, x.T_in) if delays_blend else x.h_in,
+            )
             # Gas that circles through such parts would otherwise have no temperature at all.
             equations[f"gas passing the {name}"] = h_out == passed + port.regularization.anchor * (
                 held - passed
             )
             if len(ports) == 1:
                 equations[f"gas held at the {name}"] = symbols[f"{name}.h_held"] == held
-        passing = where(port.inflow > least_inflow, port.h_in, h_out)
+        h_in, T, enters = symbols[f"{name}.h_in"], symbols[f"{name}.T"], port.inflow > least_inflow
+        passing = where(enters, port.h_in, h_out)
         equations |= {
-            f"gas entering the {name}": symbols[f"{name}.h_in"] == gas.enthalpy(port.p, port.T_in),
-            f"gas leaving the {name}": h_out == gas.enthalpy(port.p, port.T_out),
-            f"temperature at the {name}": passing == gas.enthalpy(port.p, symbols[f"{name}.T"]),
+            f"gas entering the {name}": h_in == entering.enthalpy(port.p, port.T_in),
+            f"gas leaving the {name}": h_out == leaving.enthalpy(port.p, port.T_out),
+            f"temperature at the {name}": where(enters, port.T_in, port.T_out) == T
+            if port.fractions_in
+            else passing == gas.enthalpy(port.p, T),
         }
     return equations
 
 
 @lru_cache(maxsize=64)
-def junction_trace(ports: int, vessels: int) -> Trace:
+def junction_trace(ports: int, vessels: int, carried: str = "h") -> Trace:
     """A node that mixes. The first of its ports are those of isothermal `vessels`.
 
     Its aliases are each port's flow, then each one's h_out, then the vessels' h_held. It gives each
     port its h_in, and remembers that as h_last. Its parameters are the Regularization, and the sign
-    that makes each flow an outflow.
+    that makes each flow an outflow. A mass fraction may be `carried` in the enthalpy's place.
     """
     counts = {"q": ports, "h_out": ports, "h_held": vessels, "h_in": ports, "h_last": ports}
     symbols = {
@@ -78,12 +90,13 @@ def junction_trace(ports: int, vessels: int) -> Trace:
         for at, q in enumerate(symbols["q"])
     ]
     totals = _sums_of_the_others(weights)
-    carried = _sums_of_the_others([w * h for w, h in zip(weights, symbols["h_out"], strict=True)])
+    brought = _sums_of_the_others([w * h for w, h in zip(weights, symbols["h_out"], strict=True)])
     for at, held in enumerate(symbols["h_held"]):
         own = maximum(_ALONE * weights[at] - totals[at], 0) + _LAST_RESORT
-        totals[at], carried[at] = totals[at] + own, carried[at] + own * held
+        totals[at], brought[at] = totals[at] + own, brought[at] + own * held
+    unit = "J/kg" if carried == "h" else MASS_FRACTION
     slots = [
-        Slot(f"{kind}{at}", "kg/s" if kind == "q" else "J/kg", "")
+        Slot(f"{kind.replace('h', carried, 1)}[{at}]", "kg/s" if kind == "q" else unit, "")
         for kind, count in counts.items()
         for at in range(count)
     ]
@@ -93,9 +106,9 @@ def junction_trace(ports: int, vessels: int) -> Trace:
     for at, (h, last) in enumerate(zip(symbols["h_in"], symbols["h_last"], strict=True)):
         # In a run, a port to which nothing is sent keeps the gas that it last got.
         lack = maximum(STILL_FLOW - totals[at], 0)
-        mix = (carried[at] + lack * last) / (totals[at] + lack)
+        mix = (brought[at] + lack * last) / (totals[at] + lack)
         rate, last_rate = (running * Expression(rates[alias_count + at + n]) for n in (0, ports))
-        balance = where(running, h - mix, totals[at] * h - carried[at])
+        balance = where(running, h - mix, totals[at] * h - brought[at])
         mixing[f"mixing {at}"] = (
             where(mass, mass / (totals[at] + lack), _MIXING_TIME) * rate + balance
         )
@@ -131,11 +144,15 @@ def without_idle_temperatures(
     return equations
 
 
-def _passed_through(port: PortSignals, others: list[PortSignals]) -> Scalar:
+def passed_through(
+    port: PortSignals, ports: Mapping[str, PortSignals], value: Callable[..., Scalar]
+) -> Scalar:
+    """The mix of a value of the gas that enters at the other ports."""
+    others = [other for other in ports.values() if other is not port]
     if len(others) < 2:
-        return (others or [port])[0].h_in
+        return value((others or [port])[0])
     weights = [other.entering + _LAST_RESORT for other in others]
-    return sum(w * other.h_in for w, other in zip(weights, others, strict=True)) / sum(weights)
+    return sum(w * value(other) for w, other in zip(weights, others, strict=True)) / sum(weights)
 
 
 def _sums_of_the_others(terms: Sequence[Scalar]) -> list[Scalar]:

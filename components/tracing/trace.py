@@ -1,7 +1,7 @@
 """The equations of one kind of cell, as residuals in symbols."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import casadi
@@ -26,6 +26,11 @@ class Slot:
     unit: str
     description: str
     start: float | None = None
+    follows_stream: bool = False
+    """Whether it jumps where a flow turns, though its unit does not show that."""
+
+    def renamed(self, name: str) -> "Slot":
+        return replace(self, name=name)
 
 
 @dataclass(eq=False)
@@ -115,6 +120,11 @@ class Trace:
 
     def input_columns(self, unit: str) -> list[int]:
         return [at for at in self.inputs.values() if self.declared[at].unit == unit]
+
+    @property
+    def load_columns(self) -> list[int]:
+        """Of the flows that it is given, also as heat rates."""
+        return self.input_columns("kg/s") + self.input_columns("W") * ("heat_rate" in self.inputs)
 
     def inner_slots(self, unit: str) -> list[int]:
         """A spectral pipe's own pressures or flows, which stand where segments have nodes."""

@@ -32,11 +32,22 @@ from components.core.symbols import (
     where,
 )
 from components.core.units import ActualFlow, StandardFlow
-from components.gases.gas import Gas, watched
+from components.gases.gas import Gas, further_gases, reference_name, watched
+from components.gases.reference import GERG_PRESSURE, GERG_TEMPERATURE
+from components.tracing.blends import (
+    BlendSymbols,
+    blend_slots,
+    entering_gas,
+    is_flushed,
+    passing_gas,
+)
 from components.tracing.kernels import column
 from components.tracing.mixing import stream_equations, without_idle_temperatures
 from components.tracing.sampling import sampled
 from components.tracing.trace import INLET_SHARE, OUTLET_SHARE, SEGMENTS, Slot, Trace, symbols_in
+
+_Written = tuple[dict[str, Equation], dict[str, Expression | bool], Cautions]
+"""A component's equations, its cautions and its modes."""
 
 
 class _Tracer:
@@ -65,6 +76,8 @@ class _Tracer:
             *map(self._parameter, range(first, first + len(Regularization._fields)))
         )
         self.aliases, own = _slots(sample, thermal)
+        for slots, more in zip((self.aliases, own), blend_slots(sample, gas, thermal), strict=True):
+            slots += more
         self.wired = [p for p in self.declared if isinstance(p, Input) and p.signal in wired]
         if idle := set(wired) - {p.signal for p in self.wired}:
             raise LinepackError(
@@ -75,6 +88,7 @@ class _Tracer:
         self.symbols = {slot.name: Expression(casadi.SX.sym(slot.name)) for slot in self.slots}
         self.x = column([symbol.sx for symbol in self.symbols.values()])
         self.rates = casadi.SX.sym("rate", len(self.slots))
+        self.blend = BlendSymbols(sample, gas, self.symbols)
 
     def trace(self, *, fixed_parameters: bool = False) -> Trace:
         sample, ports = self.sample, self._ports()
@@ -84,22 +98,31 @@ class _Tracer:
             settings[wire.name] = held_within(
                 self.symbols[wire.signal], low, high, self.regularization.simplified
             )
-        stand_in = copy_with(sample, {**settings, **ports})
-        equations, cautions, modes = self._run(stand_in)
+        stand_in = copy_with(sample, {**settings, **ports, "_holdup": self.blend.holdup()})
+        equations, cautions, modes = written = self._run(stand_in, self.gas)
+        is_source = False
+        if further_gases(self.gas) and ports and not is_of_the_library(sample):
+            is_source = len(ports) == 1 and not self._stores_gas(equations)
+            equations, cautions, modes = self._in_local_blend(stand_in, ports, written)
         if not self.thermal:
             equations = without_idle_temperatures(equations, ports, cautions)
         cautions |= self._range_cautions(ports)
         residuals = {str(name): _residual(name, equation) for name, equation in equations.items()}
-        written = column(list(residuals.values()))
-        used = symbols_in(written, self.x) | symbols_in(written, self.rates)
-        mentioned = {self.slots[at].name for at in used}
+        count, mentioned = len(residuals), set.union(*self._mentioned(equations))
+        passed = self.blend.equations(ports, mentioned, is_source=is_source)
+        residuals |= {name: _residual(name, equation) for name, equation in passed.items()}
 
         # What this variant never mentions is no unknown of it.
         optional = {variable.signal for variable in variables_of(sample).values()}
         optional -= {wire.signal for wire in self.wired}
         if self.thermal:
             automatic = stream_equations(
-                ports, mentioned, self.symbols, self.gas, self._own_temperature(stand_in)
+                ports,
+                mentioned,
+                self.symbols,
+                self.gas,
+                self._own_temperature(stand_in),
+                delays_blend=len(ports) > 1 and self.blend.is_used(mentioned, "_out"),
             )
             residuals |= {name: _residual(name, equation) for name, equation in automatic.items()}
             optional |= {
@@ -110,7 +133,7 @@ class _Tracer:
         kept = [
             at for at, s in enumerate(self.slots) if s.name in mentioned or s.name not in optional
         ]
-        _check(residuals, written.numel(), len(kept) - len(self.aliases))
+        _check(residuals, count, len(kept) - len(self.aliases))
         if not is_of_the_library(sample):
             _refuse_nan(residuals)
         sums = bumpless_sums(stand_in) if isinstance(stand_in, Block) else {}
@@ -163,18 +186,21 @@ class _Tracer:
         for name, port in ports_of(self.sample).items():
             p, q, T_out = (symbols[f"{name}.{kind}"] for kind in ("p", "q", "T_out"))
             has_share = isinstance(self.sample, Conduit) and name in shares
+            entering, leaving = self.blend.fractions(name)
             found[name] = PortSignals(
                 self.sample,
                 name,
                 p=p,
                 q=q,
                 inflow=port.inward * q,
-                T_in=symbols.get(f"{name}.T_in", gas.temperature),
+                T_in=(T_in := symbols.get(f"{name}.T_in", gas.temperature)),
                 T_out=T_out,
-                h_in=symbols.get(f"{name}.h_in", gas.enthalpy(p, gas.temperature)),
-                h_out=symbols.get(f"{name}.h_out", gas.enthalpy(p, T_out)),
+                h_in=symbols.get(f"{name}.h_in", gas.blend(entering).enthalpy(p, T_in)),
+                h_out=symbols.get(f"{name}.h_out", gas.blend(leaving).enthalpy(p, T_out)),
                 volume_share=self._parameter(shares[name]) if has_share else 0.0,
                 regularization=self.regularization,
+                fractions_in=entering,
+                fractions_out=leaving,
             )
         return found
 
@@ -182,6 +208,7 @@ class _Tracer:
         if not (self.gas.range and ports):
             return {}
         outside: Scalar = 0.0
+        unfounded: Scalar = 0.0
         for port in ports.values():
             T = (
                 where(port.inflow > 0, port.T_in, port.T_out)
@@ -190,29 +217,67 @@ class _Tracer:
             )
             if not self.sample.is_thermal:  # what merely leaks through a part does not count
                 T = where(abs(port.q) > 100 * port.still_flow, T, self.gas.temperature)
-            outside += self.gas.is_out_of_range(port.p, T)
+            outside += passing_gas(self.gas, port).is_out_of_range(port.p, T)
+            unfounded += (port.p > GERG_PRESSURE) + (T > GERG_TEMPERATURE)
         text = (
             f"the gas is outside the range of its model, which is {self.gas.range}. "
             "It may condense "
             "there, and its properties are only estimates. If it is a gas, widen the range with "
-            "min_temperature, max_temperature or max_pressure."
+            f"min_temperature, max_temperature{', max_fraction' * bool(further_gases(self.gas))} "
+            "or max_pressure."
         )
-        return {text: outside > 0}
+        beyond = (
+            f"the gas is above {GERG_PRESSURE / 1e5:g} bar or {GERG_TEMPERATURE:g} K, where "
+            "GERG-2008 itself ends. Its properties there are extrapolated."
+        )
+        is_gerg = reference_name(self.gas) == "GERG-2008"
+        return {text: outside > 0} | ({beyond: (unfounded > 0) & (outside <= 0)} if is_gerg else {})
+
+    def _mentioned(self, equations: Mapping[str, Equation]) -> tuple[set[str], set[str]]:
+        """The slots whose values the equations use, and those whose rates they do."""
+        written = column([_residual(name, equation) for name, equation in equations.items()])
+        values, rates = (
+            {self.slots[at].name for at in symbols_in(written, x)} for x in (self.x, self.rates)
+        )
+        return values, rates
+
+    def _stores_gas(self, equations: Mapping[str, Equation]) -> bool:
+        rates = self._mentioned(equations)[1]
+        return any(slot.name in rates and slot.unit in ("Pa", "kg", "kg/m3") for slot in self.slots)
+
+    def _in_local_blend(
+        self, stand_in: Component, ports: Mapping[str, PortSignals], written: _Written
+    ) -> _Written:
+        """A user's equations are for one gas. They get the blend that enters, if they can use it."""
+        equations, cautions, modes = written
+        if self.blend.is_used(self._mentioned(equations)[0], "_out") or is_flushed(self.sample):
+            return written
+        text = (
+            "it stores gas, but its equations cannot hold a blend. So a blend passes it at once, "
+            "and it stores the plant's first gas. Use a Pipe or a Tank for its volume."
+        )
+        if not self._stores_gas(equations):
+            try:
+                return self._run(stand_in, entering_gas(self.gas, list(ports.values())))
+            except LinepackError:
+                text = (
+                    "its equations need the gas's constants as plain numbers, so they take the "
+                    "plant's first gas for any blend. Use sqrt, where and the like from components."
+                )
+        return equations, cautions | {text: True}, modes
 
     def _own_temperature(self, stand_in: Component) -> Scalar:
         """The gas's, unless the part declares one in its place."""
         own = [p.name for p in self.declared if p.gas_default == "temperature"]
         return getattr(stand_in, own[0]) if own else self.gas.temperature
 
-    def _run(
-        self, stand_in: Component
-    ) -> tuple[dict[str, Equation], dict[str, Expression | bool], Cautions]:
+    def _run(self, stand_in: Component, gas: Gas) -> _Written:
         constants: set[str] = set()
         token = tracing.set(
             Scope(self._derivative, self.regularization.running, self.regularization.simplified)
         )
         try:
-            gas = watched(self.gas, constants)
+            gas = watched(gas, constants)
             equations, cautions = stand_in.equations(gas), stand_in.cautions(gas)
             modes = stand_in.modes() if isinstance(stand_in, Block) else {}
         except LinepackError:

@@ -14,7 +14,17 @@ import lief
 import numpy as np
 import pytest
 from fmu_support import C_PROGRAMS, FMI_HEADERS, at_step_ends, unpacked, wandering, zig
-from support import COMPRESSOR_STATION, LOOP, advection, bare, relative_gap, require, shared, tool
+from support import (
+    COMPRESSOR_STATION,
+    EXAMPLES,
+    LOOP,
+    advection,
+    bare,
+    relative_gap,
+    require,
+    shared,
+    tool,
+)
 
 from components import LinearModel, load
 from fmu_export import export, verify
@@ -24,6 +34,7 @@ WINDOWS_IMPORTS = {
     "kernel32": "MultiByteToWideChar LoadLibraryW GetProcAddress FreeLibrary ExitProcess",
 }
 AWKWARD = "Köln 50% café 压缩机 😀"
+pytestmark = pytest.mark.filterwarnings("ignore:K. the linear model has a continuous equivalent")
 
 
 @pytest.fixture(scope="module")
@@ -76,9 +87,10 @@ def wine(tmp_path_factory):
     subprocess.run([program.with_name("wineserver"), "-k"], env=environment, check=False)
 
 
-@pytest.fixture(scope="module", params=["loop", "gaslib40", "defective", "nonlinear"])
+@pytest.fixture(scope="module", params=["loop", "gaslib40", "defective", "nonlinear", "mpc"])
 def job(request, tmp_path_factory):
-    plant = load(COMPRESSOR_STATION) if request.param == "nonlinear" else None
+    files = {"nonlinear": COMPRESSOR_STATION, "mpc": EXAMPLES / "two_headers_mpc.toml"}
+    plant = load(files[request.param]) if request.param in files else None
     if request.param == "defective":
         model = bare(advection(9))
     else:

@@ -1,0 +1,31 @@
+"""The further gases that a part stores, as its equations see them."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from components.core.symbols import Equation, Expression, Scalar
+
+MASS_FRACTION = "kg/kg"
+"""The unit by which such unknowns are known."""
+
+
+class Holdup(NamedTuple):
+    """The default is that of a plant with one gas. Each sequence has an entry for each gas."""
+
+    gases: Sequence[str] = ()
+    fractions: Mapping[str, Sequence[Expression]] = {}
+    """By the places that the part's `_blend_places` names."""
+    flushing: Sequence[Scalar] = ()
+    """What the gas that flows through a vessel's node adds to its mass times its fractions."""
+    flushing_heat: Scalar = 0.0
+    """The enthalpy that this exchange brings at the vessel's own temperature, in W."""
+
+    def at(self, place: str = "") -> Sequence[Expression]:
+        return self.fractions.get(place, ())
+
+    def each(
+        self, name: str, left: Sequence[Scalar], right: Sequence[Scalar]
+    ) -> dict[str, Equation]:
+        """One equation for each gas. Its name takes the place of {} in `name`."""
+        sides = zip(self.gases, left, right, strict=True) if self.gases else ()
+        return {name.format(gas): Equation(a, b) for gas, a, b in sides}
