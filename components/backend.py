@@ -98,6 +98,7 @@ if TYPE_CHECKING:
     from components.network.editing import as_text as as_text
     from components.plant import (
         compiled as compiled,
+        gas_constant_at as gas_constant_at,
         simulator as simulator,
         solving_once as solving_once,
         with_same_designs as with_same_designs,

@@ -20,7 +20,6 @@ from components.equations.building import build_system
 from components.equations.jacobians import jacobians_at
 from components.equations.system import Jacobians, Point, System
 from components.gases.blend import with_further_gases
-from components.gases.gas import further_gases
 from components.layout.controllers import idle_controllers
 from components.layout.interface import Interface
 from components.layout.sizing import Designs, Sizing
@@ -44,7 +43,6 @@ from components.network.description import Description, contents, in_hertz
 from components.network.editing import as_text, driven_inputs, with_changes, without_blocks
 from components.network.wires import units_of_blocks
 from components.predictive.task import tasks_of
-from components.resolution.blend_sizing import sized_for_blends, with_volumes_held
 from components.resolution.coarse_pipes import coarse_pipe_warnings
 from components.resolution.limits import Limits
 from components.resolution.passed_heat import PassedHeat
@@ -264,12 +262,7 @@ def find_point(
 def _solved_point(network: Description, solve: bool, names: tuple[Names, Names] | None) -> Point:
     bandwidth, kept = in_hertz(network.bandwidth), cast(Sizing | None, contents(network).sizing)
     wiring = contents(network).wiring
-    first = kept or first_sizing(wiring, bandwidth)
-    if network.gases and not kept:
-        gas = with_further_gases(network.gas, network.gases)
-        first = with_volumes_held(
-            first, wiring, lambda _, demand: further_gases(gas).get(demand.gas, gas).gas_constant
-        )
+    first = kept or first_sizing(wiring, with_further_gases(network.gas, network.gases), bandwidth)
 
     def built(sizing: Sizing, designs: Designs | None = None) -> System:
         designs = {**contents(network).designs, **(designs or {})}
@@ -285,10 +278,7 @@ def _solved_point(network: Description, solve: bool, names: tuple[Names, Names] 
             )
         )
     point = _point_of(system, contents(network).unknowns)
-    sizing = None if kept else final_sizing(point, bandwidth)
-    if network.gases and not kept:
-        sizing = sized_for_blends(point, sizing or first, wiring, bandwidth)
-    if sizing:
+    if not kept and (sizing := final_sizing(point, wiring, bandwidth)):
         system = built(sizing)
         point = _point_of(system, contents(network).unknowns, point)
     point = with_short_pipes_lumped(point)

@@ -24,9 +24,11 @@ from components import (
     der,
     where,
 )
+from components.gases.blend import with_further_gases
 
 KINDS = ("isothermal", "passing", "thermal", "mixed")
 DURATION = 12.0
+_KEPT = ("mass", "energy", "further")
 REAL = Gas(
     model="real",
     composition={"C1": 92, "C2": 6, "N2": 2},
@@ -58,11 +60,15 @@ class Boundary:
 
     counting = Input("1", default=0)
     mass, energy = Variable("kg", start=0), Variable("MJ", start=0)
+    further = Variable("kg", "Of the last further gas", start=0)
 
     def equations(self, gas):
         port = self.port
-        h = gas.enthalpy(port.p, where(port.inflow > 0, port.T_in, port.T_out))
+        pairs = zip(port.fractions_in, port.fractions_out, strict=True)
+        shares = [where(port.inflow > 0, *pair) for pair in pairs]
+        h = gas.blend(shares).enthalpy(port.p, where(port.inflow > 0, port.T_in, port.T_out))
         return super().equations(gas) | {
+            "gas count": counted(self, self.further, -port.inflow * sum(shares[-1:])),
             "mass count": counted(self, self.mass, -port.inflow),
             "energy count": counted(self, self.energy, -port.inflow * h / 1e6),
         }
@@ -73,9 +79,10 @@ class Store:
 
     counting = Input("1", default=0)
     volume, mass, energy = Variable("m3"), Variable("kg"), Variable("MJ")
-    lost = Variable("MJ", start=0)
+    lost, further = Variable("MJ", start=0), Variable("kg")
 
-    def equations(self, gas):
+    def equations(self, plant_gas):
+        gas = plant_gas.blend(shares := self._holdup.at())
         T = self.T if self.is_thermal else gas.temperature
         whole = math.pi / 4 * self.diameter**2 * self.length / self.segments
         halves = [(end.volume_share * whole, end.p) for end in (self.inlet, self.outlet)]
@@ -83,7 +90,8 @@ class Store:
         if self.is_thermal:
             wall = math.pi * self.diameter * self.length
             lost += self.heat_transfer * wall * (T - self.ambient_temperature)
-        return super().equations(gas) | {
+        return super().equations(plant_gas) | {
+            "stored further gas": self.further == self.mass * sum(shares[-1:]),
             "volume": self.volume == sum(v for v, _ in halves),
             "stored mass": self.mass == sum(v * gas.density(p, T) for v, p in halves),
             "stored energy": 1e6 * self.energy
@@ -111,7 +119,7 @@ def station_part(name, random):
     ][random.integers(4)]
 
 
-def random_case(seed, kind, *, spread=40, types=PLAIN, station=False):
+def random_case(seed, kind, *, spread=40, types=PLAIN, station=False, gases=None):
     """`kind` says which pipes it has, and whether its supplies have temperatures.
 
     "passing" has Pipes and Tanks between warm and cold supplies, "thermal" only ThermalPipes, and
@@ -124,13 +132,18 @@ def random_case(seed, kind, *, spread=40, types=PLAIN, station=False):
     links += [tuple(random.choice(count, 2, replace=False)) for _ in range(random.integers(3))]
     heights = random.uniform(0, 30, count) * (random.random() < 0.3)
     network, nodes, valves = (
-        Network(f"{kind}{seed}", gas=REAL if station else None),
+        Network(f"{kind}{seed}", gas=REAL if station else None, gases=gases),
         [[] for _ in range(count)],
         [],
     )
 
     def temperature():
         return None if kind == "isothermal" else 300 + spread * warmth.uniform(-1, 1)
+
+    def source(number):
+        """Each further gas has boundaries that bring it pure."""
+        names = [None, *(gases or ())]
+        return {"temperature": temperature(), "gas": names[-number % len(names)]}
 
     def valve():
         opening = random.choice([0, 1, random.uniform(0.1, 0.9)], p=[0.2, 0.3, 0.5])
@@ -198,7 +211,7 @@ def random_case(seed, kind, *, spread=40, types=PLAIN, station=False):
             nodes[end],
         )
     supplies = [
-        types["Supply"](f"s{at}", pressure=random.uniform(18e5, 22e5), temperature=temperature())
+        types["Supply"](f"s{at}", pressure=random.uniform(18e5, 22e5), **source(at))
         for at in range(random.integers(2, 4))
     ]
     for supply, node in zip(supplies, random.permutation(count), strict=False):
@@ -211,7 +224,7 @@ def random_case(seed, kind, *, spread=40, types=PLAIN, station=False):
             vessel = ThermalTank if station and kind in ("thermal", "mixed") else Tank
             ports.append(vessel(f"T{node}", volume=volume).port)
         if len(ports) < 2 + has_tank or random.random() < 0.3:
-            demands.append(types["Demand"](f"d{node}", flow=0, temperature=temperature()))
+            demands.append(types["Demand"](f"d{node}", flow=0, **source(node)))
             # Behind shut valves, only a pipe's gas can meet a demand.
             chain(ports, [pipe(f"E{node}", 0)], demands[-1].port)
         network.connect(*ports)
@@ -236,7 +249,7 @@ def random_case(seed, kind, *, spread=40, types=PLAIN, station=False):
 
 
 def imbalances(case):
-    """Of mass and of energy over a METERED run, each relative to what passed its boundaries."""
+    """Of mass, energy and a further gas over a METERED run, against what passed its boundaries."""
     network, point = case.network, case.network.steady_state()
     parts = network.components
     segments = [
@@ -251,8 +264,9 @@ def imbalances(case):
         name: part.volume for name, part in parts.items() if isinstance(part, Tank | ThermalTank)
     }
     run = case.run(
-        [f"{name}.{what}{at}" for name, at in segments for what in ("mass", "energy", "lost")]
-        + [f"{name}.{what}" for name in ends for what in ("mass", "energy")]
+        [f"{name}.{what}{at}" for name, at in segments for what in (*_KEPT, "lost")]
+        + [f"{name}.{what}" for name in ends for what in _KEPT]
+        + [f"{name}.mass_fraction_{gas}" for name in tanks for gas in network.gases]
         + [f"{name}.p" for name in tanks]
         + [f"{name}.T" for name in tanks if parts[name].is_thermal]
     )
@@ -261,20 +275,23 @@ def imbalances(case):
             held = sum(point[f"{name}.volume{at}"] for other, at in segments if other == name)
             assert math.isclose(held, math.pi / 4 * part.diameter**2 * part.length, rel_tol=1e-12)
 
-    gas = network.gas
+    gas = with_further_gases(network.gas, network.gases)
     stored = {
-        what: sum(run[f"{name}.{what}{at}"] for name, at in segments)
-        for what in ("mass", "energy", "lost")
+        what: sum(run[f"{name}.{what}{at}"] for name, at in segments) for what in (*_KEPT, "lost")
     }
     for name, volume in tanks.items():
         p = run[f"{name}.p"]
         T = run[f"{name}.T"] if parts[name].is_thermal else gas.temperature
-        mass = volume * np.vectorize(gas.density)(p, T)
+        shares = [run[f"{name}.mass_fraction_{each}"] for each in network.gases]
+        mass = volume * np.vectorize(lambda p, T, *w: gas.blend(w).density(p, T))(p, T, *shares)
+        h = np.vectorize(lambda p, T, *w: gas.blend(w).enthalpy(p, T))(p, T, *shares)
         stored["mass"] += mass
-        stored["energy"] += (mass * np.vectorize(gas.enthalpy)(p, T) - p * volume) / 1e6
+        stored["further"] += mass * sum(shares[-1:])
+        stored["energy"] += (mass * h - p * volume) / 1e6
     stored["energy"] += stored["lost"]
     found = []
-    for what, least in (("mass", 1), ("energy", 0.5)):  # behind shut valves, nothing may pass
+    # Behind shut valves, nothing may pass.
+    for what, least in [("mass", 1), ("energy", 0.5), *[("further", 0.2)] * bool(network.gases)]:
         crossing = np.array([run[f"{name}.{what}"] for name in ends])
         gap = stored[what] - stored[what][0] - crossing.sum(axis=0)
         found.append(abs(gap).max() / max(abs(np.diff(crossing)).sum() / 2, least))

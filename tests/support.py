@@ -19,6 +19,7 @@ STATION = EXAMPLES / "station.toml"
 C2 = 0.95 * 518.28 * 300
 G = 9.80665
 # For tests of something else, whose pipes are coarse on purpose.
+HYDROGEN = {"gas_constant": 4124.5, "compressibility": 1.02, "cv": 10_200, "viscosity": 9e-6}
 coarse_pipes = pytest.mark.filterwarnings(
     "ignore:the inputs move faster than", "ignore:.*a segment trades so much heat"
 )

@@ -7,7 +7,7 @@ from components.core.errors import LinepackError
 from components.core.parameters import Input
 from components.core.ports import Port
 from components.core.symbols import Equations
-from components.gases.gas import Gas
+from components.gases.gas import Gas, further_gases
 from components.linear.model import LinearModel
 from components.network.nominal import Nominal
 from components.network.subnetwork import Subnetwork
@@ -48,6 +48,10 @@ def block(
     """
     if isinstance(at, OperatingPoint):
         gas = inner_point(at).system.layout.gas
+        if further_gases(gas):
+            raise LinepackError(
+                "a block's ports carry no blend. Linearise a plant with this part, with its gases."
+            )
     elif not isinstance(at, Nominal) or at.flow is None:
         raise LinepackError("block needs a Nominal(pressure, flow) or an operating point.")
     stated = at if isinstance(at, Nominal) else None

@@ -81,7 +81,7 @@ def compare(
     table = read_signal_table(
         log,
         units,
-        network.gas,
+        lambda name: point.gas_at(name).gas_constant,
         tags=tags,
         decimal=decimal,
         dates=dates,
@@ -252,7 +252,8 @@ def _density(point: Point, table: SignalTable, port: str) -> Array:
         state.append(
             table.filled(logged[0], ramp=True) if logged else np.full(len(table.time), usual)
         )
-    return np.array([layout.gas.density(p, T) for p, T in np.column_stack(state).tolist()])
+    gas = point.gas_at(f"{port}.q")
+    return np.array([gas.density(p, T) for p, T in np.column_stack(state).tolist()])
 
 
 def _in_outage(time: Array, values: Array) -> Array:

@@ -17,7 +17,7 @@ def stored_gas(point: Point) -> dict[str, tuple[float, float]]:
         if isinstance(part, ThermalTank):
             found[path] = (part.volume, point[f"{path}.mass"])
         elif isinstance(part, Tank):
-            density = layout.gas.density(
+            density = point.gas_at(f"{path}.q").density(
                 point[f"{path}.p"], part.temperature or layout.gas.temperature
             )
             found[path] = (part.volume, part.volume * density)
@@ -48,4 +48,5 @@ def _mean_density(point: Point, number: int, pipe: PipeBase) -> float:
         pressures = 2 / 3 * (inlet + outlet - inlet * outlet / (inlet + outlet))
         shares = 1 / cells.parameters[rows, SEGMENTS]
     states = zip(pressures.tolist(), temperatures.tolist(), strict=True)
-    return float(shares @ [gas_density(pipe, layout.gas, p, T) for p, T in states])
+    gas = point.gas_at(f"{layout.wiring.paths[number]}.q")
+    return float(shares @ [gas_density(pipe, gas, p, T) for p, T in states])

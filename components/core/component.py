@@ -1,7 +1,7 @@
 """The base of every part of a plant."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, cast, overload
 
 import numpy as np
 
@@ -219,11 +219,16 @@ def copy_with(part: Part, attributes: Mapping[str, object]) -> Part:
 
 
 def with_class(
-    part: Component, kind: type[Component], choices: Mapping[str, Hashable], numbers: Mapping[str, float]
+    part: Component,
+    kind: type[Component],
+    choices: Mapping[str, Hashable],
+    numbers: Mapping[str, float],
 ) -> Component:
     """A quick copy as a subclass whose own parameters are `numbers`, with other `choices`."""
     copy, (key, known) = object.__new__(kind), variant_of(part)
-    variant = Variant((kind, *key[1:], *choices.values()), (*known, *numbers.values()))
+    variant = Variant(
+        (cast(Hashable, kind), *key[1:], *choices.values()), (*known, *numbers.values())
+    )
     vars(copy).update(vars(part), **choices, **numbers, _variant=variant)
     return copy
 

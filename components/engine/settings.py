@@ -72,7 +72,7 @@ def _setting(network: Description, point: Point, interface: Interface, name: str
         raise LinepackError("it has no value. Give it one in the plant file.")
     is_flow = isinstance(given, str) and declared.unit == "kg/s"
     value = float(
-        read_argument(name, given, "kg/s", network.gas.gas_constant)
+        read_argument(name, given, "kg/s", point.gas_at(name).gas_constant)
         if is_flow
         else declared.read(given)
     )

@@ -45,8 +45,9 @@ class Stepper:
         for name, value in values.items():
             if name not in self._places:
                 raise LinepackError(unknown("input", name, self._places))
-            declared, gas = self._places[name].declared, self._program.point.system.layout.gas
+            declared = self._places[name].declared
             if isinstance(value, str):
+                gas = self._program.point.gas_at(name)
                 value = read_argument(
                     name, value, declared.unit, gas.gas_constant, declared.drops_offset
                 )

@@ -14,8 +14,8 @@ Plain = list[float | str]
 
 def settings_record(system: System) -> dict[str, Plain]:
     layout = system.layout
-    owners = [(f"gases.{name}", gas) for name, gas in further_gases(layout.gas).items()]
-    owners = [("gas", layout.gas), *owners, *zip(layout.wiring.paths, system.drawn, strict=True)]
+    gases = [(f"gases.{name}", gas) for name, gas in further_gases(layout.gas).items()]
+    owners = [("gas", layout.gas), *gases, *zip(layout.wiring.paths, system.drawn, strict=True)]
     return {
         f"{path}.{key}": _plain(getattr(owner, key))
         for path, owner in owners

@@ -95,7 +95,7 @@ class System:
         )
 
     def bare(self, *, opened: bool) -> "System":
-        """The plant with one temperature and one gas, and each wired input at the value that its part gives.
+        """The plant with one temperature and one gas, and each wired input at its part's value.
 
         With `opened`, those that have an upper limit are at that instead.
         """
@@ -245,12 +245,13 @@ class Point:
         layout = self.system.layout
         if not len(pressures := self.unknowns[: layout.node_count]):
             return []
-        return constant_gas_warnings(
-            layout.gas,
-            (pressures.min(), pressures.max()),
-            bool(layout.has_unit("K").any()),
-            self.system.units.of("Pa"),
-        )
+        further = {f"gases.{name}": gas for name, gas in further_gases(layout.gas).items()}
+        ends, heat_matters = (pressures.min(), pressures.max()), bool(layout.has_unit("K").any())
+        return [
+            f"{label}: {text}"
+            for label, gas in ({"gas": first_gas(layout.gas)} | further).items()
+            for text in constant_gas_warnings(gas, ends, heat_matters, self.system.units.of("Pa"))
+        ]
 
     def parameters(self, regularization: Regularization[float] | None = None) -> list[Array]:
         """Each group's, for a dynamic model around this point."""
@@ -270,6 +271,12 @@ class Point:
     def gas_at(self, name: str) -> Gas:
         """The blend that passes where a signal such as "P1.inlet.q" is taken."""
         gas, place = self.system.layout.gas, name.rpartition(".")[0]
+        if not further_gases(gas):
+            return gas
+        wiring = self.system.layout.wiring
+        part = wiring.parts[wiring.part_at[place]] if place in wiring.part_at else None
+        if part and (own := further_gases(gas).get(part.given.get("gas", ""))):
+            return own
         masses = [gas.gas_constant**-1]
         for other, own in further_gases(gas).items():
             names = (f"{place}{port}.fraction_{other}" for port in ("", ".inlet"))

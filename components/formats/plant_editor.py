@@ -17,7 +17,7 @@ from components.formats.text import read_bytes, read_text
 from components.formats.toml_text import plain_spaces
 from components.network.cases import case_entries, setting_name
 from components.network.description import contents, setting_with_units
-from components.plant import Network
+from components.plant import Network, gas_constant_at
 
 _ROLES = {role for roles in COMPOSITES.values() for role in roles}
 
@@ -54,7 +54,7 @@ def edited_text(
         for name, value in values.items():
             part, key = setting_with_units(network, name)
             declared = settings_of(part)[key]
-            written, gas_constant = value, network.gas.gas_constant
+            written, gas_constant = value, gas_constant_at(network, name)
             if isinstance(declared, Parameter) and not isinstance(value, str):
                 written = _as_written(value, part.given.get(key), declared, gas_constant)
             if keys := in_case.get(setting_name(network, name)):

@@ -23,7 +23,6 @@ from components.formats.cell_times import (
 from components.formats.grid import Grid, cell_name, read_grids
 from components.formats.headings import bare_unit, folded, readings
 from components.formats.signal_names import SignalNames
-from components.gases.gas import Gas
 
 _HEADER_WITHIN = 200
 
@@ -61,7 +60,7 @@ class _Column:
 def read_signal_table(
     path: PathLike,
     units: Mapping[str, str],
-    gas: Gas,
+    gas_constant: Callable[[str], float],
     *,
     tags: Mapping[str, str] | None = None,
     decimal: str | None = None,
@@ -94,7 +93,7 @@ def read_signal_table(
             raise LinepackError("it is empty. Give a time column and a column for each signal.")
         grid, header_at = max(candidates, key=lambda found: names.score(found[0].rows[found[1]][1]))
         reader = _Reader(grid, header_at, names, usual, takes_volumes, is_difference)
-        table = reader.table(gas, decimal, dates)
+        table = reader.table(gas_constant, decimal, dates)
     if others := [shown(other.sheet) for other in grids if other is not grid and other.rows]:
         reader.warnings.append(f"read the sheet {shown(grid.sheet)}, and not {listing(others)}.")
     for warning in reader.warnings:
@@ -133,7 +132,9 @@ class _Reader:
         self._drop_comments_and_repeats()
         self._take_unit_row()
 
-    def table(self, gas: Gas, decimal: str | None, dates: str | None) -> SignalTable:
+    def table(
+        self, gas_constant: Callable[[str], float], decimal: str | None, dates: str | None
+    ) -> SignalTable:
         clock, calendar = self._columns.pop("time", None), self._columns.pop("date", None)
         time_column = clock or calendar
         assert time_column
@@ -153,7 +154,7 @@ class _Reader:
         time = self._times(time_column, stamps, numbers, dates)
         return SignalTable(
             time,
-            {name: self._values(name, numbers, gas) for name in self._columns},
+            {name: self._values(name, numbers, gas_constant) for name in self._columns},
             self._units,
             self._volumes,
         )
@@ -332,7 +333,9 @@ class _Reader:
             )
         return time
 
-    def _values(self, name: str, numbers: NumberReader, gas: Gas) -> Array:
+    def _values(
+        self, name: str, numbers: NumberReader, gas_constant: Callable[[str], float]
+    ) -> Array:
         column, unit = self._columns[name], self._units[name]
         with located(f"{self._place(column)}: "):
             is_actual = self._takes_volumes and unit == "kg/s" and is_volume_flow(column.unit or "")
@@ -362,7 +365,7 @@ class _Reader:
             )
         offset = 0.0 if self._is_difference(name) else found.offset
         values = (values * found.scale + offset) / (
-            gas.gas_constant if found.standard_volume else 1
+            gas_constant(name) if found.standard_volume else 1
         )
 
         if not column.unit and self._usual:

@@ -31,7 +31,7 @@ def constant_gas_warnings(
                 for what, x in off.items()
             )
             text = (
-                f"gas: its properties are constant, so at {shown.text(pressure, 3)} "
+                f"its properties are constant, so at {shown.text(pressure, 3)} "
                 f"{listing(errors)}. "
                 'Add model = "real" under [gas].'
             )

@@ -21,7 +21,6 @@ from components.gases.reference import reference_for
 from components.gases.species import Fractions
 from components.gases.viscosity import Viscosity
 
-
 NO_HEATING_VALUE = (
     "the heating value of a gas is not known. Give each gas a name or a composition, or a "
     'heating_value such as "38 MJ/m3".'
@@ -327,6 +326,6 @@ def watched(gas: Gas, used: set[str]) -> Gas:
                 return getattr(gas, name)
             return super().__getattribute__(name)
 
-    copy = object.__new__(Watched)
+    copy: Gas = object.__new__(Watched)
     vars(copy).update(vars(gas))
     return copy

@@ -52,7 +52,9 @@ def real_blend(
     potential, most_shares, heat_capacities = fit_blend(gases, most, limits)
     references = [reference_for(gas) for gas in gases]
     masses = [casadi.SX.sym("w") for _ in gases[1:]]
-    parts = [w * x.gas_constant for w, x in zip([1 - sum(masses), *masses], references, strict=True)]
+    parts = [
+        w * x.gas_constant for w, x in zip([1 - sum(masses), *masses], references, strict=True)
+    ]
     moles = [part / (R := sum(parts)) for part in parts]
     shares = [y / x for y, x in zip(moles[1:], most_shares, strict=True)]
     held = [2 * casadi.fmin(share, 1 + _SHARE_SLACK) - 1 for share in shares]

@@ -30,7 +30,9 @@ class Species(NamedTuple):
         slope = 5.373 * (1 + self.acentric_factor)
         exp = math.exp if isinstance(temperature, float | int) else casadi.exp
         return (
-            1e5 * self.critical_pressure * exp(slope * (1 - self.critical_temperature / temperature))
+            1e5
+            * self.critical_pressure
+            * exp(slope * (1 - self.critical_temperature / temperature))
         )
 
 

@@ -61,7 +61,9 @@ def assemble(source: Sketch) -> Assembly:
     parts = _without_rivals(sketch, [pair for pair in parts if id(pair[0]) not in bypassed], nodes)
     parts = _supplied(sketch, parts, nodes)
 
-    network = Network(sketch.name, gas=Gas(**sketch.gas), bandwidth=sketch.bandwidth)
+    network = Network(
+        sketch.name, gas=Gas(**sketch.gas), gases=sketch.gases, bandwidth=sketch.bandwidth
+    )
     taken: set[str] = set()
     ports: dict[str, list[BoundPort]] = defaultdict(list)
     renamed, series = [], {}

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 from xml.etree.ElementTree import Element as Xml, ParseError
 
@@ -12,6 +13,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from components.core.errors import LinepackError, located, shown, unknown
 from components.core.units import conversion
 from components.importing.sketch import Sketch, number, quantity
+from components.importing.source_gases import Quality, alike_sources, give_sources_gases
 from components.library.boundaries import Demand, Supply
 from components.library.compressor import Compressor
 from components.library.pipe import Pipe
@@ -23,12 +25,14 @@ _UNITS = {
     "Fahrenheit": "°F",
     "kg_per_m_cube": "kg/m3",
     "kg_per_kmol": "g/mol",
+    "MJ_per_m_cube": "MJ/m3",
     "1000m_cube_per_hour": "Ml/h",
     "m_cube_per_hour": "m3/h",
     "m_cube_per_s": "m3/s",
 }
 # The schema's units for an element that names none.
 _USUAL = {"Pa": "barg", "m3/s": "1000m_cube_per_hour", "kg/mol": "kg_per_kmol"}
+_USUAL["J/m3"] = "MJ_per_m_cube"
 _JOINS = {"shortPipe": "short pipe", "valve": "valve", "controlValve": "control valve"}
 
 
@@ -153,25 +157,47 @@ class GasLib:
         )
 
     def _set_gas(self, pressure: float) -> None:
-        temperature = self._mean("gasTemperature", "K")
+        sources = {node.get("id", ""): node for node in self._sources}
+        qualities = {
+            key: Quality(self._mean("molarMass", "kg/mol", [node]), self._heat([node]))
+            for key, node in sources.items()
+        }
+        groups = alike_sources(self.sketch, qualities)
+        members = [[sources[key] for key in group] for group in groups]
+        first, *further = (self._gas(each, pressure) for each in members)
+        celsius = round(self._mean("gasTemperature", "K") - 273.15, 6)
+        self.sketch.gas = first | {"temperature": quantity(celsius, "°C")}
+        if "heating_value" in first:
+            self.sketch.gas |= {"combustion_temperature": "25 °C", "metering_temperature": "0 °C"}
+        self.sketch.assumed.say(
+            f"{'Flows are of' if further else 'One gas,'} the mean of the sources', with a norm "
+            f"density of {self._density:.6g} kg/m³, methane's viscosity, and Papay's "
+            f"z = {first['compressibility']:.4f} at {pressure / 1e5:.6g} bar."
+        )
+        give_sources_gases(self.sketch, groups[1:], further)
+
+    def _gas(self, sources: list[Xml], pressure: float) -> dict[str, float | str]:
         reduced_p, reduced_T = (
-            pressure / self._mean("pseudocriticalPressure", "Pa"),
-            temperature / self._mean("pseudocriticalTemperature", "K"),
+            pressure / self._mean("pseudocriticalPressure", "Pa", sources),
+            self._mean("gasTemperature", "K")
+            / self._mean("pseudocriticalTemperature", "K", sources),
         )
         z = (
             1
             - 3.52 * reduced_p * math.exp(-2.26 * reduced_T)
             + 0.274 * reduced_p**2 * math.exp(-1.878 * reduced_T)
         )
-        self.sketch.gas = {
-            "gas_constant": round(_GAS_CONSTANT / self._mean("molarMass", "kg/mol"), 4),
+        found: dict[str, float | str] = {
+            "gas_constant": round(_GAS_CONSTANT / self._mean("molarMass", "kg/mol", sources), 4),
             "compressibility": round(z, 4),
-            "temperature": quantity(round(temperature - 273.15, 6), "°C"),
         }
-        self.sketch.assumed.say(
-            f"One gas, the mean of the sources', with a norm density of {self._density:.6g} kg/m³, "
-            f"methane's viscosity, and Papay's z = {z:.4f} at {pressure / 1e5:.6g} bar."
-        )
+        if heat := self._heat(sources):
+            found["heating_value"] = quantity(round(heat / 1e6, 4), "MJ/m3")
+        return found
+
+    def _heat(self, sources: list[Xml]) -> float:
+        values = [self._value(source, "calorificValue", "J/m3", 0.0) for source in sources]
+        return math.fsum(values) / len(values) if min(values) > 0 else 0.0
 
     def _add_link(self, link: Xml) -> None:
         key, ends, sketch = (
@@ -226,10 +252,9 @@ class GasLib:
             known = ["pipe", "compressorStation", "resistor", *_JOINS]
             raise LinepackError(f"{key}: {unknown('element', link.tag, known)}")
 
-    def _mean(self, tag: str, unit: str) -> float:
-        mean = math.fsum(self._value(source, tag, unit) for source in self._sources) / len(
-            self._sources
-        )
+    def _mean(self, tag: str, unit: str, sources: Sequence[Xml] = ()) -> float:
+        sources = sources or self._sources
+        mean = math.fsum(self._value(source, tag, unit) for source in sources) / len(sources)
         if mean <= 0:
             raise LinepackError(f"the sources' {tag} is {mean:g}. Make it positive.")
         return mean

@@ -21,6 +21,7 @@ from components.importing.line_list import read_line_lists
 from components.importing.pandapipes import read_pandapipes
 from components.importing.pipe_models import carry_heat, give_bandwidth, give_segments
 from components.importing.sketch import Sketch, quantity
+from components.importing.source_gases import name_listed_gases
 from components.library.boundaries import Demand
 from components.library.compressor import Compressor
 from components.library.friction import FRICTION_LAWS
@@ -118,6 +119,8 @@ def import_network(
             give_bandwidth(sketch, bandwidth)
         else:
             give_segments(sketch, segment_length)
+        if sketch.is_line_list:
+            name_listed_gases(sketch)
         sketch.add_coolers()
         carry_heat(sketch, isothermal=isothermal)
         assembly, point = _settled(sketch, ratio, solve)

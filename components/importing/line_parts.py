@@ -40,7 +40,6 @@ _TYPES = {
 _SHUT = r"closed?|shut|nc|n\.c\.?|lc|normally closed|locked closed|isolated|out of service|off"
 _OPEN = r"open|no|n\.o\.?|lo|normally open|locked open|in service|running|on|active|existing|new"
 _STEEL = r"steel|^(cs|ss|ltcs|c\.s\.?)\b|\ba ?(53|106|312|333)|api ?5l|\b(30[4]|316)|^[lpx]\d\d|^st"
-_METHANE = r"(natural |fuel |sales |process )?gas|ng|fg|methane|ch4|erdgas"
 _DESCRIPTIVE = {"name", "type", "from", "to", "description", "state", "fluid", "material", *SIZES}
 
 
@@ -99,11 +98,7 @@ class _Part:
                     "for gauge, and bara or psia for absolute",
                     [row.name],
                 )
-        if not re.fullmatch(_METHANE, left.get("fluid", "gas"), re.IGNORECASE):
-            self._sketch.warn(
-                "The gas is methane until you edit [gas], but the list names",
-                [shown(left["fluid"])],
-            )
+        element.fluid = left.get("fluid", "")
         for key in sorted(left.keys() - _DESCRIPTIVE):
             self._sketch.warn(
                 f"The {key.replace('_', ' ')} of a {role} is not used", [self._row.name]

@@ -50,6 +50,8 @@ class Element:
     """Where its file has it, for a message."""
     cools_to: str | float | None = None
     """The outlet temperature of a cooler that also loses pressure."""
+    fluid: str = ""
+    """What its file says that it carries."""
     series: tuple[str, str, list[float]] | None = None
     """An input's signal, its unit, and its value at each of the sketch's times."""
 
@@ -58,6 +60,7 @@ class Element:
 class Sketch:
     name: str
     gas: dict[str, Any] = field(default_factory=dict)
+    gases: dict[str, dict[str, Any]] = field(default_factory=dict)
     elements: list[Element] = field(default_factory=list)
     assumed: Notes = field(default_factory=Notes)
     left_out: Notes = field(default_factory=Notes)
@@ -169,7 +172,8 @@ class Sketch:
             ]
             self.elements = [e for e in self.elements if not any(e is old for old in replaced)]
             label = replaced[0].name if replaced and replaced[0].kind is kind else name
-            self.elements.append(Element(label, kind, (nodes[name],), {key: value}, "set"))
+            self.elements.append(new := Element(label, kind, (nodes[name],), {key: value}, "set"))
+            new.fluid = replaced[0].fluid if replaced else ""
             self.leave_out(
                 f"Replaced by {'a supply at' if kind is Supply else 'a drawn flow of'} {value}",
                 (e.name for e in replaced),

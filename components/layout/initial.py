@@ -1,21 +1,26 @@
 """The values at which a nonlinear run starts, where they are not the operating point's."""
 
+import re
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
 
 from components.core.arrays import Flags
 from components.core.errors import LinepackError, listing, located
-from components.core.parameters import read_argument
+from components.core.parameters import Parameter, Plausible, located_read, read_argument
+from components.gases.gas import further_gases
 from components.layout.layout import Layout
 from components.layout.signals import Signals
+
+_SHARE = Parameter("1", at_least=0, at_most=1, plausible=Plausible("%", high=1))
 
 
 def initial_values(
     layout: Layout, initial: Mapping[str, float | str]
 ) -> dict[str, tuple[list[int], float]]:
     """For each name, the unknowns that it stands for and their value in SI."""
-    signals, found = Signals(layout), {}
+    signals, (initial, found) = Signals(layout), _blends(layout, initial)
     for name, given in initial.items():
         with located("initial: "):
             unknowns, unit = _whole_pipe(layout, name) or (None, "")
@@ -42,6 +47,34 @@ def initial_states(
             )
         states |= dict.fromkeys(chosen, value)
     return states
+
+
+def _blends(
+    layout: Layout, initial: Mapping[str, float | str]
+) -> tuple[dict[str, float | str], dict[str, tuple[list[int], float]]]:
+    """The other entries, and the mass fractions for those such as `drum.fraction_h2`."""
+    gases, others, found = further_gases(layout.gas), {}, {}
+    moles: dict[str, dict[str, float]] = defaultdict(lambda: dict.fromkeys(gases, 0.0))
+    for name, given in initial.items():
+        path, _, gas = str(name).rpartition(".fraction_")
+        if gas in gases and path in layout.wiring.part_at:
+            with located("initial: "):
+                moles[path][gas] = located_read(name, _SHARE, given)
+        else:
+            others[name] = given
+    for path, shares in moles.items():
+        if (rest := 1 - sum(shares.values())) < -1e-9:
+            raise LinepackError(f"initial: the fractions in {path} add up to over 1. Lower them.")
+        masses = {gas: share / gases[gas].gas_constant for gas, share in shares.items()}
+        total = sum(masses.values()) + rest / layout.gas.gas_constant
+        group, first, count = layout.place[layout.wiring.part_at[path]].tolist()
+        cells = layout.groups[group]
+        for gas, mass in masses.items():
+            own = re.compile(rf"mass_fraction_{gas}(_mean)?(\[\d+\])?")
+            slots = [at for name, at in cells.trace.slot_of.items() if own.fullmatch(name)]
+            unknowns = cells.unknowns[first : first + count, slots].ravel().tolist()
+            found[f"{path}.fraction_{gas}"] = unknowns, mass / total
+    return others, found
 
 
 def _whole_pipe(layout: Layout, name: str) -> tuple[list[int], str] | None:

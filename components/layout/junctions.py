@@ -105,7 +105,9 @@ def _flush(
     A second vessel on a node trades gas with the first by its own flow alone.
     """
     names = [carried_name(gas) for gas in gases]
-    sent, slopes = ([ports.unknowns(x.format(name)) for name in names] for x in ("{}_out", "h_by_{}"))
+    sent, slopes = (
+        [ports.unknowns(x.format(name)) for name in names] for x in ("{}_out", "h_by_{}")
+    )
     firsts, sums = np.zeros(len(is_flushed), int), np.zeros((len(is_flushed), 1 + len(gases)), int)
 
     def add(vessels: Indices, flows: Indices, signs: Array, others: Indices, thermal: bool) -> None:

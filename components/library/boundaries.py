@@ -151,6 +151,10 @@ def _with_heat_rate(given: Mapping[str, object]) -> dict[str, object]:
     """A flow that is written as a power is a heat rate."""
     with suppress(LinepackError):
         unit = written_unit(given.get("flow"))
-        if "heat_rate" not in given and not is_convertible(unit, "kg/s") and is_convertible(unit, "W"):
+        if (
+            "heat_rate" not in given
+            and not is_convertible(unit, "kg/s")
+            and is_convertible(unit, "W")
+        ):
             return {key.replace("flow", "heat_rate"): x for key, x in given.items()}
     return dict(given)

@@ -134,7 +134,9 @@ class ThermalPipe(PipeBase):
         (heating,), wall = self._heating(gas, [(inlet.p + outlet.p) / 2], [q])
         carried = inlet.entering * (inlet.h_in - h_in) + outlet.entering * (outlet.h_in - h_out)
         if self._holdup.gases:  # what leaves is not the mean blend
-            carried -= inlet.leaving * (inlet.h_out - h_in) + outlet.leaving * (outlet.h_out - h_out)
+            carried -= inlet.leaving * (inlet.h_out - h_in) + outlet.leaving * (
+                outlet.h_out - h_out
+            )
         lift = GRAVITY * self.rise / self.segments
         energy = (
             mass_in * der(h_in) + mass_out * der(h_out) - compression
@@ -176,7 +178,12 @@ class ThermalPipe(PipeBase):
         borders = [inlet.q, *self._profile("_between", len(grid.zones) - 1), outlet.q]
         faces = [weighted(row, borders) for row in grid.face_weights]
         carried = Transport(
-            (inlet, outlet), (inlet.h_in, outlet.h_in), faces, enthalpies, grid.cell_widths, OF_ENTHALPY
+            (inlet, outlet),
+            (inlet.h_in, outlet.h_in),
+            faces,
+            enthalpies,
+            grid.cell_widths,
+            OF_ENTHALPY,
         ).cell_gains()
         heating, equations = self._heating(self._stored_gas(gas), pressures, flows)
         stored = [w * volume * x for w, x in zip(grid.zone_widths.tolist(), densities, strict=True)]
@@ -208,7 +215,9 @@ class ThermalPipe(PipeBase):
             for shares, p in zip(overlaps(grid.volumes, grid.zone_widths), points, strict=True)
         ]
         at_flows = means(grid.lengths, grid.zone_widths, zone_temperatures)
-        shares_at_flows = [means(grid.lengths, grid.zone_widths, x) for x in zip(*blends, strict=True)]
+        shares_at_flows = [
+            means(grid.lengths, grid.zone_widths, x) for x in zip(*blends, strict=True)
+        ]
 
         def gas_at(at: int, p: Scalar) -> tuple[Scalar, Scalar]:
             own = gas.blend([each[at] for each in shares_at_flows])

@@ -21,7 +21,7 @@ class Limiter(NamedTuple):
 
 
 # In J/kg, which is a few mK. A fraction must not overshoot, since it may be zero or one.
-OF_ENTHALPY, OF_FRACTIONS = Limiter(5.0, 3), Limiter(1e-6, 2)
+OF_ENTHALPY, OF_FRACTIONS = Limiter(5.0, 3), Limiter(2e-5, 2)
 
 
 def face_weights(behind: float, width: float, ahead: float) -> Array:
@@ -60,7 +60,7 @@ class Transport:
             maximum(flow, 0) * excess[at][1] - maximum(-flow, 0) * excess[at + 1][0]
             for at, flow in enumerate(flows)
         )
-        self._corrections = [0.0, *corrections, 0.0]
+        self._corrections: list[Scalar] = [0.0, *corrections, 0.0]
 
     def cell_gains(self) -> list[Scalar]:
         """For each cell, its mass times the rate at which the flows change its mean."""
@@ -101,7 +101,7 @@ def blend_balances(
 ) -> dict[str, Equation]:
     """Of a pipe whose zones have these `masses`, and these flows at their `borders`.
 
-    The cells hold fixed shares of their zone's mass. Its mean is a state in its middle cell's place.
+    The cells hold fixed shares of their zone's mass. Its mean is a state for its middle cell.
     """
     (inlet, outlet), found, places = ports, {}, blend_places(grid)
     faces = [weighted(row, borders) for row in grid.face_weights]

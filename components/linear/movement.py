@@ -3,17 +3,18 @@
 import numpy as np
 
 from components.core.arrays import Array
+from components.core.holdup import MASS_FRACTION
 from components.linear.model import LinearModel, realization
 
-_HEAT_SHARE, _LEAST_SHARE = 2e-3, 1e-5
+_CARRIED_SHARES, _LEAST_SHARE = {"K": 2e-3, MASS_FRACTION: 0.05}, 1e-5
 
 
 def state_shares(model: LinearModel, sizes: Array) -> Array:
     """A flow that moves by 1% moves the pressure by far less, so that needs more digits.
 
-    Heat travels one way, so balancing the model says nothing of temperatures.
+    Heat and blends travel one way, so balancing the model says nothing of them.
     """
     relative = realization(model).balanced.scale / sizes
-    is_heat = np.array([state.unit == "K" for state in realization(model).states], bool)
-    relative /= relative[~is_heat].max(initial=1e-300)
-    return np.where(is_heat, _HEAT_SHARE, np.maximum(relative, _LEAST_SHARE))
+    carried = np.array([_CARRIED_SHARES.get(x.unit, 0.0) for x in realization(model).states])
+    relative /= relative[carried == 0].max(initial=1e-300)
+    return np.where(carried, carried, np.maximum(relative, _LEAST_SHARE))

@@ -1,9 +1,10 @@
 """What a first steady state decides in a plant with several gases."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 from components.core.component import Component, with_class
 from components.core.display import ComputedText, written_unit
@@ -16,11 +17,13 @@ from components.library.pipe_base import PipeBase, area
 from components.network.wires import sources_by_input
 from components.network.wiring import Wiring
 from components.resolution.heat_cells import USUAL_CELLS, cells_for, working_flow
+from components.resolution.scattering import heat_reach
 
 Refinement = Callable[[Component], Component]
 # A larger plant's pipes get fewer cells each.
 _CELLS_IN_ALL = 4_000
-_FEWEST_IN_A_SEGMENT = 4
+_FEWEST_IN_A_SEGMENT, _CELLS_OF_THE_LONGEST = 4, 12
+_USUAL_BANDWIDTH = 0.1  # Hz
 
 
 def with_volumes_held(
@@ -37,38 +40,46 @@ def with_volumes_held(
     return replace(sizing, refinements={**sizing.refinements, **held})
 
 
-def sized_for_blends(point: Point, sizing: Sizing, wiring: Wiring, bandwidth: float | None) -> Sizing:
+def blend_cells(point: Point, bandwidth: float | None) -> dict[int, int]:
+    """For each pipe, in each of its segments."""
+    layout, found = point.system.layout, {}
+    parts = layout.wiring.parts if further_gases(layout.gas) else ()
+    pipes = [at for at, part in enumerate(parts) if isinstance(part, PipeBase)]
+    residences = [_residence(point, at) for at in pipes]
+    # The slowest front is resolved, however low the bandwidth.
+    least = heat_reach(_CELLS_OF_THE_LONGEST) / max(residences, default=1)
+    most = max(x for x in USUAL_CELLS if x == 1 or x * len(pipes) <= _CELLS_IN_ALL)
+    for at, residence in zip(pipes, residences, strict=True):
+        pipe = cast(PipeBase, layout.wiring.parts[at])
+        omega = max(2 * math.pi * (pipe.bandwidth or bandwidth or _USUAL_BANDWIDTH), least)
+        cells = cells_for(omega * residence, pipe)
+        if most < USUAL_CELLS[-1]:
+            cells = min(cells, most)
+        if pipe.scheme != "spectral":
+            share = math.ceil(min(cells, USUAL_CELLS[-1]) / pipe.segments)
+            cells = max(share, min(_FEWEST_IN_A_SEGMENT, cells))
+        found[at] = cells
+    return found
+
+
+def sized_for_blends(
+    point: Point, sizing: Sizing, wiring: Wiring, cells: Mapping[int, int]
+) -> Sizing:
     """`wiring` has the parts as they were drawn."""
-    layout, refinements = point.system.layout, dict(sizing.refinements)
-    pipes = [at for at, part in enumerate(layout.wiring.parts) if isinstance(part, PipeBase)]
-    affordable = _CELLS_IN_ALL / max(len(pipes), 1)
-    for at in pipes:
-        cells = _cells(point, at, bandwidth)
-        if affordable < USUAL_CELLS[-1]:
-            cells = min(cells, max(count for count in USUAL_CELLS if count <= max(affordable, 1)))
-        refinements[at] = partial(_with_cells, refine=refinements.get(at), cells=cells)
-
-    def gas_constant(path: str, demand: Demand) -> float:
-        own = further_gases(layout.gas).get(demand.gas)
-        return float((own or point.gas_at(f"{path}.q")).gas_constant)
-
-    return with_volumes_held(replace(sizing, refinements=refinements), wiring, gas_constant)
+    refinements = dict(sizing.refinements)
+    for at, count in cells.items():
+        refinements[at] = partial(_with_cells, refine=refinements.get(at), cells=count)
+    sizing = replace(sizing, refinements=refinements)
+    return with_volumes_held(sizing, wiring, lambda x, _: point.gas_at(f"{x}.q").gas_constant)
 
 
-def _cells(point: Point, number: int, bandwidth: float | None) -> int:
-    """In each segment. Without a bandwidth, a pipe gets as many as carry a front well."""
-    layout = point.system.layout
-    pipe, path = layout.wiring.parts[number], layout.wiring.paths[number]
-    assert isinstance(pipe, PipeBase)
+def _residence(point: Point, number: int) -> float:
+    wiring = point.system.layout.wiring
+    pipe, path = cast(PipeBase, wiring.parts[number]), wiring.paths[number]
     p, gas = (point[f"{path}.inlet.p"] + point[f"{path}.outlet.p"]) / 2, point.gas_at(f"{path}.q")
     density = gas.density(p, gas.temperature)
     flow = working_flow(pipe, abs(point[f"{path}.inlet.q"]), density)
-    omega = 2 * math.pi * (pipe.bandwidth or bandwidth or math.inf)
-    cells = cells_for(omega * density * area(pipe) * pipe.length / flow, pipe)
-    if pipe.scheme != "spectral":
-        segments = pipe.segment_count(gas, p, flow)
-        return max(math.ceil(min(cells, USUAL_CELLS[-1]) / segments), min(_FEWEST_IN_A_SEGMENT, cells))
-    return cells
+    return density * area(pipe) * pipe.length / flow
 
 
 def _with_cells(pipe: Component, refine: Refinement | None, cells: int) -> Component:

@@ -30,7 +30,7 @@ def cells_for(phase: float, pipe: PipeBase, fewest: int = 1) -> int:
 
 
 def with_cells(
-    point: Point, path: str, pipe: ThermalPipe, line: Line, grid: Grid
+    point: Point, path: str, pipe: ThermalPipe, line: Line, grid: Grid, fewest: int
 ) -> tuple[Grid, dict[str, float]]:
     """The grid, and the gas's derivatives that `on_grid` takes. `point` has one cell in it."""
     gas, T = point.gas_at(f"{path}.q"), point[f"{path}.T"]
@@ -41,6 +41,7 @@ def with_cells(
     transfer_units = pipe.heat_transfer * wall_area(pipe) / (flow * gas.cp)
     needed = math.hypot(line.bandwidth * residence, transfer_units) if line.bandwidth else math.inf
     cells = cells_for(needed, pipe, fewest=1 + (grid.flows > 1))
+    cells = max(cells, fewest) if cells > 1 else 1  # a blend shares them, or has its own
 
     cooling = transfer_units * abs(T - point[f"{path}.ambient_temperature"])
     wanted = max(

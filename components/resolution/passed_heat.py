@@ -6,6 +6,7 @@ import numpy as np
 
 from components.core.arrays import Array
 from components.equations.system import Point
+from components.gases.gas import further_gases
 from components.library.pipe import Pipe
 from components.library.pipe_base import area
 from components.library.tank import Tank
@@ -35,6 +36,8 @@ class PassedHeat:
 
     def __init__(self, point: Point) -> None:
         self._point, layout = point, point.system.layout
+        # In a blend, the enthalpy changes with the gas too.
+        self._kind = "T_in" if further_gases(layout.gas) else "h_in"
         volumes = {
             number: part.volume if isinstance(part, Tank) else area(part) * part.length
             for number, part in enumerate(layout.wiring.parts if layout.thermal else ())
@@ -54,7 +57,7 @@ class PassedHeat:
         spans = np.diff(time, prepend=[2 * time[0] - time[1]] * 2)
         errors = {
             store: _early(store, spans, *map(columns.__getitem__, store.signals))
-            / system.layout.gas.cp
+            / (1 if self._kind == "T_in" else system.layout.gas.cp)
             for store in self._stores
         }
         warnings = []
@@ -74,10 +77,10 @@ class PassedHeat:
         node = layout.node_of_port[layout.wiring.first_port[number]]
         mass = volume * layout.gas.density(float(point.unknowns[node]), layout.gas.temperature)
         if isinstance(part, Pipe):
-            names = ("inlet.q", "inlet.h_in", "outlet.h_in")
+            names = ("inlet.q", f"inlet.{self._kind}", f"outlet.{self._kind}")
             return _Store(number, Pipe, mass, 0.0, tuple(f"{path}.{name}" for name in names))
         passing = float((abs(layout.balances[[node]]) @ abs(point.unknowns))[0]) / 2
-        names = ("port.q", "port.h_in", "port.h_in")
+        names = ("port.q", *[f"port.{self._kind}"] * 2)
         return _Store(number, Tank, mass, passing, tuple(f"{path}.{name}" for name in names))
 
 

@@ -15,6 +15,7 @@ from components.core.errors import LinepackError
 from components.core.transmission import propagation
 from components.equations.capacities import at_nodes, placed_parameters, port_capacities
 from components.equations.system import Point
+from components.gases.gas import Gas, further_gases
 from components.layout.lumps import with_lumps
 from components.layout.sizing import Line, Load, Lump, Sizing
 from components.library.elements import Grid
@@ -22,6 +23,7 @@ from components.library.pipe_base import PipeBase
 from components.library.spectral import can_be_spectral, on_grid
 from components.library.thermal_pipe import ThermalPipe
 from components.network.wiring import Wiring
+from components.resolution.blend_sizing import blend_cells, sized_for_blends, with_volumes_held
 from components.resolution.heat_cells import with_cells
 from components.resolution.lines import lines_of
 from components.resolution.lumping import Pipes, lumps_and_lags
@@ -38,7 +40,7 @@ _SAMPLED_SHARES = np.linspace(1 / 8, 1, 8)[:, None]
 _LONGEST_LUMPED = 0.1  # |γ| at the bandwidth
 
 
-def first_sizing(wiring: Wiring, bandwidth: float | None) -> Sizing:
+def first_sizing(wiring: Wiring, gas: Gas, bandwidth: float | None) -> Sizing:
     """One element for each pipe that will be spectral, which is enough to find the loads."""
     refinements: dict[int, Callable[[Component], Component]] = {}
     coarse = partial(on_grid, grid=Grid())
@@ -58,11 +60,24 @@ def first_sizing(wiring: Wiring, bandwidth: float | None) -> Sizing:
             refinements |= dict.fromkeys(
                 followers, coarse if can_be_spectral(sample) else segmented
             )
-    return Sizing(refinements=refinements)
+    sizing, further = Sizing(refinements=refinements), further_gases(gas)
+    if not further:
+        return sizing
+    return with_volumes_held(sizing, wiring, lambda _, x: further.get(x.gas, gas).gas_constant)
 
 
-def final_sizing(point: Point, bandwidth: float | None) -> Sizing | None:
-    """From the first steady state. None if no pipe's size depends on that."""
+def final_sizing(point: Point, drawn: Wiring, bandwidth: float | None) -> Sizing | None:
+    """From the first steady state. None if nothing depends on that."""
+    cells = blend_cells(point, bandwidth)
+    sizing = _of_pipes(point, bandwidth, cells)
+    if not further_gases(point.system.layout.gas):
+        return sizing
+    return sized_for_blends(point, sizing or point.system.layout.sizing, drawn, cells)
+
+
+def _of_pipes(
+    point: Point, bandwidth: float | None, for_blends: Mapping[int, int]
+) -> Sizing | None:
     layout = point.system.layout
     sizing = replace(layout.sizing, loads=_segment_loads(point))
     if not any(cells.trace.is_spectral for cells in layout.groups):
@@ -94,7 +109,7 @@ def final_sizing(point: Point, bandwidth: float | None) -> Sizing | None:
             grid = Grid(inertia="lagged" if lags[at] else "none")
         sized = {"lag": lags.get(at, 0)}
         if isinstance(part, ThermalPipe):
-            grid, slopes = with_cells(point, paths[at], part, line, grid)
+            grid, slopes = with_cells(point, paths[at], part, line, grid, for_blends.get(number, 1))
             sized |= slopes
         refinements[number] = partial(on_grid, grid=grid, sized=sized)
     return Sizing(sizing.loads, refinements, lines, lumps)

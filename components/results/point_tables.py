@@ -8,19 +8,26 @@ import numpy as np
 
 from components.control.modes import block_modes
 from components.core.component import Component, Conduit, ports_of, variables_of
+from components.core.display import DisplayUnit
 from components.core.errors import listing
 from components.core.parameters import Input
 from components.core.parametrized import settings_of
 from components.core.ports import STILL_FLOW
 from components.core.summary import Summary
 from components.equations.system import Point
+from components.gases.gas import further_gases
 from components.layout.controllers import controllers
 from components.network.subnetwork import Subnetwork
+from components.tracing.blends import quality_slots
 
 # What the tables of nodes and flows already show, or what only the equations need.
 _NOT_LISTED = ("p", "q", "T", "curve_position", "discharge_temperature", "path_flow", "opening")
 _SHUT = 1e-6
 _NOTABLE_KELVINS = 5
+
+
+def _heading(quality: str) -> str:
+    return "Wobbe index" if quality == "wobbe" else quality.removeprefix("fraction_")
 
 
 class PointTables:
@@ -42,6 +49,7 @@ class PointTables:
         summary = Summary(title, most_rows=most_rows)
         pressure, flow, temperature = (self.units.of(unit) for unit in ("Pa", "kg/s", "K"))
         nodes = ["Node", pressure.label("Pressure"), *[temperature.label("Temperature")] * thermal]
+        nodes += [self._quality_unit(x).label(_heading(x)) for x in self._qualities]
         summary.add([*nodes, "Joins"], self._node_rows(), len(self.ports_at))
         header = ["Equipment", "Type", flow.label("Flow"), pressure.difference.label("Drop"), ""]
         summary.add(header, self._equipment_rows(), len(self.equipment))
@@ -68,12 +76,24 @@ class PointTables:
         return int(np.clip(4 - np.log10(max(relative, 1e-9)), 5, 8)) if relative else 5
 
     def temperature(self, node: int) -> float:
-        """That of the mixed gas, which is what enters the parts at a node."""
+        return self._mixed(node, "T")
+
+    @cached_property
+    def _qualities(self) -> list[str]:
+        gas = self._layout.gas
+        names = [slot.name for slot in quality_slots(gas)] if further_gases(gas) else []
+        return [name for name in names if name != "heating_value"]
+
+    def _quality_unit(self, name: str) -> DisplayUnit:
+        return self.units.of("J/m3") if name == "wobbe" else DisplayUnit("mol %", 0.01)
+
+    def _mixed(self, node: int, kind: str) -> float:
+        """Of the mixed gas, which is what enters the parts at a node."""
         ports = [
             (f"{path}.{port}", ports_of(part)[port]) for path, part, port in self.ports_at[node]
         ]
         name, _ = max(ports, key=lambda pair: self.point[f"{pair[0]}.q"] * pair[1].inward)
-        return self.point[f"{name}.T"]
+        return self.point[f"{name}.{kind}"]
 
     def flow(self, path: str, part: Component) -> float:
         """At its first port. What only leaks counts as none."""
@@ -156,6 +176,10 @@ class PointTables:
             ]
             if self._layout.thermal:
                 row.append(f"{round(self.units.of('K').value(self.temperature(node)), 1) + 0.0}")
+            for name in self._qualities:
+                row.append(
+                    f"{round(self._quality_unit(name).value(self._mixed(node, name)), 2) + 0.0}"
+                )
             yield [*row, listing((other for other, *_ in ports if other != path), most=4)]
 
     def _equipment_rows(self) -> Iterator[list[str]]:

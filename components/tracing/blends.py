@@ -38,7 +38,7 @@ def quality_slots(gas: Gas) -> list[Slot]:
         for name in further_gases(gas)
     ]
     return shares + [
-        Slot(name, "J/m3", _DESCRIPTIONS[name], float(value), follows_stream=True)  # type: ignore[arg-type]
+        Slot(name, "J/m3", _DESCRIPTIONS[name], float(value), follows_stream=True)
         for name, value in qualities(gas).items()
     ]
 
@@ -93,7 +93,9 @@ class BlendSymbols:
 
     def is_used(self, mentioned: set[str], ending: str) -> bool:
         ports = ports_of(self._part)
-        return any(f"{x}.{carried_name(y)}{ending}" in mentioned for x in ports for y in self._names)
+        return any(
+            f"{x}.{carried_name(y)}{ending}" in mentioned for x in ports for y in self._names
+        )
 
     def equations(
         self, ports: Mapping[str, PortSignals], mentioned: set[str], *, is_source: bool
@@ -101,7 +103,9 @@ class BlendSymbols:
         """What the component leaves unsaid. One that `is_source` gives the first gas."""
         found: dict[str, Equation] = {}
         for name, port in ports.items() if self._names else ():
-            for at, (gas, out) in enumerate(zip(self._names, self._at(name, "{}_out"), strict=True)):
+            for at, (gas, out) in enumerate(
+                zip(self._names, self._at(name, "{}_out"), strict=True)
+            ):
                 w = carried_name(gas)
                 if f"{name}.{w}_out" not in mentioned:
                     passed = passed_through(port, ports, lambda x, at=at: x.fractions_in[at])

@@ -248,7 +248,7 @@ class _Tracer:
     def _in_local_blend(
         self, stand_in: Component, ports: Mapping[str, PortSignals], written: _Written
     ) -> _Written:
-        """A user's equations are for one gas. They get the blend that enters, if they can use it."""
+        """A user's equations are for one gas. They get the entering blend, if they can use it."""
         equations, cautions, modes = written
         if self.blend.is_used(self._mentioned(equations)[0], "_out") or is_flushed(self.sample):
             return written

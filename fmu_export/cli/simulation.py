@@ -5,6 +5,7 @@ import re
 import sys
 from argparse import Namespace
 from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from components.backend import (
     Shown,
     display_of,
     figure_format,
+    gas_constant_at,
     linearity_by_input,
     located,
     map_signals,
@@ -145,7 +147,7 @@ def _inputs(
         table = read_signal_table(
             options.inputs,
             units,
-            network.gas,
+            partial(gas_constant_at, network),
             usual=dict(zip(units, model.u0, strict=True)).__getitem__,
             is_difference=lambda name: display_of(model.signals[name]).is_of_a_difference,
             **arguments.table_options(options),
@@ -162,7 +164,7 @@ def _inputs(
                 raise LinepackError(f"{options.inputs} gives this input too. Remove one.")
         shown = display_of(model.signals[name])
         value = read_argument(
-            name, text, units[name], network.gas.gas_constant, shown.is_of_a_difference
+            name, text, units[name], gas_constant_at(network, name), shown.is_of_a_difference
         )
         rest = model.u0[model.inputs.index(name)]
         is_far_off = abs(value - rest) > max(abs(rest), 3 * abs(shown.to_si(value) - rest))

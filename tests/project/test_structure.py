@@ -20,7 +20,7 @@ MAY_IMPORT = {
     "layout": BASE | {"tracing"},
     "equations": BASE | {"tracing", "layout"},
     "control": {"core", "layout", "equations", "linear"},
-    "results": BASE | {"layout", "equations", "control"},
+    "results": BASE | {"tracing", "layout", "equations", "control"},
     "linear": {"core"},
     "resolution": SYSTEM | {"library", "linear"},
     "engine": SYSTEM | {"linear"},

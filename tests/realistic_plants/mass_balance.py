@@ -16,8 +16,8 @@ def mass_imbalance(operation: Operation, step: float = 1.0, cpu_limit: float = m
 
     It is relative to the gas that passed the boundaries, or to 1 kg if that is more.
     """
-    mass, _ = imbalances(_FmuCase(metered(operation), step, cpu_limit))
-    return float(mass)
+    mass, _, *further = imbalances(_FmuCase(metered(operation), step, cpu_limit))
+    return float(max([mass, *further]))
 
 
 def metered(operation: Operation) -> Operation:

@@ -3,13 +3,18 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from components import Component, Network, Pipe, Tank, ThermalPipe, ThermalTank
+import numpy as np
+from support import HYDROGEN
+
+from components import Component, Demand, Network, Pipe, Supply, Tank, ThermalPipe, ThermalTank
 from realistic_plants.operation import Operation
 
 
 def with_parts(plain: Network, change: Callable[[Component], Component]) -> Network:
     parts = {name: change(part) for name, part in plain.components.items()}
-    options = {key: getattr(plain, key) for key in ("gas", "inputs", "outputs", "bandwidth")}
+    options = {
+        key: getattr(plain, key) for key in ("gas", "gases", "inputs", "outputs", "bandwidth")
+    }
     network = Network(plain.name, **options)
     network.add(*parts.values())
     for ports in plain.connections:
@@ -28,6 +33,25 @@ def with_bandwidth(operation: Operation, hertz: float) -> Operation:
     network = with_parts(operation.network, unsized)
     network.bandwidth = hertz
     return replace(operation, network=network)
+
+
+def with_hydrogen(operation: Operation) -> Operation:
+    """It is injected at the first supply, and a third of the way through the dose is tripled."""
+    network = with_parts(operation.network, lambda part: part)
+    network.gases = {"h2": {"name": "hydrogen"} if network.gas.model == "real" else HYDROGEN}
+    point, parts = operation.network.steady_state(), network.components.values()
+    supplies = [part for part in parts if isinstance(part, Supply)]
+    first = max(supplies, key=lambda part: point[f"{part.name}.q"])
+    dose = 0.004 * max(point[f"{first.name}.q"], 0)
+    network.connect(first.port, Demand("dosing", flow=-dose, gas="h2").port)
+    ends = [part for part in network.components.values() if isinstance(part, Demand | Supply)]
+    network.outputs = [*network.outputs, *(f"{part.name}.fraction_h2" for part in ends)]
+    time = np.union1d(operation.time, [round(operation.time[-1] / 3)])
+    rows = np.searchsorted(operation.time, time, "right") - 1
+    inputs = {name: values[rows] for name, values in operation.inputs.items()}
+    inputs["dosing.q"] = np.where(time < round(time[-1] / 3), -dose, -3 * dose)
+    network.inputs = list(inputs)
+    return Operation(network, time, inputs)
 
 
 def made_thermal(plant: Network) -> Network:

@@ -52,11 +52,13 @@ static HOT void move_given(Engine *engine, double *point, double span, const dou
 static HOT double allowed_error(const Engine *engine, size_t at) {
     const Program *program = engine->program;
     const double tolerance = engine->progress->tolerance, value = engine->point[at];
-    /* A valve's law is straight only within a small share of the present pressure. */
-    if (at >= program->first[INSTANT] && at < program->states)
-        return (program->least[at] +
-                smaller(tolerance, WIDEST_HOLDUP_TOLERANCE) * program->nominal[at]) *
-               fabs(value) / program->scale[at];
+    if (at >= program->first[INSTANT] && at < program->states) {
+        const double allowed =
+            program->least[at] + smaller(tolerance, WIDEST_HOLDUP_TOLERANCE) * program->nominal[at];
+        /* A valve's law is straight only within a small share of the present pressure. A mass
+         * fraction, whose scale is one, may be zero. */
+        return program->scale[at] == 1 ? allowed : allowed * fabs(value) / program->scale[at];
+    }
     return program->least[at] + tolerance * (engine->progress->movement * program->nominal[at] +
                                              fabs(value - program->origin[at]));
 }

@@ -18,7 +18,7 @@ def read(tmp_path):
     def read(content, units=UNITS, **options):
         path = tmp_path / "log.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_signal_table(path, units, Gas(), **options)
+        return read_signal_table(path, units, lambda _: Gas().gas_constant, **options)
 
     return read
 
@@ -86,7 +86,7 @@ def test_a_workbook(tmp_path):
         sheet.append([None, start + dt.timedelta(seconds=seconds), *values])
     book.save(tmp_path / "log.xlsx")
     with pytest.warns(LinepackWarning, match='read the sheet "Data", and not "Sheet"'):
-        assert_clean(read_signal_table(tmp_path / "log.xlsx", UNITS, Gas()))
+        assert_clean(read_signal_table(tmp_path / "log.xlsx", UNITS, None))
 
 
 def test_options_settle_what_the_file_leaves_open(read):
