@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         linearity_by_input as linearity_by_input,
         settling_times as settling_times,
     )
+    from components.analysis.standard_volumes import input_volume_warnings as input_volume_warnings
     from components.analysis.state_limit import within_state_limit as within_state_limit
     from components.analysis.sweeps import (
         Changes as Changes,

@@ -2,26 +2,30 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from components.analysis.fitting import Fit, fit_parameters
-from components.analysis.state_limit import within_state_limit
+from components.analysis.fitting import Fit, Problem, fit_parameters, knobs_of
+from components.analysis.replay import Replay, with_values, within_size
+from components.analysis.residuals import white_noise
+from components.analysis.standard_volumes import volume_warnings, volumes_held
 from components.core.arrays import Array
 from components.core.component import ports_of
 from components.core.display import DisplayUnit
-from components.core.errors import LinepackError, LinepackWarning, listing, located, warn
+from components.core.errors import LinepackError, LinepackWarning, listing, located, shown, warn
 from components.core.files import PathLike
 from components.core.parameters import Parameter, limits
 from components.core.summary import Summarized, Summary
 from components.equations.system import Point
+from components.formats.signal_names import ROLES, tagged
 from components.formats.signal_table import SignalTable, not_in_table, read_signal_table
 from components.linear.signal import display_of
 from components.linear.trajectory import Trajectory
-from components.network.editing import as_text
 from components.plant import Network, find_point
+
+_LINEAR_ENOUGH = 0.005  # of an output's movement
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,17 +43,21 @@ class Comparison(Summarized):
     rmse: Mapping[str, float]
     max_error: Mapping[str, float]
     fit: Fit = field(default_factory=Fit)
+    nonlinear: bool = False
+    """Whether the model is the nonlinear one."""
 
     def _summary(self) -> Summary:
         how = "joined by lines" if self.ramp else "held"
         rows = len(self.simulated.time)
         title = f"Residual (log - model) of {self.network.name}, over {rows:,} rows."
-        summary = Summary(title, [f"Between rows, the inputs are {how}.", *self.fit.remarks()])
+        model = "nonlinear" if self.nonlinear else "linear"
+        remark = f"The model is {model}. Between rows, the inputs are {how}."
+        summary = Summary(title, [remark, *self.fit.remarks()])
         summary.tables.append([["Output", "Offset", "RMS", "Largest", "Unit"]])
         for name in self.rmse:
-            shown = display_of(self.simulated.signals[name]).difference
-            figures = (shown.number(x[name], 4) for x in (self.offset, self.rmse, self.max_error))
-            summary.tables[0].append([name, *figures, shown.name])
+            unit = display_of(self.simulated.signals[name]).difference
+            figures = (unit.number(x[name], 4) for x in (self.offset, self.rmse, self.max_error))
+            summary.tables[0].append([name, *figures, unit.name])
         if self.fit.values:
             summary.tables.append(
                 [["Parameter", "Before", "Fitted", "Standard error", "Unit"], *self.fit.rows()]
@@ -63,21 +71,50 @@ def compare(
     *,
     fit: Sequence[str] = (),
     ramp: bool | None = None,
-    nonlinear: bool = False,
+    nonlinear: bool | None = None,
     ignore_offsets: bool = False,
     tags: Mapping[str, str] | None = None,
     decimal: str | None = None,
     dates: str | None = None,
+    time_zone: str | None = None,
 ) -> Comparison:
     """Drive the model with the log's inputs, and measure it against the log's other signals.
 
-    `fit` names parameters to tune first, and `ignore_offsets` fits to the movements alone.
-    With no `ramp` given, the inputs are held or joined by lines, whichever agrees better.
+    Parameters
+    ----------
+    network : Network
+        The plant.
+    log : path
+        A CSV, xlsx or Parquet table, with a column for each signal or a row for each tag and time.
+    fit : list of str
+        Parameters to tune first, such as "P1.roughness".
+    ramp : bool, optional
+        Whether the inputs are joined by lines, or held. By default, whichever agrees better.
+    nonlinear : bool, optional
+        Which model to use. By default it is the linear one, unless a fit finds that too far off.
+    ignore_offsets : bool
+        Fit to the movements alone, for sensors that are offset.
+    tags : mapping, optional
+        From a heading or a tag to its signal, such as "-feed.q [t/h]". They add to the plant's own.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, if the file leaves it unclear.
+    dates : {"day-first", "month-first"}, optional
+        How to read 01/02/2024.
+    time_zone : str, optional
+        That of the log's clock, such as "Europe/Berlin".
+
+    Returns
+    -------
+    Comparison
     """
-    with _within_size(network, nonlinear):
+    with within_size(network, bool(nonlinear)):
         point = find_point(network)
     system = point.system
     units = {name: system.signals.read(name).unit for name in system.signals.names()}
+    for tag, text in network.tags.items():
+        if (name := tagged(text, units).name) not in ROLES:
+            with located(f"the plant's tag {shown(tag)}: "):
+                units[name] = system.signals.read(name).unit
     table = read_signal_table(
         log,
         units,
@@ -85,6 +122,8 @@ def compare(
         tags=tags,
         decimal=decimal,
         dates=dates,
+        time_zone=time_zone,
+        plant_tags=network.tags,
         usual=point.__getitem__,
         takes_volumes=True,
         is_difference=system.units.is_difference,
@@ -123,21 +162,34 @@ def compare(
     keeps_point = not point.solved or bool(system.levels)
     if keeps_point:
         warn("the plant states its pressure, so it is linearised there and not at the log's means.")
-    replay = _Replay(table, inputs, outputs, keeps_point, nonlinear)
+    for message in volume_warnings(point, outputs, table.standard):
+        warn(f"{log}: {message}")
+    fixed = volumes_held(point, inputs, table.standard)
+    replay = Replay(table, inputs, outputs, fixed, keeps_point=keeps_point)
 
+    result, start = Fit(), np.zeros(1)
     with warnings.catch_warnings(action="ignore", category=LinepackWarning):
+        is_open = ramp is None
         if ramp is None:
-            held, ramped = (
-                np.nanstd(replay.residuals(network, choice), axis=0) + 1e-300
-                for choice in (False, True)
-            )
-            ramp = bool(np.log(ramped / held).sum() < 0)
-        chosen, result = ramp, Fit()
+            ramp = _agrees_better_ramped(replay, network, bool(nonlinear))
         if fit:
-            network, result = fit_parameters(
-                network, fit, inputs, lambda plant: replay.residuals(plant, chosen), ignore_offsets
-            )
-    simulated = replay.run(network, ramp)
+            choice = nonlinear if point.solved and not network.initial else bool(nonlinear)
+            result, start, nonlinear = _fitted(replay, network, fit, ramp, choice, ignore_offsets)
+            fitted = with_values(network, result.values)
+            # Only a model that fits can tell well.
+            if is_open and _agrees_better_ramped(replay, fitted, nonlinear, start) != ramp:
+                ramp = not ramp
+                result, start, _ = _fitted(replay, network, fit, ramp, nonlinear, ignore_offsets)
+            network = with_values(network, result.values)
+    run = replay.run(network, ramp, bool(nonlinear))
+    signals = ([run.signals[name] for name in names] for names in (run.inputs, run.outputs))
+    simulated = Trajectory(run.time, next(signals), run.u, next(signals), run.y + start)
+    for name in result.drifting:
+        warn(
+            f"the residual of {name} drifts, so the model lacks something, and the fit may be off "
+            "by more than its standard errors. Plot it, and fit another parameter or log another "
+            "input."
+        )
     gaps = replay.logged - simulated.y
     figures = (
         np.nanmean(gaps, axis=0),
@@ -154,69 +206,66 @@ def compare(
         rmse,
         largest,
         result,
+        bool(nonlinear),
     )
 
 
-def _within_size(network: Network, nonlinear: bool) -> AbstractContextManager[None]:
-    if nonlinear:
-        return nullcontext()
-    return within_state_limit(network, "a linear simulation", "add --nonlinear")
+def _agrees_better_ramped(
+    replay: Replay, network: Network, nonlinear: bool, start: Array | float = 0.0
+) -> bool:
+    held, ramped = (
+        np.nanstd(replay.logged - start - replay.run(network, choice, nonlinear).y, axis=0) + 1e-300
+        for choice in (False, True)
+    )
+    return bool(np.log(ramped / held).sum() < 0)
 
 
-class _Replay:
-    def __init__(
-        self,
-        table: SignalTable,
-        inputs: list[str],
-        outputs: list[str],
-        keeps_point: bool,
-        nonlinear: bool,
-    ) -> None:
-        self._table, self._inputs, self._outputs = table, inputs, outputs
-        self._keeps_point, self._nonlinear = keeps_point, nonlinear
-        self.logged = np.column_stack([table.columns[name] for name in outputs])
-        if len(table.time) < 3 or table.time[-1] == table.time[0]:
-            raise LinepackError("the log has too few rows to compare. Give three times or more.")
-        outages = [_in_outage(table.time, table.columns[name]) for name in inputs]
-        blind = np.any([np.zeros(len(table.time), bool), *outages], axis=0)
-        if blind.any() and np.isfinite(self.logged[~blind]).sum(axis=0).min() >= 3:
-            warn(
-                f"{blind.sum()} rows lie in long gaps of an input, so they are left out of the "
-                "errors and the fit."
-            )
-            self.logged[blind] = np.nan
-
-    def run(self, network: Network, ramp: bool) -> Trajectory:
-        """From the equilibrium of the first row, since a log does not start at its mean."""
-        time, inputs = (
-            self._table.time,
-            {name: self._table.filled(name, ramp=ramp) for name in self._inputs},
-        )
-        point = {
-            name: values[0]
-            if self._nonlinear
-            else np.trapezoid(values, time) / (time[-1] - time[0])
-            for name, values in inputs.items()
-        }
-        plant = network.replace(
-            {}
-            if self._keeps_point
-            else {name: as_text(x, self._table.units[name]) for name, x in point.items()}
-        )
-        plant.inputs, plant.outputs = self._inputs, self._outputs
-        with (
-            _within_size(plant, self._nonlinear),
-            located("with the log's inputs, which are in SI units where no unit is given: "),
-        ):
-            if self._nonlinear:
-                return plant.simulate(time, inputs, ramp=ramp)
-            return plant.linearize().simulate(time, inputs, ramp=ramp, steady_start=True)
-
-    def residuals(self, network: Network, ramp: bool) -> Array:
-        return self.logged - self.run(network, ramp).y
+def _moves_far(replay: Replay, linear: Array, nonlinear: Array) -> bool:
+    """Whether the linear model's own error would show in a fit."""
+    gaps, counts = np.std(linear - nonlinear, axis=0), np.isfinite(replay.logged).sum(axis=0)
+    noise = np.array([white_noise(column) for column in replay.logged.T])
+    floor = 1e-7 * abs(nonlinear).max(axis=0) + _LINEAR_ENOUGH * np.std(nonlinear, axis=0)
+    return bool((gaps > np.maximum(2 * noise / np.sqrt(counts), floor)).any())
 
 
-def _bring_within_bounds(name: str, values: Array, declared: Parameter, shown: DisplayUnit) -> None:
+def _fitted(
+    replay: Replay,
+    network: Network,
+    names: Sequence[str],
+    ramp: bool,
+    nonlinear: bool | None,
+    ignore_offsets: bool,
+) -> tuple[Fit, Array, bool]:
+    """With what the log's start adds to the outputs, and whether it used the nonlinear model."""
+    knobs = knobs_of(network, names, replay.inputs)
+    start = {knob.name: knob.start for knob in knobs}
+    predict = replay.predictor(network, start, ramp, bool(nonlinear))
+    if nonlinear is None:
+        with suppress(LinepackError):
+            exact = replay.predictor(network, start, ramp, True)
+            if nonlinear := _moves_far(replay, predict(start), exact(start)):
+                predict = exact
+
+    def starts(values: Mapping[str, float]) -> Array:
+        if nonlinear and network.initial:
+            return np.zeros((*replay.logged.shape, 0))
+        return replay.start_responses(with_values(network, values), ramp)
+
+    move = replay.move_start if nonlinear else None
+    problem = Problem(
+        replay.logged,
+        replay.outputs,
+        predict,
+        starts,
+        move,
+        len(replay.inputs),
+        ignore_offsets,
+        bool(nonlinear),
+    )
+    return *fit_parameters(network, knobs, problem), bool(nonlinear)
+
+
+def _bring_within_bounds(name: str, values: Array, declared: Parameter, unit: DisplayUnit) -> None:
     """The transmitter of a shut valve, or of a stopped machine, reads a little past its limit."""
     held = values.clip(*limits(declared))
     if not (excess := np.nanmax(abs(values - held))):
@@ -224,10 +273,10 @@ def _bring_within_bounds(name: str, values: Array, declared: Parameter, shown: D
     if excess > 0.03 * (declared.at_most or np.nanmax(abs(values))):
         worst = values[np.nanargmax(abs(values - held))]
         raise LinepackError(
-            f"{name} reaches {shown.text(worst)}, but must be {declared.bounds(shown)}. Check its "
+            f"{name} reaches {unit.text(worst)}, but must be {declared.bounds(unit)}. Check its "
             "unit."
         )
-    past = shown.difference.text(excess, 2)
+    past = unit.difference.text(excess, 2)
     warn(f"{name} reads up to {past} past its limit, so it is held at the limit there.")
     values[:] = held
 
@@ -254,11 +303,3 @@ def _density(point: Point, table: SignalTable, port: str) -> Array:
         )
     gas = point.gas_at(f"{port}.q")
     return np.array([gas.density(p, T) for p, T in np.column_stack(state).tolist()])
-
-
-def _in_outage(time: Array, values: Array) -> Array:
-    """The rows in gaps that are much longer than the signal's usual interval."""
-    known = time[~np.isnan(values)]
-    spans = np.diff([time[0], *known, time[-1]])
-    usual = np.median(np.diff(known)) if len(known) > 2 else np.inf
-    return np.isnan(values) & (spans[np.searchsorted(known, time)] > 10 * usual)

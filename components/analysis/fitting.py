@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import lsq_linear
 from scipy.sparse.csgraph import connected_components
 
+from components.analysis.replay import Predictor
+from components.analysis.residuals import covariances, drifts
 from components.core.arrays import Array
 from components.core.block import Block
 from components.core.display import DisplayUnit
@@ -17,13 +21,19 @@ from components.core.parametrized import settings_of
 from components.core.progress import progress
 from components.equations.building import build_system
 from components.network.description import setting_with_units
-from components.network.editing import as_text, find_parameter
-from components.plant import Network
+from components.network.editing import find_parameter
+from components.plant import Network, gas_constant_at
 
 # A faint pull towards the plant file's values, so that what the data leaves open stays put.
 _PRIOR_WIDTH = 1.0
-_STEP = 1e-4
-_MOST_CORRELATION = 0.999
+# On the knobs' scales.
+_STEP, _NONLINEAR_STEP, _WIDEST_STEP, _STARTS_HOLD_WITHIN = 1e-5, 5e-3, 1.5, 0.05
+_SLOPES_HOLD_WITHIN = 0.03
+_FAR_START = 10  # times the noise
+_MOST_STEPS, _MOST_RETREATS, _CLOSE_ENOUGH = 40, 6, 0.5
+_MOST_CORRELATION, _LEAST_SLOPE, _LEAST_VARIANCE = 0.999, 0.3, 1e-2
+# Shares of an output, and of its movement.
+_SOLVER_NOISE, _NEGLIGIBLE_DRIFT = 1e-7, 0.005
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,8 @@ class Fit:
     before: Mapping[str, float] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     displays: Mapping[str, DisplayUnit] = field(default_factory=dict, repr=False)
+    drifting: Sequence[str] = ()
+    """The outputs whose residuals drift, which shows that the model lacks something."""
 
     def rows(self) -> Iterator[list[str]]:
         for name, value in self.values.items():
@@ -57,7 +69,7 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class _Knob:
+class Knob:
     """A parameter, on a scale on which 1 is a large change: logarithmic if it is positive."""
 
     name: str
@@ -92,84 +104,188 @@ class _Knob:
         )
 
 
-def fit_parameters(
-    network: Network,
-    names: Sequence[str],
-    logged_inputs: list[str],
-    residuals: Callable[[Network], Array],
-    ignore_offsets: bool,
-) -> tuple[Network, Fit]:
-    """`residuals` has a column for each output, with NaN for a gap."""
-    knobs = [
-        _knob(network, name, logged_inputs)
-        for name in dict.fromkeys([names] if isinstance(names, str) else names)
-    ]
-    low, high = np.array([knob.bounds() for knob in knobs]).T
+class Problem(NamedTuple):
+    logged: Array
+    """It has a column for each of the `outputs`, with NaN for a gap."""
+    outputs: Sequence[str]
+    predict: Predictor
+    starts: Predictor
+    """The responses to what came before the log. Their sizes are fitted too."""
+    move_start: Callable[[Array], None] | None
+    """It takes the sizes of the first of those, one for each input, into the model itself."""
+    inputs: int
+    ignores_offsets: bool
+    is_nonlinear: bool
 
-    def tuned(positions: Array) -> Network:
-        return network.replace(
-            {
-                k.name: as_text(k.value(x), k.declared.unit)
-                for k, x in zip(knobs, positions.tolist(), strict=True)
-            }
-        )
 
-    def gaps(positions: Array) -> Array:
-        found = residuals(tuned(positions))
-        return np.nan_to_num(found - ignore_offsets * np.nanmean(found, axis=0))
+def knobs_of(network: Network, names: Sequence[str], logged_inputs: list[str]) -> list[Knob]:
+    unique = dict.fromkeys([names] if isinstance(names, str) else names)
+    return [_knob(network, name, logged_inputs) for name in unique]
 
-    def misfit(positions: Array, noise: Array) -> Array:
-        try:
-            return np.append(gaps(positions) / noise, positions / _PRIOR_WIDTH)
-        except LinepackError:  # no steady state there, so the search must step back
-            return np.full(first.size + len(knobs), 1e10)
 
-    def slopes(positions: Array, noise: Array) -> Array:
-        steps = [
-            (np.minimum(positions + s, high), np.maximum(positions - s, low))
-            for s in _STEP * np.eye(len(knobs))
-        ]
-        return np.column_stack(
-            [(misfit(up, noise) - misfit(down, noise)) / (up - down).sum() for up, down in steps]
-        )
-
-    positions = np.clip(np.zeros(len(knobs)), low + 1e-3, high - 1e-3)
-    first = left = gaps(positions)
-    # Each output is weighed by its own noise, which is known only once the fit is good.
-    floor = 1e-6 * abs(first).max(axis=0) + 1e-9
-    with progress("Fitting", 3) as advance:
-        for _ in range(3):
-            noise = np.sqrt((left**2).mean(axis=0)) + floor
-            # Its first step is as long as its start is far from zero, so the start is moved to one.
-            shift = 1 - positions
-            found = least_squares(
-                lambda x, *rest: misfit(x - rest[1], rest[0]),
-                positions + shift,
-                lambda x, *rest: slopes(x - rest[1], rest[0]),
-                (low + shift, high + shift),
-                args=(noise, shift),
-                xtol=1e-8,
-                max_nfev=60,
-            )
-            positions = np.clip(found.x - shift, low, high)
-            left = gaps(positions)
-            advance(1)
-
-    errors, groups = _uncertainty(found.jac[: -len(knobs)], left / noise)
-    units = build_system(network).units
-    return tuned(positions), Fit(
-        values={k.name: k.value(x) for k, x in zip(knobs, positions.tolist(), strict=True)},
+def fit_parameters(network: Network, knobs: list[Knob], problem: Problem) -> tuple[Fit, Array]:
+    """With what the log's start adds to the outputs."""
+    search = _Search(knobs, problem)
+    with progress("Fitting", _MOST_STEPS) as advance:
+        search.run(advance)
+    errors, groups = _uncertainty(*search.weighted())
+    units, pairs = build_system(network).units, list(zip(knobs, search.positions, strict=True))
+    movements = np.nanstd(problem.logged, axis=0) + 1e-4 * np.nanmax(abs(problem.logged), axis=0)
+    residuals = zip(problem.outputs, search.left.T, _NEGLIGIBLE_DRIFT * movements, strict=True)
+    return Fit(
+        values=search.values(search.positions),
         standard_errors={
-            k.name: float(e * k.slope(x)) for k, x, e in zip(knobs, positions, errors, strict=True)
+            k.name: float(e * k.slope(x)) for (k, x), e in zip(pairs, errors, strict=True)
         },
         indistinguishable=[tuple(knobs[at].name for at in group) for group in groups],
         before={knob.name: knob.start for knob in knobs},
         units={knob.name: knob.declared.unit for knob in knobs},
         displays={k.name: units.of_setting(*setting_with_units(network, k.name)) for k in knobs},
-    )
+        drifting=tuple(name for name, left, least in residuals if drifts(left, least)),
+    ), search.start
 
 
-def _knob(network: Network, name: str, logged_inputs: list[str]) -> _Knob:
+class _Search:
+    """Gauss-Newton steps. Each output is weighed by its own noise, which is found on the way."""
+
+    def __init__(self, knobs: list[Knob], problem: Problem) -> None:
+        self._knobs, self._problem = knobs, problem
+        self._is_known = np.isfinite(problem.logged)
+        self._low, self._high = np.array([knob.bounds() for knob in knobs]).T
+        self.positions = np.clip(np.zeros(len(knobs)), self._low + 1e-3, self._high - 1e-3)
+        self._gaps = self._gaps_at(self.positions)
+        least = _SOLVER_NOISE if problem.is_nonlinear else 1e-12
+        self._floor = 1e-6 * abs(self._gaps).max(axis=0) + least * np.nanmax(abs(problem.logged), 0)
+        self._noise = self._size(self._gaps)
+        self._find_starts()
+
+    def values(self, positions: Array) -> dict[str, float]:
+        return {k.name: k.value(x) for k, x in zip(self._knobs, positions.tolist(), strict=True)}
+
+    def run(self, advance: Callable[[float], object]) -> None:
+        sloped_at = np.full(len(self._knobs), np.inf)
+        for _ in range(_MOST_STEPS):
+            self._noise = self._size(self._beyond_start(self._gaps))
+            if abs(self.positions - sloped_at).max() > _SLOPES_HOLD_WITHIN:
+                self._slopes, sloped_at = self._slopes_here(), self.positions
+            is_far = self._step()
+            advance(1)
+            # The responses to the start hang on the parameters too.
+            if abs(self.positions - self._starts_found_at).max() > _STARTS_HOLD_WITHIN * (
+                1 + 10 * is_far
+            ):
+                self._find_starts()
+            elif not is_far:
+                if not self._moved_start():
+                    break
+                sloped_at = np.full(len(self._knobs), np.inf)
+
+    @property
+    def left(self) -> Array:
+        return np.where(self._is_known, self._beyond_start(self._gaps), np.nan)
+
+    @property
+    def start(self) -> Array:
+        return self._starts @ self._start_sizes(self._gaps)
+
+    def weighted(self) -> tuple[Array, Array]:
+        """The slopes and the residuals, over the noise."""
+        self._noise = self._size(self._beyond_start(self._gaps))
+        return self._beyond_start(self._slopes) / self._noise[:, None], self.left / self._noise
+
+    def _step(self) -> bool:
+        """Returns whether it went further than a small share of a standard error."""
+        count, left = len(self._knobs), self._beyond_start(self._gaps) / self._noise
+        slopes = (self._beyond_start(self._slopes) / self._noise[:, None]).reshape(-1, count)
+        basis, triangle = np.linalg.qr(np.vstack([slopes, np.eye(count) / _PRIOR_WIDTH]))
+        wanted = -basis.T @ np.append(left, self.positions / _PRIOR_WIDTH)
+        ends = (
+            np.clip(x - self.positions, -_WIDEST_STEP, _WIDEST_STEP)
+            for x in (self._low, self._high)
+        )
+        step, cost = (
+            lsq_linear(triangle, wanted, tuple(ends), "bvls").x,
+            self._cost(self._gaps, self.positions),
+        )
+        for share in 0.3 ** np.arange(_MOST_RETREATS):
+            is_far = np.linalg.norm(triangle @ step) * share > _CLOSE_ENOUGH
+            tried = np.clip(self.positions + share * step, self._low, self._high)
+            with suppress(LinepackError):  # no steady state there
+                if self._cost(gaps := self._gaps_at(tried), tried) < cost:
+                    self.positions, self._gaps = tried, gaps
+                    return bool(is_far)
+            if not is_far:
+                break
+        return False
+
+    def _moved_start(self) -> bool:
+        """A start far from the first row's equilibrium is no linear matter."""
+        move, count = self._problem.move_start, self._problem.inputs
+        if not (move and self._starts.size) or (abs(self.start) < _FAR_START * self._noise).all():
+            return False
+        sizes, cost = self._start_sizes(self._gaps, count), self._cost(self._gaps, self.positions)
+        move(sizes)
+        with suppress(LinepackError):
+            if self._cost(gaps := self._gaps_at(self.positions), self.positions) < cost - 1:
+                self._gaps = gaps
+                return True
+        move(-sizes)
+        return False
+
+    def _cost(self, gaps: Array, positions: Array) -> float:
+        sizes = self._size(self._beyond_start(gaps))
+        prior = np.sum((positions / _PRIOR_WIDTH) ** 2)
+        return float(2 * self._is_known.sum(axis=0) @ np.log(sizes) + prior)
+
+    def _slopes_here(self) -> Array:
+        size, found = _NONLINEAR_STEP if self._problem.is_nonlinear else _STEP, []
+        for own, room in zip(np.eye(len(self._knobs)), self._high - self.positions, strict=True):
+            step = size if room > size else -size
+            try:
+                gaps = self._gaps_at(self.positions + step * own)
+            except LinepackError:  # at the edge of the steady states
+                gaps = self._gaps_at(self.positions + (step := -step) * own)
+            found.append((gaps - self._gaps) / step)
+        return np.stack(found, axis=-1)
+
+    def _gaps_at(self, positions: Array) -> Array:
+        return self._centred(self._problem.logged - self._problem.predict(self.values(positions)))
+
+    def _centred(self, values: Array) -> Array:
+        """Zero in the gaps."""
+        is_known = self._is_known.reshape(*self._is_known.shape, *[1] * (values.ndim - 2))
+        values = np.where(is_known, values, 0)
+        return values - self._problem.ignores_offsets * is_known * values.sum(0) / is_known.sum(0)
+
+    def _size(self, gaps: Array) -> Array:
+        return (
+            np.hypot(np.sqrt((gaps**2).sum(axis=0) / self._is_known.sum(axis=0)), self._floor)
+            + 1e-30
+        )
+
+    def _find_starts(self) -> None:
+        self._starts = self._problem.starts(self.values(self.positions))
+        self._seen_starts, self._starts_found_at = self._centred(self._starts), self.positions
+
+    def _start_sizes(self, values: Array, count: int | None = None) -> Array:
+        """Those that explain most of them. A size of one is as unlikely as the noise."""
+        count = count or self._starts.shape[-1]
+        seen = (self._seen_starts[..., :count] / self._noise[:, None]).reshape(
+            self._is_known.size, count
+        )
+        wanted = (values.reshape(*values.shape[:2], -1) / self._noise[:, None]).reshape(
+            len(seen), -1
+        )
+        basis, triangle = np.linalg.qr(np.vstack([seen, np.eye(count)]))
+        return np.linalg.solve(triangle, basis[: len(seen)].T @ wanted).reshape(
+            count, *values.shape[2:]
+        )
+
+    def _beyond_start(self, values: Array) -> Array:
+        return values - self._seen_starts @ self._start_sizes(values)
+
+
+def _knob(network: Network, name: str, logged_inputs: list[str]) -> Knob:
     part, key = setting_with_units(network, name)
     declared, gas = settings_of(part)[key], network.gas
     if not isinstance(declared, Parameter):
@@ -186,30 +302,24 @@ def _knob(network: Network, name: str, logged_inputs: list[str]) -> _Knob:
     if start is None:
         raise LinepackError(f"{name} has no value to start from. Give it one in the plant file.")
     value = (
-        read_argument(name, start, declared.unit, gas.gas_constant)
+        read_argument(name, start, declared.unit, gas_constant_at(network, name))
         if isinstance(start, str) and declared.unit == "kg/s"
         else declared.read(start)
     )
     # A controller's gain may be 1e-7 in SI units, where a pipe's rise is some metres.
     width = (abs(value) or 1.0) if isinstance(part, Block) else max(abs(value), 10.0)
-    return _Knob(name, declared, value, width)
+    return Knob(name, declared, value, width)
 
 
 def _uncertainty(slopes: Array, left: Array) -> tuple[Array, list[Array]]:
     """Standard errors on the knobs' scales, and the groups that the data cannot tell apart."""
-    # Residuals that drift together count as fewer samples.
-    memory = np.clip((left[1:] * left[:-1]).sum() / max((left**2).sum(), 1e-300), 0, 0.999)
-    variance = (
-        max((left**2).sum() / max(left.size - slopes.shape[1], 1), 1e-6)
-        * (1 + memory)
-        / (1 - memory)
-    )
-    sizes = np.linalg.norm(slopes, axis=0)
-    idle = sizes < 0.3 * math.sqrt(variance)
-    shapes = slopes / np.where(idle, np.inf, sizes)
-    inverse = np.linalg.inv(shapes.T @ shapes + 1e-14 * np.eye(len(sizes)))
+    flat = slopes.reshape(-1, slopes.shape[-1])
+    sizes = np.linalg.norm(flat, axis=0)
+    scales = np.where(sizes < _LEAST_SLOPE, np.inf, sizes)
+    inverse = np.linalg.inv((flat / scales).T @ (flat / scales) + 1e-14 * np.eye(len(sizes)))
     spread = np.sqrt(np.diag(inverse))
-    errors = spread * math.sqrt(variance) / np.maximum(sizes, 1e-100)
+    variances = [np.diag(inverse @ x @ inverse) for x in covariances(left, slopes / scales)]
+    errors = np.sqrt(np.max([*variances, _LEAST_VARIANCE * spread**2], axis=0)) / (sizes + 1e-100)
 
     # `spread` is how many times larger an error is than with the others known.
     vague = (

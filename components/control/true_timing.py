@@ -34,10 +34,11 @@ _HARMLESS_GAIN = 0.2
 _MOST_SAMPLES, _MOST_OPERATIONS = 2_000, 2e11
 # Still gas has poles that rounding cannot tell from zero: of the fastest, and of one period's gain.
 _NO_GROWTH, _NO_GAIN = 1e-12, 1e-9
+_YEARS = 1e-8  # 1/s
 
 
 def is_stable(poles: Array) -> bool:
-    return bool(poles.real.max(initial=-1) < _NO_GROWTH * abs(poles).max(initial=0))
+    return bool(poles.real.max(initial=-1) < max(_NO_GROWTH * abs(poles).max(initial=0), _YEARS))
 
 
 def cut_at_dead_times(point: Point, held: Collection[Held] = ()) -> Point:

@@ -23,6 +23,8 @@ class DisplayUnit:
     offset: float = 0.0
     is_of_a_difference: bool = field(default=False, compare=False)
     """Whether its signal is known to be one, so that °C or barg add no offset to it."""
+    owner: str = field(default="", compare=False)
+    """The part whose own gas gives a standard volume its mass, in a plant with several."""
 
     @property
     def difference(self) -> Self:
@@ -41,6 +43,11 @@ class DisplayUnit:
             .replace("μ", "u")
             .replace("barü", "barg")
         )
+
+    @property
+    def unique_name(self) -> str:
+        """For an FMU, in which one name has one size."""
+        return self.ascii_name + f" of {self.owner}" * bool(self.owner)
 
     def value(self, si: Values) -> Values:
         return (si - self.offset) / self.scale

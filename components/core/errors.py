@@ -80,8 +80,10 @@ def nearest(name: object, known: Iterable[str], likeness: float = 0.6) -> str | 
     by_folded: dict[str, str] = {}
     for choice in islice(known, _MOST_NAMES_SEARCHED):
         by_folded.setdefault(choice.casefold(), choice)
-    close = difflib.get_close_matches(str(name)[:200].casefold(), by_folded, 1, likeness)
-    return by_folded[close[0]] if close else None
+    close = difflib.get_close_matches(str(name)[:200].casefold(), by_folded, 3, likeness)
+    # A doubled letter is the likeliest slip.
+    doubled = re.sub(r"(.)\1", r"\1", str(name)[:200].casefold())
+    return by_folded[doubled if doubled in close else close[0]] if close else None
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

@@ -13,6 +13,7 @@ SCHEDULES = (
 )
 _SMALL_DN = {0.125: 6, 0.25: 8, 0.375: 10, 0.5: 15, 0.75: 20, 1.25: 32, 1.5: 40, 2.5: 65, 3: 80}
 _SMALL_DN[3.5] = 90
+_THICKEST_WALL = 0.21  # of the size
 _OTHER_IN_EUROPE = {2.5: 76.1, 5: 139.7}
 _MARKS = str.maketrans({"’": "'", "′": "'", "”": '"', "″": '"', "“": '"', "⁄": "/"})  # noqa: RUF001
 _VULGAR = {"½": "1/2", "¼": "1/4", "¾": "3/4", "⅛": "1/8", "⅜": "3/8", "⅝": "5/8", "⅞": "7/8"}
@@ -64,6 +65,20 @@ def nominal_size(text: str) -> float | None:
     return _nps(found) if found else None
 
 
+def reducer_sizes(text: str, kind: str = "") -> tuple[str, ...]:
+    """The two nominal sizes of a text such as 16" x 6", whose second is too much for a wall."""
+    if not (found := _WITH_WALL.fullmatch(tidied(text).replace("x DN", "x").replace("x NPS", "x"))):
+        return ()
+    is_dn = kind == "dn" or re.search("DN|mm", text, re.IGNORECASE)
+    known = {dn_of(nps) if is_dn else nps: nps for nps in outer_diameters()}
+    numbers = [re.sub(rf"(?i)NPS|DN|NB|{_MARK}", "", each).strip() for each in found.groups()[1:]]
+    first, second = (known.get(amount(each) or 0.0, 0.0) for each in numbers)
+    is_reducer = not found[1] and min(first, second) >= max(
+        0.5, _THICKEST_WALL * max(first, second)
+    )
+    return (f"NPS {first:g}", f"NPS {second:g}") if is_reducer else ()
+
+
 def schedule_name(text: str) -> str:
     found = re.fullmatch(_SCHEDULE, text.strip(), re.IGNORECASE)
     if not found or (name := found[1].upper().replace("H", "S")) not in SCHEDULES:
@@ -90,6 +105,10 @@ def bore_in_mm(size: str, in_mm: Callable[[str], float]) -> float:
             '"DN 50 x 3.9 mm" or "60.3 x 3.9 mm".'
         )
     is_outer, first, wall = found.groups()
+    if reducer_sizes(size):
+        raise LinepackError(
+            "these are a reducer's two sizes. Give one bore. If the second is a wall, put OD first."
+        )
     if amount(wall) is not None:
         raise LinepackError('its wall has no unit. Write it like "60.3 x 3.9 mm".')
     if amount(first) is not None:

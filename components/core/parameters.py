@@ -280,9 +280,16 @@ class Choice(Setting[str]):
         self.options = options
 
     def read(self, given: object) -> str:
-        if not isinstance(given, str) or given not in self.options:
+        if isinstance(given, str) and given in self.options:
+            return given
+        alike = [x for x in self.options if isinstance(given, str) and _word(x) == _word(given)]
+        if len(alike) != 1:
             raise LinepackError(unknown("choice", given, self.options))
-        return given
+        return alike[0]
+
+
+def _word(text: str) -> str:
+    return re.sub(r"[\s_-]+", " ", text.strip()).casefold()
 
 
 class Count(Setting[int]):

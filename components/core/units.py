@@ -36,6 +36,13 @@ _STANDARD_VOLUMES = {
     "scf": _STANDARD_CUBIC_FOOT,
     "mscf": 1e3 * _STANDARD_CUBIC_FOOT,
     "mmscf": 1e6 * _STANDARD_CUBIC_FOOT,
+    "mcf": 1e3 * _STANDARD_CUBIC_FOOT,
+    "mmcf": 1e6 * _STANDARD_CUBIC_FOOT,
+    "bcf": 1e9 * _STANDARD_CUBIC_FOOT,
+    "bscf": 1e9 * _STANDARD_CUBIC_FOOT,
+    "e3m3": 1e3 * ATMOSPHERE / 288.15,
+    "e6m3": 1e6 * ATMOSPHERE / 288.15,
+    "ncm": ATMOSPHERE / 273.15,
 }
 _STANDARD_FLOW = re.compile(rf"({'|'.join(_STANDARD_VOLUMES)}) ?/? ?(s|m|min|h|hr|d|day)")
 _ACTUAL_FLOW = re.compile(r"(?:a|act\.? ?|actual )m\^?3/(\w+)|[ai]?cfm", re.IGNORECASE)
@@ -61,11 +68,30 @@ _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "º": "°", "˚": "°
 # What pint reads in a way that the trade does not, and what to write instead.
 _AMBIGUOUS = {
     r"\b(?i:mt|tons?)\b": "t for metric tons, or short_ton",
-    r"\bM+lbs?\b": "klb or lb",
+    r"\b(?i:m+lbs?m?)\b": "klb for a thousand pounds, or lb",
+    r"\b(?:k|K|M|MM|h)m\^?3": "m3, or kSm3 or MMSm3 for a thousand or a million standard ones",
+    r"\b(?i:m(?:btu|bbls?))\b": "kBtu or kbbl for a thousand, or MMBtu for a million",
+    r"(?i)^mcm": "kSm3 for a thousand or MMSm3 for a million, as M stands for either",
     r"^mPa$": "MPa, or Pa if millipascals are meant",
     r"^Mm$": "mm or km",
     r"(?i)^m[sn](m\^?3|cm)": "kSm3 for a thousand or MMSm3 for a million, as M stands for either",
     r"\bNm\^?3": "Nm3/h for a normal volume flow",
+}
+# The trade's words, and those that pint takes in their place.
+_WORDS = {
+    r"(?i:lbm|lbs)": "lb",
+    r"(?i:hrs?)": "h",
+    r"(?i:(?:r|rev|u|tr) ?/ ?min)": "rpm",
+    r"(k?)Nm": r"\1N m",
+    r"mils?": "thou",
+    r"(k?)(?i:bbls?|barrels?)": r"\1oil_barrel",
+    r"(?i:mmbtu|dth)": "MBtu",
+    r"(k?)BTU": r"\1Btu",
+    r"(?i:tph)": "t/h",
+    r"(?i:pph)": "lb/h",
+    r"([kM]W)(?:th|_th)": r"\1",
+    r"(?i:pct|percent|(?:mole?|vol) ?-?%)": "%",
+    r"frac(?:tion)?": "1",
 }
 _SIGNAL_UNITS = ("1", "Pa", "K", "kg/s", "rad/s", "W", "m3/s", "J/kg", "N m", "s", "m", "kg")
 _EXAMPLES = {
@@ -168,7 +194,7 @@ def conversion(unit: str, si_unit: str) -> Conversion:
         )
     remedy = f"Use {_EXAMPLES.get(si_unit, f'{si_unit} or a multiple of it')}."
     is_of_the_trade = _GAUGE_OR_ABSOLUTE.fullmatch(unit) or _STANDARD_FLOW.fullmatch(unit.lower())
-    source = None if is_of_the_trade else measure(_SPELLINGS.get(unit.casefold(), unit))
+    source = None if is_of_the_trade else _measure_as_meant(unit, si_unit)
     target = measure(si_unit)
     if source is None and not is_of_the_trade:
         raise LinepackError(f"{shown(unit)} is not a known unit. {remedy}")
@@ -181,6 +207,23 @@ def conversion(unit: str, si_unit: str) -> Conversion:
     if si_unit in ("rad/s", "Hz") and ("rad" in source.powers) != ("rad" in target.powers):
         scale *= 2 * math.pi if si_unit == "rad/s" else 1 / (2 * math.pi)
     return Conversion(_tidy(scale), _tidy(float((source.offset - target.offset) / target.factor)))
+
+
+def _measure_as_meant(unit: str, si_unit: str) -> Measure | None:
+    """As it stands, or else as in W/m2K and Btu/hr-ft2-°F, where all after the slash divides."""
+    unit = _SPELLINGS.get(unit.casefold(), unit)
+    for pattern, word in _WORDS.items():
+        unit = re.sub(rf"(?<![^\W\d]){pattern}(?![\w^])", word, unit)
+    target, plain = measure(si_unit), measure(unit)
+    if plain and target and _dimension(plain) == _dimension(target):
+        return plain
+    unit = re.sub(r"(?<=\w)-(?=[^\W\d]|°)", " ", unit)
+    over, slash, under = unit.partition("/")
+    for letter, step in (("[KC]", "K"), ("[FR]", "degR")):
+        under = re.sub(rf"[ *.]?(?:°|deg ?)?{letter}(?=\)?$)", f" {step}", under)
+    divisor = re.sub("[()/]", " ", under).split()
+    loose = measure(f"{over.strip()}/({' '.join(divisor)})" if slash else unit)
+    return loose if loose and target and _dimension(loose) == _dimension(target) else plain
 
 
 def si_unit_of(unit: str) -> str | None:

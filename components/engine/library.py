@@ -25,7 +25,7 @@ _SIGNATURES = {
     "saved": (c_void_p, c_void_p),
     "caution_times": (c_void_p, c_void_p),
     "restore": (None, c_void_p, c_char_p),
-    "start": (c_bool, c_void_p, c_double, c_double, c_bool),
+    "start": (c_bool, c_void_p, c_double, c_double, c_bool, c_void_p),
     "expect": (None, c_void_p, c_double),
     "run": (c_int, c_void_p, c_size_t, c_void_p, c_void_p, c_bool, c_void_p, c_void_p),
     "describe_failure": (None, c_void_p, c_char_p, c_size_t),
@@ -86,10 +86,21 @@ class RunningPlant:
         return self._time.value
 
     def start(
-        self, time: float, tolerance: float, *, from_rest: bool = False, movement: float = 0
+        self,
+        time: float,
+        tolerance: float,
+        *,
+        from_rest: bool = False,
+        movement: float = 0,
+        resting: Array | None = None,
     ) -> None:
-        """`movement` is how far the inputs will go over their nominal values, if that is known."""
-        if not self._calls.plant_start(self._handle, time, tolerance, from_rest):
+        """`movement` is how far the inputs will go over their nominal values, if that is known.
+
+        It starts at the equilibrium of the inputs and settings in `resting`.
+        """
+        given = None if resting is None else np.ascontiguousarray(resting, float)
+        address = None if given is None else given.ctypes.data
+        if not self._calls.plant_start(self._handle, time, tolerance, from_rest, address):
             raise self._stuck()
         self._calls.plant_expect(self._handle, movement)
 

@@ -16,6 +16,7 @@ from components.engine.graph import ZERO, Graph
 from components.engine.polynomials import with_derivatives_collected
 from components.equations.motion import Motion
 from components.equations.system import Point
+from components.gases.gas import further_gases
 from components.layout.interface import Interface
 from components.layout.signals import InputPlace
 from components.layout.timing import Entry
@@ -190,9 +191,14 @@ class PlantGraph:
             slope = motion.jacobians.by_value[row, unknown]
             if name.endswith((".T", ".T_in", ".T_out")) and slope and len(uses[equation]) == 1:
                 estimate = graph.constant(self._point.unknowns[unknown])
+                factor = graph.constant(-1 / slope)
+                if further_gases(self._point.system.layout.gas):  # whose slope moves with the blend
+                    ends = (graph.constant(self._point.unknowns[unknown] + x) for x in (0, 1))
+                    here, above = (graph.substitute([equation], {symbol: x})[0] for x in ends)
+                    factor = graph.apply(g.DIV, g.ONE, graph.apply(g.SUB, here, above))
                 for _ in range(2):
                     (left,) = graph.substitute([equation], {symbol: estimate})
-                    step = graph.apply(g.MUL, left, graph.constant(-1 / slope))
+                    step = graph.apply(g.MUL, left, factor)
                     estimate = graph.apply(g.ADD, estimate, step)
                 estimates[symbol] = estimate
         return estimates

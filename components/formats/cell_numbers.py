@@ -7,6 +7,15 @@ from collections.abc import Iterable
 from components.core.errors import LinepackError, shown
 
 DECIMAL_MARKS = ("point", "comma")
+NO_RESULT = "=?"
+"""Stands for a formula whose result was not saved."""
+
+
+def require_result(cell: object) -> None:
+    if cell == NO_RESULT:
+        raise LinepackError(
+            "its formula has no result. Open the workbook in a spreadsheet, and save it."
+        )
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
@@ -47,6 +56,7 @@ class NumberReader:
             if isinstance(cell, bool) or not isinstance(cell, int | float):
                 raise LinepackError(f"{cell} is not a number. Format the cell as one.")
             return float(cell)
+        require_result(cell)
         readings = _readings(cell)
         if self._stated:
             readings = {mark: x for mark, x in readings.items() if mark == self._stated}
@@ -64,6 +74,12 @@ class NumberReader:
         if not math.isfinite(value):
             raise LinepackError(f"{shown(cell)} is too large. Correct it.")
         return value
+
+    @property
+    def decimal_mark(self) -> str:
+        """The likeliest."""
+        marks = self._shown or {"comma" if self._delimiter == ";" else "point"}
+        return "," if marks == {"comma"} else "."
 
     def _mark(self, cell: str) -> str:
         if len(self._shown) == 1:

@@ -3,11 +3,12 @@
 import datetime as dt
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
 
-from components.core.arrays import Array
+from components.core.arrays import Array, Indices
 from components.core.errors import LinepackError, shown
 
 DATE_ORDERS = ("day-first", "month-first")
@@ -22,6 +23,7 @@ _FIELD = r"(\d{1,4}|[A-Za-z]{3,9})"
 _DATE = re.compile(
     rf"(?:[A-Za-z]{{3,9}},? )?{_FIELD}([-/. ]) ?{_FIELD}(?:[-/. ]|, |\. )(\d{{1,4}})\.?"
 )
+_FEW_STAMPS = 2_000
 _EPOCH = dt.datetime(1970, 1, 1)
 
 
@@ -40,6 +42,11 @@ class MomentReader:
         for date in () if order else {_split(cell)[0] for cell in cells if isinstance(cell, str)}:
             if len(found := _dates(date)) == 1 and "fixed" not in found:
                 self._order = min(self._order or "z", *found)
+
+    @property
+    def is_local(self) -> bool:
+        """Whether what it has read has dates, but no time zone."""
+        return self._kind == (True, False)
 
     def read(self, cell: object) -> tuple[int, float]:
         """Whole seconds, and the fraction apart, which a double would blur at today's date."""
@@ -86,6 +93,50 @@ class MomentReader:
                 "Say which with --dates day-first or --dates month-first."
             )
         return next(iter(found.values()))
+
+
+def by_minutes(stamps: np.ndarray) -> tuple[list[object], Indices, Array]:
+    """Few stamps that stand for many: those, the place of each among them, and the seconds to add.
+
+    It takes the seconds from where the first stamp of the same length has them.
+    """
+    places, seconds = np.full(len(stamps), -1), np.zeros(len(stamps))
+    found: list[object] = []
+    if len(stamps) > _FEW_STAMPS and isinstance(stamps[-1], str):
+        with suppress(UnicodeEncodeError):
+            texts = stamps.astype("S")
+            lengths = np.strings.str_len(texts)
+            for length in np.flatnonzero(np.bincount(lengths)).tolist():
+                rows = np.flatnonzero(lengths == length)
+                minutes, own, added = _without_seconds(texts[rows])
+                places[rows], seconds[rows] = np.where(own < 0, -1, len(found) + own), added
+                found += minutes
+    left = np.flatnonzero(places < 0)
+    places[left] = len(found) + np.arange(len(left))
+    return (
+        [*found, *(x.strip() if isinstance(x, str) else x for x in stamps[left])],
+        places,
+        seconds,
+    )
+
+
+def _without_seconds(texts: np.ndarray) -> tuple[list[str], Indices, Array]:
+    letters = texts.view(np.uint8).reshape(len(texts), -1)
+    if not ((clock := _CLOCK.search(first := texts[0].decode())) and clock[3]):
+        return [], np.full(len(texts), -1), np.zeros(len(texts))
+    columns = [at for at in range(*clock.span(3)) if first[at].isdigit()]
+    digits = letters[:, columns] - np.uint8(ord("0"))
+    is_plain = (digits.max(axis=1) <= 9) & (digits[:, 0] <= 5)
+    for mark in {columns[0] - 3, columns[0] - 1, columns[0] + 2} & {*range(len(first))}:
+        is_plain &= letters[:, mark] == letters[0, mark]
+    seconds = digits @ 10.0 ** np.arange(len(columns))[::-1] / 10.0 ** (len(columns) - 2)
+    letters[:, columns] = ord("0")
+    plain = texts[is_plain]
+    is_new = np.append(True, plain[1:] != plain[:-1])[: len(plain)]
+    minutes, runs = np.unique(plain[is_new], return_inverse=True)
+    places = np.full(len(texts), -1)
+    places[is_plain] = runs[np.cumsum(is_new) - 1]
+    return minutes.astype(str).tolist(), places, seconds * is_plain
 
 
 def _split(text: str) -> tuple[str, re.Match[str] | None]:

@@ -5,21 +5,26 @@ import io
 import re
 import warnings
 import zipfile
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 from components.core.errors import LinepackError
 from components.core.files import PathLike
+from components.formats.cell_numbers import NO_RESULT
 from components.formats.text import MOST_BYTES, decode, read_bytes
 
 MOST_CELLS = 20_000_000
 _DELIMITERS = ("\t", ";", ",", "|")
 _TELLING_STYLE = re.compile(rb'<strike|%|numFmtId="(9|10)"')
 _SCALES = re.compile(r"[0#?] ?%")
-_UNCALCULATED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
+_UNCALCULATED = re.compile(
+    rb'<c (?![^<>]*t="str")[^<>]*?\br="(\w+)"[^<>]*>'
+    rb"<f[^<>]*?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"
+)
+_MERGED = re.compile(rb'<mergeCell [^<>]*ref="([A-Z]+\d+:[A-Z]+\d+)"')
 
 
 @dataclass(frozen=True)
@@ -32,16 +37,36 @@ class Grid:
     hidden: bool = False
     struck: frozenset[int] = frozenset()
     """The numbers of the rows that are mostly struck through."""
+    merged: Sequence[tuple[int, int, int]] = ()
+    """The column, the first row and the last row of each cell that spans several rows."""
+
+    def rows_below(self, header_at: int, keys: Collection[int] = ()) -> list[tuple[int, list[Any]]]:
+        """Each row gets the values of the merged cells that span it, unless the columns `keys` are
+        all among those: it then only continues the row above."""
+        rows = {number: list(cells) for number, cells in self.rows[header_at + 1 :]}
+        spanned: dict[int, dict[int, Any]] = defaultdict(dict)
+        for column, first, last in self.merged:
+            if column < len(rows.get(first, ())):
+                for number in range(first + 1, min(last, self.rows[-1][0]) + 1):
+                    spanned[number][column] = rows[first][column]
+        for number, values in spanned.items():
+            if number in rows and not (keys and values.keys() >= set(keys)):
+                cells = rows[number] + [""] * (max(values) + 1 - len(rows[number]))
+                rows[number] = [values.get(at, cell) for at, cell in enumerate(cells)]
+        return list(rows.items())
 
 
 def read_grids(path: PathLike) -> list[Grid]:
     """One grid for a CSV file, and one for each sheet of a workbook."""
-    content = read_bytes(path)
+    return grids_in(read_bytes(path), str(path))
+
+
+def grids_in(content: bytes, name: str) -> list[Grid]:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise LinepackError("it is an old or an encrypted Excel file. Save it as .xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
         return _sheets(content)
-    return [_delimited(decode(content, str(path)))]
+    return [_delimited(decode(content, name))]
 
 
 def cell_name(row: int, column: int, heading: object) -> str:
@@ -92,44 +117,22 @@ def _delimiter(text: str) -> str:
 def _sheets(content: bytes) -> list[Grid]:
     import openpyxl  # slow to load
 
-    grids, cells = [], 0
+    grids: list[Grid] = []
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as zipped:
+        with (
+            zipfile.ZipFile(io.BytesIO(content)) as zipped,
+            warnings.catch_warnings(action="ignore"),
+        ):
             if sum(entry.file_size for entry in zipped.infolist()) > 8 * MOST_BYTES:
                 raise _too_many_cells()
-            is_stale = any(
-                _UNCALCULATED.search(zipped.read(name))
-                for name in zipped.namelist()
-                if name.startswith("xl/worksheets/")
-            )
             styles = zipped.read("xl/styles.xml") if "xl/styles.xml" in zipped.namelist() else b""
-            is_styled = _TELLING_STYLE.search(styles) is not None
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            # A formula with no result must show as its text, and not pass for an empty cell.
-            workbook = openpyxl.load_workbook(
-                io.BytesIO(content), read_only=True, data_only=not is_stale
-            )
+            workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            room = MOST_CELLS
             for sheet in workbook.worksheets:
-                sheet.reset_dimensions()  # some programs state them wrongly
-                rows, styled = [], _Styled()
-                for number, row in enumerate(sheet.iter_rows(values_only=not is_styled), start=1):
-                    if (cells := cells + len(row) + 1) > MOST_CELLS:
-                        raise _too_many_cells()
-                    row = styled.values(number, row) if is_styled else row
-                    values = [
-                        "" if v is None else v.strip() if isinstance(v, str) else v for v in row
-                    ]
-                    if any(value != "" for value in values):
-                        rows.append((number, values))
-                grids.append(
-                    Grid(
-                        rows,
-                        "",
-                        sheet.title,
-                        sheet.sheet_state != "visible",
-                        frozenset(styled.struck),
-                    )
-                )
+                # A workbook that is only read tells of neither merged cells nor formulas.
+                markup = zipped.read(vars(sheet)["_worksheet_path"])
+                grid, room = _sheet(sheet, markup, bool(_TELLING_STYLE.search(styles)), room)
+                grids.append(grid)
     except LinepackError:
         raise
     except Exception:  # openpyxl raises many kinds
@@ -137,6 +140,31 @@ def _sheets(content: bytes) -> list[Grid]:
             "it is not a readable .xlsx workbook. Save it again, or as CSV."
         ) from None
     return grids
+
+
+def _sheet(sheet: Any, markup: bytes, is_styled: bool, room: int) -> tuple[Grid, int]:
+    """With how many more cells may be read."""
+    from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
+
+    stale = defaultdict(list)
+    for name in _UNCALCULATED.findall(markup):
+        number, column = coordinate_to_tuple(name.decode())
+        stale[number].append(column - 1)
+    sheet.reset_dimensions()  # some programs state them wrongly
+    rows, styled = [], _Styled()
+    for number, row in enumerate(sheet.iter_rows(values_only=not is_styled), start=1):
+        if (room := room - len(row) - 1) < 0:
+            raise _too_many_cells()
+        row = styled.values(number, row) if is_styled else row
+        values = ["" if x is None else x.strip() if isinstance(x, str) else x for x in row]
+        for column in stale.get(number, ()):  # it must not pass for an empty cell
+            values[column] = NO_RESULT
+        if any(value != "" for value in values):
+            rows.append((number, values))
+    spans = (range_boundaries(name.decode()) for name in _MERGED.findall(markup))
+    merged = [(column - 1, first, last) for column, first, _, last in spans if first < last]
+    is_hidden = sheet.sheet_state != "visible"
+    return Grid(rows, "", sheet.title, is_hidden, frozenset(styled.struck), merged), room
 
 
 class _Styled:

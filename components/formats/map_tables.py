@@ -11,7 +11,7 @@ from components.formats.headings import bare_unit, folded, readings
 
 COLUMNS = {
     "speed": r"(shaft |rotational )?speed|n|rpm",
-    "flow": r"(actual |suction |inlet |mass |volume(tric)? )*flow( ?rate)?|capacity|q",
+    "flow": r"(actual |suction |inlet |mass |volume(tric)? )*(flow( ?rate)?|rate)|capacity|q",
     "head": r"(poly(tropic|\.)? )?head|hp?",
     "efficiency": r"(poly(tropic|\.)? )?eff(iciency|\.)?|eta|η",
 }
@@ -46,7 +46,7 @@ def _tabled(
     grid: Grid, header_at: int, units: Mapping[str, str], decimal: str | None
 ) -> Iterator[list[str]]:
     """A column each for speed, flow, head and efficiency. An empty speed repeats the last."""
-    (header_row, header), *rows = grid.rows[header_at:]
+    (header_row, header), rows = grid.rows[header_at], grid.rows_below(header_at)
     columns = _headings(header)
     other = [cell for cell in header if re.search(r"isentropic|adiabatic", folded(cell))]
     if other and not columns.keys() >= {"head", "efficiency"}:
@@ -58,6 +58,13 @@ def _tabled(
             f"row {header_row} has no column for {listing(missing)}. Head them like "
             '"speed [rpm]", "flow [m3/h]", "head [kJ/kg]" and "efficiency [%]".'
         )
+    # A comment is skipped, but for one with a cell for each heading, which holds their units.
+    rows = [
+        (row, [re.sub("^# *", "", cells[0]), *cells[1:]] if is_comment else cells)
+        for row, cells in rows
+        for is_comment in [re.match("#(?![A-Z/0]+[!?]?$)", str(cells[0]))]
+        if not is_comment or (row == rows[0][0] and sum(map(bool, cells)) >= len(columns))
+    ]
     table = [
         (row, {key: (*cells, "")[min(at, len(cells))] for key, (at, _) in columns.items()})
         for row, cells in rows

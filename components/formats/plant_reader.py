@@ -28,6 +28,7 @@ _SECTIONS = (
     "nominal",
     "levels",
     "initial",
+    "tags",
     "defaults",
     "subnetworks",
     "components",
@@ -66,7 +67,7 @@ def _network(document: Table, file_name: str, types: Iterable[type[Component]]) 
         raise LinepackError(f"{cause}. Begin the file with format = {FORMAT}.")
 
     sections = {}
-    for key in ("network", "gas", "nominal", "levels", "initial"):
+    for key in ("network", "gas", "nominal", "levels", "initial", "tags"):
         with located(f"{key}: "):
             sections[key] = table(
                 document.get(key, {}), _NETWORK_KEYS if key == "network" else None
@@ -79,6 +80,7 @@ def _network(document: Table, file_name: str, types: Iterable[type[Component]]) 
             head.get("name", file_name),
             gas=gas,
             gases=gases,
+            tags=_flattened(sections["tags"]),
             inputs=head.get("inputs"),
             outputs=head.get("outputs"),
             nominal=nominal,

@@ -41,6 +41,7 @@ def plant_text(network: Network, *, with_cases: bool = True) -> str:
         _section("nominal", network.nominal.given if network.nominal else {}),
         _section("levels", network.levels),
         _section("initial", network.initial),
+        _section("tags", network.tags),
         *(
             _section(f"defaults.{toml_key(kind)}", values)
             for kind, values in writer.defaults.items()

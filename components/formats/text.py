@@ -1,6 +1,7 @@
 """The one place where users' files become text."""
 
 import codecs
+import os
 import re
 from contextvars import ContextVar
 from pathlib import Path
@@ -42,12 +43,14 @@ def opened(path: PathLike) -> BinaryIO:
         ) from None
 
 
-def read_bytes(path: PathLike) -> bytes:
+def read_bytes(path: PathLike, most: int = MOST_BYTES) -> bytes:
     with opened(path) as file:
-        content = file.read(MOST_BYTES + 1)
-    if len(content) > MOST_BYTES:
+        # A pipe or a device tells no size.
+        size = os.fstat(file.fileno()).st_size
+        content = file.read((size or MOST_BYTES) + 1) if size <= most else b""
+    if size > most or len(content) > (size or MOST_BYTES):
         raise LinepackError(
-            f"it is larger than the limit of {MOST_BYTES // 2**20} MiB. Split or thin it."
+            f"it is larger than the limit of {most // 2**20:,} MiB. Split or thin it."
         )
     return content
 

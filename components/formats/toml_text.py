@@ -2,25 +2,22 @@
 
 import json
 import re
-import tomllib
 from collections.abc import Mapping
-from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
+
+import rtoml
 
 from components.core.errors import LinepackError
 
 Table = dict[str, Any]
 
-# From this many characters on, a parser in Rust saves more time than it takes to load.
-_LARGE = 100_000
 _REMEDIES = (
     (r"[“”„‘’]", "Use plain quotes (\"), not a word processor's."),  # noqa: RUF001
     (r"=\s*-?\d+,\d", "Use a decimal point and no thousands separator."),
     (r"=\s*-?[\d.]+\s*[^\s\d.,}#\]]", 'Put a number with its unit in quotes, like "25 bar".'),
     (r"=\s*-?\.\d|=\s*-?\d+\.(?!\d)", "Write a digit on each side of the decimal point."),
     (r"=\s*[A-Za-z]", "Put text in quotes."),
-    (r"\{[^}]*$|,\s*\}", "Keep { ... } on one line, with no comma before the }."),
 )
 _STRING_OR_COMMENT = r'"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*'
 
@@ -35,31 +32,25 @@ def plain_spaces(text: str) -> str:
 
 
 def parse_toml(text: str) -> Table:
-    plain = plain_spaces(text)
-    if len(plain) > _LARGE:
-        import rtoml
-
-        with suppress(ValueError):  # tomllib then finds the fault, and words it as for any file
-            return rtoml.loads(plain)
+    """The grammar is that of TOML 1.1, so an inline table may take several lines."""
     try:
-        return tomllib.loads(plain)
-    except tomllib.TOMLDecodeError as error:
+        return rtoml.loads(plain_spaces(text))
+    except ValueError as error:
+        if "recursion" in str(error) or "overflow" in str(error):
+            raise LinepackError(
+                "it nests too deeply, or a number has too many digits. Simplify it."
+            ) from None
         raise LinepackError(_explained(str(error), text)) from None
-    except (RecursionError, ValueError):
-        raise LinepackError(
-            "it nests too deeply, or a number has too many digits. Simplify it."
-        ) from None
 
 
 def _explained(message: str, text: str) -> str:
     lines = text.rstrip().split("\n")
-    place = re.search(r"at line (\d+)", message)
+    place = re.search(r"at line (\d+) column (\d+)", message)
     number = min(int(place[1]), len(lines)) if place else len(lines)
-    line, cause = lines[number - 1].strip(), message.partition(" (at ")[0]
+    line, cause = lines[number - 1].strip(), message.partition(" at line ")[0]
     quoted = "".join(c if c.isprintable() else " " for c in line[:120])
-    if re.match(r"Cannot (overwrite|declare|mutate|redefine)|Duplicate", cause):
-        inline = re.search(r"key '(.*)'", cause)
-        name = inline[1] if inline else quoted.partition("=")[0].strip('[]" ')
+    if place and re.match(r"duplicate|cannot extend", cause):
+        name = re.split(r"[=\]]", lines[number - 1][int(place[2]) - 1 :])[0].strip('" ')
         return f'line {number}: duplicate name: "{name}" is defined twice. Rename or remove one.'
     bare = re.sub(_STRING_OR_COMMENT, '""', line)
     remedy = next(

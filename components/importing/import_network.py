@@ -121,7 +121,7 @@ def import_network(
             give_segments(sketch, segment_length)
         if sketch.is_line_list:
             name_listed_gases(sketch)
-        sketch.add_coolers()
+        sketch.add_exchangers()
         carry_heat(sketch, isothermal=isothermal)
         assembly, point = _settled(sketch, ratio, solve)
     network = assembly.network

@@ -6,6 +6,7 @@ from components.core.errors import listing
 from components.core.units import ATMOSPHERE
 from components.importing.assembly import Assembly
 from components.library.boundaries import Supply
+from components.library.check_valve import CheckValve
 from components.library.pipe import Pipe
 from components.library.thermal_pipe import ThermalPipe
 from components.results.operating_point import OperatingPoint
@@ -93,5 +94,14 @@ def _as_solved(assembly: Assembly, point: OperatingPoint) -> Iterator[tuple[str,
                 name
                 for name, part in assembly.network.components.items()
                 if isinstance(part, Supply) and point[f"{name}.q"] < -1e-6
+            ],
+        )
+        yield (
+            "These check valves are held shut. If gas should pass one, swap its from and to",
+            [
+                name
+                for name, part in assembly.network.components.items()
+                if isinstance(part, CheckValve)
+                and point[f"{name}.outlet.p"] > point[f"{name}.inlet.p"] + 1
             ],
         )

@@ -1,11 +1,13 @@
 """What the headings of a line list mean."""
 
 import re
+from collections.abc import Iterator
 from itertools import zip_longest
 from typing import Any
 
 from components.core.errors import nearest
-from components.core.parameters import Count, Parameter, Setting
+from components.core.parameters import Count, Parameter, Plausible, Setting
+from components.core.units import is_convertible
 from components.formats.headings import folded, readings
 from components.importing.fittings import fitting_named
 from components.library.boundaries import Demand, Supply
@@ -59,6 +61,7 @@ _HEADINGS = {
     "opening": "valve opening|open",
     "volume": "vessel volume",
     "pressure_drop": "dp|δp|drop",
+    "duty": "heat duty|heater duty|rated duty",
 }
 _IN_FULL = {
     short: word
@@ -110,6 +113,7 @@ _SETTINGS: dict[str, Setting[Any]] = {
     "opening": Valve.opening,
     "volume": Tank.volume,
     "pressure_drop": Resistance.rated_drop,
+    "duty": Parameter("W", at_least=0, plausible=Plausible("kW", low=0, high=0)),
 }
 _COUNT = Count("Number of fittings", at_most=100_000)
 # What no flow or pressure depends on.
@@ -130,9 +134,7 @@ def column_of(heading: object) -> tuple[str | None, str]:
     """The key, which for a count is a fitting's name, and the unit."""
     text = re.sub(r"^% ?(.*)", r"\1 [%]", " ".join(str(heading).split())[:400])
     found = readings(re.sub(r"(?i)ft ?[-/&] ?in\b\.?", "ft", text))
-    if trailing := re.fullmatch(r"(.*?)[ _](m|mm|km|ft|in|inch|barg|psig|m3|°[CF])", text):
-        found.append((trailing[1], trailing[2]))
-    for name, unit in found:
+    for name, unit in (*found, *_with_suffixed_unit(text)):
         words = _words(name)
         if words == "k" and unit in ("mm", "µm"):
             return "roughness", unit
@@ -143,6 +145,18 @@ def column_of(heading: object) -> tuple[str | None, str]:
                 return str(unit).lower(), ""
             return key, unit or ""
     return fitting_named(str(heading)), ""
+
+
+def _with_suffixed_unit(text: str) -> Iterator[tuple[str, str]]:
+    """The readings of a heading such as flow_kg_s whose ending is a unit of that column."""
+    words = re.split("[ _]", text)
+    for cut in range(len(words) - 1, max(len(words) - 4, 0), -1):
+        name, ending = " ".join(words[:cut]), [x for x in words[cut:] if x.lower() != "per"]
+        key = "roughness" if _words(name) == "k" else _KEYS.get(_words(name), "name")
+        wanted = "m" if key in SIZES or key == "name" else getattr(setting_of(key), "unit", "1")
+        for unit in ("/".join(ending), "".join(ending), "".join(ending).upper()):
+            if _words(name) in (*_KEYS, "k") and is_convertible(unit, wanted):
+                yield name, unit
 
 
 def joined_headings(upper: list[Any], lower: list[Any]) -> list[Any]:

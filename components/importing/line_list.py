@@ -9,13 +9,12 @@ from unicodedata import normalize
 from components.core.errors import LinepackError, located, shown
 from components.core.files import PathLike
 from components.formats.grid import Grid, read_grids
+from components.importing.inline_parts import size_by_their_pipes
 from components.importing.line_columns import column_of, joined_headings
-from components.importing.line_parts import add_rows, swing_check
+from components.importing.line_parts import add_rows
 from components.importing.line_sheet import Sheet
-from components.importing.line_sizes import metres
-from components.importing.sketch import Element, Sketch
+from components.importing.sketch import Sketch
 from components.library.boundaries import Demand, Supply
-from components.library.check_valve import CheckValve
 from components.library.compressor import Compressor
 from components.library.pipe import Pipe
 from components.library.pressure_regulator import PressureRegulator
@@ -41,8 +40,8 @@ def read_line_lists(paths: Iterable[PathLike], name: str, decimal: str | None) -
         if len(element.nodes) == 1 and element.kind not in (Supply, Demand, Tank):
             with located(f"{element.place}: "):
                 sketch.put_at_node(element)
-        if element.kind is CheckValve and not element.parameters.keys() & {"Kv", "Cv"}:
-            _size_like_its_pipe(sketch, element)
+    for element in sketch.elements:
+        size_by_their_pipes(sketch, element)
     _find_equipment_nodes(sketch)
     _note_slips(sketch)
     _set_gas(sketch)
@@ -94,14 +93,6 @@ def _note_slips(sketch: Sketch) -> None:
         "at the branch, and name the node there",
         (node for e in pipes for node in e.nodes if node in names),
     )
-
-
-def _size_like_its_pipe(sketch: Sketch, valve: Element) -> None:
-    pipes = [e for e in sketch.elements if e.kind is Pipe and {*e.nodes} & {*valve.nodes}]
-    if not pipes:
-        raise LinepackError(f"{valve.place}: a check valve needs a Kv, a Cv or a size. Give one.")
-    bore = min(metres(pipe.parameters["diameter"]) for pipe in pipes)
-    valve.parameters |= swing_check(sketch, valve.name, bore)
 
 
 def _find_equipment_nodes(sketch: Sketch) -> None:

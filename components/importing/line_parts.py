@@ -14,9 +14,10 @@ from components.library.boundaries import Demand, Supply
 from components.library.check_valve import CheckValve
 from components.library.compressor import Compressor
 from components.library.cooler import Cooler
+from components.library.heater import Heater
 from components.library.orifice import Orifice
 from components.library.pipe import Pipe
-from components.library.pressure_regulator import PressureRegulator
+from components.library.pressure_regulator import BackPressureRegulator, PressureRegulator
 from components.library.resistance import Resistance
 from components.library.tank import Tank
 from components.library.valve import Valve
@@ -26,17 +27,23 @@ _TYPES = {
     "pipe": r"^(pipe|piping|line|pipeline|spool|header|main)s?$",
     "supply": r"^(supply|source|feed|entry)$",
     "demand": r"^(demand|sink|consumer|offtake|load|exit)$",
-    "compressor": r"compressor|booster|blower",
+    "reducer": r"reducer|\bswage|^(conc|ecc)\w*\.? red|pipe expander|transition",
+    "cooler": r"cooler|chiller",
+    "heater": r"heater|water bath",
+    "vessel": r"vessel|tank|scrubber|separator|drum|receiver|bottle|knock.?out|\bko\b",
+    "strainer": r"strainer",
+    "back-pressure regulator": r"back.?pressure|sustaining|\bbp(r|c?v)\b",
+    "compressor": r"(compressor|booster|blower)(?!.*\b(valve|filter|meter)\b)",
     "check valve": r"check|non.?return|\bnrv\b",
     "relief valve": r"relief|safety|\bpsv\b",
     "regulator": r"regulat|reducing|let.?down|pressure control|\bp[cr]v\b",
     "control valve": r"control|throttl|\b[flht]?cv\b",
     "valve": r"valve|\b(esdv?|sdv|mov|xv|hv)\b",
-    "vessel": r"vessel|tank|scrubber|separator|drum|receiver|bottle",
-    "cooler": r"cooler|heater|exchanger",
+    "exchanger": r"exchanger",
     "orifice": r"orifice",
-    "filter": r"filter|strainer|meter|resistance",
+    "filter": r"filter|meter|resistance",
 }
+_EXCHANGERS = ("cooler", "heater", "exchanger")
 _SHUT = r"closed?|shut|nc|n\.c\.?|lc|normally closed|locked closed|isolated|out of service|off"
 _OPEN = r"open|no|n\.o\.?|lo|normally open|locked open|in service|running|on|active|existing|new"
 _STEEL = r"steel|^(cs|ss|ltcs|c\.s\.?)\b|\ba ?(53|106|312|333)|api ?5l|\b(30[4]|316)|^[lpx]\d\d|^st"
@@ -62,6 +69,7 @@ class _Part:
     def __init__(self, sketch: Sketch, row: Row, sizes: Sizes, is_added: bool) -> None:
         self._sketch, self._row, self._sizes, self._is_added = sketch, row, sizes, is_added
         self._left, self._role = dict(row.values), ""
+        self._bores: tuple[float, ...] = ()
 
     def add(self) -> None:
         row = self._row
@@ -72,6 +80,8 @@ class _Part:
             "demand": self._boundary,
             "compressor": self._compressor,
             "regulator": self._regulator,
+            "back-pressure regulator": self._back_pressure_regulator,
+            "reducer": self._reducer,
             "vessel": self._vessel,
             "check valve": self._check_valve,
             "control valve": self._valve,
@@ -85,8 +95,9 @@ class _Part:
             self._sketch.add(row.name, None, *nodes, role="vessel")
         element = Element(row.name, kind, nodes[:1] if kind is Tank else nodes, parameters, role)
         element.place = row.place
-        if role == "cooler" and kind is Resistance:
-            element.cools_to = left.pop("temperature", None)
+        if role in _EXCHANGERS and kind in (Resistance, Valve) and "temperature" in left:
+            element.exchanger = self._exchanger()
+        element.bores = self._bores
         element.closed = kind is not Valve and (self._is_shut() or left.pop("opening", 1) == 0)
         if kind in (Supply, Demand) and "type" not in left:
             element.role = ""
@@ -106,15 +117,13 @@ class _Part:
 
     def _find_role(self) -> str:
         values, count = self._row.values, len(self._row.nodes)
-        named = next(
-            (k for k, form in _TYPES.items() if re.search(form, values.get("type", "").lower())), ""
-        )
+        words = values.get("type", "").lower()
+        # The last noun tells what it is: a compressor suction drum is a drum.
+        kinds = [x for x in _TYPES if "valve" in x or "regulator" in x] * ("valve" in words)
+        named = next((x for x in (*kinds, *_TYPES) if re.search(_TYPES[x], words)), "")
+        if named in ("", "pipe") and any(isinstance(values.get(key), tuple) for key in SIZES):
+            return "reducer"
         has_length = values.keys() & {*LENGTHS}
-        if re.search("back.?pressure|sustaining", values.get("type", "").lower()):
-            raise LinepackError(
-                "linepack has no regulator that holds its inlet. List it as a control valve with "
-                "its Cv, and add a PID in the plant file."
-            )
         if named:
             return named
         if has_length and count == 2:
@@ -128,13 +137,13 @@ class _Part:
             implied = {role for key, role in signs.items() if key in values}
             if len(implied) == 1 and "set_pressure" not in values:
                 return implied.pop()
-        kinds = listing(_TYPES, "or", most=len(_TYPES))
+        known = listing(_TYPES, "or", most=len(_TYPES))
         if "type" in values:
-            raise LinepackError(f"the type {shown(values['type'])} is unknown. Use {kinds}.")
+            raise LinepackError(f"the type {shown(values['type'])} is unknown. Use {known}.")
         raise LinepackError(
             "it is neither a pipe nor a boundary. A pipe has from, to and a length. A supply or a "
             "demand has one node, and either a pressure or a flow. For equipment, add a column "
-            f'"type" with {kinds}.'
+            f'"type" with {known}.'
         )
 
     def _take(self, **keys: str) -> dict[str, Any]:
@@ -260,6 +269,25 @@ class _Part:
     def _regulator(self) -> tuple[Any, dict[str, Any]]:
         return PressureRegulator, self._held_pressure("pressure") | self._capacity()
 
+    def _back_pressure_regulator(self) -> tuple[Any, dict[str, Any]]:
+        pressure = self._take(pressure="set_pressure") or self._take(pressure="pressure")
+        return BackPressureRegulator, pressure | self._capacity()
+
+    def _reducer(self) -> tuple[Any, dict[str, Any]]:
+        """`size_by_their_pipes` finds its loss, which depends on the way that it points."""
+        values = self._row.values
+        for key in (key for key in SIZES if isinstance(values.get(key), tuple)):
+            rest = {k: x for k, x in values.items() if k == "schedule"} | {"name": self._row.name}
+            rows = (Row(self._row.number, rest | {"nps": size}) for size in values[key])
+            self._bores = tuple(metres(self._sizes.diameter(row) or 0) for row in rows)
+        return Resistance, self._take(length="length", loss_coefficient="minor_loss")
+
+    def _exchanger(self) -> tuple[Any, dict[str, Any]]:
+        held = self._take(outlet_temperature="temperature")
+        return (
+            (Heater, held | self._take(power="duty")) if self._role == "heater" else (Cooler, held)
+        )
+
     def _valve(self) -> tuple[Any, dict[str, Any]]:
         if "set_pressure" in self._left and "opening" not in self._left:
             return self._regulator()
@@ -298,14 +326,23 @@ class _Part:
             return Resistance, self._take(
                 rated_drop="pressure_drop", rated_flow="flow", rated_pressure="pressure"
             )
-        if role == "cooler" and "temperature" in left:
-            return Cooler, self._take(outlet_temperature="temperature")
+        if role in _EXCHANGERS and "temperature" not in left:
+            self._sketch.warn(
+                f"A {role} with no outlet temperature trades no heat. Give it a temperature",
+                [self._row.name],
+            )
+        elif role in _EXCHANGERS and not left.keys() & {"kv", "cv", "minor_loss"}:
+            return self._exchanger()
         if role == "orifice" and "inner_diameter" in left:
             return Orifice, self._take(diameter="inner_diameter")
         if "minor_loss" in left and (diameter := self._sizes.diameter(self._row)):
             return Resistance, self._take(loss_coefficient="minor_loss") | {"diameter": diameter}
         if capacity := self._capacity():
             return Valve, capacity
+        if role == "strainer":
+            diameter = self._sizes.diameter(self._row)
+            self._bores = (metres(diameter),) if diameter else ()
+            return Resistance, self._take(loss_coefficient="minor_loss")
         self._lossless("Give it a Kv, or a pressure drop with its flow and pressure")
         return None, {}
 

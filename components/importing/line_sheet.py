@@ -7,10 +7,10 @@ from typing import Any
 from unicodedata import normalize
 
 from components.core.errors import LinepackError, listing, located, shown
-from components.core.lengths import amount, imperial, is_pipe_size, tidied
+from components.core.lengths import amount, imperial, is_pipe_size, reducer_sizes, tidied
 from components.core.parameters import Count
 from components.core.units import conversion, is_convertible
-from components.formats.cell_numbers import NumberReader
+from components.formats.cell_numbers import NumberReader, require_result
 from components.formats.grid import Grid, cell_name
 from components.formats.headings import bare_unit, readings
 from components.importing.line_columns import (
@@ -41,6 +41,7 @@ _EMPTY = {
     "ambient",
 }
 _WORDS = ("type", "fluid", "state", "fittings")
+_TOTAL = re.compile(r"\b((sub|grand)? ?totals?|sum(me)?|gesamt\w*)\b:?", re.IGNORECASE)
 _OWN_UNIT = re.compile(r"(.*\d)\s*((?![eE][-+]?\d)[^\W\d].*|[°%].*)")
 
 
@@ -69,7 +70,9 @@ class Sheet:
         self, sketch: Sketch, grid: Grid, header_at: int, header: list[Any], decimal: str | None
     ) -> None:
         self._sketch, self._is_csv = sketch, bool(grid.delimiter)
-        (self._header_row, self._repeated), *rows = grid.rows[header_at:]
+        self._header_row, self._repeated = grid.rows[header_at]
+        ends = [at for at, heading in enumerate(header) if column_of(heading)[0] in ("from", "to")]
+        rows = grid.rows_below(header_at, ends)
         self._header = [" ".join(str(heading).split()) for heading in header]
         self._rows = [row for row in rows if row[0] not in grid.struck]
         sketch.warn(
@@ -97,22 +100,35 @@ class Sheet:
                     "With decimal commas, separate the cells by semicolons."
                 )
             texts = {key: text for key in TEXTS if (text := self._text(cells, key)) not in _EMPTY}
-            is_total = re.search("total|sum|gesamt", " ".join(map(str, cells)), re.IGNORECASE)
-            is_unplaced_part = not is_total and (
-                {"type", "name"} <= texts.keys()
-                or any(self._cell(cells, key) not in _EMPTY for key in ("pressure", "flow"))
-            )
-            if (
-                cells == self._repeated
-                or str(cells[0]).startswith("# ")
-                or not ("from" in texts or "to" in texts or is_unplaced_part)
-            ):
+            for key in texts.keys() - {"description"}:
+                with located(f"{self._place(number, key)}: "):
+                    require_result(texts[key])
+            filled = [k for k in self._at if k not in TEXTS and self._cell(cells, k) not in _EMPTY]
+            is_note = cells == self._repeated or str(cells[0]).startswith("# ")
+            if is_note or not self._is_part(number, cells, texts, filled):
                 skipped.append(f"row {number}")
                 continue
-            filled = (k for k in self._at if k not in TEXTS and self._cell(cells, k) not in _EMPTY)
             values = {key: self._value(number, cells, key) for key in filled}
             yield Row(number, texts | {key: x for key, x in values.items() if x is not None})
         self._sketch.leave_out("Rows with no node, comments and repeated headings", skipped)
+
+    def _is_part(
+        self, row: int, cells: list[Any], texts: dict[str, str], filled: list[str]
+    ) -> bool:
+        if texts.keys() & {"from", "to"}:
+            return True
+        label = texts.get("type") or texts.get("name") or " ".join(map(str, cells))
+        if _TOTAL.search(label) or _TOTAL.fullmatch(texts.get("name", "")):
+            return False
+        if {"type", "name"} <= texts.keys() or {"pressure", "flow"} & {*filled}:
+            return True
+        if filled:
+            self._sketch.warn(
+                "These rows have values, but no node and no named type, so they are left out. "
+                "Give each its from and to",
+                [f"row {row}"],
+            )
+        return False
 
     def _find_columns(self) -> list[int]:
         """Return the positions of the filled columns that are not known."""
@@ -211,12 +227,11 @@ class Sheet:
             with located(f"{self._place(self._header_row, key)}: "):
                 conversion(unit, "m" if is_size else getattr(setting, "unit", "1"))
         with located(f"{self._place(row, key)}: "):
-            if str(cell).startswith("="):
-                raise LinepackError(
-                    "its formula has no result. Open the workbook in a spreadsheet, and save it."
-                )
+            require_result(cell)
             if key == "schedule":
                 return self._text(cells, key)
+            if is_size and (ends := reducer_sizes(f"{cell} {unit}".strip(), key)):
+                return ends
             if is_size and is_pipe_size(text := str(cell).replace(",", ".")):
                 return f"{text} {unit}" if re.search(r"[x×] ?[\d.]+$", text) else text
             value = self._quantity(cell, "" if is_count else unit)

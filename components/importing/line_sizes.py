@@ -13,6 +13,7 @@ from components.core.lengths import (
     schedule_name,
 )
 from components.core.units import split_quantity
+from components.importing.line_columns import SIZES
 from components.importing.line_sheet import Row
 from components.importing.sketch import Sketch
 from components.library.pipe import Pipe
@@ -35,6 +36,8 @@ class Sizes:
     def diameter(self, row: Row) -> str | float | None:
         """As a Pipe takes it. None if the row has no size."""
         values = row.values
+        if any(isinstance(values.get(key), tuple) for key in SIZES):
+            raise LinepackError("only a reducer has two sizes. Give one.")
         if "inner_diameter" not in values:
             return self._from_size(row)
         stated = self._plain(row, "inner_diameter")

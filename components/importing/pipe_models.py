@@ -12,6 +12,7 @@ from components.gases.gas import Gas
 from components.importing.sketch import Element, Sketch
 from components.library.compressor import Compressor
 from components.library.cooler import Cooler
+from components.library.heater import Heater
 from components.library.pipe import Pipe
 from components.library.tank import Tank
 from components.library.thermal_pipe import ThermalPipe
@@ -58,7 +59,7 @@ def give_bandwidth(sketch: Sketch, bandwidth: str | float | None) -> None:
 
 def carry_heat(sketch: Sketch, *, isothermal: bool) -> None:
     """Make the pipes and vessels thermal, if something heats or cools the gas."""
-    if not any(e.kind in (Compressor, Cooler) and not e.closed for e in sketch.elements):
+    if not any(e.kind in (Compressor, Cooler, Heater) and not e.closed for e in sketch.elements):
         sketch.assumed.say("Pipes are isothermal, since nothing heats or cools the gas.")
     elif isothermal or sketch.ignores_heat or len(_pipes(sketch)) > _MOST_THERMAL_PIPES:
         why = "as in the file's own tool" if sketch.ignores_heat else "since there are so many"

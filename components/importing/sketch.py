@@ -11,7 +11,6 @@ from components.core.parameters import Parameter
 from components.core.units import split_quantity
 from components.library.boundaries import Demand, Supply
 from components.library.compressor import Compressor
-from components.library.cooler import Cooler
 from components.library.pipe import Pipe
 from components.library.pressure_regulator import PressureRegulator
 from components.library.valve import Valve
@@ -48,8 +47,10 @@ class Element:
     closed: bool = False
     place: str = ""
     """Where its file has it, for a message."""
-    cools_to: str | float | None = None
-    """The outlet temperature of a cooler that also loses pressure."""
+    exchanger: tuple[type[Component], dict[str, Any]] | None = None
+    """The Cooler or the Heater, of one that also loses pressure."""
+    bores: tuple[float, ...] = ()
+    """Of a fitting whose loss is yet to be found."""
     fluid: str = ""
     """What its file says that it carries."""
     series: tuple[str, str, list[float]] | None = None
@@ -118,14 +119,16 @@ class Sketch:
             link.nodes = (element.nodes[1], link.nodes[1])
         self.assume("Equipment named as a node lies between the lines to it and from it", [node])
 
-    def add_coolers(self) -> None:
-        """A Cooler loses no pressure, so one that does is two parts in a row."""
-        for element in [e for e in self.elements if e.cools_to and len(e.nodes) == 2]:
-            inlet, cooled = element.nodes[0], f"{element.name} cooled"
-            cooler = self.add(f"{element.name} cooling", Cooler, inlet, cooled)
-            cooler.parameters["outlet_temperature"] = element.cools_to
-            cooler.closed, cooler.place = element.closed, element.place
-            element.nodes = (cooled, element.nodes[1])
+    def add_exchangers(self) -> None:
+        """A Cooler or a Heater loses no pressure, so one that does is two parts in a row."""
+        for element in list(self.elements):
+            if element.exchanger and len(element.nodes) == 2:
+                kind, parameters = element.exchanger
+                verb = kind.__name__.lower().removesuffix("er")
+                inlet, between = element.nodes[0], f"{element.name} {verb}ed"
+                added = self.add(f"{element.name} {verb}ing", kind, inlet, between, **parameters)
+                added.closed, added.place = element.closed, element.place
+                element.nodes = (between, element.nodes[1])
 
     def note_steps(self, heights: Mapping[str, float]) -> None:
         """Only a pipe has a rise."""

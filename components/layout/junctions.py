@@ -105,16 +105,14 @@ def _flush(
     A second vessel on a node trades gas with the first by its own flow alone.
     """
     names = [carried_name(gas) for gas in gases]
-    sent, slopes = (
-        [ports.unknowns(x.format(name)) for name in names] for x in ("{}_out", "h_by_{}")
-    )
+    sent, exchanged = [ports.unknowns(f"{x}_out") for x in names], ports.unknowns("h_exchanged")
     firsts, sums = np.zeros(len(is_flushed), int), np.zeros((len(is_flushed), 1 + len(gases)), int)
 
     def add(vessels: Indices, flows: Indices, signs: Array, others: Indices, thermal: bool) -> None:
         trace = flushing_trace(others.shape[1], gases, thermal)
         aliases: Sequence[Indices] = [ports.flows[flows], *(each[others] for each in sent)]
         if thermal:
-            aliases = [*aliases, enthalpies[others], *(x[vessels, None] for x in (*sent, *slopes))]
+            aliases = [*aliases, enthalpies[others], exchanged[vessels, None]]
         own = layout.size + np.arange(len(vessels) * trace.own).reshape(len(vessels), -1)
         sums[vessels] = own[:, : sums.shape[1]]
         unknowns = np.hstack([*aliases, own])

@@ -68,6 +68,7 @@ class Description(Summarized):
     # For one that an earlier release pickled.
     bandwidth: float | str | None = None
     gases: FurtherGases = MappingProxyType({})
+    tags: Mapping[str, str] = MappingProxyType({})
 
     def __init__(
         self,
@@ -83,6 +84,7 @@ class Description(Summarized):
         cases: Mapping[str, Mapping[str, object]] | None = None,
         bandwidth: float | str | None = None,
         gases: FurtherGases | None = None,
+        tags: Mapping[str, str] | None = None,
     ) -> None:
         if not is_one_line(name):
             raise LinepackError(f"{name!r} cannot be a network's name. Give one line of text.")
@@ -90,7 +92,10 @@ class Description(Summarized):
             raise LinepackError("the description must be a text. Put it in quotes.")
         self.name, self.description = name, description
         self.gas = gas or Gas()
-        self.gases = {} if gases is None else gases
+        self.gases, self.tags = {} if gases is None else gases, dict(tags or {})
+        for tag, signal in self.tags.items():
+            if not is_one_line(signal):
+                raise LinepackError(f'the tag {shown(tag)} has no signal. Give one like "fill.p".')
         self.inputs, self.outputs = inputs, outputs
         self.nominal = nominal
         self.levels, self.initial = dict(levels or {}), dict(initial or {})

@@ -77,6 +77,8 @@ def with_changes(
 def _parameter_names(parts: Mapping[str, Component], prefix: str) -> Iterator[str]:
     for name, part in parts.items():
         for key, setting in settings_of(part).items():
+            if key[0] == "_":
+                continue
             yield f"{prefix}{name}.{key}"
             if isinstance(setting, Input) and setting.signal != key:
                 yield f"{prefix}{name}.{setting.signal}"

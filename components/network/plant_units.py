@@ -87,7 +87,8 @@ class PlantUnits:
             part = self._wiring.parts[number]
             key = _input_keys(cast(type, type(part))).get(local, "")
             if key in part.given and (ports_of(part) or _unit_of(part.given[key], si_unit)):
-                return self.of_setting(part, key)
+                path = self._wiring.paths[number] * ("_gas_constant" in part.given)
+                return replace(self.of_setting(part, key), owner=path)
             if isinstance(part, Block) and (found := self._of_block(part, local, key, si_unit)):
                 return found
         is_share = name.endswith(_SHARES) or local.rpartition(".")[2].startswith("fraction_")

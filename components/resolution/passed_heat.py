@@ -80,7 +80,7 @@ class PassedHeat:
             names = ("inlet.q", f"inlet.{self._kind}", f"outlet.{self._kind}")
             return _Store(number, Pipe, mass, 0.0, tuple(f"{path}.{name}" for name in names))
         passing = float((abs(layout.balances[[node]]) @ abs(point.unknowns))[0]) / 2
-        names = ("port.q", *[f"port.{self._kind}"] * 2)
+        names = ("port.q", f"port.{self._kind}", f"port.{self._kind}")
         return _Store(number, Tank, mass, passing, tuple(f"{path}.{name}" for name in names))
 
 

@@ -9,6 +9,7 @@ from components.control.loop_gains import powerless_controllers
 from components.control.modes import block_modes
 from components.core.arrays import Array, Indices
 from components.core.errors import LinepackError, listing
+from components.core.parametrized import settings_of
 from components.equations.system import Point
 from components.layout.controllers import controllers, holds_its_measurement
 from components.linear.diagnosis import singular_part
@@ -19,6 +20,7 @@ from components.solvers.strategies import Outcome
 
 # Shares of a set point, and of a demand.
 _AT_SET_POINT, _A_MERE_LEAK = 2e-3, 1e-4
+_HELD_SHUT = 0.99
 _COLLAPSED = 1e4  # Pa
 _MOST_NAMED = 500
 
@@ -117,7 +119,18 @@ def _undeliverable(equations: SteadyEquations, x: Array, load: float) -> Linepac
     )
     remedy = "Lower the flow, raise the supply pressure, or widen what leads there."
     if load < _A_MERE_LEAK:
-        remedy = f"Look for a check valve that is drawn backwards, or a wrong unit. {remedy}"
+        remedy = f"Look for a wrong unit. {remedy}"
+        point, wiring = Point(system, equations.expand(x), solved=False), layout.wiring
+        if backwards := [
+            path
+            for path, part in zip(wiring.paths, wiring.parts, strict=True)
+            if "cracking_pressure" in settings_of(part)
+            and point[f"{path}.inlet.p"] < _HELD_SHUT * point[f"{path}.outlet.p"]
+        ]:
+            remedy = (
+                f"The gas would have to pass the check valve {listing(backwards, 'or')} backwards. "
+                "If that is drawn the wrong way round, swap its ends."
+            )
     pressure, node, _ = demands[0]
     return LinepackError(
         f"the network cannot deliver the demand of {listing((n for *_, n in demands), most=4)}: "

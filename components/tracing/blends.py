@@ -12,7 +12,7 @@ import casadi
 from components.core.component import Component, blend_places, ports_of
 from components.core.holdup import MASS_FRACTION, Holdup
 from components.core.ports import PortSignals, Regularization, forward_part
-from components.core.symbols import Equation, Expression, Scalar, raw, where
+from components.core.symbols import Equation, Expression, Scalar, maximum, raw, where
 from components.gases.blend import Blend
 from components.gases.gas import Gas, further_gases, qualities
 from components.tracing.kernels import column
@@ -20,6 +20,7 @@ from components.tracing.mixing import passed_through
 from components.tracing.trace import Slot, Trace
 
 FLUSHING = "flushing"
+_LEAST_FLUSHING = 1e-4  # kg/s
 _DESCRIPTIONS = {"heating_value": "Gross heating value", "wobbe": "Wobbe index"}
 
 
@@ -58,9 +59,9 @@ def blend_slots(part: Component, gas: Gas, thermal: bool) -> tuple[list[Slot], l
                 aliases.append(Slot(f"{port}.{w}_in", MASS_FRACTION, text))
                 continue
             aliases.append(Slot(f"{port}.{FLUSHING}_{w}", "kg/s", ""))
-            own += [Slot(f"{port}.h_by_{w}", "J/kg", "", 0.0)] * thermal
     for port in ports_of(part) if own else ():
         aliases += [Slot(f"{port}.{FLUSHING}", "kg/s", "")] * is_flushed(part)
+        own += [Slot(f"{port}.h_exchanged", "J/kg", "", 0.0)] * (is_flushed(part) and thermal)
         own += [slot.renamed(f"{port}.{slot.name}") for slot in quality_slots(gas)]
     return aliases, own
 
@@ -87,9 +88,8 @@ class BlendSymbols:
         (port,) = ports_of(self._part)
         flow, brought = self._symbols[f"{port}.{FLUSHING}"], self._at(port, FLUSHING + "_{}")
         gains = [x - flow * w for x, w in zip(brought, holdup.at(), strict=True)]
-        slopes = (self._symbols.get(f"{port}.h_by_{carried_name(x)}", 0.0) for x in self._names)
-        heat = sum(slope * gain for slope, gain in zip(slopes, gains, strict=True))
-        return holdup._replace(flushing=gains, flushing_heat=heat)
+        exchanged = self._symbols.get(f"{port}.h_exchanged", 0.0)
+        return holdup._replace(flushing=gains, flushing_heat=flow * exchanged)
 
     def is_used(self, mentioned: set[str], ending: str) -> bool:
         ports = ports_of(self._part)
@@ -111,17 +111,25 @@ class BlendSymbols:
                     passed = passed_through(port, ports, lambda x, at=at: x.fractions_in[at])
                     kept = 1 if is_flushed(self._part) else 1 - port.regularization.anchor
                     found[f"{gas} passing the {name}"] = out == (0 if is_source else kept * passed)
-                if (slope := self._symbols.get(f"{name}.h_by_{w}")) is not None:
-                    T = port.T_out if self._part.is_thermal else port.T_in
-                    h = self._gas.blend(port.fractions_in).enthalpy(port.p, T)
-                    by_share = casadi.jacobian(raw(h), raw(port.fractions_in[at]))
-                    found[f"enthalpy of {gas}"] = slope == Expression(by_share)
-            blend = passing_gas(self._gas, port)
+            if f"{name}.h_exchanged" in self._symbols:
+                found["enthalpy of the exchange"] = self._exchange(name, port)
+            blend = passing_gas(self._gas, port, is_own=self.is_used(mentioned, "_out"))
             assert isinstance(blend, Blend)
             values = (*blend.moles[1:], *qualities(blend).values())
             for slot, value in zip(quality_slots(self._gas), values, strict=True):
                 found[f"{slot.name} at the {name}"] = self._symbols[f"{name}.{slot.name}"] == value
         return found
+
+    def _exchange(self, name: str, port: PortSignals) -> Equation:
+        """The enthalpy by which the gas that comes would pass the vessel's, at one temperature."""
+        T, flow = (
+            port.T_out if self._part.is_thermal else port.T_in,
+            self._symbols[f"{name}.{FLUSHING}"],
+        )
+        pairs = zip(port.fractions_in, self.holdup().flushing, strict=True)
+        coming = [w + gain / maximum(flow, _LEAST_FLUSHING) for w, gain in pairs]
+        h, own = (self._gas.blend(each).enthalpy(port.p, T) for each in (coming, port.fractions_in))
+        return self._symbols[f"{name}.h_exchanged"] == h - own
 
     def _held(self, place: str) -> list[Expression]:
         return [self._symbols[f"mass_fraction_{name}{place}"] for name in self._names]
@@ -130,8 +138,10 @@ class BlendSymbols:
         return [self._symbols[f"{port}.{pattern.format(carried_name(x))}"] for x in self._names]
 
 
-def passing_gas(gas: Gas, port: PortSignals) -> Gas:
-    enters, pairs = port.inflow > port.still_flow, (port.fractions_in, port.fractions_out)
+def passing_gas(gas: Gas, port: PortSignals, *, is_own: bool = True) -> Gas:
+    """Where it is still, a part with gas of its own shows that, and any other that of its node."""
+    enters = port.inflow > (1 if is_own else -1) * port.still_flow
+    pairs = port.fractions_in, port.fractions_out
     return gas.blend([a if a is b else where(enters, a, b) for a, b in zip(*pairs, strict=True)])
 
 
@@ -149,13 +159,13 @@ def flushing_trace(ports: int, gases: tuple[str, ...], thermal: bool) -> Trace:
     """What other ports bring to a vessel. Its parameters are those of a junction.
 
     Its aliases are their flows, and then their mass fractions gas by gas. If `thermal`, there
-    follow their enthalpies, the vessel's fractions, and its enthalpy's slopes by those. Heat passes
-    by the vessel as ever, so each stream then gets the enthalpy that it has in the vessel's blend.
+    follow their enthalpies, and the vessel's h_exchanged. Heat passes by the vessel as ever, so
+    each stream leaves that behind, and keeps its temperature in the vessel's blend.
     """
     names, count = [FLUSHING, *(f"{FLUSHING}_{carried_name(x)}" for x in gases)], len(gases)
     own = [Slot(f"port.{name}", "kg/s", "") for name in names]
     own += [Slot(f"port.h_flushed[{at + 1}]", "J/kg", "") for at in range(ports * thermal)]
-    aliases = ports * (1 + count) + thermal * (ports + 2 * count)
+    aliases = ports * (1 + count) + thermal * (ports + 1)
     slots = [*(Slot(f"alias{at}", "", "") for at in range(aliases)), *own]
     x, first_sign = casadi.SX.sym("x", len(slots)), len(Regularization._fields)
     parameters, left = casadi.SX.sym("parameter", first_sign + ports), iter(x.nonzeros())
@@ -167,13 +177,10 @@ def flushing_trace(ports: int, gases: tuple[str, ...], thermal: bool) -> Trace:
     pairs = zip(take(ports), given[first_sign:], strict=True)
     flows = [forward_part(q * sign, width, exchange) for q, sign in pairs]
     sent = [take(ports) for _ in gases]
-    enthalpies, held, slopes = (take(number * thermal) for number in (ports, count, count))
+    enthalpies, exchanged = take(ports * thermal), take(thermal)
     values: list[Scalar] = [sum(flows)]
     values += [sum(q * w for q, w in zip(flows, each, strict=True)) for each in sent]
-    values += [
-        h - sum(slope * (each[at] - w) for slope, each, w in zip(slopes, sent, held, strict=True))
-        for at, h in enumerate(enthalpies)
-    ]
+    values += [h - exchanged[0] for h in enthalpies]
     equations = {
         slot.name.removeprefix("port."): raw(unknown - value)
         for slot, unknown, value in zip(own, take(len(own)), values, strict=True)

@@ -215,6 +215,8 @@ class _Tracer:
                 if self.thermal
                 else self.gas.temperature
             )
+            if self.sample.is_thermal and port.fractions_in and is_flushed(self.sample):
+                T = port.T_out  # what enters is in the vessel's blend only for the books
             if not self.sample.is_thermal:  # what merely leaks through a part does not count
                 T = where(abs(port.q) > 100 * port.still_flow, T, self.gas.temperature)
             outside += passing_gas(self.gas, port).is_out_of_range(port.p, T)

@@ -1,6 +1,5 @@
 """Plots of signals over time."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -24,6 +23,7 @@ from components.views.figures import (
     time_unit,
 )
 from components.views.maps import draw_maps, mapped_compressors
+from components.views.panel_groups import line_styles, shared_panels, train_colours
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +37,7 @@ def plot_trajectory(
 ) -> "Figure":
     """By default the outputs and the inputs that move.
 
-    Past ten signals, those with one unit share panels, each in a colour of its own.
+    Past ten signals, those of one unit and of like size share panels. A train keeps its colour.
     """
     return plot_run(trajectory, names, Shown(units))
 
@@ -57,11 +57,12 @@ def plot_run(
         left, right = figure.subfigures(1, 2, width_ratios=[width, 5])
         draw_maps(right, maps_of, run, columns=1)
     axes = panels(left, len(groups), sharex=True)[:, 0]
+    trains = train_colours([name for members in groups for name in members])
     for panel, members in zip(axes, groups, strict=False):
         unit, is_input = shown(run.signals[members[0]]), members[0] in run.inputs
-        colours = COLOURS if members[1:] else [ORANGE if is_input else BLUE]
-        for name, colour in zip(members, colours, strict=False):
-            _line(panel, run.time / span, unit.value(run[name]), colour, name)
+        styles = line_styles(members, trains, ORANGE if is_input else BLUE)
+        for name, style in zip(members, styles, strict=True):
+            _line(panel, run.time / span, unit.value(run[name]), style, name)
         title = ("inputs" if is_input else "outputs") if members[1:] else members[0]
         panel.set_ylabel(axis_label(title, unit), parse_math=False)
         if members[1:]:
@@ -91,7 +92,9 @@ def plot_comparison(comparison: Comparison) -> "Figure":
         unit, logged = Shown()(run.signals[name]), comparison.logged[name]
         both.plot(time, unit.value(logged), ".", color=GREY, ms=2.5, label="log", rasterized=True)
         both.plot(time, unit.value(run[name]), color=BLUE, linewidth=1, label="model")
-        gap.plot(time, unit.difference.value(logged - run[name]), color=ORANGE, linewidth=0.6)
+        known = np.isfinite(logged)  # a tag on its own clock has a gap in most rows
+        residual = unit.difference.value(logged - run[name])
+        gap.plot(time[known], residual[known], color=ORANGE, linewidth=0.6)
         both.set_ylabel(axis_label(name, unit), parse_math=False)
         gap.set_ylabel(axis_label("log − model", unit.difference), parse_math=False)
     axes[0, 0].legend(fontsize=8, ncols=2)
@@ -104,29 +107,25 @@ def _groups(run: Trajectory, names: Sequence[str] | None, shown: Shown) -> list[
     """The signals of each panel."""
     if names is None:
         names = [name for name in run if name in run.outputs or np.ptp(run[name])]
-    levels = {name: run[name][0] for name in names}
-    if len(levels) <= _MOST_ALONE:
-        return [[name] for name in levels]
-    alike = defaultdict(list)
-    for name in levels:
-        alike[name in run.inputs, shown(run.signals[name])].append(name)
-    # Signals of like size share a panel, so that their movements show.
-    groups = [
-        group.tolist()
-        for members in alike.values()
-        for group in np.array_split(
-            sorted(members, key=levels.__getitem__, reverse=True), -(-len(members) // len(COLOURS))
-        )
-    ]
+    values = {name: shown(run.signals[name]).value(run[name]) for name in names}
+    if len(values) <= _MOST_ALONE:
+        return [[name] for name in values]
+    kinds = {name: (name in run.inputs, shown(run.signals[name])) for name in values}
+    groups = shared_panels(values, kinds)
+    if len(groups) > MOST_PANELS:  # then those of like level share one, whatever they hide
+        groups = []
+        for kind in dict.fromkeys(kinds.values()):
+            alike = sorted((x for x in values if kinds[x] == kind), key=lambda x: -values[x][0])
+            groups += [x.tolist() for x in np.array_split(alike, -(-len(alike) // len(COLOURS)))]
     if left_out := sum(map(len, groups[MOST_PANELS:])):
         warn(
-            f"the plot leaves out {left_out:,} of the {len(levels):,} signals. Choose fewer "
+            f"the plot leaves out {left_out:,} of the {len(values):,} signals. Choose fewer "
             "outputs."
         )
     return groups[:MOST_PANELS]
 
 
-def _line(panel: "Axes", time: Array, values: Array, color: str, name: str) -> None:
+def _line(panel: "Axes", time: Array, values: Array, style: tuple[str, str], name: str) -> None:
     """Ringing that is too fast to draw is shown as a band, with its mean as the line."""
     if len(time) > 4000:
         from scipy.ndimage import gaussian_filter1d
@@ -134,8 +133,8 @@ def _line(panel: "Axes", time: Array, values: Array, color: str, name: str) -> N
         marks = np.linspace(0, len(time) - 1, 600).astype(int)
         starts = np.r_[0, (marks[:-1] + marks[1:]) // 2]
         low, high = (extreme.reduceat(values, starts) for extreme in (np.fmin, np.fmax))
-        panel.fill_between(time[marks], low, high, color=color, alpha=0.3, linewidth=0)
+        panel.fill_between(time[marks], low, high, color=style[0], alpha=0.3, linewidth=0)
         # A narrower mean would alias the ringing into false beats.
         smooth = gaussian_filter1d(values, len(time) / 600, mode="reflect")
         time, values = time[marks], smooth[marks]
-    panel.plot(time, values, color=color, linewidth=1, label=name)
+    panel.plot(time, values, color=style[0], linestyle=style[1], linewidth=1, label=name)

@@ -30,7 +30,7 @@ class FmuUnits:
         meant = display_of(signal)
         meant = meant.difference if variable.relativeQuantity else meant
         try:
-            unit = meant if name == meant.ascii_name else display_unit(name, signal.unit)
+            unit = meant if name == meant.unique_name else display_unit(name, signal.unit)
         except LinepackError:
             return False
         if base is not None:

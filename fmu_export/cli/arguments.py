@@ -72,7 +72,8 @@ def pairs(flag: str, entries: list[str]) -> dict[str, str]:
 
 
 def table_options(options: Namespace) -> dict[str, Any]:
-    return {"tags": pairs("--map", options.map), "decimal": options.decimal, "dates": options.dates}
+    plain = {key: getattr(options, key) for key in ("decimal", "dates", "time_zone")}
+    return plain | {"tags": pairs("--map", options.map)}
 
 
 def check_picture(options: Namespace) -> None:

@@ -30,7 +30,12 @@ def compare_log(options: Namespace) -> None:
         figure_format(options.plot)
     network = arguments.plant(options)
     choices = {key: getattr(options, key) for key in ("fit", "ramp", "nonlinear", "ignore_offsets")}
-    result = compare(network, options.log, **choices, **arguments.table_options(options))
+    result = compare(
+        network,
+        options.log,
+        **choices,
+        **arguments.table_options(options),
+    )
     fit = result.fit
     with ExitStack() as files:
         if options.plot:

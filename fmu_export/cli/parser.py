@@ -72,8 +72,8 @@ def _table_options(parser: Parser) -> None:
         action="extend",
         nargs="+",
         default=[],
-        help="the signal that a column holds, such as PT-101=fill.p, or with its unit "
-        '"PT-101=fill.p [barg]"',
+        help="the signal that a column or a tag holds, such as PT-101=fill.p, or with its sign and "
+        'unit "FT-1=-feed.q [t/h]"',
     )
     group.add_argument(
         "--decimal",
@@ -83,6 +83,7 @@ def _table_options(parser: Parser) -> None:
     group.add_argument(
         "--dates", choices=("day-first", "month-first"), help="how to read 01/02/2024"
     )
+    group.add_argument("--time-zone", metavar="ZONE", help="of its clock, such as Europe/Berlin")
 
 
 def _run_options(parser: Parser) -> None:
@@ -332,13 +333,12 @@ def _compare(commands: Commands) -> None:
         "compare",
         "logs:compare_log",
         "measure a plant's model against a log, and tune it",
-        "The model is linearised at the means of the logged inputs, and driven by them.\nEvery "
-        "other logged signal is compared.",
+        "The logged inputs drive the model. Every other logged signal is compared.",
         "plant.toml log.xlsx --map PT-101=fill.p --fit P1.friction -o tuned.toml",
     )
     _plant(parser)
     parser.add_argument(
-        "log", metavar="LOG.csv", help='a CSV or xlsx table with headings such as "fill.p [barg]"'
+        "log", metavar="LOG.csv", help="a CSV, xlsx or Parquet table of signals or tags"
     )
     parser.add_list("--fit", "PARAMETER", "tune these by least squares")
     parser.add_switch("--ignore-offsets", "fit to the movements alone, if sensors are offset")
@@ -357,7 +357,16 @@ def _compare(commands: Commands) -> None:
         dest="ramp",
         help="hold each row (default: whichever agrees better)",
     )
-    parser.add_switch("--nonlinear", "use the nonlinear model, which is much slower")
+    model = parser.add_mutually_exclusive_group()
+    model.add_argument("--nonlinear", action="store_const", const=True, help="use that model")
+    model.add_argument(
+        "--linear",
+        action="store_const",
+        const=False,
+        dest="nonlinear",
+        help="use that one (default: unless a fit finds that the log moves too far)",
+    )
+    _open_loop(parser)
     parser.add_switch(
         "--json", "print offset, rmse, max_error, fitted, standard_errors and indistinguishable"
     )

@@ -24,6 +24,8 @@ from components.backend import (
     display_of,
     figure_format,
     gas_constant_at,
+    input_volume_warnings,
+    is_standard_volume,
     linearity_by_input,
     located,
     map_signals,
@@ -142,16 +144,18 @@ def _inputs(
     options: Namespace, network: Network, model: LinearModel
 ) -> tuple[Array, dict[str, Array]]:
     units = {signal.name: signal.unit for signal in realization(model).inputs}
-    knots, inputs = np.zeros(1), {}
+    knots, inputs, standard = np.zeros(1), {}, list[str]()
     if options.inputs:
         table = read_signal_table(
             options.inputs,
             units,
             partial(gas_constant_at, network),
+            plant_tags=network.tags,
             usual=dict(zip(units, model.u0, strict=True)).__getitem__,
             is_difference=lambda name: display_of(model.signals[name]).is_of_a_difference,
             **arguments.table_options(options),
         )
+        standard += table.standard
         knots, inputs = (
             table.time,
             {name: table.filled(name, ramp=options.ramp) for name in table.columns},
@@ -159,7 +163,8 @@ def _inputs(
     for name, text in arguments.pairs("--set", options.set).items():
         with located(f'--set "{name}={text}": '):
             if name not in units:
-                raise LinepackError(unknown("input", name, units))
+                own = [x for x in units if x.rpartition(".")[0] == name.rpartition(".")[0]]
+                raise LinepackError(unknown("input", name, own or units))
             if name in inputs:
                 raise LinepackError(f"{options.inputs} gives this input too. Remove one.")
         shown = display_of(model.signals[name])
@@ -167,6 +172,7 @@ def _inputs(
             name, text, units[name], gas_constant_at(network, name), shown.is_of_a_difference
         )
         rest = model.u0[model.inputs.index(name)]
+        standard += [name] * is_standard_volume(text.lstrip("-+.0123456789eE ") or "1")
         is_far_off = abs(value - rest) > max(abs(rest), 3 * abs(shown.to_si(value) - rest))
         if is_far_off and re.fullmatch(r"[-+.\deE]+", text):
             warn(
@@ -178,6 +184,8 @@ def _inputs(
         values = dict(zip(units, model.u0, strict=True))
         texts = {name: display_of(model.signals[name]).text(values[name], 4) for name in resting}
         warn(f"{options.inputs}: {not_in_table(texts)}")
+    for message in input_volume_warnings(network, inputs, standard):
+        warn(message)
     return knots, inputs
 
 

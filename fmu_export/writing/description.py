@@ -113,11 +113,11 @@ def _interfaces(root: Element, blueprint: Blueprint) -> None:
 
 
 def _unit_name(variable: Variable) -> str:
-    return variable.unit.ascii_name or variable.signal.unit
+    return variable.unit.unique_name or variable.signal.unit
 
 
 def _display_name(variable: Variable) -> str | None:
-    name = variable.display.ascii_name
+    name = variable.display.unique_name
     return name if name and name != _unit_name(variable) else None
 
 

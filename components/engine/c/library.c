@@ -56,9 +56,12 @@ EXPORTED void plant_restore(Plant *plant, const void *saved) {
     plant->left = 0;
 }
 
-EXPORTED bool plant_start(Plant *plant, double time, double tolerance, bool from_rest) {
+/* `resting` has the inputs and the settings at whose equilibrium it starts, or is null. */
+EXPORTED bool plant_start(Plant *plant, double time, double tolerance, bool from_rest,
+                          const double *resting) {
     plant->left = 0;
-    return start_engine(&plant->engine, plant->program.u0, from_rest, time, tolerance);
+    return start_engine(&plant->engine, resting ? resting : plant->program.u0, from_rest, time,
+                        tolerance);
 }
 
 EXPORTED void plant_expect(Plant *plant, double movement) {

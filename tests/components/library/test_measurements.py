@@ -4,10 +4,17 @@ import json
 
 import numpy as np
 import pytest
-from measurements import TAGS, between_its_pressures, blowdown, discharge_errors, half_time_error
+from measurements import (
+    TAGS,
+    between_its_pressures,
+    blowdown,
+    discharge_errors,
+    half_time_error,
+    running_rows,
+)
 from support import shared
 
-from components import save
+from components import compare, save
 
 
 @pytest.mark.parametrize(
@@ -39,3 +46,25 @@ def test_compare_runs_on_the_hours_log_with_its_speed(cli):
     assert result.status == 0, result.err
     offset = json.loads(result.out)["offset"]
     assert abs(offset["K.outlet.T"]) < 3 and abs(offset["K.inlet.q"]) < 0.15 * 50
+
+
+@pytest.mark.filterwarnings("ignore::components.LinepackWarning")
+def test_an_efficiency_is_fitted_to_an_hour_of_the_machines_own_log():
+    """Its mean discharge temperature gives the same value by the polytropic law alone."""
+    plant, path = between_its_pressures(running_rows()[1]), shared("data/ccp/UTGCA_1231_A_1s.csv")
+    first, last = (x for x, part in plant.components.items() if x != "K")
+    tags = {
+        "TIT_218": f"{first}.T [°C]",
+        "PIT_203": f"{first}.p [kPag]",
+        "SE_02_S": "K.speed [rpm]",
+    }
+    tags |= {"PIT_204": f"{last}.p [kPag]", "TIT_202": "K.discharge_temperature [°C]"}
+    tags = {f"UTGCA_1231_{tag}_A": signal for tag, signal in tags.items()}
+    result = compare(plant, path, fit=["K.polytropic_efficiency"], tags=tags, ramp=True)
+    print(result)
+    T1, p1, T2, p2 = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(1, 5)).mean(axis=0)
+    steps = np.linspace([1e3 * p1 + 101_325, T1 + 273.15], [1e3 * p2 + 101_325, T2 + 273.15], 200)
+    head = np.trapezoid([1 / plant.gas.density(*state) for state in steps], steps[:, 0])
+    efficiency = head / (plant.gas.enthalpy(*steps[-1]) - plant.gas.enthalpy(*steps[0]))
+    assert result.fit.values["K.polytropic_efficiency"] == pytest.approx(efficiency, rel=0.015)
+    assert result.fit.drifting == ("K.discharge_temperature",)

@@ -18,7 +18,9 @@ from components import (
     Demand,
     LinepackWarning,
     Network,
+    Signal,
     Supply,
+    Trajectory,
     load,
     loop_margins,
     plot_bode,
@@ -131,6 +133,19 @@ def test_simulate_draws(cli, tmp_path):
     assert (tmp_path / "run.png").read_bytes().startswith(b"\x89PNG")
     assert cli("simulate", LOOP, "--plot", "other.png", "-o", "nowhere/run.csv").status == 2
     assert not (tmp_path / "other.png").exists()
+
+
+def test_signals_of_unlike_size_get_their_own_axes_and_a_train_keeps_its_colour():
+    time, sizes = np.arange(5.0), {"K.power": 4e6, "C.duty": 3e6, "H.duty": 2e3, "FV.heat": 1e3}
+    names = [name.replace(".", f"{train}.") for name in sizes for train in "BAC"]
+    y = np.outer(1 + time / 4, np.repeat(list(sizes.values()), 3))
+    run = Trajectory(time, [], np.zeros((5, 0)), [Signal(name, "W") for name in names], y)
+    axes = plot_trajectory(run).axes
+    assert [len(panel.lines) for panel in axes] == [6, 6]
+    styles = {
+        (x.get_label().split(".")[0][-1], x.get_color()) for panel in axes for x in panel.lines
+    }
+    assert len(styles) == len({colour for _, colour in styles}) == 3
 
 
 def test_summaries(loop):

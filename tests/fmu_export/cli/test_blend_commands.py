@@ -1,10 +1,12 @@
 """Every command, on a plant with two gases."""
 
+import json
+
 import numpy as np
 import pytest
 from support import EXAMPLES, coarse_pipes, shared
 
-from components import PID, import_network, load, save, tune
+from components import PID, Demand, import_network, load, save, tune
 
 BLENDING = EXAMPLES / "hydrogen_blending.toml"
 pytestmark = coarse_pipes
@@ -52,6 +54,27 @@ def test_pids_are_tuned_through_the_delay_of_the_main():
     tuning = tune(plant.replace({}), ["AIC"])
     # No PI loop crosses over beyond about one radian in its dead time, which is 75 s here.
     assert tuning.meets_bound and 0.2 < 75 * tuning.after[None]["AIC"].crossover < 1
+
+
+def test_standard_volumes_of_two_gases_go_through_a_log_and_an_fmu(cli, tmp_path):
+    plant = load(BLENDING).open_loop("K", "AT", "PT")
+    plant = plant.replace({"GT1.flow": "11000 Sm3/h", "GT2.flow": "12000 Sm3/h"})
+    plant.connect(plant.components["mixer"].port, Demand("dose", flow="-50 Sm3/h", gas="h2").port)
+    plant.inputs, plant.outputs = ["GT1.q", "dose.q"], ["GT1.wobbe", "header.p"]
+    save(plant, "two.toml")
+    assert cli("export", "two.toml", "--units", "plant").status == 0
+    moves = ["--nonlinear", "--set", "dose.q=-3000 Sm3/h", "--stop", "600", "--step", "5"]
+    assert cli("simulate", "two.toml", *moves, "--units", "plant", "-o", "log.csv").status == 0
+    assert "as a mass, but" in cli("simulate", "two.toml", "--set", "GT1.q=2 kg/s").err
+    header, first, *rows = (tmp_path / "log.csv").read_text().splitlines()
+    start = first.split(",")
+    (tmp_path / "log.csv").write_text(
+        "\n".join([header, f"0,11000,-50,{','.join(start[3:])}", *rows])
+    )
+    shifted = (tmp_path / "log.csv").read_text().replace("\n5.0,", "\n0,11000,-3000,,\n5.0,")
+    (tmp_path / "log.csv").write_text(shifted)
+    result = cli("compare", "two.toml", "log.csv", "--nonlinear", "--hold", "--json")
+    assert json.loads(result.out)["max_error"]["GT1.wobbe"] < 500
 
 
 def test_a_line_list_that_names_two_gases_gives_a_blend(tmp_path):

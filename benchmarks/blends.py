@@ -1,0 +1,79 @@
+"""What a second gas costs, against the same plant with one. An older checkout may be named too."""
+
+import os
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+from timing import ROOT, fastest, table
+
+from components import load
+
+sys.path.insert(0, str(ROOT / "tests"))
+from realistic_plants import Operation, realistic_plant
+from realistic_plants.fmu_runs import run_fmu
+from realistic_plants.variations import with_bandwidth, with_hydrogen
+
+DRAWN = 16
+ONE_GAS = """
+import hashlib, sys, timeit, warnings
+from components import load
+warnings.simplefilter("ignore")
+plant = load(sys.argv[1])
+def trip():
+    stepper = plant.stepper()
+    stepper.set({"runB.input": 0})
+    stepper.step(100)
+digest = hashlib.sha256(plant.linearize().A.round(9).tobytes()).hexdigest()[:8]
+print(*(min(timeit.repeat(work, number=1, repeat=5)) for work in (plant.linearize, trip)), digest)
+"""
+
+
+def against(checkout: str) -> None:
+    station, found = ROOT / "examples" / "controlled_station.toml", []
+    for folder in (ROOT, checkout):
+        command = [sys.executable, "-c", ONE_GAS, station]
+        environment = os.environ | {"PYTHONPATH": str(folder)}
+        found.append(subprocess.check_output(command, cwd=folder, env=environment).split())
+    ratios = [
+        f"{float(now) / float(then):.2f}" for now, then in zip(*(x[:2] for x in found), strict=True)
+    ]
+    is_same = str(found[0][2] == found[1][2])
+    table(
+        ["One gas, against that checkout", "Linear model", "Trip", "Same A"],
+        [["", *ratios, is_same]],
+    )
+
+
+def costs(operation: Operation) -> np.ndarray:
+    plant = operation.network
+    seconds = min(run_fmu(operation).cpu_seconds for _ in range(2))
+    return np.array([len(plant.linearize().states), fastest(plant.linearize, 2), seconds])
+
+
+def example() -> np.ndarray:
+    two = load(ROOT / "examples" / "hydrogen_blending.toml").open_loop("K")
+    one = two.replace({"electrolyser.gas": None})
+    one.gases, one.outputs, two.outputs = {}, ["header.p"], ["header.p", "GT1.wobbe"]
+    time, inputs = np.array([0, 10, 300.0]), {"GT3.heat_rate": np.array([90e6, 60e6, 60e6])}
+    return costs(Operation(two, time, inputs)) / costs(Operation(one, time, inputs))
+
+
+def drawn(seed: int) -> np.ndarray:
+    operation = with_bandwidth(realistic_plant(seed), 0.1)
+    return costs(with_hydrogen(operation)) / costs(operation)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for checkout in sys.argv[1:]:
+        against(checkout)
+    ratios = np.array([drawn(seed) for seed in range(DRAWN)])
+    rows = {
+        "The example, with its loops open": example(),
+        f"{DRAWN} drawn plants at 0.1 Hz, median": np.median(ratios, axis=0),
+        "The same, largest": ratios.max(axis=0),
+    }
+    header = ["Two gases over one", "States", "Linear model", "Nonlinear FMU"]
+    table(header, [[name, *(f"{x:.1f}" for x in row)] for name, row in rows.items()])

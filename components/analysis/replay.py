@@ -1,0 +1,154 @@
+"""A plant under a log's inputs, as often as a fit needs it."""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+
+import numpy as np
+
+from components.analysis.state_limit import within_state_limit
+from components.core.arrays import Array
+from components.core.errors import LinepackError, located, warn
+from components.formats.signal_table import SignalTable
+from components.linear.limits import MOST_DENSE_STATES
+from components.linear.model import realization, run_response
+from components.linear.trajectory import Trajectory
+from components.network.description import setting_with_units
+from components.network.editing import as_text
+from components.plant import Network, compiled
+
+Predictor = Callable[[Mapping[str, float]], Array]
+"""From parameters in SI to the outputs."""
+
+_TOLERANCE, _ENGINE_TOLERANCE = 1e-6, 3e-4
+# Before the log, an input may have been off by this share for these multiples of the log's length.
+_EARLIER_MOVE, _EARLIER_SPANS = 0.1, (4, 1 / 8, 1 / 64)
+_CONTEXT = "with the log's inputs, which are in SI units where no unit is given: "
+
+
+def within_size(network: Network, nonlinear: bool) -> AbstractContextManager[None]:
+    if nonlinear:
+        return nullcontext()
+    return within_state_limit(network, "a linear simulation", "add --nonlinear")
+
+
+def with_values(network: Network, values: Mapping[str, float]) -> Network:
+    def unit(name: str) -> str:
+        owner, key = setting_with_units(network, name)
+        return str(getattr(type(owner), key).unit)
+
+    return network.replace({name: as_text(x, unit(name)) for name, x in values.items()})
+
+
+class Replay:
+    """`fixed` are changes that go with the log's inputs. With `keeps_point`, none is made."""
+
+    def __init__(
+        self,
+        table: SignalTable,
+        inputs: list[str],
+        outputs: list[str],
+        fixed: Mapping[str, object],
+        *,
+        keeps_point: bool,
+    ) -> None:
+        self._table, self.inputs, self.outputs = table, inputs, outputs
+        self._fixed, self._keeps_point = fixed, keeps_point
+        self._earlier, self._large_moves = np.zeros((2, len(inputs)))
+        """How far the inputs of a nonlinear run's first equilibrium lie from its first row."""
+        self.logged = np.column_stack([table.columns[name] for name in outputs])
+        if len(table.time) < 3 or table.time[-1] == table.time[0]:
+            raise LinepackError("the log has too few rows to compare. Give three times or more.")
+        outages = [_in_outage(table.time, table.columns[name]) for name in inputs]
+        blind = np.any([np.zeros(len(table.time), bool), *outages], axis=0)
+        if blind.any() and np.isfinite(self.logged[~blind]).sum(axis=0).min() >= 3:
+            warn(
+                f"{blind.sum()} rows lie in long gaps of an input, so they are left out of the "
+                "errors and the fit."
+            )
+            self.logged[blind] = np.nan
+
+    def run(self, network: Network, ramp: bool, nonlinear: bool) -> Trajectory:
+        """From the equilibrium of the first row, since a log does not start at its mean."""
+        time, inputs = self._table.time, self._filled(ramp)
+        plant = self._plant(network, ramp, nonlinear)
+        with within_size(plant, nonlinear), located(_CONTEXT):
+            if nonlinear:
+                return plant.simulate(time, inputs, ramp=ramp, tolerance=_TOLERANCE)
+            return plant.linearize().simulate(time, inputs, ramp=ramp, steady_start=True)
+
+    def predictor(
+        self, network: Network, start: Mapping[str, float], ramp: bool, nonlinear: bool
+    ) -> Predictor:
+        """The nonlinear plant is compiled once, if its parameters can stay open in the engine."""
+        from components.engine.library import RunningPlant
+
+        def rebuilt(values: Mapping[str, float]) -> Array:
+            return self.run(with_values(network, values), ramp, nonlinear).y
+
+        if not nonlinear:
+            return rebuilt
+        try:
+            program = compiled(self._plant(with_values(network, start), ramp, True), list(start))
+            engine = RunningPlant(program)
+        except LinepackError:
+            return rebuilt
+        time, model = self._table.time, program.model
+        u = np.array([*self._filled(ramp).values()]).reshape(-1, len(time)).T
+        moves = abs(u - model.u0) / [signal.nominal for signal in realization(model).inputs]
+
+        def stepped(values: Mapping[str, float]) -> Array:
+            settings = [values[name] for name in program.settings]
+            first = model.u0 if self._keeps_point else u[0] + self._earlier
+            resting, movement = np.append(first, settings), moves.max(initial=0)
+            with located(_CONTEXT):
+                engine.start(time[0], _ENGINE_TOLERANCE, movement=movement, resting=resting)
+                return engine.run(time, np.hstack([u, np.tile(settings, (len(u), 1))]), ramp)
+
+        return stepped
+
+    def start_responses(self, network: Network, ramp: bool) -> Array:
+        """By row, output and cause: what is left in the log of earlier moves of its inputs."""
+        time, found = self._table.time, []
+        model = self._plant(network, ramp, True).linearize()
+        known = self.inputs if len(model.states) <= MOST_DENSE_STATES else ()
+        self._large_moves = _EARLIER_MOVE * np.array([model.signals[x].nominal for x in known])
+        for span in np.ptp(time) * np.array(_EARLIER_SPANS):
+            for at, size in enumerate(self._large_moves):
+                u = np.zeros((len(time) + 1, len(self.inputs)))
+                u[0, at] = size
+                with np.errstate(all="ignore"):
+                    found.append(
+                        run_response(model, np.append(time[0] - span, time), u, False, False)
+                    )
+        sound = [
+            each[1:] if np.isfinite(each).all() else np.zeros(self.logged.shape) for each in found
+        ]
+        return np.stack(sound, axis=-1) if sound else np.zeros((*self.logged.shape, 0))
+
+    def move_start(self, sizes: Array) -> None:
+        """Start the nonlinear plant as if the first of the `start_responses` had these sizes."""
+        self._earlier = self._earlier + sizes * self._large_moves
+
+    def _filled(self, ramp: bool) -> dict[str, Array]:
+        return {name: self._table.filled(name, ramp=ramp) for name in self.inputs}
+
+    def _plant(self, network: Network, ramp: bool, at_first_row: bool) -> Network:
+        time, units = self._table.time, self._table.units
+        point = {
+            name: as_text(
+                x[0] + earlier if at_first_row else np.trapezoid(x, time) / np.ptp(time),
+                units[name],
+            )
+            for (name, x), earlier in zip(self._filled(ramp).items(), self._earlier, strict=True)
+        }
+        plant = network.replace({} if self._keeps_point else {**point, **self._fixed})
+        plant.inputs, plant.outputs = self.inputs, self.outputs
+        return plant
+
+
+def _in_outage(time: Array, values: Array) -> Array:
+    """The rows in gaps that are much longer than the signal's usual interval."""
+    known = time[~np.isnan(values)]
+    spans = np.diff([time[0], *known, time[-1]])
+    usual = np.median(np.diff(known)) if len(known) > 2 else np.inf
+    return np.isnan(values) & (spans[np.searchsorted(known, time)] > 10 * usual)

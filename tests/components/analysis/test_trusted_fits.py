@@ -1,0 +1,95 @@
+"""Fits to logs with coloured noise, an unsteady start or a large move."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+from support import coarse_pipes, line, shared
+
+from components import LinepackWarning, Tank, Valve, compare
+
+pytestmark = coarse_pipes
+TIME = np.arange(0, 1500.0, 5)
+TRUE = {"V.Kv": 120.0, "T.volume": 200.0}
+
+
+def station(**changes):
+    network = line(Valve("V", Kv=100), pressure=30e5, flow=6)
+    network.connect(network.components["V"].outlet, Tank("T", volume=160).port)
+    network.outputs = ["T.p"]
+    return network.replace(changes)
+
+
+def write(path, flow, pressure, first=0):
+    rows = np.column_stack([TIME, flow, pressure])[first:]
+    np.savetxt(path, rows, delimiter=",", header="time,vent.q,T.p [Pa]", comments="")
+    return path
+
+
+def distances(fit):
+    return np.array(
+        [abs(fit.values[x] - true) / fit.standard_errors[x] for x, true in TRUE.items()]
+    )
+
+
+@pytest.mark.filterwarnings("ignore:the residual of T.p drifts", "ignore:.*is not in the table")
+def test_the_true_value_lies_within_two_standard_errors_under_coloured_noise(tmp_path):
+    flow = 6 + 0.03 * np.repeat(np.random.default_rng(0).normal(size=10), 30)
+    clean, found = station(**TRUE).simulate(TIME, {"vent.q": flow})["T.p"], []
+    for seed in range(100):
+        random = np.random.default_rng(seed)
+        memory = random.choice([0.5, 0.8, 0.9, 0.95, 0.98])
+        slow = lfilter([(1 - memory**2) ** 0.5], [1, -memory], random.normal(size=900))[-300:]
+        noise = 100 * (slow + random.choice([0, 0.5, 1]) * random.normal(size=300))
+        log = write(tmp_path / "log.csv", flow, clean + noise)
+        found.append(
+            distances(compare(station(), log, fit=list(TRUE), ramp=False, nonlinear=False).fit)
+        )
+    print((np.array(found) < 2).sum(axis=0), np.median(found, axis=0))
+    assert ((np.array(found) < 2).sum(axis=0) >= 85).all()
+    # Half of a normal error's values lie within 0.67 of it, so these are not much too wide.
+    assert (np.median(found, axis=0) > 0.35).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*is not in the table")
+def test_a_log_that_starts_in_a_transient_and_moves_far_gives_the_true_values(tmp_path):
+    flow = np.repeat([9, 5, 7, 4, 8, 6], 50) * 1.0
+    run = station(**TRUE, **{"vent.q": 9}).simulate(TIME, {"vent.q": flow})
+    noisy = run["T.p"] + 300 * np.random.default_rng(0).normal(size=300)
+    result = compare(station(), write(tmp_path / "log.csv", flow, noisy, first=53), fit=list(TRUE))
+    assert result.nonlinear and result.rmse["T.p"] < 400 and distances(result.fit).max() < 3
+    assert result.fit.values == pytest.approx(TRUE, rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:.*is not in the table")
+def test_a_residual_that_drifts_is_named(tmp_path):
+    flow = 6 + 0.1 * np.repeat(np.random.default_rng(0).normal(size=10), 30)
+    clean = station(**TRUE).simulate(TIME, {"vent.q": flow})["T.p"]
+    fouling = 2 * TIME + 100 * np.random.default_rng(0).normal(size=300)
+    with pytest.warns(LinepackWarning, match="the residual of T.p drifts"):
+        compare(station(), write(tmp_path / "log.csv", flow, clean - fouling), fit=list(TRUE))
+
+
+def test_the_stations_historian_export_gives_the_values_that_it_was_made_with(cli, tmp_path):
+    """The plant file holds the tags, and the loops are cut at the logged speeds."""
+    for name in ("fit_closed.toml", "K101.csv"):
+        shutil.copy(shared(f"faults/files/{name}"), tmp_path)
+    tags = {"FT1001": "-feed.q [t/h]", "PT1900": "grid.p [barg]", "PT1001": "L1001.outlet.p [barg]"}
+    tags |= {
+        "PT1301": "L1301.inlet.p [barg]",
+        "ST101A": "KA.speed [rpm]",
+        "ST101B": "KB.speed [rpm]",
+    }
+    plant = tmp_path / "fit_closed.toml"
+    plant.chmod(0o644)
+    lines = [f'NF.{tag}.PV = "{signal}"' for tag, signal in tags.items()]
+    plant.write_text("\n".join([plant.read_text(), "[tags]", *lines]))
+    made_with = {"export.roughness": 0.15e-3, "EA.rated_drop": 1.1e5, "gather.length": 7500}
+    log, options = shared("faults/files/station_log_long.csv"), ["--ramp", "--json", "--fit"]
+    result = cli("compare", plant, log, "--open-loop", "drvA", "drvB", *options, *made_with)
+    assert result.status == 0, result
+    found = json.loads(result.out)
+    for name, true in made_with.items():
+        assert abs(found["fitted"][name] - true) < 3 * found["standard_errors"][name] < 0.05 * true
