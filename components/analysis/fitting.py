@@ -224,12 +224,13 @@ class _Search:
         if not (move and self._starts.size) or (abs(self.start) < _FAR_START * self._noise).all():
             return False
         sizes, cost = self._start_sizes(self._gaps, count), self._cost(self._gaps, self.positions)
-        move(sizes)
-        with suppress(LinepackError):
-            if self._cost(gaps := self._gaps_at(self.positions), self.positions) < cost - 1:
-                self._gaps = gaps
-                return True
-        move(-sizes)
+        for share in (1, 0.5, 0.2):
+            move(share * sizes)
+            with suppress(LinepackError):
+                if self._cost(gaps := self._gaps_at(self.positions), self.positions) < cost - 1:
+                    self._gaps = gaps
+                    return True
+            move(-share * sizes)
         return False
 
     def _cost(self, gaps: Array, positions: Array) -> float:

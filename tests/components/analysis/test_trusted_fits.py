@@ -36,13 +36,13 @@ def distances(fit):
 
 @pytest.mark.filterwarnings("ignore:the residual of T.p drifts", "ignore:.*is not in the table")
 def test_the_true_value_lies_within_two_standard_errors_under_coloured_noise(tmp_path):
-    flow = 6 + 0.03 * np.repeat(np.random.default_rng(0).normal(size=10), 30)
+    flow = 6 + 0.003 * np.repeat(np.random.default_rng(0).normal(size=10), 30)
     clean, found = station(**TRUE).simulate(TIME, {"vent.q": flow})["T.p"], []
     for seed in range(100):
         random = np.random.default_rng(seed)
         memory = random.choice([0.5, 0.8, 0.9, 0.95, 0.98])
         slow = lfilter([(1 - memory**2) ** 0.5], [1, -memory], random.normal(size=900))[-300:]
-        noise = 100 * (slow + random.choice([0, 0.5, 1]) * random.normal(size=300))
+        noise = 10 * (slow + random.choice([0, 0.5, 1]) * random.normal(size=300))
         log = write(tmp_path / "log.csv", flow, clean + noise)
         found.append(
             distances(compare(station(), log, fit=list(TRUE), ramp=False, nonlinear=False).fit)

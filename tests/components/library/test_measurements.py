@@ -61,9 +61,8 @@ def test_an_efficiency_is_fitted_to_an_hour_of_the_machines_own_log():
     tags |= {"PIT_204": f"{last}.p [kPag]", "TIT_202": "K.discharge_temperature [°C]"}
     tags = {f"UTGCA_1231_{tag}_A": signal for tag, signal in tags.items()}
     result = compare(plant, path, fit=["K.polytropic_efficiency"], tags=tags, ramp=True)
-    print(result)
     T1, p1, T2, p2 = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(1, 5)).mean(axis=0)
-    steps = np.linspace([1e3 * p1 + 101_325, T1 + 273.15], [1e3 * p2 + 101_325, T2 + 273.15], 200)
+    steps = np.geomspace([1e3 * p1 + 101_325, T1 + 273.15], [1e3 * p2 + 101_325, T2 + 273.15], 200)
     head = np.trapezoid([1 / plant.gas.density(*state) for state in steps], steps[:, 0])
     efficiency = head / (plant.gas.enthalpy(*steps[-1]) - plant.gas.enthalpy(*steps[0]))
     assert result.fit.values["K.polytropic_efficiency"] == pytest.approx(efficiency, rel=0.015)
