@@ -1,7 +1,4 @@
-"""How long a user waits for each command, against the time that its libraries take to import.
-
-Give the folder of an older release to time that too: `python benchmarks/waiting.py ../old`.
-"""
+"""How long a user waits for each command, against the time that its libraries take to import."""
 
 import os
 import subprocess
@@ -28,9 +25,9 @@ COMMAND = "import sys; from fmu_export.cli.main import main; sys.exit(main(sys.a
 LOAD = "import sys, components; components.load(sys.argv[1])"
 
 
-def seconds(arguments: list[object], rounds: int, package: Path = ROOT) -> float:
+def seconds(arguments: list[object], rounds: int) -> float:
     command = [sys.executable, "-c", *map(str, arguments)]
-    environment = os.environ | {"PYTHONPATH": str(package)}
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
     run = partial(subprocess.run, command, env=environment, cwd=scratch, capture_output=True)
     return fastest(lambda: run().check_returncode(), rounds)
 
@@ -61,12 +58,8 @@ with tempfile.TemporaryDirectory() as folder:
         "`export`, 2,800 states": ([COMMAND, "export", "long.toml"], 1),
     }
     imports = seconds(["import numpy, scipy.sparse.linalg, casadi"], 9)
-    rows = [["Importing NumPy, SciPy's sparse solvers and CasADi", f"{imports:.2f}", "1", ""]]
+    rows = [["Importing NumPy, SciPy's sparse solvers and CasADi", f"{imports:.2f}", "1"]]
     for name, (arguments, rounds) in cases.items():
         ours = seconds(arguments, rounds)
-        try:
-            older = f"{seconds(arguments, 1, Path(sys.argv[1]).resolve()) / ours:.1f}"
-        except (IndexError, subprocess.CalledProcessError):
-            older = ""
-        rows.append([name, f"{ours:.2f}", f"{ours / imports:.1f}", older])
-table(["", "Seconds", "Over the imports", "The older release over this one"], rows)
+        rows.append([name, f"{ours:.2f}", f"{ours / imports:.1f}"])
+table(["", "Seconds", "Over the imports"], rows)

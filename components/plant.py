@@ -68,28 +68,84 @@ _known_points: ContextVar[dict[object, Point] | None] = ContextVar("known_points
 
 
 class Network(Description):
-    """A plant.
+    """A plant: components, the connections between their ports, and the wires between their
+    signals.
 
-    `inputs` defaults to each Supply's p and each Demand's q, and `outputs` to each Supply's q
-    and each Demand's p. `nominal` states the point to linearise at. `levels` maps a port's
-    name to its pressure, once for each part of the network that has no supply. `initial` maps
-    a state's name to the value at which a nonlinear run starts. `cases` maps a name to changes
-    that `replace` takes. `bandwidth`, such as "0.2 Hz", sizes every pipe that does not size itself.
-    `gases` maps a name to a further Gas, or to its settings, which a boundary may supply.
+    Parameters
+    ----------
+    name
+        The plant's name, which its model and its FMU take.
+    gas
+        The gas. The default is the paper's methane.
+    inputs
+        The model's inputs. By default, each Supply's p and each Demand's q.
+    outputs
+        Its outputs. By default, each Supply's q and each Demand's p.
+    nominal
+        A stated point to linearise at, instead of the steady state.
+    levels
+        A port's pressure by its name, once for each part of the network that has no supply.
+    initial
+        The value at which a nonlinear run starts, by a state's name.
+    description
+        Free text, for reports and the FMU.
+    cases
+        Changes that `replace` takes, by the case's name.
+    bandwidth
+        A frequency, such as "0.2 Hz", that sizes every pipe that does not size itself.
+    gases
+        Further gases that a boundary may supply, by name. Each is a Gas or its settings.
+    tags
+        The signal of each tag in the plant's logs, such as {"PT1001": "vent.p [barg]"}.
+
+    Examples
+    --------
+    >>> from components import Demand, Network, Pipe, Supply
+    >>> plant = Network("line", bandwidth="0.1 Hz")
+    >>> pipe = Pipe("P1", length="2 km", diameter="300 mm")
+    >>> plant.connect(Supply("fill", pressure="40 bar").port, pipe.inlet)
+    >>> plant.connect(pipe.outlet, Demand("vent", flow="36 t/h").port)
+    >>> round(plant.steady_state()["fill.q"], 6)
+    10.0
+    >>> plant.linearize().outputs
+    ('fill.q', 'vent.p')
     """
 
     def steady_state(self) -> OperatingPoint:
-        """The solved equilibrium, whether or not a nominal point is stated."""
+        """Solve for the equilibrium, whether or not a nominal point is stated.
+
+        Returns
+        -------
+        OperatingPoint
+            Every signal's value, in SI.
+        """
         return public_point(_with_warnings_given(find_point(self, solve=True)))
 
     def operating_point(self) -> OperatingPoint:
-        """The point that `linearize` uses: the stated one if there is one, or else the solved."""
+        """Give the point that `linearize` uses.
+
+        Returns
+        -------
+        OperatingPoint
+            The stated point if there is one, or else the steady state.
+        """
         return public_point(_with_warnings_given(find_point(self)))
 
     def linearize(
         self, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None
     ) -> LinearModel:
-        """The linear model at the operating point, in deviations from it."""
+        """Build the linear model at the operating point.
+
+        Parameters
+        ----------
+        inputs, outputs
+            Signals' names. By default, the network's own.
+
+        Returns
+        -------
+        LinearModel
+            The model, in deviations from that point.
+        """
         with not_collecting():
             point = find_point(self, names=(inputs, outputs))
             model = linear_model(point, point.system.interface(inputs, outputs))
@@ -99,9 +155,17 @@ class Network(Description):
         return model
 
     def open_loop(self, *controllers: str) -> Self:
-        """A copy at the same operating point, without these blocks. What they drove are inputs.
+        """Take control blocks out. What they drove become inputs.
 
-        For a name like "PIC.output", that signal is the one input instead.
+        Parameters
+        ----------
+        *controllers
+            The blocks' names. For a name like "PIC.output", that signal is the one input instead.
+
+        Returns
+        -------
+        Network
+            A copy at the same operating point.
         """
         point, wiring = find_point(self), contents(self).wiring
         signals, interface = point.system.signals, point.system.interface()
@@ -146,9 +210,23 @@ class Network(Description):
         ramp: bool = False,
         tolerance: float = TOLERANCE,
     ) -> Trajectory:
-        """The nonlinear response, from the operating point and `initial`, in absolute values.
+        """Run the nonlinear plant, from the operating point and `initial`.
 
-        `tolerance` is the solver's error in one of its steps, relative to how far the inputs move.
+        Parameters
+        ----------
+        time
+            Rising times, in seconds.
+        inputs
+            Absolute values by name, or an array with a row for each time.
+        ramp
+            Whether each value moves straight to the next. Otherwise it holds until the next time.
+        tolerance
+            The solver's error in one of its steps, relative to how far the inputs move.
+
+        Returns
+        -------
+        Trajectory
+            The inputs and the outputs, in absolute values.
         """
         point = _with_warnings_given(find_point(self, names=(None, None)))
         heat, shown = PassedHeat(point), list(point.system.interface().outputs)
@@ -166,9 +244,20 @@ class Network(Description):
         return Trajectory(time, signals[0], u, signals[1], y[:, :count])
 
     def stepper(self, *, parameters: Sequence[str] = (), tolerance: float = 1e-6) -> "Stepper":
-        """The nonlinear plant, to be stepped by your own loop. It is the nonlinear FMU's engine.
+        """Give the nonlinear plant, to be stepped by your own loop. It is the nonlinear FMU's
+        engine.
 
-        `parameters` are settings of control blocks that `set` may then change.
+        Parameters
+        ----------
+        parameters
+            Settings of control blocks that `set` may then change, such as "PIC.gain".
+        tolerance
+            The solver's relative error in one of its steps.
+
+        Returns
+        -------
+        Stepper
+            It stands at the operating point, at time zero.
         """
         from components.engine.stepper import Stepper
 

@@ -24,7 +24,19 @@ def export_sweep(
 ) -> list[SweepPoint]:
     """As `sweep`, and write each model as a verified FMU: `point_0.fmu`, `point_1.fmu` and so on.
 
-    `options` are those of `export`. Every worker must see the folder.
+    Parameters
+    ----------
+    network, points, order, executor
+        As for `sweep`.
+    folder
+        Where to write. Every worker must see it.
+    **options
+        Those of `export`.
+
+    Returns
+    -------
+    list[SweepPoint]
+        One for each point, with its `fmu`.
     """
     place = Path(folder).resolve()
     try:

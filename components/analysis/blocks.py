@@ -40,11 +40,23 @@ class _GivenInflow(_GivenFlow):
 def block(
     component: Component, at: Nominal | OperatingPoint, gas: Gas | None = None
 ) -> LinearModel:
-    """A component's own linear model, for `interconnect`.
+    """Build a component's own linear model, for `interconnect`.
 
-    Its inputs are the inlets' pressures, the outlets' flows, and then its own inputs. Its
-    outputs are the outlets' pressures and the inlets' flows. A vessel's port, whose pressure
-    is a state, counts as an outlet. `at` is a stated point, or that of a network with this part.
+    Parameters
+    ----------
+    component
+        The part.
+    at
+        A stated point, or the operating point of a network that has this part.
+    gas
+        The gas, for a stated point. The default is the paper's methane.
+
+    Returns
+    -------
+    LinearModel
+        Its inputs are the inlets' pressures, the outlets' flows, and then the part's own inputs.
+        Its outputs are the outlets' pressures and the inlets' flows. A vessel's port, whose
+        pressure is a state, counts as an outlet.
     """
     if isinstance(at, OperatingPoint):
         gas = inner_point(at).system.layout.gas

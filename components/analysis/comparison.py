@@ -30,21 +30,40 @@ _LINEAR_ENOUGH = 0.005  # of an output's movement
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Summarized):
-    """Each figure is of the residual, which is the log minus the model, in SI units, by output."""
+    """Each figure is of the residual, which is the log minus the model, in SI units, by output.
+
+    Attributes
+    ----------
+    network
+        The plant, with the fitted values if there are any.
+    simulated
+        The model's run under the log's inputs.
+    logged
+        The log's values of each output. A gap is NaN.
+    ramp
+        Whether the inputs were joined by lines, or held.
+    offset
+        The residual's mean.
+    rmse
+        Its root mean square.
+    max_error
+        Its largest size.
+    fit
+        The fitted `values` and their `standard_errors` by parameter, the groups that are
+        `indistinguishable`, and the outputs that are `drifting`.
+    nonlinear
+        Whether the model is the nonlinear one.
+    """
 
     network: Network
-    """With the fitted values, if any."""
     simulated: Trajectory
     logged: Mapping[str, Array]
-    """A gap is NaN."""
     ramp: bool
-    """Whether the inputs were joined by lines, or held."""
     offset: Mapping[str, float]
     rmse: Mapping[str, float]
     max_error: Mapping[str, float]
     fit: Fit = field(default_factory=Fit)
     nonlinear: bool = False
-    """Whether the model is the nonlinear one."""
 
     def _summary(self) -> Summary:
         how = "joined by lines" if self.ramp else "held"

@@ -24,14 +24,24 @@ _SAMPLES = 100
 
 @dataclass(frozen=True)
 class Linearity:
-    """Both responses to one input."""
+    """Both responses to one input.
+
+    Attributes
+    ----------
+    linear
+        The linear model's run.
+    nonlinear
+        The nonlinear model's run.
+    gaps
+        Each output's largest difference, in its own unit.
+    relative
+        The same, over how far that output moves in the nonlinear model.
+    """
 
     linear: Trajectory
     nonlinear: Trajectory
     gaps: Mapping[str, float]
-    """Each output's largest difference, in its own unit."""
     relative: Mapping[str, float]
-    """The same, over how far that output moves in the nonlinear model."""
 
     def __str__(self) -> str:
         width = max(map(len, self.gaps), default=0)
@@ -50,7 +60,20 @@ def check_linearity(
     *,
     ramp: bool = False,
 ) -> Linearity:
-    """Run both models on the same inputs, which are given as for `simulate`."""
+    """Run the linear and the nonlinear model on the same inputs.
+
+    Parameters
+    ----------
+    network
+        The plant.
+    time, inputs, ramp
+        As for `Network.simulate`.
+
+    Returns
+    -------
+    Linearity
+        Both runs, and the gaps between them.
+    """
     if network.initial:
         warn("both runs start at the operating point, since a linear model takes no [initial].")
     with within_state_limit(network, "a linearity check"):

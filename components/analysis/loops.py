@@ -51,11 +51,18 @@ class Loop:
 
 @dataclass(frozen=True, repr=False)
 class Loops(Summarized, Mapping[str, Loop]):
-    """Maps each controller's name to its margins."""
+    """Maps each controller's name to its margins.
+
+    Attributes
+    ----------
+    loops
+        Each controller's margins, by its name.
+    stable
+        Whether the plant is stable with all its loops closed.
+    """
 
     loops: Mapping[str, Loop]
     stable: bool
-    """Whether the plant is, with all its loops closed."""
     _values: Mapping[str, list[str]] = field(default_factory=dict)
     _remarks: tuple[str, ...] = ()
 
@@ -101,7 +108,20 @@ class LoopStudy(NamedTuple):
 
 
 def loop_margins(network: Network) -> Loops:
-    """Each loop is cut at its controller's measurement. Dead times and samples count exactly."""
+    """Find the stability margins of each control loop, with the other loops closed.
+
+    Each loop is cut at its controller's measurement. Dead times and samples count exactly.
+
+    Parameters
+    ----------
+    network
+        The plant, with its controllers.
+
+    Returns
+    -------
+    Loops
+        The margins, by the controller's name.
+    """
     return study_loops(network).loops
 
 

@@ -72,10 +72,26 @@ class _Line:
 def closed_form_pressure(
     pipe: Pipe, pressure: float | str, flow: float | str, gas: Gas | None = None
 ) -> float:
-    """The paper's steady outlet pressure for an inlet `pressure`, with its sign corrected.
+    """Give the paper's steady outlet pressure of a pipe, with its sign corrected.
 
-    It is p_r = p_l·exp(-λ·L·c²·q|q|/(2·d·A²·p_r²) - g·h/c²), solved for p_r. It takes the
-    density as constant, so it suits a small loss, and it holds for one temperature only.
+    It is p_r = p_l·exp(-λ·L·c²·q|q|/(2·d·A²·p_r²) - g·h/c²), solved for p_r. It takes the density
+    as constant, so it suits a small loss, and it holds for one temperature only.
+
+    Parameters
+    ----------
+    pipe
+        The pipe.
+    pressure
+        Its inlet's pressure.
+    flow
+        Its mass flow.
+    gas
+        The default is the paper's methane.
+
+    Returns
+    -------
+    float
+        In Pa.
     """
     line = _Line(pipe, pressure, flow, gas)
     still = line.pressure * math.exp(-line.gravity)
@@ -87,9 +103,23 @@ def closed_form_pressure(
 def distributed_response(
     pipe: Pipe, omega: ArrayLike, pressure: float | str, flow: float | str, gas: Gas | None = None
 ) -> Array:
-    """The response of the PDE, linearised about its steady state at an inlet `pressure`.
+    """Give a pipe's frequency response from its PDE, with no division into segments.
 
-    Like a block's, it leads from (inlet p, outlet q) to (outlet p, inlet q), for ω in rad/s.
+    Parameters
+    ----------
+    pipe
+        The pipe.
+    omega
+        Frequencies, in rad/s.
+    pressure, flow
+        The inlet's pressure and the mass flow, about which it is linearised.
+    gas
+        The default is the paper's methane.
+
+    Returns
+    -------
+    numpy.ndarray
+        Like a block's, it leads from (inlet p, outlet q) to (outlet p, inlet q).
     """
     line, s = _Line(pipe, pressure, flow, gas), 1j * finite_array("omega", omega)
     ends = line.pressure_at(np.array([0.0, 1.0]))
@@ -128,9 +158,25 @@ def estimate_heat_transfer(
     outlet_temperature: float | str,
     gas: Gas | None = None,
 ) -> float:
-    """The `heat_transfer` that explains steady temperatures measured at both ends.
+    """Find the `heat_transfer` that explains steady temperatures measured at both ends of a pipe.
 
     It solves q·cp·dT/dx = -k·π·D·(T - T_ambient) - q·g·dh/dx, which many segments converge on.
+
+    Parameters
+    ----------
+    pipe
+        The pipe, with its ambient temperature.
+    flow
+        Its mass flow.
+    inlet_temperature, outlet_temperature
+        The two measurements.
+    gas
+        The default is the paper's methane.
+
+    Returns
+    -------
+    float
+        In W/(m² K).
     """
     if not isinstance(pipe, ThermalPipe):
         raise LinepackError(

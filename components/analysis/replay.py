@@ -10,7 +10,7 @@ from components.core.arrays import Array
 from components.core.errors import LinepackError, located, warn
 from components.formats.signal_table import SignalTable
 from components.linear.limits import MOST_DENSE_STATES
-from components.linear.model import realization, run_response
+from components.linear.model import run_response
 from components.linear.trajectory import Trajectory
 from components.network.description import setting_with_units
 from components.network.editing import as_text
@@ -19,7 +19,7 @@ from components.plant import Network, compiled
 Predictor = Callable[[Mapping[str, float]], Array]
 """From parameters in SI to the outputs."""
 
-_TOLERANCE, _ENGINE_TOLERANCE = 1e-6, 3e-4
+_TOLERANCE = 1e-6
 # Before the log, an input may have been off by this share for these multiples of the log's length.
 _EARLIER_MOVE, _EARLIER_SPANS = 0.1, (4, 1 / 8, 1 / 64)
 _CONTEXT = "with the log's inputs, which are in SI units where no unit is given: "
@@ -80,29 +80,25 @@ class Replay:
         self, network: Network, start: Mapping[str, float], ramp: bool, nonlinear: bool
     ) -> Predictor:
         """The nonlinear plant is compiled once, if its parameters can stay open in the engine."""
-        from components.engine.library import RunningPlant
+        from components.solvers.repeated_runs import RepeatedRuns
 
         def rebuilt(values: Mapping[str, float]) -> Array:
             return self.run(with_values(network, values), ramp, nonlinear).y
 
         if not nonlinear:
             return rebuilt
+        time = self._table.time
+        u = np.array([*self._filled(ramp).values()]).reshape(-1, len(time)).T
         try:
             program = compiled(self._plant(with_values(network, start), ramp, True), list(start))
-            engine = RunningPlant(program)
+            runs = RepeatedRuns(program, time, u, ramp)
         except LinepackError:
             return rebuilt
-        time, model = self._table.time, program.model
-        u = np.array([*self._filled(ramp).values()]).reshape(-1, len(time)).T
-        moves = abs(u - model.u0) / [signal.nominal for signal in realization(model).inputs]
 
         def stepped(values: Mapping[str, float]) -> Array:
-            settings = [values[name] for name in program.settings]
-            first = model.u0 if self._keeps_point else u[0] + self._earlier
-            resting, movement = np.append(first, settings), moves.max(initial=0)
+            first = program.model.u0 if self._keeps_point else u[0] + self._earlier
             with located(_CONTEXT):
-                engine.start(time[0], _ENGINE_TOLERANCE, movement=movement, resting=resting)
-                return engine.run(time, np.hstack([u, np.tile(settings, (len(u), 1))]), ramp)
+                return runs.outputs(first, [values[name] for name in program.settings])
 
         return stepped
 

@@ -13,7 +13,7 @@ from components.core.arrays import Array
 
 _HIGHEST_ORDER, _ROWS_FOR_AN_ORDER = 12, 12
 # A long log is judged in this many blocks too, since slow noise hides under fast.
-_BLOCKS, _WIDENING = 50, 12
+_BLOCKS, _WIDENING = 50, 9
 # A residual drifts if it is worth fewer samples than this, and stands out from its own jitter.
 _FEWEST_SAMPLES, _LEAST_DRIFT = 8.0, 0.7
 
@@ -79,8 +79,9 @@ def _noise(residual: Array, slopes: Array) -> Noise:
         return Noise(scores, shocks, count)
     polynomial, variance = _autoregression(known)
     samples = count * np.mean(known**2) * polynomial.sum() ** 2 / variance
-    # The fit took up the slowest of the noise, and so few samples tell its size only roughly.
-    widening = 1 + _WIDENING / max(samples, 2.0)
+    # Once since the fit took up the slowest of the noise, and once since few samples tell its
+    # size only roughly.
+    widening = (1 + _WIDENING / max(samples, 2.0)) ** 2
     scores[rows] = lfilter([(variance * widening) ** 0.5], polynomial, slopes[rows][::-1], 0)[::-1]
     shocks[rows] = lfilter(polynomial, [variance**0.5], known)
     shocks[np.flatnonzero(rows)[: len(polynomial) - 1]] = 0

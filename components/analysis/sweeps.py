@@ -17,7 +17,21 @@ Changes = Mapping[str, object]
 
 @dataclass(frozen=True)
 class SweepPoint:
-    """It has a `model`, or else an `error` that says why not."""
+    """One point of a sweep. It has a `model`, or else an `error` that says why not.
+
+    Attributes
+    ----------
+    changes
+        What was changed in the plant.
+    model
+        The linear model there.
+    fmu
+        The FMU's path, after `export_sweep`.
+    error
+        Why there is no model.
+    warnings
+        The warnings at this point.
+    """
 
     changes: Changes
     model: LinearModel | None = None
@@ -33,9 +47,25 @@ def sweep(
     order: int | None = None,
     executor: Executor | None = None,
 ) -> list[SweepPoint]:
-    """Linearise at each point, given as for `Network.replace`, and reduce if `order` is given.
+    """Linearise a plant at many operating points.
 
     A point that fails gives a warning and loses no other. So does each point that is in doubt.
+
+    Parameters
+    ----------
+    network
+        The plant.
+    points
+        Each point's changes, as `Network.replace` takes them.
+    order
+        The most states of each model, if they are to be reduced.
+    executor
+        A pool of processes or a cluster's client, to spread the points over.
+
+    Returns
+    -------
+    list[SweepPoint]
+        One for each point, in order.
     """
     return run_points(partial(linear_point, network, order), points, executor)
 

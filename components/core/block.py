@@ -42,21 +42,49 @@ class Block(Component):
     """Whether each of its wired inputs closes a loop. A wired `measurement` always does."""
 
     def modes(self) -> Cautions:
-        """Words for what it is doing, each with its condition. The first that holds is shown."""
+        """Words for what it is doing, each with its condition. The first that holds is shown.
+
+        Returns
+        -------
+        Cautions
+            Each word, with its condition.
+        """
         return {}
 
     def suggested(
         self, sources: Mapping[str, Component], drives: Mapping[str, float]
     ) -> dict[str, object]:
-        """Settings that follow from its place, for those that the user has not given.
+        """Suggest settings that follow from the block's place, for those that the user has not
+        given.
 
-        `sources` has the part that each wired input comes from. `drives` has, for each of its
-        signals that leads to a part of the plant, the value that this part gives its input.
+        Parameters
+        ----------
+        sources
+            The part that each wired input comes from.
+        drives
+            For each of its signals that leads to a part of the plant, the value that this part
+            gives its input.
+
+        Returns
+        -------
+        dict[str, object]
+            The settings, by name.
         """
         return {}
 
     def at_operating_point(self, signals: Mapping[str, float]) -> dict[str, float]:
-        """Parameters to change once the values of its signals at the operating point are known."""
+        """Parameters to change once the values of its signals at the operating point are known.
+
+        Parameters
+        ----------
+        signals
+            The values of its own signals there, in SI.
+
+        Returns
+        -------
+        dict[str, float]
+            The new values, by the parameters' names.
+        """
         return {}
 
     def _bumpless(self) -> Mapping[str, Scalar]:

@@ -22,10 +22,21 @@ _LONGEST_NAME = 200
 
 
 class Variable:
-    """An unknown of the component's own: a state if `der` is applied to it, and a signal.
+    """An unknown of the component's own. It is a signal, and a state if `der` is applied to it.
 
-    `start` is where the search for the steady state begins: a number, or a function that gives
-    one for the component. `signal` names it otherwise. A name that starts with _ is not listed.
+    A name that starts with _ is not listed among the signals.
+
+    Parameters
+    ----------
+    unit
+        Its SI unit.
+    description
+        What it is, for `help` and the FMU.
+    start
+        Where the search for the steady state begins: a number, or a function that gives one for the
+        component.
+    signal
+        Its name as a signal, if that is not its own.
     """
 
     drops_offset = False
@@ -64,7 +75,17 @@ class Variant(NamedTuple):
 
 class Component(Parametrized):
     """A part with declared parameters, ports and variables, and one equation for each of
-    its ports and variables."""
+    its ports and variables.
+
+    Parameters
+    ----------
+    name
+        Its name in the plant, with no dot in it.
+    description
+        Free text, for reports and the FMU.
+    **parameters
+        Its declared settings: numbers in SI, or texts with a unit, such as "200 m".
+    """
 
     default_inputs: ClassVar[tuple[str, ...]] = ()
     """Signals that become model inputs when the user names none."""
@@ -107,11 +128,33 @@ class Component(Parametrized):
         self.__dict__["_variant"] = Variant(tuple(variant), tuple(numbers))
 
     def equations(self, gas: "Gas") -> Equations:
-        """The named equations, each written `left == right`."""
+        """The named equations, each written `left == right`.
+
+        Parameters
+        ----------
+        gas
+            The plant's gas, whose methods take symbols.
+
+        Returns
+        -------
+        Equations
+            Each equation, written `left == right`, under a name that messages can use.
+        """
         raise LinepackError("it has no equations. Define equations(self, gas).")
 
     def cautions(self, gas: "Gas") -> Cautions:
-        """Warnings, each with the condition at the operating point that raises it."""
+        """Warnings, each with the condition at the operating point that raises it.
+
+        Parameters
+        ----------
+        gas
+            The plant's gas.
+
+        Returns
+        -------
+        Cautions
+            Each warning's text, with the condition that raises it.
+        """
         return {}
 
     @property
@@ -129,6 +172,18 @@ class Component(Parametrized):
         return {name: BoundPort(self, name) for name in self._ports}
 
     def replace(self, **changes: Any) -> Self:
+        """Make a copy with some settings changed.
+
+        Parameters
+        ----------
+        **changes
+            The new settings, as the constructor takes them. `name` renames it.
+
+        Returns
+        -------
+        Component
+            The copy.
+        """
         name = changes.pop("name", self.name)
         description = changes.pop("description", self.description)
         return type(self)(name, description=description, **(self._given | changes))
@@ -171,14 +226,44 @@ class Conduit(Component):
         return False
 
     def segment_count(self, gas: "Gas", pressure: float | None = None, flow: float = 0.0) -> int:
+        """Choose how many segments the part is cut into.
+
+        Parameters
+        ----------
+        gas
+            The plant's gas.
+        pressure
+            Its pressure in Pa, once that is known.
+        flow
+            Its mass flow in kg/s, once that is known.
+
+        Returns
+        -------
+        int
+            The number of segments.
+        """
         return int(self.segments)
 
     def segments_for(
         self, bandwidth: float, resistance: float, inertia: float, capacity: float
     ) -> int:
-        """The fewest segments that pass and reflect waves within 2%, up to `bandwidth` in Hz.
+        """Find the fewest segments that pass and reflect waves within 2%.
 
-        The other three are the whole pipe's, for small changes in pressure and mass flow.
+        Parameters
+        ----------
+        bandwidth
+            The highest frequency that matters, in Hz.
+        resistance
+            The whole pipe's change in pressure loss for a small change in mass flow, in Pa s/kg.
+        inertia
+            Its length over its area, in 1/m.
+        capacity
+            The mass that it stores for a small change in pressure, in kg/Pa.
+
+        Returns
+        -------
+        int
+            The number of segments.
         """
         omega = 2 * np.pi * bandwidth * np.linspace(0.025, 1, 40)
         gamma = propagation(omega, resistance, inertia, capacity)

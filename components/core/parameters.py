@@ -27,7 +27,19 @@ REQUIRED: object = type("Required", (), {"__repr__": lambda self: "required"})()
 
 @dataclass(frozen=True)
 class Plausible:
-    """The range of a bare SI number. Outside it, the user is asked whether `unit` was meant."""
+    """The range of a bare SI number. Outside it, the user is asked whether `unit` was meant.
+
+    Parameters
+    ----------
+    unit
+        The unit that the user may have meant, such as "bar".
+    low
+        The least bare number that passes unquestioned.
+    high
+        The greatest.
+    remark
+        A sentence to add to the question.
+    """
 
     unit: str
     low: float = -math.inf
@@ -80,7 +92,18 @@ class Setting(Generic[Value]):
         return self
 
     def read(self, given: object) -> Value:
-        """The checked value of what the user gave."""
+        """Check what the user gave, and convert it.
+
+        Parameters
+        ----------
+        given
+            The value from the plant file or the constructor.
+
+        Returns
+        -------
+        Value
+            The checked value, in SI.
+        """
         raise NotImplementedError
 
     @property
@@ -101,16 +124,42 @@ class Setting(Generic[Value]):
 
 
 class Parameter(Setting[float]):
-    """A number with an SI unit. `default=None` makes it optional, and None where not given.
+    """A number with an SI unit. Inside `equations` it is a symbol that stands for the number.
 
-    Inside `equations` it is a symbol that stands for the number.
+    Parameters
+    ----------
+    unit
+        Its SI unit, such as "m" or "kg/s". "1" is a pure number.
+    description
+        What it is, for `help` and the reference.
+    default
+        Its value if none is given. None makes it optional. Without a default it is required.
+    above
+        A bound that it must exceed.
+    at_least
+        A lower bound that it may equal.
+    at_most
+        An upper bound that it may equal.
+    plausible
+        The range outside which a bare number is questioned.
+    difference
+        Marks a difference of pressures or temperatures, which takes no barg or °C.
+    overridden_by
+        The name of a parameter that leaves this one without effect.
+    gas_default
+        The property of the gas that it takes if it is not given.
+    typical
+        Where a fit starts if it is not given.
+    volume_at
+        The name of the parameter with the pressure at which an actual volume flow is meant.
+    is_bore
+        Marks an inner diameter, which also takes a size such as "NPS 2 Sch 40".
 
-    `difference` marks a difference of pressures or temperatures, which takes no barg or °C.
-    `gas_default` names the property of the gas that it takes if it is not given.
-    `typical` is where a fit starts if it is not given.
-    `volume_at` names the parameter with the pressure at which an actual volume flow is meant.
-    `overridden_by` names a parameter that leaves this one without effect.
-    `is_bore` marks an inner diameter, which also takes a size such as "NPS 2 Sch 40".
+    Examples
+    --------
+    >>> from components import Parameter
+    >>> Parameter("m", "Length", above=0).read("2.5 km")
+    2500.0
     """
 
     drops_offset = False
@@ -248,9 +297,20 @@ def limits(parameter: Parameter) -> tuple[float, float]:
 
 
 class Input(Parameter):
-    """A parameter that can also be an input of the model, or a wire's end, by the name `signal`.
+    """A parameter that can also be an input of the model, or the end of a wire.
 
-    One that is `wired` needs a wire or a value, but need not be given when its part is made.
+    Parameters
+    ----------
+    unit
+        Its SI unit, or in a block a pattern such as "{in}".
+    description
+        What it is, for `help` and the reference.
+    signal
+        Its name as a signal, if that is not its own.
+    wired
+        Whether it needs a wire or a value, but need not be given when its part is made.
+    **options
+        Those of a Parameter.
     """
 
     def __init__(
@@ -273,7 +333,15 @@ class Input(Parameter):
 
 
 class Choice(Setting[str]):
-    """One of a few words. The first is the default."""
+    """One of a few words. The first is the default.
+
+    Parameters
+    ----------
+    options
+        The words. Their case does not matter to the user.
+    description
+        What it chooses, for `help` and the reference.
+    """
 
     def __init__(self, options: tuple[str, ...], description: str = "") -> None:
         super().__init__(description, options[0])
@@ -308,7 +376,19 @@ class Count(Setting[int]):
 
 
 class Curve(Setting[Points]):
-    """Pairs of numbers with units, in rising order of the first."""
+    """Pairs of numbers with units, in rising order of the first.
+
+    Parameters
+    ----------
+    x
+        The declaration of each pair's first number.
+    y
+        That of its second.
+    description
+        What the pairs are, for `help` and the reference.
+    fewest
+        The least number of pairs.
+    """
 
     MOST_POINTS = 50
 

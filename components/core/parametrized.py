@@ -64,13 +64,25 @@ class Parametrized:
         """Override to raise LinepackError for settings that do not go together."""
 
     def require_one_of(self, *names: str) -> None:
-        """For `check`: exactly one of these optional settings must be given."""
+        """For `check`: exactly one of these optional settings must be given.
+
+        Parameters
+        ----------
+        *names
+            The settings.
+        """
         if len(chosen := [name for name in names if getattr(self, name) is not None]) != 1:
             cause = f"{listing(chosen)} exclude each other" if chosen else "a parameter is missing"
             raise LinepackError(f"{cause}. Give exactly one of {listing(names, 'or')}.")
 
     def require_together(self, *names: str) -> None:
-        """For `check`: these optional settings must be given all or not at all."""
+        """For `check`: these optional settings must be given all or not at all.
+
+        Parameters
+        ----------
+        *names
+            The settings.
+        """
         if 0 < len(missing := [name for name in names if getattr(self, name) is None]) < len(names):
             raise LinepackError(f'"{missing[0]}" is missing. Give {listing(names)} together.')
 
@@ -80,7 +92,18 @@ class Parametrized:
         return MappingProxyType(self._given)
 
     def replace(self, **changes: object) -> Self:
-        """A copy with some settings changed."""
+        """A copy with some settings changed.
+
+        Parameters
+        ----------
+        **changes
+            The new settings, as the constructor takes them.
+
+        Returns
+        -------
+        Self
+            The copy.
+        """
         return type(self)(**(self._given | changes))
 
     def __setattr__(self, name: str, value: object) -> None:

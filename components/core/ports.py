@@ -33,6 +33,7 @@ class Regularization(NamedTuple, Generic[Number]):
     """The share of its simplified law that `homotopy` gives."""
 
 
+REGULARIZATION_NAMES = Regularization._fields
 AT_REST = Regularization(1e-11, STILL_FLOW / 4, 0.0, 0.0, 0.0, 0.0)
 IN_MOTION = Regularization(1e-11, 0.0, 1e-9, 1.0, 0.0, 0.0)
 
@@ -40,8 +41,11 @@ IN_MOTION = Regularization(1e-11, 0.0, 1e-9, 1.0, 0.0, 0.0)
 class Port:
     """A place where gas enters or leaves a component.
 
-    `direction` says which way its flow `q` counts as positive. The default is "out" for a
-    name that starts with "outlet", and "in" for any other.
+    Parameters
+    ----------
+    direction
+        Which way its flow `q` counts as positive: "in" or "out". The default is "out" for a name
+        that starts with "outlet", and "in" for any other.
     """
 
     name = ""

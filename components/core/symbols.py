@@ -47,7 +47,15 @@ def _reflected(operation: Operation) -> Callable[["Expression", "Scalar"], "Expr
 
 
 class Equation:
-    """What `left == right` gives."""
+    """What `left == right` gives.
+
+    Parameters
+    ----------
+    left
+        One side.
+    right
+        The other.
+    """
 
     def __init__(self, left: object, right: object) -> None:
         self.left, self.right = raw(left), raw(right)
@@ -56,7 +64,13 @@ class Equation:
 
 
 class Expression:
-    """A signal, a parameter, or arithmetic on them."""
+    """A signal, a parameter, or arithmetic on them.
+
+    Parameters
+    ----------
+    sx
+        The CasADi expression that it wraps.
+    """
 
     __slots__ = ("sx",)
 
@@ -134,30 +148,75 @@ def _scope(function: str) -> Scope:
 
 
 def der(value: Scalar) -> Expression:
-    """The time derivative of a signal, or of an expression in signals."""
+    """Give the time derivative, for a component's equations.
+
+    Parameters
+    ----------
+    value
+        A signal, or an expression in signals.
+
+    Returns
+    -------
+    Expression
+        Its rate of change, per second.
+    """
     return Expression(_scope("der").derivative(raw(value)))
 
 
 def during_run(actual: Scalar, at_rest: Scalar) -> Expression:
-    """`actual` in a nonlinear run, and `at_rest` in the steady state and the linear model.
+    """Use one law in a nonlinear run, and another in the steady state and the linear model.
 
     It is for a rate limit, which changes neither of those but would stall the search for them.
+
+    Parameters
+    ----------
+    actual
+        The law in a run.
+    at_rest
+        The law elsewhere.
+
+    Returns
+    -------
+    Expression
+        The one that applies.
     """
     return where(_scope("during_run").is_running, actual, at_rest)
 
 
 def homotopy(actual: Scalar, simplified: Scalar) -> Expression:
-    """`actual`, in every result. The search for the steady state may begin with `simplified`.
+    """Give the search for the steady state a simpler law to begin with.
 
-    Give it a simpler law for one that shuts, saturates or has several solutions.
+    It helps with a law that shuts, saturates or has several solutions.
+
+    Parameters
+    ----------
+    actual
+        The law, which every result obeys.
+    simplified
+        The simpler one.
+
+    Returns
+    -------
+    Expression
+        `actual`, except early in that search.
     """
     return _blend(actual, simplified, _scope("homotopy").simplified)
 
 
 def limited(value: Scalar, low: Scalar | None, high: Scalar | None) -> Expression:
-    """`value`, held between two limits, where None is no limit.
+    """Hold a value between two limits. The search for the steady state can see past them.
 
-    It is a homotopy from `value`, so the search for the steady state can see past them.
+    Parameters
+    ----------
+    value
+        The value.
+    low, high
+        The limits. None is no limit.
+
+    Returns
+    -------
+    Expression
+        The limited value.
     """
     return held_within(value, low, high, _scope("limited").simplified)
 
@@ -175,7 +234,26 @@ def _blend(actual: Scalar, simplified: Scalar, share: Expression) -> Expression:
 
 
 def slope(function: Callable[[Expression], Scalar], at: float) -> float:
-    """The exact derivative of a function of one symbol, at a number."""
+    """Give the exact derivative of a function at a number.
+
+    Parameters
+    ----------
+    function
+        A function of one symbol.
+    at
+        The number.
+
+    Returns
+    -------
+    float
+        The derivative.
+
+    Examples
+    --------
+    >>> from components import slope, sqrt
+    >>> slope(sqrt, 4.0)
+    0.25
+    """
     x = casadi.SX.sym("x")
     y = raw(function(Expression(x)))
     return float(casadi.Function("slope", [x], [casadi.jacobian(y, x)])(at))
@@ -190,27 +268,30 @@ class Function(Protocol):
     def __call__(self, *operands: Scalar) -> Expression: ...
 
 
-def _function(operation: Operation) -> Function:
+def _function(operation: Operation, meaning: str, names: str = "x") -> Function:
     def apply(*operands: Scalar) -> Scalar:
         result = operation(*map(raw, operands))
         symbolic = any(isinstance(operand, Expression | casadi.SX) for operand in operands)
         return Expression(result) if symbolic else float(result)
 
-    apply.__doc__ = f"CasADi's `{operation.__name__}`, for signals and for plain numbers."
+    apply.__doc__ = (
+        f"{meaning}\n\nParameters\n----------\n*operands : Scalar\n    {names}\n\n"
+        "Returns\n-------\nExpression or float\n    A number, if every operand is one."
+    )
     return cast(Function, apply)
 
 
-sqrt = _function(casadi.sqrt)
-exp = _function(casadi.exp)
-log = _function(casadi.log)
-log10 = _function(casadi.log10)
-sin = _function(casadi.sin)
-cos = _function(casadi.cos)
-tanh = _function(casadi.tanh)
-sign = _function(casadi.sign)
-minimum = _function(casadi.fmin)
-maximum = _function(casadi.fmax)
-where = _function(casadi.if_else)
+sqrt = _function(casadi.sqrt, "The square root of x.")
+exp = _function(casadi.exp, "e to the power of x.")
+log = _function(casadi.log, "The natural logarithm of x.")
+log10 = _function(casadi.log10, "The logarithm of x to the base 10.")
+sin = _function(casadi.sin, "The sine of x, in radians.")
+cos = _function(casadi.cos, "The cosine of x, in radians.")
+tanh = _function(casadi.tanh, "The hyperbolic tangent of x.")
+sign = _function(casadi.sign, "The sign of x: -1, 0 or 1.")
+minimum = _function(casadi.fmin, "The lesser of x and y.", "x, y")
+maximum = _function(casadi.fmax, "The greater of x and y.", "x, y")
+where = _function(casadi.if_else, "x where the condition holds, and else y.", "condition, x, y")
 
 
 @overload
@@ -218,7 +299,26 @@ def interpolate(x: float, points: Iterable[tuple[float, float]]) -> float: ...
 @overload
 def interpolate(x: Expression, points: Iterable[tuple[float, float]]) -> Expression: ...
 def interpolate(x: Scalar, points: Iterable[tuple[float, float]]) -> Scalar:
-    """Straight lines through a table's points, carried on past its ends."""
+    """Draw straight lines through a table's points, and carry them on past its ends.
+
+    Parameters
+    ----------
+    x
+        A symbol or a number.
+    points
+        Pairs of x and y, in rising order of x.
+
+    Returns
+    -------
+    Expression or float
+        The y at `x`.
+
+    Examples
+    --------
+    >>> from components import interpolate
+    >>> interpolate(3.0, [(0, 0), (2, 1), (4, 5)])
+    3.0
+    """
     pieces = list(pairwise(points))
     if not pieces or any(left[0] >= right[0] for left, right in pieces):
         raise LinepackError("interpolate needs two points or more, in rising order of x.")

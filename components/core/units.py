@@ -13,6 +13,7 @@ from components.core.measures import Measure, measure
 
 ATMOSPHERE = 101_325.0
 GRAVITY = 9.80665
+"""In m/s²."""
 
 _NUMBER = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*(.*)", re.DOTALL)

@@ -40,7 +40,13 @@ class Stepper:
         return self._time
 
     def set(self, values: Mapping[str, float | str]) -> None:
-        """Give inputs, or tunable parameters, in SI or with units. They hold until set again."""
+        """Give inputs, or tunable parameters, in SI or with units. They hold until set again.
+
+        Parameters
+        ----------
+        values
+            Numbers or texts, by the signal's or the parameter's name.
+        """
         given = self._given.copy()
         for name, value in values.items():
             if name not in self._places:
@@ -64,7 +70,13 @@ class Stepper:
         self._given, self._readings = given, None
 
     def step(self, seconds: float | str) -> None:
-        """If it fails, restore a saved state before the next."""
+        """Advance the plant. If that fails, restore a saved state before the next step.
+
+        Parameters
+        ----------
+        seconds
+            How far.
+        """
         if isinstance(seconds, str):
             seconds = read_argument("the step", seconds, "s", None)
         if not 0 <= seconds < math.inf:
@@ -73,7 +85,18 @@ class Stepper:
         self._time += seconds
 
     def get(self, name: str) -> float:
-        """An output, an input or a parameter, in SI."""
+        """Read an output, an input or a parameter.
+
+        Parameters
+        ----------
+        name
+            Its name.
+
+        Returns
+        -------
+        float
+            Its value now, in SI.
+        """
         if not isinstance(name, str):
             raise LinepackError(f"get takes one signal's name, and not {name!r}.")
         if name in self._outputs:
@@ -85,10 +108,23 @@ class Stepper:
         return float(self._given[0, self._numbers[name]])
 
     def save(self) -> object:
-        """A state from which `restore` goes on bit for bit, as often as you like."""
+        """Take a snapshot of the plant.
+
+        Returns
+        -------
+        object
+            A state from which `restore` goes on bit for bit, as often as you like.
+        """
         return _Saved(self._program, self._plant.save(), self._given, self._time)
 
     def restore(self, saved: object) -> None:
+        """Go back to a snapshot.
+
+        Parameters
+        ----------
+        saved
+            What `save` gave.
+        """
         if not isinstance(saved, _Saved) or saved.program is not self._program:
             raise LinepackError("that is not a state of this stepper. Give one from its save().")
         self._plant.restore(saved.engine)

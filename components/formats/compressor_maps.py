@@ -70,7 +70,13 @@ class MapData:
 
 
 class PerformanceMap(Setting[MapData]):
-    """Speed lines of polytropic head and efficiency. docs/compressors.md gives the forms."""
+    """Speed lines of polytropic head and efficiency. docs/compressors.md gives the forms.
+
+    Parameters
+    ----------
+    description
+        What the map is, for `help` and the reference.
+    """
 
     reads_files = True
 

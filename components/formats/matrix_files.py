@@ -27,7 +27,15 @@ _SINGULAR = 1e12
 
 
 def save_model(model: LinearModel | DiscreteModel, path: PathLike) -> None:
-    """Write A, B, C, D, u0, y0, x0 and the signals' names and units to a .npz or a .mat file."""
+    """Write A, B, C, D, u0, y0, x0 and the signals' names and units to a .npz or a .mat file.
+
+    Parameters
+    ----------
+    model
+        The linear or discrete model.
+    path
+        The file. Its suffix chooses the format.
+    """
     from scipy.io import savemat  # slow to load
 
     require_model(signals_and_matrices(model))
@@ -53,9 +61,18 @@ def model_suffix(path: PathLike) -> str:
 
 
 def load_model(path: PathLike) -> LinearModel | DiscreteModel:
-    """A model that `save_model` wrote. Of another .npz or .mat file, it needs A, B and C.
+    """Read a model that `save_model` wrote, or another tool's matrices.
 
-    A sample time `Ts` or `dt` makes it discrete. A descriptor matrix `E` is divided out.
+    Parameters
+    ----------
+    path
+        A .npz or .mat file with at least A, B and C. A sample time `Ts` or `dt` makes the model
+        discrete. A descriptor matrix `E` is divided out.
+
+    Returns
+    -------
+    LinearModel or DiscreteModel
+        The model.
     """
     from scipy.io import loadmat  # slow to load
 
@@ -142,7 +159,15 @@ def model_entries(given: LinearModel | DiscreteModel) -> dict[str, Any]:
 
 
 class ModelSource(Setting[LinearModel | DiscreteModel]):
-    """One of our models, a python-control system, the name of a saved model, or its entries."""
+    """One of our models, a python-control system, the name of a saved model, or its entries.
+
+    Parameters
+    ----------
+    description
+        What the model is, for `help` and the reference.
+    default
+        Its value if none is given.
+    """
 
     reads_files = True
 

@@ -25,7 +25,19 @@ _ROLES = {role for roles in COMPOSITES.values() for role in roles}
 def save_tuned(
     network: Network, values: Mapping[str, float | str], source: PathLike, target: PathLike
 ) -> None:
-    """Write the file `source`, from which `network` was loaded, with new SI values."""
+    """Copy a plant file with new values, and keep its comments and its units.
+
+    Parameters
+    ----------
+    network
+        The plant that was loaded from `source`.
+    values
+        The new values in SI, by names such as "PIC.gain".
+    source
+        The plant file.
+    target
+        The file to write. It may be `source`.
+    """
     save_tuned_case(network, values, source, target, None)
 
 

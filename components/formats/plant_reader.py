@@ -38,7 +38,26 @@ _NETWORK_KEYS = ("name", "description", "bandwidth", "connections", "wires", "in
 
 
 def load(path: PathLike, *, types: Iterable[type[Component]] = ()) -> Network:
-    """The network in a plant file. `types` lets it use components of your own, by class name."""
+    """Read a plant file.
+
+    Parameters
+    ----------
+    path
+        The TOML file.
+    types
+        Component classes of your own, which the file may then use by their names.
+
+    Returns
+    -------
+    Network
+        The plant.
+
+    Examples
+    --------
+    >>> from components import load
+    >>> load("examples/recycle_loop.toml").name
+    'recycle_loop'
+    """
     with located(f"{path}: "), warnings.catch_warnings(record=True, action="always") as caught:
         token = plant_folder.set(Path(path).parent)
         try:

@@ -17,7 +17,15 @@ from components.plant import Network
 
 
 def save(network: Network, path: PathLike) -> None:
-    """Write a plant file from which `load` builds the same network."""
+    """Write a plant file from which `load` builds the same network.
+
+    Parameters
+    ----------
+    network
+        The plant.
+    path
+        The TOML file to write.
+    """
     write_whole(path, plant_text(network).encode())
 
 

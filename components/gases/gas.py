@@ -166,61 +166,170 @@ class Gas(Parametrized):
 
     @_typed
     def density(self, p: Scalar, T: Scalar) -> Scalar:
-        """In kg/m³."""
+        """Give the density, in kg/m³.
+
+        Parameters
+        ----------
+        p, T
+            The pressure in Pa and the temperature in K.
+
+        Returns
+        -------
+        Expression or float
+            A number for numbers, and a symbol for symbols.
+        """
         if self.model == "real":
             return self._fitted("density", p, T)
         return p / (self.compressibility * self.gas_constant * T)
 
     @_typed
     def enthalpy(self, p: Scalar, T: Scalar) -> Scalar:
-        """In J/kg. Only its differences have a meaning."""
+        """Give the enthalpy, in J/kg. Only its differences have a meaning.
+
+        Parameters
+        ----------
+        p, T
+            The pressure in Pa and the temperature in K.
+
+        Returns
+        -------
+        Expression or float
+            A number for numbers, and a symbol for symbols.
+        """
         return self._fitted("enthalpy", p, T) if self.model == "real" else self.cp * T
 
     @_typed
     def entropy(self, p: Scalar, T: Scalar) -> Scalar:
-        """In J/(kg K). Only its differences have a meaning."""
+        """Give the entropy, in J/(kg K). Only its differences have a meaning.
+
+        Parameters
+        ----------
+        p, T
+            The pressure in Pa and the temperature in K.
+
+        Returns
+        -------
+        Expression or float
+            A number for numbers, and a symbol for symbols.
+        """
         if self.model == "real":
             return self._fitted("entropy", p, T)
         return self.cp * log(T / self.temperature) - (self.cp - self.cv) * log(p / ATMOSPHERE)
 
     @_typed
     def heat_capacity(self, p: Scalar, T: Scalar) -> Scalar:
-        """At constant pressure, in J/(kg K)."""
+        """Give the heat capacity at constant pressure, in J/(kg K).
+
+        Parameters
+        ----------
+        p, T
+            The pressure in Pa and the temperature in K.
+
+        Returns
+        -------
+        Expression or float
+            A number for numbers, and a symbol for symbols.
+        """
         return self._fitted("heat_capacity", p, T) if self.model == "real" else self.cp
 
     @_typed
     def sound_speed(self, p: Scalar, T: Scalar) -> Scalar:
-        """The true one, which is isentropic, in m/s."""
+        """Give the true speed of sound, which is isentropic, in m/s.
+
+        Parameters
+        ----------
+        p, T
+            The pressure in Pa and the temperature in K.
+
+        Returns
+        -------
+        Expression or float
+            A number for numbers, and a symbol for symbols.
+        """
         if self.model == "real":
             return self._fitted("sound_speed", p, T)
         return sqrt(self.isentropic_exponent(p, T) * (self.cp - self.cv) * T)
 
     @_typed
     def isentropic_exponent(self, p: Scalar, T: Scalar) -> Scalar:
-        """The κ of p/ρ^κ, which is cp/cv in an ideal gas."""
+        """Give the κ of p/ρ^κ, which is cp/cv in an ideal gas.
+
+        Parameters
+        ----------
+        p, T
+            The pressure in Pa and the temperature in K.
+
+        Returns
+        -------
+        Expression or float
+            A number for numbers, and a symbol for symbols.
+        """
         if self.model == "real":
             return self.sound_speed(p, T) ** 2 * self.density(p, T) / p
         return self.cp / self.cv
 
     @_typed
     def viscosity_at(self, density: Scalar, T: Scalar) -> Scalar:
-        """In Pa s."""
+        """Give the dynamic viscosity, in Pa s.
+
+        Parameters
+        ----------
+        density, T
+            In kg/m³ and K.
+
+        Returns
+        -------
+        Expression or float
+            A number for numbers, and a symbol for symbols.
+        """
         if self.model == "real" and "viscosity" not in self._given:
             return self._real.viscosity.at(density, T)
         return self.viscosity
 
     @_typed
     def is_out_of_range(self, p: Scalar, T: Scalar) -> Scalar:
-        """One outside a real gas's `range`, and else zero."""
+        """Give one outside a real gas's `range`, and else zero.
+
+        Parameters
+        ----------
+        p, T
+            The pressure in Pa and the temperature in K.
+
+        Returns
+        -------
+        Expression or float
+            A number for numbers, and a symbol for symbols.
+        """
         return self._fitted("is_out_of_range", p, T) if self.model == "real" else 0.0
 
     def blend(self, fractions: Sequence[Scalar]) -> "Gas":
-        """The gas with these mass fractions of the plant's further gases, such as a port's
-        `fractions_in`. In a plant with one gas, it is that gas."""
+        """Mix the plant's gases. In a plant with one gas, the result is that gas.
+
+        Parameters
+        ----------
+        fractions
+            The mass fractions of the plant's further gases, such as a port's `fractions_in`.
+
+        Returns
+        -------
+        Gas
+            The blend, with the same methods.
+        """
         return self
 
     def heat_of_combustion(self, basis: str = "gross") -> Scalar:
-        """In J/kg, "gross" or "net"."""
+        """Give the heat that burning the gas releases.
+
+        Parameters
+        ----------
+        basis
+            "gross" counts the heat of the condensed water, and "net" does not.
+
+        Returns
+        -------
+        Expression or float
+            In J/kg.
+        """
         if (fuel := self._fuel) is None:
             raise LinepackError(NO_HEATING_VALUE)
         return (fuel.gross if basis == "gross" else fuel.net) / fuel.molar_mass

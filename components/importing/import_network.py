@@ -36,12 +36,28 @@ _RATIOS = (1.0, 1.1, 1.25, 1.5)
 
 @dataclass(frozen=True)
 class Imported:
+    """What `import_network` read, and what it could not.
+
+    Attributes
+    ----------
+    network
+        The plant.
+    assumed
+        What the file did not say, and what was taken instead.
+    left_out
+        What the file held that the plant does not.
+    warnings
+        What looks wrong in the file.
+    inputs
+        The scenario's time series, as the columns of an inputs table. It is empty if there are
+        none.
+    """
+
     network: Network
     assumed: tuple[str, ...]
     left_out: tuple[str, ...]
     warnings: tuple[str, ...]
     inputs: Mapping[str, Sequence[float]] = field(default_factory=dict)
-    """The scenario's time series, as the columns of an inputs table. Empty if it has none."""
 
     def __str__(self) -> str:
         more = " ... (the rest is at the head of the plant file)"
@@ -51,6 +67,11 @@ class Imported:
         """Write the plant file, with these notes in full at its head.
 
         A scenario's time series goes beside it: that of `plant.toml` to `plant_inputs.csv`.
+
+        Parameters
+        ----------
+        path
+            The plant file to write.
         """
         head = "".join(
             f"# {line}\n"
@@ -96,7 +117,40 @@ def import_network(
     decimal: str | None = None,
     solve: bool = True,
 ) -> Imported:
-    """A line list, or a network of GasLib, morgen or pandapipes. The options are the command's."""
+    """Read a line list, or a network of GasLib, morgen or pandapipes.
+
+    Parameters
+    ----------
+    path
+        The network: .csv, .xlsx, .net or .json.
+    scenario
+        Its .scn or .ini, or a table of supplies and demands.
+    settings
+        By name: a node's pressure or drawn flow; a valve "open", "closed" or its outlet pressure; a
+        compressor's ratio or discharge pressure.
+    pressure
+        For GasLib, the slack node's pressure. By default, its upper bound.
+    ratio
+        For compressors with no setting. By default, the lowest of a few that delivers.
+    friction_law
+        "haaland", "colebrook", "nikuradse" or "nikuradse+laminar".
+    bandwidth
+        The frequency up to which the pipes are accurate. By default 0.1 Hz, or less in a large
+        network.
+    segment_length
+        Instead of a bandwidth, symmetric segments of at most this length.
+    isothermal
+        Make no thermal pipes and vessels.
+    decimal
+        A line list's decimal mark, "point" or "comma", if it is unclear.
+    solve
+        Whether to check that the plant has a steady state.
+
+    Returns
+    -------
+    Imported
+        The plant, with what was assumed and left out.
+    """
     for kind, choice, choices in (
         ("friction law", friction_law, FRICTION_LAWS),
         ("decimal mark", decimal, DECIMAL_MARKS),

@@ -7,7 +7,19 @@ from components import Component, LinepackError, Subnetwork
 
 
 class Star(Subnetwork):
-    """m pipes into one node and n pipes out of it. Its ports are `inlet1`… and `outlet1`…"""
+    """m pipes into one node and n pipes out of it. Its ports are `inlet1`… and `outlet1`…
+
+    Parameters
+    ----------
+    name
+        Its name in the plant.
+    inlets
+        The pipes that lead in.
+    outlets
+        The pipes that lead out.
+    description
+        Free text.
+    """
 
     inlets: tuple[Component, ...]
     outlets: tuple[Component, ...]
@@ -37,7 +49,19 @@ class Star(Subnetwork):
 
 
 class Joint(Star):
-    """Pipes that merge into one. Its ports are `inlet1`, `inlet2`… and `outlet`."""
+    """Pipes that merge into one. Its ports are `inlet1`, `inlet2`… and `outlet`.
+
+    Parameters
+    ----------
+    name
+        Its name in the plant.
+    inlets
+        The pipes that lead in.
+    outlet
+        The pipe that leads out.
+    description
+        Free text.
+    """
 
     _numbered = ("inlet",)  # type: ignore[assignment]
 
@@ -48,7 +72,19 @@ class Joint(Star):
 
 
 class Branch(Star):
-    """One pipe that splits into several. Its ports are `inlet`, `outlet1`, `outlet2`…"""
+    """One pipe that splits into several. Its ports are `inlet`, `outlet1`, `outlet2`…
+
+    Parameters
+    ----------
+    name
+        Its name in the plant.
+    inlet
+        The pipe that leads in.
+    outlets
+        The pipes that lead out.
+    description
+        Free text.
+    """
 
     _numbered = ("outlet",)  # type: ignore[assignment]
 
@@ -59,7 +95,17 @@ class Branch(Star):
 
 
 class Series(Subnetwork):
-    """Pipes end to end. Its ports are `inlet` and `outlet`."""
+    """Pipes end to end. Its ports are `inlet` and `outlet`.
+
+    Parameters
+    ----------
+    name
+        Its name in the plant.
+    pipes
+        The pipes, from the inlet to the outlet.
+    description
+        Free text.
+    """
 
     pipes: tuple[Component, ...]
 

@@ -86,7 +86,18 @@ class Transmitter(Block):
         }
 
     def pade_error(self, s: complex) -> complex:
-        """The true dead time less its Padé form."""
+        """The true dead time less its Padé form.
+
+        Parameters
+        ----------
+        s
+            A complex frequency, in rad/s.
+
+        Returns
+        -------
+        complex
+            The difference of the two gains there.
+        """
         x, sections = s * (self.delay or 0), pade_sections(int(self.pade_order))
         return cmath.exp(-x) - math.prod(
             (1 - a * x + b * x**2) / (1 + a * x + b * x**2) for a, b in sections

@@ -15,6 +15,15 @@ class DiscreteModel(Summarized):
 
     It takes a LinearModel's arguments, and has the same matrices, names and operating point.
     A LinearBlock runs it in a plant.
+
+    Parameters
+    ----------
+    *matrices
+        A, B, C and D.
+    dt
+        The sample time, in seconds.
+    **options
+        The names and the operating point, as a LinearModel takes them.
     """
 
     def __init__(self, *matrices: ArrayLike, dt: float | str, **options: object) -> None:
@@ -26,15 +35,38 @@ class DiscreteModel(Summarized):
         self.name, self.signals = plain.name, plain.signals
 
     def poles(self) -> Array:
-        """The eigenvalues of A. Stable ones lie inside the unit circle."""
+        """Find the eigenvalues of A.
+
+        Returns
+        -------
+        numpy.ndarray
+            Stable ones lie inside the unit circle.
+        """
         return self._plain.poles()
 
     def dc_gain(self) -> Array:
-        """Outputs by inputs. A channel that an integrator drives has an infinite gain."""
+        """Find the steady gains.
+
+        Returns
+        -------
+        numpy.ndarray
+            Outputs by inputs. A channel that an integrator drives has an infinite gain.
+        """
         return LinearModel(self.A - np.eye(len(self.A)), self.B, self.C, self.D).dc_gain()
 
     def frequency_response(self, omega: ArrayLike) -> Array:
-        """G(exp(jω·dt)) for ω in rad/s, with the shape (*ω.shape, outputs, inputs)."""
+        """Evaluate G(exp(jω·dt)).
+
+        Parameters
+        ----------
+        omega
+            Frequencies, in rad/s.
+
+        Returns
+        -------
+        numpy.ndarray
+            Complex gains, with the shape (*ω.shape, outputs, inputs).
+        """
         z = np.exp(1j * self.dt * finite_array("omega", omega))[..., None, None]
         drive = np.broadcast_to(self.B, z.shape[:-2] + self.B.shape)
         return self.C @ np.linalg.solve(z * np.eye(len(self.A)) - self.A, drive) + self.D

@@ -25,12 +25,26 @@ def interconnect(
     outputs: Sequence[str] | None = None,
     name: str = "model",
 ) -> LinearModel:
-    """Close w = F·y + G·u around the stacked blocks, in deviation variables.
+    """Join linear models by their signals: the paper's w = F·y + G·u, in deviation variables.
 
-    A connection is `(source, target)` or `(source, target, gain)`. The target is a block's
-    input; the source is a block's output or one of `inputs`; several into one target add up.
-    One of `inputs` that bears the name of a block's input drives that. `outputs` defaults to
-    all the blocks' outputs.
+    Parameters
+    ----------
+    blocks
+        The models.
+    connections
+        Each is `(source, target)` or `(source, target, gain)`. The target is a block's input. The
+        source is a block's output or one of `inputs`. Several into one target add up.
+    inputs
+        The result's inputs. One that bears the name of a block's input drives that input.
+    outputs
+        The result's outputs. By default, those of all the blocks.
+    name
+        The result's name.
+
+    Returns
+    -------
+    LinearModel
+        The joined model.
     """
     blocks = list(blocks)
     if not blocks or not all(isinstance(block, LinearModel) for block in blocks):

@@ -63,7 +63,25 @@ class Provenance:
 class LinearModel(Summarized):
     """dx/dt = A·x + B·u and y = C·x + D·u, in deviations from `x0`, `u0` and `y0`. Immutable.
 
-    The matrices may be dense or sparse. A signal is given as a name or as a Signal.
+    Parameters
+    ----------
+    A, B, C, D
+        The matrices, dense or sparse. D defaults to zero.
+    inputs, outputs, states
+        Each is given as a name or as a Signal.
+    u0, y0, x0
+        The operating point. It defaults to zero.
+    name
+        The model's name, which its FMU takes.
+    notes
+        The warnings at its operating point.
+
+    Examples
+    --------
+    >>> from components import LinearModel
+    >>> lag = LinearModel([[-0.5]], [[1]], [[1]], inputs=["flow"], outputs=["level"])
+    >>> lag.dc_gain()
+    array([[2.]])
     """
 
     name: str
@@ -149,27 +167,67 @@ class LinearModel(Summarized):
         return SignalsByName(self._by_name)
 
     def to_sparse(self) -> tuple[csr_array, ...]:
-        """Copies of A, B, C and D as sparse arrays, which serve at any size."""
+        """Copy the matrices as sparse arrays, which serve at any size.
+
+        Returns
+        -------
+        tuple[csr_array, ...]
+            A, B, C and D.
+        """
         return tuple(matrix.copy() for matrix in self._realization.matrices)
 
     def poles(self) -> Array:
-        """The eigenvalues of A, slowest first."""
+        """Find the eigenvalues of A.
+
+        Returns
+        -------
+        numpy.ndarray
+            In 1/s, slowest first.
+        """
         require_dense(len(self.states), "poles")
         poles = np.linalg.eigvals(self._balanced.A.toarray()).astype(complex)
         return poles[np.lexsort((poles.imag, abs(poles)))]
 
     def dc_gain(self) -> Array:
-        """Outputs by inputs. A channel that an integrator drives has an infinite gain."""
+        """Find the steady gains.
+
+        Returns
+        -------
+        numpy.ndarray
+            Outputs by inputs. A channel that an integrator drives has an infinite gain.
+        """
         return response.dc_gain(self._balanced)
 
     def frequency_response(self, omega: ArrayLike) -> Array:
-        """G(jω) for ω in rad/s, with the shape (*ω.shape, outputs, inputs)."""
+        """Evaluate G(jω).
+
+        Parameters
+        ----------
+        omega
+            Frequencies, in rad/s.
+
+        Returns
+        -------
+        numpy.ndarray
+            Complex gains, with the shape (*ω.shape, outputs, inputs).
+        """
         frequencies = finite_array("omega", omega)
         values = response.frequency_response(self._balanced, frequencies.ravel())
         return values.reshape(frequencies.shape + values.shape[1:])
 
     def relative_gain(self, omega: float = 0.0) -> Array:
-        """The relative gain array, outputs by inputs. If not square, it scales by the nominals."""
+        """Find the relative gain array, which shows how to pair inputs with outputs.
+
+        Parameters
+        ----------
+        omega
+            The frequency, in rad/s.
+
+        Returns
+        -------
+        numpy.ndarray
+            Outputs by inputs. If it is not square, the signals are scaled by their nominal values.
+        """
         gain = self.frequency_response(omega) if omega else self.dc_gain()
         if not np.isfinite(gain).all():
             raise LinepackError(
@@ -189,12 +247,24 @@ class LinearModel(Summarized):
         return gain * np.linalg.pinv(gain, 1e-13).T
 
     def controllability(self) -> Reach:
-        """Which modes the inputs can steer. It is true if all."""
+        """Find which modes the inputs can steer.
+
+        Returns
+        -------
+        Reach
+            It is true if they can steer all.
+        """
         require_dense(len(self.states), "controllability")
         return reach(self._balanced.A.toarray(), self._balanced.B.toarray())
 
     def observability(self) -> Reach:
-        """Which modes the outputs show. It is true if all."""
+        """Find which modes the outputs show.
+
+        Returns
+        -------
+        Reach
+            It is true if they show all.
+        """
         require_dense(len(self.states), "observability")
         return reach(self._balanced.A.T.toarray(), self._balanced.C.T.toarray())
 
@@ -206,12 +276,25 @@ class LinearModel(Summarized):
         ramp: bool = False,
         steady_start: bool = False,
     ) -> Trajectory:
-        """The exact response from the operating point, in absolute values, on any time grid.
+        """Find the exact response from the operating point, on any time grid.
 
-        `inputs` maps names to values, or has a row for each time. Each value holds until the
-        next time, or with `ramp` moves straight to the next value. With `steady_start`, it
-        starts at the equilibrium of the first inputs, and integrators at their operating point.
         It warns if the run leaves the range in which it agrees with its plant's equations.
+
+        Parameters
+        ----------
+        time
+            Rising times, in seconds.
+        inputs
+            Absolute values by name, or an array with a row for each time.
+        ramp
+            Whether each value moves straight to the next. Otherwise it holds until the next time.
+        steady_start
+            Start at the equilibrium of the first inputs, with integrators at their operating point.
+
+        Returns
+        -------
+        Trajectory
+            The inputs and the outputs, in absolute values.
         """
         require_dense(len(self.states), "simulation")
         times = checked_times(time)

@@ -38,7 +38,20 @@ class Discrete(NamedTuple):
 
 
 def discretize(model: LinearModel, dt: float | str) -> Discrete:
-    """Exact for inputs that are held over each sample of `dt` seconds."""
+    """Sample a model. The result is exact for inputs that are held over each sample.
+
+    Parameters
+    ----------
+    model
+        The continuous model.
+    dt
+        The sample time, in seconds.
+
+    Returns
+    -------
+    Discrete
+        Its matrices A, B, C and D.
+    """
     require_model(model)
     step = located_read("dt", Parameter("s", above=0), dt)
     size, balanced = len(model.states), realization(model).balanced
@@ -54,7 +67,20 @@ def discretize(model: LinearModel, dt: float | str) -> Discrete:
 
 
 def to_scipy(model: LinearModel, dt: float | str | None = None) -> "scipy.signal.StateSpace":
-    """A scipy.signal.StateSpace, which is discrete if `dt` is given."""
+    """Convert a model for scipy.signal.
+
+    Parameters
+    ----------
+    model
+        The model.
+    dt
+        A sample time in seconds, to make it discrete.
+
+    Returns
+    -------
+    scipy.signal.StateSpace
+        It has the matrices, and no names.
+    """
     from scipy.signal import StateSpace  # slow to load
 
     require_model(model)
@@ -65,7 +91,20 @@ def to_scipy(model: LinearModel, dt: float | str | None = None) -> "scipy.signal
 
 
 def to_control(model: LinearModel, dt: float | str | None = None) -> "control.StateSpace":
-    """A control.StateSpace. It allows no dot in a name, so `fill.p` becomes `fill_p`."""
+    """Convert a model for python-control.
+
+    Parameters
+    ----------
+    model
+        The model.
+    dt
+        A sample time in seconds, to make it discrete.
+
+    Returns
+    -------
+    control.StateSpace
+        python-control allows no dot in a name, so `fill.p` becomes `fill_p`.
+    """
     require_model(model)
     *matrices, step = (
         (model.A, model.B, model.C, model.D, 0) if dt is None else discretize(model, dt)
@@ -89,10 +128,20 @@ def to_control(model: LinearModel, dt: float | str | None = None) -> "control.St
 def from_control(
     system: "control.LTI", like: LinearModel | None = None
 ) -> LinearModel | DiscreteModel:
-    """A python-control system as a LinearModel, or as a DiscreteModel if it has a sample time.
+    """Convert a python-control system.
 
-    A signal that `like` has, or that the system got from `to_control`, regains its name,
-    unit and operating point.
+    Parameters
+    ----------
+    system
+        A StateSpace or a TransferFunction.
+    like
+        A model of ours. A signal that it has, or that the system got from `to_control`, regains its
+        name, unit and operating point.
+
+    Returns
+    -------
+    LinearModel or DiscreteModel
+        A DiscreteModel if the system has a sample time.
     """
     library = _control()
     if not isinstance(system, library.StateSpace | library.TransferFunction):

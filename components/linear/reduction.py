@@ -46,15 +46,35 @@ def reduce(
     tolerance: float | None = None,
     keep_feedthrough: bool = False,
 ) -> LinearModel:
-    """A model of at most `order` states, or of as few as keep the error within `tolerance`.
+    """Make a model with fewer states.
 
-    An order favours low frequencies. A tolerance holds at all frequencies, relative to the peak
-    gain, in scaled signals. DC gains and stability are kept, and integrators and unstable modes
-    are kept whole. The result's `reduction` has the measured error. A model that is small
-    enough is returned as it is, and a reduced one is reduced again from its full model.
+    DC gains and stability are kept, and integrators and unstable modes are kept whole. A model that
+    is small enough is returned as it is, and a reduced one is reduced again from its full model.
 
-    The fast modes that go become direct feedthrough. With `keep_feedthrough`, D stays as it is,
-    which suits a controller's design, and the error at low frequencies is larger.
+    Parameters
+    ----------
+    model
+        The linear model.
+    order
+        The most states. An order favours low frequencies.
+    tolerance
+        Instead of an order, the largest error. It holds at all frequencies, relative to the peak
+        gain, in scaled signals.
+    keep_feedthrough
+        Keep D as it is, which suits a controller's design. The error at low frequencies is then
+        larger. Otherwise the fast modes that go become direct feedthrough.
+
+    Returns
+    -------
+    LinearModel
+        The smaller model. Its `reduction` has the measured error.
+
+    Examples
+    --------
+    >>> from components import load, reduce
+    >>> small = reduce(load("examples/recycle_loop.toml").linearize(), order=4)
+    >>> len(small.states) <= 4
+    True
     """
     _check(model, order, tolerance)
     if (order is not None and order >= len(model.states)) or not model.states:

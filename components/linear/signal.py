@@ -13,9 +13,22 @@ UNBOUNDED = (-math.inf, math.inf)
 
 @dataclass(frozen=True, slots=True)
 class Signal:
-    """`nominal` is its typical size, by which solvers and error measures scale it.
+    """A state, an input or an output of a linear model.
 
-    A plant's signals also have the unit in which people read them, and an input has its bounds.
+    Parameters
+    ----------
+    name
+        Its name, such as "vent.p".
+    unit
+        Its SI unit.
+    description
+        What it is.
+    nominal
+        Its typical size, by which solvers and error measures scale it.
+    display
+        The unit in which the plant's people read it.
+    bounds
+        An input's least and greatest value.
     """
 
     name: str

@@ -21,6 +21,19 @@ class Trajectory(Mapping[str, Array]):
     """Maps each input's and output's name to its absolute values at the times in `time`.
 
     `u` and `y` hold the same values as arrays with one row for each time.
+
+    Parameters
+    ----------
+    time
+        The times, in seconds.
+    inputs
+        The input signals.
+    u
+        Their values.
+    outputs
+        The output signals.
+    y
+        Their values.
     """
 
     def __init__(

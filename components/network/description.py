@@ -117,7 +117,13 @@ class Description(Summarized):
         return tuple(self._contents.wires)
 
     def add(self, *components: Component) -> None:
-        """Add components in a chosen order. `connect` adds those that it has not met."""
+        """Add components in a chosen order. `connect` adds those that it has not met.
+
+        Parameters
+        ----------
+        *components
+            The parts or blocks.
+        """
         named: dict[str, Component] = {}
         for component in components:
             if not isinstance(component, Component):
@@ -136,7 +142,13 @@ class Description(Summarized):
                 self._contents.wiring.add(component)
 
     def connect(self, *ports: BoundPort) -> None:
-        """Join ports in one node: they share a pressure, and their flows balance."""
+        """Join ports in one node: they share a pressure, and their flows balance.
+
+        Parameters
+        ----------
+        *ports
+            Two ports or more, such as `pipe.outlet`.
+        """
         checked_connection(ports)
         known = self._contents.components
         if new := [p.component for p in ports if known.get(p.component.name) is not p.component]:
@@ -145,14 +157,33 @@ class Description(Summarized):
         self._contents.wiring.connect(ports)
 
     def wire(self, source: str, target: str) -> None:
-        """Lead any signal to any input, by their names. Blocks are added with `add`."""
+        """Lead any signal to any input, by their names. Blocks are added with `add`.
+
+        Parameters
+        ----------
+        source
+            The signal, such as "P1.outlet.p".
+        target
+            The input, such as "PIC.measurement".
+        """
         wire = checked_wire([source, target])
         self._contents.wires.append(wire)
         self._contents.wiring.wires.append(wire)
 
     def replace(self, changes: Mapping[str, object]) -> Self:
-        """A copy with other parameters, named like `P1.friction`, `fill.p`, `gas.temperature` or
-        `network.bandwidth`."""
+        """Make a copy with other parameters.
+
+        Parameters
+        ----------
+        changes
+            New values by name, such as `P1.friction`, `fill.p`, `gas.temperature` or
+            `network.bandwidth`.
+
+        Returns
+        -------
+        Network
+            The copy.
+        """
         if not isinstance(changes, Mapping):
             raise LinepackError(
                 f"{shown(changes)} is not a mapping of names to values. Give one, or a case as "

@@ -11,8 +11,20 @@ from components.core.ports import BoundPort, Port, checked_connection
 class Subnetwork(Component):
     """Connected components behind declared ports. Their signals are named `skid.P1.outlet.p`.
 
-    Each entry of `ports` leads to one inner port, or to several that it joins. `wires` lead
-    from inner signals to inner inputs. Blocks are listed under `components`.
+    Parameters
+    ----------
+    name
+        Its name in the plant.
+    ports
+        Each of its own ports, with the inner port that it leads to, or several that it joins.
+    connections
+        Groups of inner ports that are joined.
+    components
+        Parts that no port or connection names, such as control blocks.
+    wires
+        Pairs of an inner signal and the inner input that it drives.
+    description
+        Free text.
     """
 
     parts: dict[str, Component]
@@ -47,7 +59,18 @@ class Subnetwork(Component):
         )
 
     def replace(self, **changes: object) -> Self:
-        """A copy under another name or description."""
+        """Make a copy under another name or description.
+
+        Parameters
+        ----------
+        **changes
+            `name` and `description`.
+
+        Returns
+        -------
+        Subnetwork
+            The copy.
+        """
         for key in changes.keys() - {"name", "description"}:
             raise LinepackError(f"{self.name}: {unknown('setting', key, ('name', 'description'))}")
         check_name(changes.get("name", self.name))

@@ -11,7 +11,7 @@ from components.results.point_tables import PointTables
 
 
 class OperatingPoint(Summarized, Mapping[str, float]):
-    """Maps signal names, such as `P3.outlet.p`, to SI values."""
+    """Maps signal names, such as `P3.outlet.p`, to SI values. `Network.steady_state` makes it."""
 
     def __init__(
         self, layout: System, unknowns: Array, *, solved: bool, notes: Iterable[str] = ()
@@ -33,6 +33,18 @@ class OperatingPoint(Summarized, Mapping[str, float]):
         return block_modes(self._point)
 
     def unit(self, name: str) -> str:
+        """Give a signal's SI unit.
+
+        Parameters
+        ----------
+        name
+            The signal.
+
+        Returns
+        -------
+        str
+            Its unit, such as "Pa".
+        """
         return self._point.system.signals.read(name).unit
 
     def __getitem__(self, name: str) -> float:

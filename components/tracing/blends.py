@@ -11,7 +11,7 @@ import casadi
 
 from components.core.component import Component, blend_places, ports_of
 from components.core.holdup import MASS_FRACTION, Holdup
-from components.core.ports import PortSignals, Regularization, forward_part
+from components.core.ports import REGULARIZATION_NAMES, PortSignals, forward_part
 from components.core.symbols import Equation, Expression, Scalar, maximum, raw, where
 from components.gases.blend import Blend
 from components.gases.gas import Gas, further_gases, qualities
@@ -167,7 +167,7 @@ def flushing_trace(ports: int, gases: tuple[str, ...], thermal: bool) -> Trace:
     own += [Slot(f"port.h_flushed[{at + 1}]", "J/kg", "") for at in range(ports * thermal)]
     aliases = ports * (1 + count) + thermal * (ports + 1)
     slots = [*(Slot(f"alias{at}", "", "") for at in range(aliases)), *own]
-    x, first_sign = casadi.SX.sym("x", len(slots)), len(Regularization._fields)
+    x, first_sign = casadi.SX.sym("x", len(slots)), len(REGULARIZATION_NAMES)
     parameters, left = casadi.SX.sym("parameter", first_sign + ports), iter(x.nonzeros())
 
     def take(number: int) -> list[Expression]:

@@ -11,7 +11,13 @@ from itertools import accumulate
 import casadi
 
 from components.core.holdup import MASS_FRACTION
-from components.core.ports import STILL_FLOW, PortSignals, Regularization, forward_part
+from components.core.ports import (
+    REGULARIZATION_NAMES,
+    STILL_FLOW,
+    PortSignals,
+    Regularization,
+    forward_part,
+)
 from components.core.symbols import Cautions, Equation, Expression, Scalar, maximum, raw, where
 from components.gases.gas import Gas
 from components.tracing.kernels import column
@@ -81,7 +87,7 @@ def junction_trace(ports: int, vessels: int, carried: str = "h") -> Trace:
     symbols = {
         kind: [Expression(casadi.SX.sym(kind)) for _ in range(n)] for kind, n in counts.items()
     }
-    first_sign = len(Regularization._fields)
+    first_sign = len(REGULARIZATION_NAMES)
     parameters = casadi.SX.sym("parameter", first_sign + ports)
     regularization = Regularization(*(Expression(parameters[at]) for at in range(first_sign)))
     weights = [

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from components.core.arrays import Array
 from components.core.parameters import Input, Parameter
-from components.core.ports import Port, Regularization
+from components.core.ports import REGULARIZATION_NAMES, Port
 from components.tracing.kernels import JacobianKernel, Kernel, column
 
 # After the declared parameters come the fields of Regularization. A Conduit's parameters then end
@@ -80,7 +80,7 @@ class Trace:
             if isinstance(p, Input) and p.signal not in self.wired
         }
         self.regularization = slice(
-            len(self.declared), len(self.declared) + len(Regularization._fields)
+            len(self.declared), len(self.declared) + len(REGULARIZATION_NAMES)
         )
         self.equation_names = list(self.equations)
         self.residuals = column(list(self.equations.values()))
@@ -116,7 +116,7 @@ class Trace:
         return np.array(numbers, float) / self.divisors + self.gas_values
 
     def regularization_column(self, name: str) -> int:
-        return self.regularization.start + Regularization._fields.index(name)
+        return self.regularization.start + REGULARIZATION_NAMES.index(name)
 
     def input_columns(self, unit: str) -> list[int]:
         return [at for at in self.inputs.values() if self.declared[at].unit == unit]

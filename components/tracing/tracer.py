@@ -18,7 +18,7 @@ from components.core.component import (
 from components.core.errors import LinepackError, listing, located
 from components.core.parameters import Input, Parameter
 from components.core.parametrized import settings_of
-from components.core.ports import PortSignals, Regularization
+from components.core.ports import REGULARIZATION_NAMES, PortSignals, Regularization
 from components.core.symbols import (
     Cautions,
     Equation,
@@ -69,11 +69,11 @@ class _Tracer:
                 for p, value in zip(self.declared, given, strict=True)
             ]
         )
-        extra = len(Regularization._fields) + 3 * isinstance(sample, Conduit)
+        extra = len(REGULARIZATION_NAMES) + 3 * isinstance(sample, Conduit)
         self.parameters = casadi.SX.sym("parameter", len(self.declared) + extra)
         first = len(self.declared)
         self.regularization = Regularization(
-            *map(self._parameter, range(first, first + len(Regularization._fields)))
+            *map(self._parameter, range(first, first + len(REGULARIZATION_NAMES)))
         )
         self.aliases, own = _slots(sample, thermal)
         for slots, more in zip((self.aliases, own), blend_slots(sample, gas, thermal), strict=True):

@@ -18,17 +18,27 @@ KEYS = ("gain", "proportional_band", "action", "integral_time", "derivative_time
 
 @dataclass(frozen=True, repr=False)
 class Tuning(Summarized):
-    """What `tune` found. In `before` and `after`, the key None is the plant as written."""
+    """What `tune` found. In `before` and `after`, the key None is the plant as written.
+
+    Attributes
+    ----------
+    network
+        The plant with the new gains.
+    values
+        Those in SI, by names such as `PIC.gain`, for `save_tuned`.
+    meets_bound
+        If it is false, the gains are the nearest that were found.
+    max_peak_sensitivity
+        The bound.
+    limited_by
+        For each PID, what keeps it from more gain, or why it was left as it is.
+    """
 
     network: Network
-    """The plant with the new gains."""
     values: Mapping[str, float | str]
-    """Those in SI, by names such as `PIC.gain`, for `save_tuned`."""
     meets_bound: bool
-    """If not, the gains are the nearest that were found."""
     max_peak_sensitivity: float
     limited_by: Mapping[str, str]
-    """For each PID, what keeps it from more gain, or why it was left as it is."""
     _before: Mapping[Case, LoopStudy] = field(compare=False)
     _after: Mapping[Case, LoopStudy] = field(compare=False)
     _verdict: str

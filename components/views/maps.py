@@ -23,9 +23,20 @@ _FAN_LAW_SPEEDS = (0.7, 0.8, 0.9, 1.0, 1.1)
 
 
 def plot_maps(network: Network, run: Trajectory | None = None) -> "Figure":
-    """The map of each compressor that has a map or a curve.
+    """Draw the map of each compressor that has a map or a curve.
 
-    To draw the path of a `run`, it needs each one's `volume_flow` and `head` among its outputs.
+    Parameters
+    ----------
+    network
+        The plant.
+    run
+        A run whose path to draw. It needs each machine's `volume_flow` and `head` among its
+        outputs.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Save it with its `savefig`.
     """
     if not (count := len(mapped_compressors(network))):
         raise LinepackError("no compressor has a map or a curve. Give one its map.")

@@ -44,10 +44,22 @@ def plot_bode(
     *,
     units: Network | None = None,
 ) -> "Figure":
-    """Gain and phase of each channel. By default, of the first 4 inputs and 6 outputs.
+    """Draw each channel's gain and phase. Frequencies at which the pipes are not accurate are
+    shaded.
 
-    Frequencies at which the pipes are no longer accurate are shaded. `units` is a
-    network whose units to use, for a model that came from no plant.
+    Parameters
+    ----------
+    model
+        The linear model.
+    inputs, outputs
+        Signals' names. By default, the first 4 inputs and 6 outputs.
+    units
+        A network whose units to use, for a model that came from no plant.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Save it with its `savefig`.
     """
     accuracy, shown = model.accuracy, Shown(units)
     model = channels(model, inputs, outputs)
@@ -81,9 +93,23 @@ def plot_steps(
     *,
     units: Network | None = None,
 ) -> "Figure":
-    """Each output's change after a step of 1% of each input's nominal value.
+    """Draw each output's change after a step of 1% of each input's nominal value.
 
     Time is on a logarithmic axis, which shows the first waves and the slow settling together.
+
+    Parameters
+    ----------
+    model
+        The linear model.
+    inputs, outputs
+        Signals' names. By default, the first 4 inputs and 6 outputs.
+    units
+        A network whose units to use, for a model that came from no plant.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Save it with its `savefig`.
     """
     require_dense(len(model.states), "step responses")
     model, shown = channels(model, inputs, outputs), Shown(units)
@@ -113,7 +139,18 @@ def plot_steps(
 
 
 def plot_poles(model: LinearModel) -> "Figure":
-    """Each pole's damping against its frequency, since the poles span decades."""
+    """Draw each pole's damping against its frequency, since the poles span decades.
+
+    Parameters
+    ----------
+    model
+        The linear model.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Save it with its `savefig`.
+    """
     poles = model.poles()
     poles = poles[(poles.imag >= 0) & (abs(poles) > 1e-13 * abs(poles).max(initial=0))]
     ((panel,),) = panels(figure := new_figure(6, 4), 1)

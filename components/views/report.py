@@ -49,7 +49,17 @@ _LARGE_GAP = 0.2
 
 
 def write_report(network: Network, path: PathLike, *, show: Sequence[str] | None = None) -> None:
-    """Write an HTML page that works offline. `show` names the inputs and outputs to plot."""
+    """Write an HTML page about a plant. It works offline.
+
+    Parameters
+    ----------
+    network
+        The plant.
+    path
+        The file to write.
+    show
+        The inputs and outputs to plot.
+    """
     with replacing(path) as scratch, solving_once():
         with warnings.catch_warnings(
             record=True, action="always", category=LinepackWarning

@@ -35,9 +35,23 @@ _MOST_ALONE = 10
 def plot_trajectory(
     trajectory: Trajectory, names: Sequence[str] | None = None, *, units: Network | None = None
 ) -> "Figure":
-    """By default the outputs and the inputs that move.
+    """Draw a run against time.
 
     Past ten signals, those of one unit and of like size share panels. A train keeps its colour.
+
+    Parameters
+    ----------
+    trajectory
+        The run.
+    names
+        The signals. By default, the outputs and the inputs that move.
+    units
+        A network whose units to use, for a run that came from no plant.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Save it with its `savefig`.
     """
     return plot_run(trajectory, names, Shown(units))
 
@@ -83,7 +97,18 @@ def plot_run(
 
 
 def plot_comparison(comparison: Comparison) -> "Figure":
-    """The log and the model, and their difference, for up to 16 outputs."""
+    """Draw the log, the model and their difference, for up to 16 outputs.
+
+    Parameters
+    ----------
+    comparison
+        What `compare` gave.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Save it with its `savefig`.
+    """
     run, names = comparison.simulated, list(comparison.logged)[:MOST_PANELS]
     span, unit_of_time = time_unit(run.time)
     figure, time = new_figure(11, 0.6 + 2 * len(names)), run.time / span

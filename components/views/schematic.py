@@ -43,7 +43,18 @@ class _Link(NamedTuple):
 
 
 def schematic(network: Network) -> Svg:
-    """The equipment, the pressures, the flows and the control wires at the operating point."""
+    """Draw the equipment, the pressures, the flows and the control wires at the operating point.
+
+    Parameters
+    ----------
+    network
+        The plant.
+
+    Returns
+    -------
+    Svg
+        The picture's SVG text, which a notebook shows as a picture.
+    """
     return draw(inner_point(network.operating_point()))
 
 

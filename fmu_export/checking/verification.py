@@ -35,15 +35,24 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @dataclass(frozen=True)
 class RoundTrip:
-    """How far an FMU is from its model."""
+    """How far an FMU is from its model.
+
+    Attributes
+    ----------
+    tolerance
+        The largest error that passes.
+    errors
+        Each output's largest error, relative to how far that output moved.
+    problems
+        What else is wrong with the FMU.
+    reduction
+        For a reduced FMU, its distance from the full model. `errors` are then from the reduced one.
+    """
 
     tolerance: float
     errors: Mapping[str, float] = field(default_factory=dict)
-    """Each output's largest error, relative to how far that output moved."""
     problems: tuple[str, ...] = ()
-    """What else is wrong with the FMU."""
     reduction: str = ""
-    """For a reduced FMU, its distance from the full model. `errors` are then from the reduced."""
 
     @property
     def max_error(self) -> float:
@@ -81,7 +90,13 @@ class RoundTrip:
 
 
 class VerificationError(AssertionError):
-    """The FMU is invalid or differs from its model. `report` has the figures."""
+    """The FMU is invalid or differs from its model. `report` has the figures.
+
+    Parameters
+    ----------
+    report
+        The round trip that failed.
+    """
 
     def __init__(self, report: RoundTrip) -> None:
         super().__init__(report)
@@ -91,11 +106,29 @@ class VerificationError(AssertionError):
 def verify(
     fmu: PathLike, model: LinearModel | Network, *, tolerance: float | None = None
 ) -> RoundTrip:
-    """Validate an FMU and run it in fmpy against `model`. Raises VerificationError if it fails.
+    """Validate an FMU, and run it in fmpy against its model.
 
-    A Network serves for both kinds of FMU. `tolerance` defaults to 1e-9 for a linear one, and to
-    1e-5 for a nonlinear one. An SSP's coupled pair is held to 1% of linepack's own closed loop.
     This runs the FMU's own code, so give it only an FMU that you trust.
+
+    Parameters
+    ----------
+    fmu
+        The FMU or the SSP.
+    model
+        What it was made from. A Network serves for both kinds of FMU.
+    tolerance
+        The largest relative error. The default is 1e-9 for a linear FMU and 1e-5 for a nonlinear
+        one. An SSP's coupled pair is held to 1% of linepack's own closed loop.
+
+    Returns
+    -------
+    RoundTrip
+        The errors that were measured.
+
+    Raises
+    ------
+    VerificationError
+        If the FMU is invalid, or differs from the model.
     """
     __tracebackhide__ = True  # pytest then shows the user's line and the report
     if tolerance is not None and not 0 < tolerance < np.inf:

@@ -23,13 +23,41 @@ def export(
     parameters: Sequence[str] = (),
     units: str = "si",
 ) -> Path:
-    """Write `model` as an FMU, and return its path. A Network gives the nonlinear FMU.
+    """Write a model as an FMU.
 
-    `runtime` is "native" or "python", `signals` is "absolute" or "deviation", `interface` is
-    "co-simulation", "model-exchange" or "both", and `fmi` is 2 or 3. `plant` is the network
-    or the plant file that the model came from, for the FMU's documentation. `parameters` are
-    those of a Network that the importer may set, such as "P1.diameter". With `units="plant"`, the
-    FMU's values are in the units that the plant was written in, and not in SI.
+    Parameters
+    ----------
+    model
+        A LinearModel gives the linear FMU, and a Network the nonlinear one.
+    path
+        The file to write.
+    runtime
+        "native", which needs no Python where it runs, or "python".
+    signals
+        "absolute" or "deviation".
+    interface
+        "co-simulation", "model-exchange" or "both".
+    fmi
+        The standard's version: 2 or 3.
+    plant
+        The network or the plant file that the model came from, for the FMU's documentation.
+    parameters
+        Those of a Network that the importer may set, such as "P1.diameter".
+    units
+        "si", or "plant" for the units that the plant was written in.
+
+    Returns
+    -------
+    Path
+        The FMU's path.
+
+    Examples
+    --------
+    >>> from components import load
+    >>> from fmu_export import export, verify
+    >>> model = load("examples/recycle_loop.toml").linearize()
+    >>> verify(export(model, "loop.fmu"), model).passed
+    True
     """
     require_fmu_name(path)
     program = None

@@ -33,11 +33,28 @@ def export_controllers(
     fmi: int = 2,
     units: str = "si",
 ) -> Path:
-    """Write these blocks, and those that lie between them, and return the path.
+    """Write control blocks, and those that lie between them, for another simulator.
 
-    An X.fmu holds them alone, with their limits and samples. An X.ssp holds them as `controller`,
-    coupled at `step` to the rest as `plant`, which is linear unless `nonlinear`. The other options
-    are those of `export`.
+    Parameters
+    ----------
+    network
+        The plant, with its controllers.
+    controllers
+        The blocks' names.
+    path
+        An X.fmu holds them alone, with their limits and samples. An X.ssp holds them as
+        `controller`, coupled to the rest as `plant`.
+    nonlinear
+        Whether an SSP's plant is the nonlinear one.
+    step
+        The time step at which an SSP's two FMUs are coupled.
+    parameters, interface, fmi, units
+        As for `export`.
+
+    Returns
+    -------
+    Path
+        The file's path.
     """
     if checked_suffix(path) == ".fmu":
         if step is not None:

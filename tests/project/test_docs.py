@@ -40,6 +40,9 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(cli, tmp_path, page):
             path = Path(code.split()[1])
             path.write_text(code, encoding="utf-8")
             assert load(path).linearize().states
+        elif language == "csv":
+            name, rows = code.split("\n", 1)
+            Path(name.split()[1]).write_text(rows, encoding="utf-8")
         elif language == "sh":
             for command in code.replace("\\\n", "").splitlines():
                 program, *arguments = shlex.split(command)

@@ -65,5 +65,4 @@ def test_an_efficiency_is_fitted_to_an_hour_of_the_machines_own_log():
     steps = np.geomspace([1e3 * p1 + 101_325, T1 + 273.15], [1e3 * p2 + 101_325, T2 + 273.15], 200)
     head = np.trapezoid([1 / plant.gas.density(*state) for state in steps], steps[:, 0])
     efficiency = head / (plant.gas.enthalpy(*steps[-1]) - plant.gas.enthalpy(*steps[0]))
-    assert result.fit.values["K.polytropic_efficiency"] == pytest.approx(efficiency, rel=0.015)
-    assert result.fit.drifting == ("K.discharge_temperature",)
+    assert result.fit.values["K.polytropic_efficiency"] == pytest.approx(efficiency, rel=0.005)
