@@ -13,11 +13,11 @@ import numpy as np
 import pandas
 from timing import fastest, table
 
-from components import compare, load
+from components import Network, compare, load
 from components.formats.signal_table import read_signal_table
 
 DAY, TAGS = 86_400, {f"d{at}.q": "kg/s" for at in range(20)}
-FITTED = ["export.roughness", "EA.rated_drop", "gather.length"]
+TRUE = {"export.roughness": "0.15 mm", "EA.rated_drop": "1.1 bar", "gather.length": "7.5 km"}
 SIGNALS = {"FT1001": "feed.q", "PT1900": "grid.p", "PT1001": "L1001.outlet.p"}
 SIGNALS |= {"PT1301": "L1301.inlet.p", "ST101A": "KA.speed", "ST101B": "KB.speed"}
 
@@ -39,21 +39,34 @@ def reading(path: Path, days: float, by_tag: bool) -> list[str]:
     return [form, f"{days:g}", f"{ours:.2f} s", f"{ours / theirs:.2f}"]
 
 
+def longer_log(plant: Network, path: Path, tags: dict[str, str], repeats: int) -> pandas.DataFrame:
+    """The true plant under the log's inputs, forwards and backwards in turn, with like noise."""
+    short = compare(plant.replace(TRUE), path, ramp=True, nonlinear=True, tags=tags)
+    run, random = short.simulated, np.random.default_rng(0)
+    inputs = np.vstack([run.u[:: (-1) ** at] for at in range(repeats)])
+    time = 10.0 * np.arange(len(inputs))
+    true = short.network.replace({})
+    true.inputs, true.outputs = list(run.inputs), list(run.outputs)
+    outputs = true.simulate(time, inputs, ramp=True, tolerance=1e-6).y
+    outputs = outputs + random.normal(size=outputs.shape) * [*short.rmse.values()]
+    table = np.column_stack([time, inputs, outputs])
+    return pandas.DataFrame(table, columns=["time", *run.inputs, *run.outputs])
+
+
 def fitting(folder: Path, path: Path, repeats: int) -> list[str]:
-    """The log is run forwards and backwards in turn, so that it is longer and has no jump."""
-    frame = pandas.read_csv(folder / "station_log.csv", dtype=str)
-    units, rows = frame[:1], frame[1:]
-    if repeats > 1:
-        rows = pandas.concat([rows[:: (-1) ** at] for at in range(repeats)])
-        rows["Timestamp"] = (10 * np.arange(len(rows))).astype(str)
-    pandas.concat([units, rows]).to_csv(path, index=False)
     plant, tags = load(folder / "fit_closed.toml"), {f"NF.{k}.PV": x for k, x in SIGNALS.items()}
+    frame = pandas.read_csv(folder / "station_log.csv", dtype=str)
+    frame.to_csv(path, index=False)
+    if repeats > 1:
+        frame = longer_log(plant, path, tags, repeats)
+        frame.to_csv(path, index=False)
+        tags = {}
     seconds = []
-    for fit in (FITTED, ()):
+    for fit in (list(TRUE), ()):
         start = time.perf_counter()
         compare(plant, path, fit=fit, ramp=True, nonlinear=True, tags=tags)
         seconds.append(time.perf_counter() - start)
-    return [f"{len(rows):,}", f"{seconds[0]:.1f} s", f"{seconds[0] / seconds[1]:.1f}"]
+    return [f"{len(frame):,}", f"{seconds[0]:.1f} s", f"{seconds[0] / seconds[1]:.1f}"]
 
 
 if __name__ == "__main__":

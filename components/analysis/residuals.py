@@ -13,7 +13,7 @@ from components.core.arrays import Array
 
 _HIGHEST_ORDER, _ROWS_FOR_AN_ORDER = 12, 12
 # A long log is judged in this many blocks too, since slow noise hides under fast.
-_BLOCKS, _WIDENING = 50, 9
+_BLOCKS, _WIDENING = 50, 12
 # A residual drifts if it is worth fewer samples than this, and stands out from its own jitter.
 _FEWEST_SAMPLES, _LEAST_DRIFT = 8.0, 0.7
 

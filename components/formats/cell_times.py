@@ -127,7 +127,7 @@ def _without_seconds(texts: np.ndarray) -> tuple[list[str], Indices, Array]:
     columns = [at for at in range(*clock.span(3)) if first[at].isdigit()]
     digits = letters[:, columns] - np.uint8(ord("0"))
     is_plain = (digits.max(axis=1) <= 9) & (digits[:, 0] <= 5)
-    for mark in {columns[0] - 3, columns[0] - 1, columns[0] + 2} & {*range(len(first))}:
+    for mark in {columns[0] - 4, columns[0] - 1, columns[0] + 2} & {*range(len(first))}:
         is_plain &= letters[:, mark] == letters[0, mark]
     seconds = digits @ 10.0 ** np.arange(len(columns))[::-1] / 10.0 ** (len(columns) - 2)
     letters[:, columns] = ord("0")

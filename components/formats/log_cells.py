@@ -7,6 +7,7 @@ pandas then reads the rest. Whatever is no plain number there is judged as a cel
 import io
 import warnings
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,6 +16,7 @@ import numpy as np
 from components.core.arrays import Array, Flags, Indices
 from components.core.errors import LinepackError
 from components.core.files import PathLike
+from components.formats.cell_numbers import NumberReader
 from components.formats.grid import Grid, grids_in
 from components.formats.text import decode, read_bytes
 
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
     import pandas
 
 MOST_LOG_BYTES = 2**30
-_LONG_FROM, _HEAD_BYTES, _HEAD_ROWS = 2**20, 2**17, 50
+_LONG_FROM, _HEAD_BYTES, _HEAD_ROWS = 2**20, 2**17, 400
 _FEW_CELLS = 20_000
 
 Objects = np.ndarray[Any, np.dtype[Any]]
@@ -36,6 +38,10 @@ class Cells(NamedTuple):
     texts: Objects
 
     def at(self, rows: Indices | Flags | slice) -> "Cells":
+        if self.texts.strides == (0,):
+            return _of_numbers(self.numbers[rows])
+        if self.numbers.strides == (0,):
+            return _of_texts(self.texts[rows])
         return Cells(self.numbers[rows], self.texts[rows])
 
     def is_empty(self) -> Flags:
@@ -54,8 +60,8 @@ def read_log(path: PathLike) -> tuple[list[Grid], Rest | None]:
     head = content[:_HEAD_BYTES]
     if not content.isascii() or b"\0" in head or b"\n" not in head:
         content = decode(content, str(path)).encode()
-    cut = content.rfind(b"\n", 0, _HEAD_BYTES) + 1
-    while content.count(b'"', 0, cut) % 2 and cut > _HEAD_BYTES / 2:
+    end = cut = sum(len(line) + 1 for line in content[:_HEAD_BYTES].split(b"\n", _HEAD_ROWS)[:-1])
+    while content.count(b'"', 0, cut) % 2 and cut > end / 2:
         cut = content.rfind(b"\n", 0, cut - 1) + 1
     (grid,) = grids_in(content[:cut], str(path))
 
@@ -70,14 +76,21 @@ def read_log(path: PathLike) -> tuple[list[Grid], Rest | None]:
 def cells_of(rows: Sequence[tuple[int, list[Any]]], position: int) -> Cells:
     texts = np.empty(len(rows), object)
     texts[:] = [cells[position] if position < len(cells) else "" for _, cells in rows]
-    return Cells(np.full(len(rows), np.nan), texts)
+    return _of_texts(texts)
 
 
-def with_rest(head: Cells, column: "pandas.Series", decimal: str | None) -> Cells:
-    """Without a `decimal` mark, it stays text."""
+def with_rest(head: Cells, column: "pandas.Series", reader: NumberReader | None) -> Cells:
+    """Without a `reader` of numbers, it stays text."""
     import pandas
 
     values, count = column.to_numpy(), len(head.texts)
+    if not reader and values.dtype == object:
+        return _of_texts(np.concatenate([head.texts, values]))
+    if reader and values.dtype.kind in "fiu" and not np.isinf(values).any():
+        with suppress(LinepackError):  # it is raised again where the cell's place is known
+            if None not in (read := [np.nan if x == "" else reader.read(x) for x in head.texts]):
+                return _of_numbers(np.concatenate([np.array(read, float), values]))
+    decimal = reader and reader.decimal_mark
     found = Cells(np.full(count + len(values), np.nan), np.full(count + len(values), "", object))
     found.texts[:count] = head.texts
     numbers, texts = found.at(slice(count, None))
@@ -89,9 +102,7 @@ def with_rest(head: Cells, column: "pandas.Series", decimal: str | None) -> Cell
         swapped = str.maketrans(",.", ".,")
         plain = [x.translate(swapped) if isinstance(x, str) else x for x in values.tolist()]
         numbers[:] = pandas.to_numeric(plain, errors="coerce")
-    if not decimal and values.dtype == object and not column.hasnans:
-        texts[:] = values
-    elif len(odd := np.flatnonzero(~np.isfinite(numbers))):
+    if len(odd := np.flatnonzero(~np.isfinite(numbers))):
         odd = odd[~pandas.isna(values[odd])]
         numbers[odd], texts[odd] = np.nan, values[odd]
     return found
@@ -106,6 +117,15 @@ def distinct(texts: Objects) -> tuple[Indices, Objects]:
     places: dict[object, int] = {}
     codes = np.array([places.setdefault(x, len(places)) for x in texts.tolist()], int)
     return codes, np.fromiter(places, object, len(places))
+
+
+def _of_numbers(numbers: Array) -> Cells:
+    """The other half is one value seen many times, which takes no memory."""
+    return Cells(numbers, np.broadcast_to(np.array("", object), numbers.shape))
+
+
+def _of_texts(texts: Objects) -> Cells:
+    return Cells(np.broadcast_to(np.nan, texts.shape), texts)
 
 
 def _frame(
@@ -124,7 +144,7 @@ def _frame(
                 dtype=dict.fromkeys(texts, object),
                 decimal=decimal,
                 keep_default_na=False,
-                na_values=[""],
+                na_values={at: [""] for at in range(width + 1) if at not in texts},
                 skip_blank_lines=False,
                 skipinitialspace=True,
             )
@@ -161,7 +181,7 @@ def _as_in_text(column: "pandas.Series") -> Any:
     if column.dtype.kind in "fiu":
         return column.to_numpy(float, na_value=np.nan)
     if column.dtype.kind != "M":
-        return column.astype(str).where(column.notna(), None).to_numpy(object)
+        return column.astype(str).where(column.notna(), "").to_numpy(object)
     codes, moments = column.factorize()
     zone = "naive" if column.dt.tz is None else "UTC"
     texts = np.datetime_as_string(moments.to_numpy("datetime64[us]"), timezone=zone)  # type: ignore[call-overload]

@@ -202,7 +202,7 @@ class LogColumns:
             replace(
                 x,
                 cells=with_rest(
-                    x.cells, frame[x.position], None if x.position in of_text else mark
+                    x.cells, frame[x.position], None if x.position in of_text else self.numbers
                 ),
                 rows=rows,
             )

@@ -24,6 +24,7 @@ from components.formats.log_cells import Cells, distinct
 from components.formats.log_columns import Column
 
 Value = TypeVar("Value")
+_SAMPLE = 50
 _WITH_UNIT = re.compile(r"(.*\d) ?(ms|s|sec|min|h|hr|d)")
 
 
@@ -65,7 +66,9 @@ def without_footer(column: Column, warnings: list[str]) -> Column:
 
 def read_cells(column: Column, read: Callable[[object], float | None]) -> Array:
     """Each cell that differs is read once. None gives NaN."""
-    values, odd = column.cells.numbers.copy(), np.flatnonzero(np.isnan(column.cells.numbers))
+    if not len(odd := np.flatnonzero(np.isnan(column.cells.numbers))):
+        return column.cells.numbers
+    values = column.cells.numbers.copy()
     places, cells = distinct(column.cells.texts[odd])
     found = _each(column, odd, places, cells.tolist(), read)
     values[odd] = np.array(found, float)[places]
@@ -76,7 +79,9 @@ def read_clock(column: Column, numbers: NumberReader, dates: str | None) -> Cloc
     if not is_moment(column.cells.cell(0)):
         seconds = _plain_times(column, numbers)
         return Clock(column, np.zeros(len(seconds)), seconds, False, False)
-    codes, stamps = distinct(column.cells.texts)
+    texts = column.cells.texts
+    repeats = len(set(texts[:_SAMPLE])) < _SAMPLE
+    codes, stamps = distinct(texts) if repeats else (np.arange(len(texts)), texts)
     minutes, places, seconds = by_minutes(stamps)
     reader, places = MomentReader(minutes, dates), places[codes]
 

@@ -40,7 +40,8 @@ class Converter:
                 f"{name} is in psi, which is read as absolute. Write psig or psia."
             )
         offset = 0.0 if self.is_difference(name) else found.offset
-        values = column.sign * values * found.scale + offset
+        values = values * (column.sign * found.scale)
+        values += offset
         if found.standard_volume:
             values /= self.gas_constant(name)
             self.standard.append(name)

@@ -194,8 +194,11 @@ def _values(log: LogColumns, series: _Series) -> Array:
     column, is_bad = series.column, np.zeros(len(series.column.rows), bool)
     for quality in series.qualities:
         is_bad |= _is_bad(quality)
-    values = np.full(len(is_bad), np.nan)
-    values[~is_bad] = read_cells(column.at(~is_bad) if is_bad.any() else column, log.numbers.read)
+    if is_bad.any():
+        values = np.full(len(is_bad), np.nan)
+        values[~is_bad] = read_cells(column.at(~is_bad), log.numbers.read)
+    else:
+        values = read_cells(column, log.numbers.read)
     if (is_gap := np.isnan(values)).all():
         cause = "is never of good quality" if is_bad.all() else "has no numbers under it"
         raise LinepackError(f"{column.place()} {cause}. Fill it in, or remove it.")

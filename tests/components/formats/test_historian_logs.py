@@ -6,6 +6,7 @@ import pytest
 
 from components import LinepackError, LinepackWarning
 from components.formats import cell_times, log_cells
+from components.formats.cell_times import by_minutes
 from components.formats.signal_table import read_signal_table
 
 UNITS = {"fill.p": "Pa", "vent.q": "kg/s"}
@@ -131,3 +132,9 @@ def test_parquet(read, by_tag):
     assert table.time.tolist() == (60 * np.arange(200)).tolist()
     assert table.columns["fill.p"] == pytest.approx(1e5 * np.arange(1, 201))
     assert table.filled("vent.q", ramp=False) == pytest.approx(-1)
+
+
+def test_an_hour_of_stamps_is_read_as_its_sixty_minutes():
+    stamps = np.arange("2024-05-06T08", "2024-05-06T09", dtype="datetime64[s]").astype(str)
+    minutes, places, seconds = by_minutes(stamps.astype(object))
+    assert len(minutes) == 60 and (60 * places + seconds == np.arange(3600)).all()

@@ -162,7 +162,7 @@ def test_summaries(loop):
 @pytest.fixture(scope="module")
 def station_page(tmp_path_factory):
     station = load(EXAMPLES / "controlled_station.toml")
-    with pytest.warns(LinepackWarning, match="far from the plant|case (least|low): .*a margin"):
+    with pytest.warns(LinepackWarning, match="far from the plant|case .*(a margin|ASCB: it rests)"):
         return page(station, tmp_path_factory.mktemp("report"))
 
 
