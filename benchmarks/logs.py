@@ -33,8 +33,8 @@ def write_log(path: Path, days: float, by_tag: bool) -> None:
 
 def reading(path: Path, days: float, by_tag: bool) -> list[str]:
     write_log(path, days, by_tag)
-    ours = fastest(lambda: read_signal_table(path, TAGS, float), 2)
-    theirs = fastest(lambda: pandas.read_csv(path, parse_dates=["time"]), 2)
+    ours = fastest(lambda: read_signal_table(path, TAGS, float), 3)
+    theirs = fastest(lambda: pandas.read_csv(path, parse_dates=["time"]), 3)
     form = "A row for each tag and time" if by_tag else "A column for each tag"
     return [form, f"{days:g}", f"{ours:.2f} s", f"{ours / theirs:.2f}"]
 
