@@ -16,6 +16,8 @@ COLUMNS = {
     "efficiency": r"(poly(tropic|\.)? )?eff(iciency|\.)?|eta|η",
 }
 
+_COMMENT = re.compile(r"^#(?![A-Z/0]+[!?]?$) *")  # but not a spreadsheet's #N/A
+
 
 def rows_in(
     path: Path, role: str, units: Mapping[str, str], decimal: str | None
@@ -60,10 +62,10 @@ def _tabled(
         )
     # A comment is skipped, but for one with a cell for each heading, which holds their units.
     rows = [
-        (row, [re.sub("^# *", "", cells[0]), *cells[1:]] if is_comment else cells)
+        (row, [_COMMENT.sub("", x) if isinstance(x, str) else x for x in cells])
         for row, cells in rows
-        for is_comment in [re.match("#(?![A-Z/0]+[!?]?$)", str(cells[0]))]
-        if not is_comment or (row == rows[0][0] and sum(map(bool, cells)) >= len(columns))
+        if not _COMMENT.match(str(cells[0]))
+        or (row == rows[0][0] and sum(map(bool, cells)) >= len(columns))
     ]
     table = [
         (row, {key: (*cells, "")[min(at, len(cells))] for key, (at, _) in columns.items()})

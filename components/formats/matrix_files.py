@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from components.core.arrays import Array
-from components.core.errors import LinepackError, listing, located
+from components.core.errors import LinepackError, listing, located, warn
 from components.core.files import PathLike, replacing
 from components.core.parameters import Setting
 from components.formats.text import plant_folder, read_bytes
@@ -81,6 +81,8 @@ def load_model(path: PathLike) -> LinearModel | DiscreteModel:
         content = BytesIO(read_bytes(path))
         try:
             arrays = dict(loadmat(content) if suffix == ".mat" else np.load(content))
+        except NotImplementedError:
+            raise LinepackError("it is in MATLAB's HDF5 form. Save it with -v7.") from None
         except Exception:  # NumPy and SciPy raise many kinds
             raise LinepackError(
                 f"it is not a {suffix} file of matrices, or is damaged. Save it again."
@@ -90,7 +92,16 @@ def load_model(path: PathLike) -> LinearModel | DiscreteModel:
             for key, value in arrays.items()
             if key in _NAMES or key.endswith("_units")
         }
-        return model_from(arrays | texts)
+        return model_from(_in_capitals(arrays, path) | texts)
+
+
+def _in_capitals(arrays: dict[str, Any], path: PathLike) -> dict[str, Any]:
+    """Octave names the matrices in lower case. Beside capitals, a d may be anything else."""
+    if {*"abc"} <= arrays.keys() and not {*"ABC"} & arrays.keys():
+        return {key.upper() if key in [*"abcde"] else key: x for key, x in arrays.items()}
+    if "d" in arrays and "D" not in arrays:
+        warn(f"{path}: it has no D, so that is zero. If its d is the feedthrough, name that D.")
+    return arrays
 
 
 def model_from(entries: Mapping[str, Any]) -> LinearModel | DiscreteModel:

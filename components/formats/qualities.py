@@ -1,6 +1,7 @@
 """The flags by which a historian tells whether a value is good."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from components.core.errors import LinepackError, listing, shown
@@ -11,7 +12,7 @@ _OPC_DA_GOOD, _OPC_UA_UNCERTAIN = 0xC0, 0x4000_0000
 
 def are_good(flags: Sequence[object], *, marks_bad: bool = False) -> list[bool]:
     """`marks_bad` is for a column such as Questionable, in which true is bad."""
-    words = [str(flag).strip().casefold() for flag in flags]
+    words = [unicodedata.normalize("NFKC", str(flag)).strip().casefold() for flag in flags]
     if marks_bad:
         return [word in ("", "0", "0.0", "false", "no") for word in words]
     codes = {word: code for word in words if (code := _code(word)) is not None}

@@ -47,7 +47,7 @@ def test_the_true_value_lies_within_two_standard_errors_under_coloured_noise(tmp
         found.append(
             distances(compare(station(), log, fit=list(TRUE), ramp=False, nonlinear=False).fit)
         )
-    print((np.array(found) < 2).sum(axis=0), np.median(found, axis=0))
+    print("Within two standard errors:", (np.array(found) < 2).sum(axis=0))
     assert ((np.array(found) < 2).sum(axis=0) >= 85).all()
     # Half of a normal error's values lie within 0.67 of it, so these are not much too wide.
     assert (np.median(found, axis=0) > 0.35).all()
