@@ -25,6 +25,7 @@ from components.linear.signal import display_of
 from components.linear.trajectory import Trajectory
 from components.plant import Network, find_point
 
+_NEAR_NOISE = 1.3
 _LINEAR_ENOUGH = 0.005  # of an output's movement
 
 
@@ -186,23 +187,33 @@ def compare(
     fixed = volumes_held(point, inputs, table.standard)
     replay = Replay(table, inputs, outputs, fixed, keeps_point=keeps_point)
 
-    result, start = Fit(), np.zeros(1)
+    result, outputs_fitted = Fit(), None
     with warnings.catch_warnings(action="ignore", category=LinepackWarning):
         is_open = ramp is None
         if ramp is None:
-            ramp = _agrees_better_ramped(replay, network, bool(nonlinear))
+            runs = (replay.run(network, choice, bool(nonlinear)).y for choice in (True, False))
+            ramp = _is_better(replay, *runs)
         if fit:
             choice = nonlinear if point.solved and not network.initial else bool(nonlinear)
-            result, start, nonlinear = _fitted(replay, network, fit, ramp, choice, ignore_offsets)
-            fitted = with_values(network, result.values)
-            # Only a model that fits can tell well.
-            if is_open and _agrees_better_ramped(replay, fitted, nonlinear, start) != ramp:
-                ramp = not ramp
-                result, start, _ = _fitted(replay, network, fit, ramp, nonlinear, ignore_offsets)
+            result, outputs_fitted, nonlinear = _fitted(
+                replay, network, fit, ramp, choice, ignore_offsets
+            )
+            # Only a model that fits can tell well whether to ramp.
+            noise = [white_noise(column) for column in replay.logged.T]
+            if is_open and (_misfit(replay, outputs_fitted) > _NEAR_NOISE * np.array(noise)).any():
+                engine = replay.engine
+                other, refitted, _ = _fitted(
+                    replay, network, fit, not ramp, nonlinear, ignore_offsets
+                )
+                if _is_better(replay, refitted, outputs_fitted):
+                    result, outputs_fitted, ramp = other, refitted, not ramp
+                else:
+                    replay.engine = engine
             network = with_values(network, result.values)
     run = replay.run(network, ramp, bool(nonlinear))
     signals = ([run.signals[name] for name in names] for names in (run.inputs, run.outputs))
-    simulated = Trajectory(run.time, next(signals), run.u, next(signals), run.y + start)
+    y = run.y if outputs_fitted is None else outputs_fitted
+    simulated = Trajectory(run.time, next(signals), run.u, next(signals), y)
     for name in result.drifting:
         warn(
             f"the residual of {name} drifts, so the model lacks something, and the fit may be off "
@@ -229,14 +240,12 @@ def compare(
     )
 
 
-def _agrees_better_ramped(
-    replay: Replay, network: Network, nonlinear: bool, start: Array | float = 0.0
-) -> bool:
-    held, ramped = (
-        np.nanstd(replay.logged - start - replay.run(network, choice, nonlinear).y, axis=0) + 1e-300
-        for choice in (False, True)
-    )
-    return bool(np.log(ramped / held).sum() < 0)
+def _misfit(replay: Replay, outputs: Array) -> Array:
+    return np.nanstd(replay.logged - outputs, axis=0) + 1e-300
+
+
+def _is_better(replay: Replay, outputs: Array, others: Array) -> bool:
+    return bool(np.log(_misfit(replay, outputs) / _misfit(replay, others)).sum() < 0)
 
 
 def _moves_far(replay: Replay, linear: Array, nonlinear: Array) -> bool:
@@ -255,7 +264,7 @@ def _fitted(
     nonlinear: bool | None,
     ignore_offsets: bool,
 ) -> tuple[Fit, Array, bool]:
-    """With what the log's start adds to the outputs, and whether it used the nonlinear model."""
+    """With the fitted model's outputs, and whether it used the nonlinear model."""
     knobs = knobs_of(network, names, replay.inputs)
     start = {knob.name: knob.start for knob in knobs}
     predict = replay.predictor(network, start, ramp, bool(nonlinear))
@@ -264,22 +273,20 @@ def _fitted(
             exact = replay.predictor(network, start, ramp, True)
             if nonlinear := _moves_far(replay, predict(start), exact(start)):
                 predict = exact
+    engine = replay.engine = replay.engine if nonlinear else None
+    if engine and not (ignore_offsets or network.initial or replay.keeps_point):
+        engine.start_at_the_logs_pressures()
 
     def starts(values: Mapping[str, float]) -> Array:
         if nonlinear and network.initial:
             return np.zeros((*replay.logged.shape, 0))
+        if engine:
+            return engine.start_responses(values)
         return replay.start_responses(with_values(network, values), ramp)
 
-    move = replay.move_start if nonlinear else None
+    move = engine.start.shift if engine and engine.start else None
     problem = Problem(
-        replay.logged,
-        replay.outputs,
-        predict,
-        starts,
-        move,
-        len(replay.inputs),
-        ignore_offsets,
-        bool(nonlinear),
+        replay.logged, replay.outputs, predict, starts, move, ignore_offsets, bool(nonlinear)
     )
     return *fit_parameters(network, knobs, problem), bool(nonlinear)
 

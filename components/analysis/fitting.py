@@ -29,7 +29,7 @@ _PRIOR_WIDTH = 1.0
 # On the knobs' scales.
 _STEP, _NONLINEAR_STEP, _WIDEST_STEP, _STARTS_HOLD_WITHIN = 1e-5, 5e-3, 1.5, 0.05
 _SLOPES_HOLD_WITHIN = 0.03
-_FAR_START = 10  # times the noise
+_FAR_START, _WORTH_A_MOVE = 2, 10  # times the noise, and in twice the log-likelihood
 _MOST_STEPS, _MOST_RETREATS, _CLOSE_ENOUGH = 40, 6, 0.5
 _MOST_CORRELATION, _LEAST_SLOPE, _LEAST_VARIANCE = 0.999, 0.3, 1e-2
 # Shares of an output, and of its movement.
@@ -112,8 +112,7 @@ class Problem(NamedTuple):
     starts: Predictor
     """The responses to what came before the log. Their sizes are fitted too."""
     move_start: Callable[[Array], None] | None
-    """It takes the sizes of the first of those, one for each input, into the model itself."""
-    inputs: int
+    """It adds to the outputs with which the model itself starts."""
     ignores_offsets: bool
     is_nonlinear: bool
 
@@ -124,7 +123,7 @@ def knobs_of(network: Network, names: Sequence[str], logged_inputs: list[str]) -
 
 
 def fit_parameters(network: Network, knobs: list[Knob], problem: Problem) -> tuple[Fit, Array]:
-    """With what the log's start adds to the outputs."""
+    """With the fitted model's outputs."""
     search = _Search(knobs, problem)
     with progress("Fitting", _MOST_STEPS) as advance:
         search.run(advance)
@@ -142,7 +141,7 @@ def fit_parameters(network: Network, knobs: list[Knob], problem: Problem) -> tup
         units={knob.name: knob.declared.unit for knob in knobs},
         displays={k.name: units.of_setting(*setting_with_units(network, k.name)) for k in knobs},
         drifting=tuple(name for name, left, least in residuals if drifts(left, least)),
-    ), search.start
+    ), problem.predict(search.values(search.positions)) + search.start
 
 
 class _Search:
@@ -170,15 +169,13 @@ class _Search:
                 self._slopes, sloped_at = self._slopes_here(), self.positions
             is_far = self._step()
             advance(1)
+            if is_far:
+                continue
             # The responses to the start hang on the parameters too.
-            if abs(self.positions - self._starts_found_at).max() > _STARTS_HOLD_WITHIN * (
-                1 + 10 * is_far
-            ):
+            if abs(self.positions - self._starts_found_at).max() > _STARTS_HOLD_WITHIN:
                 self._find_starts()
-            elif not is_far:
-                if not self._moved_start():
-                    break
-                sloped_at = np.full(len(self._knobs), np.inf)
+            elif not self._moved_start():
+                break
 
     @property
     def left(self) -> Array:
@@ -219,18 +216,20 @@ class _Search:
         return False
 
     def _moved_start(self) -> bool:
-        """A start far from the first row's equilibrium is no linear matter."""
-        move, count = self._problem.move_start, self._problem.inputs
-        if not (move and self._starts.size) or (abs(self.start) < _FAR_START * self._noise).all():
+        """The responses to the start are linear, so the model itself takes up what it can."""
+        move, first = self._problem.move_start, self.start[0]
+        if not move or (abs(first) < _FAR_START * self._noise).all():
             return False
-        sizes, cost = self._start_sizes(self._gaps, count), self._cost(self._gaps, self.positions)
-        for share in (1, 0.5, 0.2):
-            move(share * sizes)
-            with suppress(LinepackError):
-                if self._cost(gaps := self._gaps_at(self.positions), self.positions) < cost - 1:
-                    self._gaps = gaps
-                    return True
-            move(-share * sizes)
+        cost = self._cost(self._gaps, self.positions)
+        move(first)
+        with suppress(LinepackError):
+            if (
+                self._cost(gaps := self._gaps_at(self.positions), self.positions)
+                < cost - _WORTH_A_MOVE
+            ):
+                self._gaps = gaps
+                return True
+        move(-first)
         return False
 
     def _cost(self, gaps: Array, positions: Array) -> float:
@@ -268,12 +267,10 @@ class _Search:
         self._starts = self._problem.starts(self.values(self.positions))
         self._seen_starts, self._starts_found_at = self._centred(self._starts), self.positions
 
-    def _start_sizes(self, values: Array, count: int | None = None) -> Array:
+    def _start_sizes(self, values: Array) -> Array:
         """Those that explain most of them. A size of one is as unlikely as the noise."""
-        count = count or self._starts.shape[-1]
-        seen = (self._seen_starts[..., :count] / self._noise[:, None]).reshape(
-            self._is_known.size, count
-        )
+        count = self._starts.shape[-1]
+        seen = (self._seen_starts / self._noise[:, None]).reshape(self._is_known.size, count)
         wanted = (values.reshape(*values.shape[:2], -1) / self._noise[:, None]).reshape(
             len(seen), -1
         )

@@ -1,10 +1,11 @@
 """A plant under a log's inputs, as often as a fit needs it."""
 
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 
 import numpy as np
 
+from components.analysis.engine_replay import EARLIER_MOVE, EngineReplay
 from components.analysis.state_limit import within_state_limit
 from components.core.arrays import Array
 from components.core.errors import LinepackError, located, warn
@@ -14,14 +15,14 @@ from components.linear.model import run_response
 from components.linear.trajectory import Trajectory
 from components.network.description import setting_with_units
 from components.network.editing import as_text
-from components.plant import Network, compiled
+from components.plant import Network
 
 Predictor = Callable[[Mapping[str, float]], Array]
 """From parameters in SI to the outputs."""
 
 _TOLERANCE = 1e-6
-# Before the log, an input may have been off by this share for these multiples of the log's length.
-_EARLIER_MOVE, _EARLIER_SPANS = 0.1, (4, 1 / 8, 1 / 64)
+# How long before the log an input may have been off, in multiples of the log's length.
+_EARLIER_SPANS = (4, 1 / 8, 1 / 64)
 _CONTEXT = "with the log's inputs, which are in SI units where no unit is given: "
 
 
@@ -52,9 +53,9 @@ class Replay:
         keeps_point: bool,
     ) -> None:
         self._table, self.inputs, self.outputs = table, inputs, outputs
-        self._fixed, self._keeps_point = fixed, keeps_point
-        self._earlier, self._large_moves = np.zeros((2, len(inputs)))
-        """How far the inputs of a nonlinear run's first equilibrium lie from its first row."""
+        self._fixed, self.keeps_point = fixed, keeps_point
+        self.engine: EngineReplay | None = None
+        """That of the last `predictor`. Nonlinear runs start where its last one did."""
         self.logged = np.column_stack([table.columns[name] for name in outputs])
         if len(table.time) < 3 or table.time[-1] == table.time[0]:
             raise LinepackError("the log has too few rows to compare. Give three times or more.")
@@ -80,36 +81,38 @@ class Replay:
         self, network: Network, start: Mapping[str, float], ramp: bool, nonlinear: bool
     ) -> Predictor:
         """The nonlinear plant is compiled once, if its parameters can stay open in the engine."""
-        from components.solvers.repeated_runs import RepeatedRuns
+        time, self.engine = self._table.time, None
+        if nonlinear:
+            u = np.array([*self._filled(ramp).values()]).reshape(-1, len(time)).T
+            with suppress(LinepackError):
+                plant = self._plant(with_values(network, start), ramp, True)
+                self.engine = EngineReplay(
+                    plant,
+                    list(start),
+                    time,
+                    u,
+                    self.logged,
+                    ramp=ramp,
+                    keeps_point=self.keeps_point,
+                )
+        engine = self.engine
 
-        def rebuilt(values: Mapping[str, float]) -> Array:
-            return self.run(with_values(network, values), ramp, nonlinear).y
-
-        if not nonlinear:
-            return rebuilt
-        time = self._table.time
-        u = np.array([*self._filled(ramp).values()]).reshape(-1, len(time)).T
-        try:
-            program = compiled(self._plant(with_values(network, start), ramp, True), list(start))
-            runs = RepeatedRuns(program, time, u, ramp)
-        except LinepackError:
-            return rebuilt
-
-        def stepped(values: Mapping[str, float]) -> Array:
-            first = program.model.u0 if self._keeps_point else u[0] + self._earlier
+        def predict(values: Mapping[str, float]) -> Array:
+            if not engine:
+                return self.run(with_values(network, values), ramp, nonlinear).y
             with located(_CONTEXT):
-                return runs.outputs(first, [values[name] for name in program.settings])
+                return engine.outputs(values)
 
-        return stepped
+        return predict
 
     def start_responses(self, network: Network, ramp: bool) -> Array:
         """By row, output and cause: what is left in the log of earlier moves of its inputs."""
         time, found = self._table.time, []
         model = self._plant(network, ramp, True).linearize()
         known = self.inputs if len(model.states) <= MOST_DENSE_STATES else ()
-        self._large_moves = _EARLIER_MOVE * np.array([model.signals[x].nominal for x in known])
+        large_moves = EARLIER_MOVE * np.array([model.signals[x].nominal for x in known])
         for span in np.ptp(time) * np.array(_EARLIER_SPANS):
-            for at, size in enumerate(self._large_moves):
+            for at, size in enumerate(large_moves):
                 u = np.zeros((len(time) + 1, len(self.inputs)))
                 u[0, at] = size
                 with np.errstate(all="ignore"):
@@ -121,23 +124,17 @@ class Replay:
         ]
         return np.stack(sound, axis=-1) if sound else np.zeros((*self.logged.shape, 0))
 
-    def move_start(self, sizes: Array) -> None:
-        """Start the nonlinear plant as if the first of the `start_responses` had these sizes."""
-        self._earlier = self._earlier + sizes * self._large_moves
-
     def _filled(self, ramp: bool) -> dict[str, Array]:
         return {name: self._table.filled(name, ramp=ramp) for name in self.inputs}
 
     def _plant(self, network: Network, ramp: bool, at_first_row: bool) -> Network:
         time, units = self._table.time, self._table.units
-        point = {
-            name: as_text(
-                x[0] + earlier if at_first_row else np.trapezoid(x, time) / np.ptp(time),
-                units[name],
-            )
-            for (name, x), earlier in zip(self._filled(ramp).items(), self._earlier, strict=True)
-        }
-        plant = network.replace({} if self._keeps_point else {**point, **self._fixed})
+        columns = self._filled(ramp).values()
+        values = [x[0] if at_first_row else np.trapezoid(x, time) / np.ptp(time) for x in columns]
+        if self.engine and at_first_row:
+            values = self.engine.resting.tolist()
+        point = {name: as_text(x, units[name]) for name, x in zip(self.inputs, values, strict=True)}
+        plant = network.replace({} if self.keeps_point else {**point, **self._fixed})
         plant.inputs, plant.outputs = self.inputs, self.outputs
         return plant
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from components.core.arrays import Flags, Indices
 from components.core.errors import LinepackError, listing, shown, unknown
-from components.core.units import is_convertible
+from components.core.units import conversion, is_convertible
 from components.formats.cell_numbers import NumberReader
 from components.formats.cell_times import is_moment
 from components.formats.grid import Grid, cell_name
@@ -19,6 +19,7 @@ from components.formats.log_cells import Cells, Rest, cells_of, with_rest
 from components.formats.signal_names import ROLES, Match, SignalNames
 
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")
+NOT_USED = "not used"
 _OF_A_LONG_TABLE = ("tag", "value", "unit")
 
 
@@ -106,6 +107,9 @@ class LogColumns:
                 self.is_long or _is_of_the_last_signal(column, found)
             ):
                 match = Match("", None)
+            if match.name and match.name not in ROLES:
+                own, wanted = readings(heading)[-1][1], self._names.units[match.name]
+                self.warnings += unit_conflict(str(heading), own, match.unit, wanted)
             if match.name:
                 found.append(column)
             elif not column.cells.is_empty().all():
@@ -180,6 +184,8 @@ class LogColumns:
         units = max(texts, key=lambda row: sum(map(is_convertible, row, wanted)))
         if others := [str(x[0]) for x, t in zip(self._rows, texts, strict=False) if t is not units]:
             self.warnings.append(f"skipped the text in row {listing(others)}.")
+        for x, own, si_unit in zip(self.found, units, wanted, strict=True):
+            self.warnings += unit_conflict(x.heading, own, x.unit, si_unit)
         self.found = [
             replace(x.at(slice(len(texts), None)), unit=unit or None if x.unit is None else x.unit)
             for x, unit in zip(self.found, units, strict=True)
@@ -219,6 +225,16 @@ class LogColumns:
             self.found = [column.at(~is_dropped) for column in self.found]
 
 
+def unit_conflict(tag: str, own: str | None, taken: str | None, si_unit: str) -> list[str]:
+    """The warning that a unit in the file is overruled, as by --map."""
+    if not (own and taken and is_convertible(own, si_unit) and is_convertible(taken, si_unit)):
+        return []
+    text = (
+        f"{shown(tag)} is read in {taken}, though the file also says {own}. Remove the wrong one."
+    )
+    return [text] if conversion(own, si_unit) != conversion(taken, si_unit) else []
+
+
 def unused(
     ignored: list[tuple[str, str]], units: Mapping[str, str], found: list[Column], kind: str
 ) -> list[str]:
@@ -234,7 +250,8 @@ def unused(
                 f"{place}: {unknown('signal', name, absent)} If not, remove the {kind}."
             )
     names = (shown(heading) if heading else place.partition(", ")[2] for heading, place in ignored)
-    text = f"not used: {listing(names, most=30)}. To use a {kind}, name its signal with --map."
+    text = f"{NOT_USED}: {listing(names, most=30)}. To use a {kind}, name its signal "
+    text += "with --map or under [tags]."
     return [text] if ignored else []
 
 

@@ -15,7 +15,7 @@ from components.formats.cell_times import DATE_ORDERS
 from components.formats.clock_changes import zone_named
 from components.formats.headings import bare_unit
 from components.formats.log_cells import distinct, read_log
-from components.formats.log_columns import Column, LogColumns, unused
+from components.formats.log_columns import NOT_USED, Column, LogColumns, unit_conflict, unused
 from components.formats.log_times import (
     Clock,
     in_order,
@@ -76,10 +76,12 @@ def read_signal_table(
     usual: Callable[[str], float] | None = None,
     takes_volumes: bool = False,
     is_difference: Callable[[str], bool] = lambda name: False,
+    if_unused: str = "",
 ) -> SignalTable:
     """Read the signals that `units` lists, in its SI units. `tags` maps headings to signals.
 
     With `takes_volumes`, a mass flow may come as an actual volume, for the caller to convert.
+    `if_unused` is added to the advice about columns that are not used.
     """
     for kind, choice, choices in (
         ("decimal mark", decimal, DECIMAL_MARKS),
@@ -108,7 +110,7 @@ def read_signal_table(
     if others := [shown(other.sheet) for other in grids if other is not grid and other.rows]:
         log.warnings.append(f"read the sheet {shown(grid.sheet)}, and not {listing(others)}.")
     for warning in dict.fromkeys(log.warnings):
-        warn(f"{path}: {warning}")
+        warn(f"{path}: {warning}{if_unused * warning.startswith(NOT_USED)}")
     return SignalTable(time, columns, units, converter.volumes, converter.standard)
 
 
@@ -163,7 +165,9 @@ def _by_tag(
             )
         steps = np.diff(clock.whole[rows]) + np.diff(clock.rest[rows])
         rows = rows[::-1] if (steps < 0).sum() > (steps > 0).sum() else rows  # the newest first
-        unit = unit or _unit_of_tag(tag, columns.get("unit"), rows) or columns["value"].unit
+        own_unit = _unit_of_tag(tag, columns.get("unit"), rows) or columns["value"].unit
+        log.warnings += unit_conflict(tag, own_unit, unit, names.units[name])
+        unit = unit or own_unit
         column = replace(columns["value"].at(rows), name=name, unit=unit, sign=sign, heading=tag)
         qualities = [x.at(rows) for x in log.found if x.name == "quality"]
         found[name] = _Series(column, in_order(clock.at(rows), zone, log.warnings), qualities)

@@ -8,6 +8,7 @@ from components.importing.assembly import Assembly
 from components.library.boundaries import Supply
 from components.library.check_valve import CheckValve
 from components.library.pipe import Pipe
+from components.library.pressure_regulator import BackPressureRegulator
 from components.library.thermal_pipe import ThermalPipe
 from components.results.operating_point import OperatingPoint
 
@@ -88,8 +89,8 @@ def _as_solved(assembly: Assembly, point: OperatingPoint) -> Iterator[tuple[str,
     )
     if sketch.is_line_list:
         yield (
-            "Gas flows back into a supply. Check whether another is really the outlet of a "
-            "compressor or a regulator",
+            "Gas leaves the plant at these held pressures. That is right for a flare or a delivery "
+            "point. Otherwise a compressor or a regulator may be missing",
             [
                 name
                 for name, part in assembly.network.components.items()
@@ -97,11 +98,12 @@ def _as_solved(assembly: Assembly, point: OperatingPoint) -> Iterator[tuple[str,
             ],
         )
         yield (
-            "These check valves are held shut. If gas should pass one, swap its from and to",
+            "These check valves or regulators face a higher pressure than they get. If gas "
+            "should pass one, swap its from and to",
             [
                 name
                 for name, part in assembly.network.components.items()
-                if isinstance(part, CheckValve)
+                if isinstance(part, CheckValve | BackPressureRegulator)
                 and point[f"{name}.outlet.p"] > point[f"{name}.inlet.p"] + 1
             ],
         )

@@ -126,7 +126,7 @@ def _set_gas(sketch: Sketch) -> None:
         origin = "300 K"
     sketch.assumed.say(
         f"The gas is methane at {origin}, and a pipe with no roughness is new steel. "
-        "Edit [gas] to suit."
+        'Edit [gas] to suit. Only with model = "real" does it cool in a letdown.'
     )
 
 

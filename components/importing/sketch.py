@@ -12,7 +12,7 @@ from components.core.units import split_quantity
 from components.library.boundaries import Demand, Supply
 from components.library.compressor import Compressor
 from components.library.pipe import Pipe
-from components.library.pressure_regulator import PressureRegulator
+from components.library.pressure_regulator import BackPressureRegulator, PressureRegulator
 from components.library.valve import Valve
 
 
@@ -221,7 +221,11 @@ def _set_link(element: Element, value: str) -> None:
         )
     elif element.kind is Valve and _is_in(value, "1"):
         element.parameters["opening"] = value
-    elif element.kind in (None, PressureRegulator) and _is_in(value, "Pa"):
+    elif element.kind is BackPressureRegulator and _is_in(value, "Pa"):
+        element.parameters["pressure"] = value
+    elif element.kind in (None, Valve, PressureRegulator) and _is_in(value, "Pa"):
+        if element.kind is Valve:
+            element.parameters = {k: x for k, x in element.parameters.items() if k in ("Kv", "Cv")}
         element.kind, element.closed = PressureRegulator, False
         element.parameters["pressure"] = value
     else:

@@ -151,6 +151,7 @@ def _inputs(
             units,
             partial(gas_constant_at, network),
             plant_tags=network.tags,
+            if_unused=" Only signals under network.inputs can be set, so list it there too.",
             usual=dict(zip(units, model.u0, strict=True)).__getitem__,
             is_difference=lambda name: display_of(model.signals[name]).is_of_a_difference,
             **arguments.table_options(options),

@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import lfilter
 from support import coarse_pipes, line, shared
 
-from components import LinepackWarning, Tank, Valve, compare
+from components import BackPressureRegulator, LinepackWarning, Supply, Tank, Valve, compare
 
 pytestmark = coarse_pipes
 TIME = np.arange(0, 1500.0, 5)
@@ -61,6 +61,25 @@ def test_a_log_that_starts_in_a_transient_and_moves_far_gives_the_true_values(tm
     result = compare(station(), write(tmp_path / "log.csv", flow, noisy, first=53), fit=list(TRUE))
     assert result.nonlinear and result.rmse["T.p"] < 400 and distances(result.fit).max() < 3
     assert result.fit.values == pytest.approx(TRUE, rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:.*is not in the table")
+def test_a_log_may_start_where_the_first_rows_equilibrium_has_a_spill_valve_open(tmp_path):
+    def spilling(**changes):
+        network = station(**changes)
+        spill = BackPressureRegulator("B", pressure="28.5 bar", Kv=100)
+        network.connect(network.components["T"].port, spill.inlet)
+        network.connect(spill.outlet, Supply("flare", pressure="2 bar").port)
+        network.inputs = ["vent.q"]
+        return network
+
+    flow = np.repeat([9, 3, 9, 7, 8, 6], [52, 3, 65, 60, 60, 60]) * 1.0
+    run = spilling(**TRUE, **{"vent.q": 9}).simulate(TIME, {"vent.q": flow})
+    noisy = run["T.p"] + 300 * np.random.default_rng(0).normal(size=300)
+    log = write(tmp_path / "log.csv", flow, noisy, first=53)
+    assert run["T.p"][53] < 27e5 and spilling(**{"vent.q": 3}).steady_state()["B.inlet.q"] > 1
+    result = compare(spilling(), log, fit=list(TRUE))
+    assert result.rmse["T.p"] < 400 and distances(result.fit).max() < 3
 
 
 @pytest.mark.filterwarnings("ignore:.*is not in the table")

@@ -138,3 +138,18 @@ def test_an_hour_of_stamps_is_read_as_its_sixty_minutes():
     stamps = np.arange("2024-05-06T08", "2024-05-06T09", dtype="datetime64[s]").astype(str)
     minutes, places, seconds = by_minutes(stamps.astype(object))
     assert len(minutes) == 60 and (60 * places + seconds == np.arange(3600)).all()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,PT [barg]\n0,30\n1,31\n",
+        "time,PT\ns,barg\n0,30\n1,31\n",
+        "tag,time,value,unit\nPT,0,30,barg\nPT,1,31,barg\n",
+    ],
+)
+def test_a_unit_that_overrules_the_files_is_named(tmp_path, text):
+    (path := tmp_path / "log.csv").write_text(text)
+    with pytest.warns(LinepackWarning, match="read in psig, though the file also says barg"):
+        read_signal_table(path, {"vent.p": "Pa"}, float, plant_tags={"PT": "vent.p [psig]"})
+    read_signal_table(path, {"vent.p": "Pa"}, float, plant_tags={"PT": "vent.p [bar(g)]"})

@@ -110,7 +110,7 @@ def test_gaps_and_unused_columns_are_announced(read):
     with warnings.catch_warnings(record=True, action="always") as caught:
         table = read("time,vent.q,status\n0,,a\n1,10,b\n2,Bad,c\n4,#N/A,d\n5,18,e\n")
     assert [str(warning.message).partition(": ")[2] for warning in caught] == [
-        'not used: "status". To use a column, name its signal with --map.',
+        'not used: "status". To use a column, name its signal with --map or under [tags].',
         "vent.q has no value in row 2, 4 and 5 (3 of 5).",
     ]
     assert table.filled("vent.q", ramp=False).tolist() == [10, 10, 10, 10, 18]

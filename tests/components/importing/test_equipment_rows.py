@@ -57,7 +57,7 @@ def test_a_backwards_check_valve_is_named(tmp_path):
     with pytest.raises(LinepackError, match="check valve NRV backwards"):
         imported(tmp_path, "NRV,Check valve,C,B")
     bypassed = imported(tmp_path, "NRV,Check valve,C,B\nL3,Pipe,B,C,4,40,50")
-    assert any("held shut" in text and "NRV" in text for text in bypassed.warnings)
+    assert any("face a higher pressure" in text and "NRV" in text for text in bypassed.warnings)
 
 
 def test_a_row_with_values_but_no_place_is_warned_of_and_a_total_is_not(tmp_path):

@@ -234,7 +234,7 @@ def test_a_tag_that_leaves_its_kind_open_gives_a_question(read):
     with pytest.raises(LinepackError, match="is C-101 a piece of equipment, or a supply"):
         read(*rows, **{"C-101": "22 barg"})
     renamed = [row.replace("C-101", "station") for row in rows]
-    assert "flows back into a supply" in str(read(*renamed, station="22 barg").warnings)
+    assert "Gas leaves the plant at" in str(read(*renamed, station="22 barg").warnings)
 
 
 def test_elevations_and_the_supplys_temperature_are_used(read):
