@@ -43,6 +43,10 @@ def _as_drawn(assembly: Assembly) -> Iterator[tuple[str, list[str]]]:
             if e.kind in (Pipe, ThermalPipe) and e.nodes[0] == e.nodes[1]
         ],
     )
+    pipes = {name: x for name, x in network.components.items() if isinstance(x, Pipe | ThermalPipe)}
+    stubs = [name for name, pipe in pipes.items() if pipe.length < pipe.diameter]
+    if sketch.is_line_list and len(stubs) > len(pipes) / 2:
+        yield "Most pipes are shorter than their bore. Check the unit of the lengths", stubs
     if (temperature := network.gas.temperature) > 450:
         yield (
             "The gas is very hot. Check whether its temperature is in °C or K",

@@ -44,6 +44,11 @@ def compare_log(options: Namespace) -> None:
             save_tuned_case(
                 network, fit.values, options.plant, options.output, chosen_case(options)
             )
+            if vague := [x for x, error in fit.standard_errors.items() if math.isinf(error)]:
+                warn(
+                    f"{options.output} has new values for {listing(vague)}, which the log does "
+                    "not determine. Fit fewer parameters, to keep the file's own values."
+                )
             fitted = {setting_name(network, name) for name in fit.values}
             if left := [n for n in at_values(options) if setting_name(network, n) not in fitted]:
                 warn(

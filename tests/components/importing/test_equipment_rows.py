@@ -136,3 +136,18 @@ def test_a_unit_means_what_it_does_in_this_trade(text, unit, value):
         assert to_si(text, unit).mass_flow(500) == pytest.approx(to_si(value, unit).mass_flow(500))
     else:
         assert to_si(text, unit) == pytest.approx(value, rel=1e-5)
+
+
+def test_lengths_in_the_wrong_unit_are_questioned(tmp_path):
+    rows = "name,from,to,length [mm],ID [mm]\nL1,A,B,45,200\nL2,B,C,18,200\n"
+    (path := tmp_path / "list.csv").write_text(rows)
+    found = import_network(path, settings={"A": "40 barg", "C": "2 kg/s"})
+    assert any("shorter than their bore" in text for text in found.warnings)
+
+
+def test_a_pressure_makes_a_regulator_of_a_valve_with_a_capacity(tmp_path):
+    rows = "name,type,from,to,length [m],ID [mm],Cv\nL1,pipe,A,B,45,200,\nPV,valve,B,C,,,60\n"
+    (path := tmp_path / "list.csv").write_text(rows + "L2,pipe,C,D,18,200,\n")
+    plant = import_network(path, settings={"A": "60 barg", "PV": "30 bar", "D": "1 kg/s"}).network
+    assert plant.components["PV"].Cv == 60
+    assert plant.steady_state()["D.p"] == pytest.approx(30e5, rel=0.02)
