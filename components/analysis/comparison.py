@@ -202,13 +202,14 @@ def compare(
             noise = [white_noise(column) for column in replay.logged.T]
             if is_open and (_misfit(replay, outputs_fitted) > _NEAR_NOISE * np.array(noise)).any():
                 engine = replay.engine
-                other, refitted, _ = _fitted(
-                    replay, network, fit, not ramp, nonlinear, ignore_offsets
-                )
-                if _is_better(replay, refitted, outputs_fitted):
-                    result, outputs_fitted, ramp = other, refitted, not ramp
-                else:
-                    replay.engine = engine
+                with suppress(LinepackError):  # the plant may not get through the other reading
+                    other, refitted, _ = _fitted(
+                        replay, network, fit, not ramp, nonlinear, ignore_offsets
+                    )
+                    if _is_better(replay, refitted, outputs_fitted):
+                        result, outputs_fitted, ramp = other, refitted, not ramp
+                        engine = replay.engine
+                replay.engine = engine
             network = with_values(network, result.values)
     run = replay.run(network, ramp, bool(nonlinear))
     signals = ([run.signals[name] for name in names] for names in (run.inputs, run.outputs))

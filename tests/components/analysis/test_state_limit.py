@@ -66,6 +66,7 @@ def test_a_large_plant_without_a_controller_is_told_that():
         loop_margins(line(pipe(segments=4000)))
 
 
+@pytest.mark.long
 def test_a_report_does_not_advise_a_command_that_would_refuse(tmp_path):
     write_report(line(pipe(length=2000, segments=1600)), tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")

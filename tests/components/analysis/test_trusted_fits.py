@@ -35,6 +35,7 @@ def distances(fit):
 
 
 @pytest.mark.filterwarnings("ignore:the residual of T.p drifts", "ignore:.*is not in the table")
+@pytest.mark.long
 def test_the_true_value_lies_within_two_standard_errors_under_coloured_noise(tmp_path):
     flow = 6 + 0.003 * np.repeat(np.random.default_rng(0).normal(size=10), 30)
     clean, found = station(**TRUE).simulate(TIME, {"vent.q": flow})["T.p"], []
@@ -91,6 +92,7 @@ def test_a_residual_that_drifts_is_named(tmp_path):
         compare(station(), write(tmp_path / "log.csv", flow, clean - fouling), fit=list(TRUE))
 
 
+@pytest.mark.long
 def test_the_stations_historian_export_gives_the_values_that_it_was_made_with(cli, tmp_path):
     """The plant file holds the tags, and the loops are cut at the logged speeds."""
     for name in ("fit_closed.toml", "K101.csv"):

@@ -110,6 +110,7 @@ def test_each_gas_and_energy_are_conserved_through_reversals_and_shutdowns(seed)
 
 
 @pytest.mark.filterwarnings("ignore::components.LinepackWarning")
+@pytest.mark.long
 def test_a_drawn_plant_conserves_its_hydrogen_and_follows_idas():
     operation = with_hydrogen(realistic_plant(11))
     assert mass_imbalance(operation) < 1e-5

@@ -76,6 +76,7 @@ def random_loop(seed):
     return loop_around(plant, pi_controller(*gains, sample_time=period), delay=delay), growth
 
 
+@pytest.mark.long
 def test_verdicts_on_200_random_loops_agree_with_their_roots():
     from components.control.true_timing import TrueTiming
     from components.plant import find_point

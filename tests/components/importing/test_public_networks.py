@@ -64,6 +64,7 @@ def test_every_network_is_tried_here():
 
 
 @pytest.mark.parametrize(("name", "pipes"), NETWORKS.items())
+@pytest.mark.long
 def test_a_network_goes_from_its_file_to_a_checked_fmu(cli, name, pipes):
     network, scenarios = files(name)
     options, order = [], ["--order", 60] * (name in ("GasLib134.net", "GasLib-134-v2.net"))
@@ -107,6 +108,7 @@ def test_gaslib40_has_the_pipes_of_the_independently_written_plant_file():
     assert ours == theirs
 
 
+@pytest.mark.long
 def test_a_large_model_is_refused_whole_and_checked_when_reduced(cli, tmp_path):
     values = {"up": ["70"] * 43, "cp": ["71"] * 12, "uq": ["0.2"] * 1255}
     lines = ["T0 = 10", "Rs = 500", *(f"{key} = {';'.join(x)}" for key, x in values.items())]

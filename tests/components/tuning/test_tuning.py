@@ -198,6 +198,7 @@ def test_twin_runs_get_one_set_of_gains_and_a_band_stays_a_band(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::components.LinepackWarning")
+@pytest.mark.long
 def test_the_tuned_station_meets_the_bound_and_rides_through_a_load_drop_and_a_trip(tmp_path):
     source = EXAMPLES / "controlled_station.toml"
     tuning = tune(load(source))
