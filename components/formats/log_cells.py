@@ -6,7 +6,7 @@ pandas then reads the rest. Whatever is no plain number there is judged as a cel
 
 import io
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -28,8 +28,8 @@ _LONG_FROM, _HEAD_BYTES, _HEAD_ROWS = 2**20, 2**17, 400
 _FEW_CELLS = 20_000
 
 Objects = np.ndarray[Any, np.dtype[Any]]
-Rest = Callable[[int, str, Collection[int]], tuple[int, "pandas.DataFrame"]]
-"""From the width, the decimal mark and the columns of text, to its first row's number and it."""
+Rest = Callable[[int, str, Mapping[int, str]], tuple[int, "pandas.DataFrame"]]
+"""From a width, a decimal mark and the text columns' dtypes, to its first row's number and it."""
 
 
 class Cells(NamedTuple):
@@ -65,7 +65,7 @@ def read_log(path: PathLike) -> tuple[list[Grid], Rest | None]:
         cut = content.rfind(b"\n", 0, cut - 1) + 1
     (grid,) = grids_in(content[:cut], str(path))
 
-    def rest(width: int, decimal: str, texts: Collection[int]) -> tuple[int, "pandas.DataFrame"]:
+    def rest(width: int, decimal: str, texts: Mapping[int, str]) -> tuple[int, "pandas.DataFrame"]:
         file = io.BytesIO(content)
         file.seek(cut)
         return content.count(b"\n", 0, cut) + 1, _frame(file, grid.delimiter, width, decimal, texts)
@@ -129,7 +129,7 @@ def _of_texts(texts: Objects) -> Cells:
 
 
 def _frame(
-    file: io.BytesIO, delimiter: str, width: int, decimal: str, texts: Collection[int]
+    file: io.BytesIO, delimiter: str, width: int, decimal: str, texts: Mapping[int, str]
 ) -> "pandas.DataFrame":
     """It has one column more, which is empty in a sound file."""
     import pandas  # slow to load
@@ -141,7 +141,7 @@ def _frame(
                 sep=delimiter,
                 names=range(width + 1),
                 index_col=False,
-                dtype=dict.fromkeys(texts, object),
+                dtype=dict(texts),
                 decimal=decimal,
                 keep_default_na=False,
                 na_values={at: [""] for at in range(width + 1) if at not in texts},

@@ -193,7 +193,12 @@ class LogColumns:
 
     def _add(self, rest: Rest) -> None:
         width, mark = len(self._header), self.numbers.decimal_mark
-        of_text = {column.position for column in self.found if not _has_numbers(column)}
+        # Tags, units and flags repeat, and pandas reads them twice as fast as categories.
+        of_text = {
+            column.position: "category" if column.name in ("tag", "unit", "quality") else "object"
+            for column in self.found
+            if not _has_numbers(column)
+        }
         first, frame = rest(width, mark, of_text)
         is_noise = np.zeros(len(frame), bool)
         if (leading := frame[0].to_numpy()).dtype == object:

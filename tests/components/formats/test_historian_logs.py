@@ -119,6 +119,28 @@ def test_a_long_file_is_read_as_a_short_one_is(read, monkeypatch, form, mark, de
         read(spoilt)
 
 
+@pytest.mark.filterwarnings("ignore:.*not of good quality", "ignore:.*skipped")
+@pytest.mark.parametrize(("good", "bad"), [("Good", "Bad"), ("192", "0")])
+@pytest.mark.parametrize("first", ["time", "tag"])
+def test_a_long_file_keeps_its_tags_units_and_qualities(read, good, bad, first):
+    time, units = np.arange(30_000), {"007": "bar", "NA": "t/h"}
+    rows = [
+        {"time": x, "tag": tag, "value": 36 + x % 7, "unit": unit, "quality": good}
+        | ({"quality": bad} if (x, tag) == (20_000, "NA") else {})
+        for x in time
+        for tag, unit in units.items()
+    ]
+    lines = pandas.DataFrame(rows).set_index(first).to_csv().splitlines()
+    lines[40_000:40_000] = ["", "# restarted", lines[0]]
+    content = "\n".join(lines)
+    assert len(content) > 2**20
+    table = read(content, tags={"007": "fill.p", "NA": "vent.q"})
+    assert table.time.tolist() == time.tolist()
+    np.testing.assert_allclose(table.columns["fill.p"], 1e5 * (36 + time % 7))
+    flows = np.where(time == 20_000, np.nan, (36 + time % 7) / 3.6)
+    np.testing.assert_allclose(table.columns["vent.q"], flows)
+
+
 @pytest.mark.filterwarnings("ignore:.*has no value")
 @pytest.mark.parametrize("by_tag", [False, True])
 def test_parquet(read, by_tag):
