@@ -11,6 +11,7 @@ from components.analysis.fitting import Fit, Problem, fit_parameters, knobs_of
 from components.analysis.replay import Replay, with_values, within_size
 from components.analysis.residuals import white_noise
 from components.analysis.standard_volumes import volume_warnings, volumes_held
+from components.analysis.tethers import Tethers
 from components.core.arrays import Array
 from components.core.component import ports_of
 from components.core.display import DisplayUnit
@@ -25,7 +26,7 @@ from components.linear.signal import display_of
 from components.linear.trajectory import Trajectory
 from components.plant import Network, find_point
 
-_NEAR_NOISE = 1.3
+_NEAR_NOISE = 1.5
 _LINEAR_ENOUGH = 0.005  # of an output's movement
 
 
@@ -185,14 +186,19 @@ def compare(
     for message in volume_warnings(point, outputs, table.standard):
         warn(f"{log}: {message}")
     fixed = volumes_held(point, inputs, table.standard)
-    replay = Replay(table, inputs, outputs, fixed, keeps_point=keeps_point)
+    tethers = None
+    if fit and nonlinear is not False and not (ignore_offsets or network.initial or keeps_point):
+        first = {name: float(table.filled(name, ramp=False)[0]) for name in outputs}
+        tethers = Tethers(network, point, first)
+    replay = Replay(table, inputs, outputs, fixed, keeps_point=keeps_point, tethers=tethers)
 
     result, outputs_fitted = Fit(), None
     with warnings.catch_warnings(action="ignore", category=LinepackWarning):
         is_open = ramp is None
         if ramp is None:
             runs = (replay.run(network, choice, bool(nonlinear)).y for choice in (True, False))
-            ramp = _is_better(replay, *runs)
+            # A model that is yet to be fitted is a poor judge, and may have no equilibrium.
+            ramp = replay.is_sampled if fit else _is_better(replay, *runs)
         if fit:
             choice = nonlinear if point.solved and not network.initial else bool(nonlinear)
             result, outputs_fitted, nonlinear = _fitted(
@@ -200,7 +206,8 @@ def compare(
             )
             # Only a model that fits can tell well whether to ramp.
             noise = [white_noise(column) for column in replay.logged.T]
-            if is_open and (_misfit(replay, outputs_fitted) > _NEAR_NOISE * np.array(noise)).any():
+            is_off = (_misfit(replay, outputs_fitted) > _NEAR_NOISE * np.array(noise)).any()
+            if is_open and (is_off or result.drifting):
                 engine = replay.engine
                 with suppress(LinepackError):  # the plant may not get through the other reading
                     other, refitted, _ = _fitted(
@@ -212,9 +219,9 @@ def compare(
                 replay.engine = engine
             network = with_values(network, result.values)
     run = replay.run(network, ramp, bool(nonlinear))
-    signals = ([run.signals[name] for name in names] for names in (run.inputs, run.outputs))
+    signals = ([run.signals[name] for name in names] for names in (inputs, outputs))
     y = run.y if outputs_fitted is None else outputs_fitted
-    simulated = Trajectory(run.time, next(signals), run.u, next(signals), y)
+    simulated = Trajectory(run.time, next(signals), run.u[:, : len(inputs)], next(signals), y)
     for name in result.drifting:
         warn(
             f"the residual of {name} drifts, so the model lacks something, and the fit may be off "
@@ -270,12 +277,14 @@ def _fitted(
     start = {knob.name: knob.start for knob in knobs}
     predict = replay.predictor(network, start, ramp, bool(nonlinear))
     if nonlinear is None:
-        with suppress(LinepackError):
-            exact = replay.predictor(network, start, ramp, True)
-            if nonlinear := _moves_far(replay, predict(start), exact(start)):
-                predict = exact
+        exact = replay.predictor(network, start, ramp, True)
+        try:
+            nonlinear = _moves_far(replay, predict(start), exact(start))
+        except LinepackError:  # only a tethered start needs no equilibrium
+            nonlinear = bool(replay.engine and replay.tethers)
+        predict = exact if nonlinear else predict
     engine = replay.engine = replay.engine if nonlinear else None
-    if engine and not (ignore_offsets or network.initial or replay.keeps_point):
+    if engine and replay.tethers:
         engine.start_at_the_logs_pressures()
 
     def starts(values: Mapping[str, float]) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from components.analysis.log_start import LogStart
 from components.analysis.residuals import white_noise
+from components.analysis.tethers import HOLDING
 from components.core.arrays import Array
 from components.core.errors import LinepackError
 from components.linear.model import realization
@@ -20,7 +21,10 @@ _TOLERANCES, _ERROR_OVER_NOISE = (1e-6, 3e-4), 0.05
 
 
 class EngineReplay:
-    """`names` are the parameters that stay open. With `keeps_point`, it starts at the plant's."""
+    """`names` are the parameters that stay open. With `keeps_point`, it starts at the plant's.
+
+    The plant's inputs past the columns of `inputs` are its tethers.
+    """
 
     def __init__(
         self,
@@ -36,10 +40,14 @@ class EngineReplay:
         from components.solvers.repeated_runs import RepeatedRuns  # slow to load
 
         program = compiled(plant, names)
+        self._count = inputs.shape[1]
+        self._tethers = len(program.model.inputs) - self._count
+        inputs = np.pad(inputs, ((0, 0), (0, self._tethers)))
         self._runs = RepeatedRuns(program, time, inputs, ramp, _tolerance(logged))
         self._names, self._model = list(program.settings), realization(program.model)
         self._time, self._logged = time, logged
         self._moves = EARLIER_MOVE * np.array([x.nominal for x in self._model.inputs])
+        self._moves[self._count :] = 0
         self.resting = program.model.u0 if keeps_point else inputs[0]
         """The inputs at whose equilibrium the last run started."""
         self.start: LogStart | None = None
@@ -48,6 +56,7 @@ class EngineReplay:
         # A jump in a supply's pressure would send a false spike of flow into the first row.
         moves = self._moves * [x.unit != "Pa" for x in self._model.inputs]
         is_pressure = np.array([x.unit == "Pa" for x in self._model.outputs])
+        self.resting = np.append(self.resting[: self._count], [HOLDING] * self._tethers)
         self.start = LogStart(self.resting, moves, self._logged, is_pressure)
 
     def outputs(self, values: Mapping[str, float]) -> Array:
@@ -70,8 +79,8 @@ class EngineReplay:
                 self.resting, settings, (np.append(before, self._time[0]), rows)
             )
 
-        found = np.zeros((*plain.shape, 2, len(self._moves)))
-        for at, move in enumerate(np.diag(self._moves)):
+        found = np.zeros((*plain.shape, 2, self._count))
+        for at, move in enumerate(np.diag(self._moves)[: self._count]):
             for kind, run in enumerate((lasting, brief)):
                 for size in (_PROBE, -_PROBE):
                     with suppress(LinepackError):

@@ -124,7 +124,13 @@ def knobs_of(network: Network, names: Sequence[str], logged_inputs: list[str]) -
 
 def fit_parameters(network: Network, knobs: list[Knob], problem: Problem) -> tuple[Fit, Array]:
     """With the fitted model's outputs."""
-    search = _Search(knobs, problem)
+    try:
+        search = _Search(knobs, problem)
+    except LinepackError as error:
+        raise LinepackError(
+            f"{error} The fit had not begun, so if the plant file's values are the cause, give "
+            "nearer ones with --at."
+        ) from None
     with progress("Fitting", _MOST_STEPS) as advance:
         search.run(advance)
     errors, groups = _uncertainty(*search.weighted())

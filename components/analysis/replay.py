@@ -7,6 +7,7 @@ import numpy as np
 
 from components.analysis.engine_replay import EARLIER_MOVE, EngineReplay
 from components.analysis.state_limit import within_state_limit
+from components.analysis.tethers import Tethers
 from components.core.arrays import Array
 from components.core.errors import LinepackError, located, warn
 from components.formats.signal_table import SignalTable
@@ -41,7 +42,10 @@ def with_values(network: Network, values: Mapping[str, float]) -> Network:
 
 
 class Replay:
-    """`fixed` are changes that go with the log's inputs. With `keeps_point`, none is made."""
+    """`fixed` are changes that go with the log's inputs. With `keeps_point`, none is made.
+
+    With `tethers`, a compiled plant can start at the log's first pressures.
+    """
 
     def __init__(
         self,
@@ -51,9 +55,10 @@ class Replay:
         fixed: Mapping[str, object],
         *,
         keeps_point: bool,
+        tethers: Tethers | None,
     ) -> None:
         self._table, self.inputs, self.outputs = table, inputs, outputs
-        self._fixed, self.keeps_point = fixed, keeps_point
+        self._fixed, self.keeps_point, self.tethers = fixed, keeps_point, tethers
         self.engine: EngineReplay | None = None
         """That of the last `predictor`. Nonlinear runs start where its last one did."""
         self.logged = np.column_stack([table.columns[name] for name in outputs])
@@ -68,12 +73,22 @@ class Replay:
             )
             self.logged[blind] = np.nan
 
+    @property
+    def is_sampled(self) -> bool:
+        """Whether an input changes at most of its samples, as a meter's reading does."""
+        columns = (self._table.columns[name] for name in self.inputs)
+        changes = (np.diff(x[np.isfinite(x)]) != 0 for x in columns)
+        return any(2 * each.sum() > len(each) for each in changes)
+
     def run(self, network: Network, ramp: bool, nonlinear: bool) -> Trajectory:
         """From the equilibrium of the first row, since a log does not start at its mean."""
         time, inputs = self._table.time, self._filled(ramp)
         plant = self._plant(network, ramp, nonlinear)
         with within_size(plant, nonlinear), located(_CONTEXT):
             if nonlinear:
+                if self.engine and self.tethers:
+                    self.tethers.tie(plant)
+                    inputs |= {name: np.zeros(len(time)) for name in self.tethers.inputs}
                 return plant.simulate(time, inputs, ramp=ramp, tolerance=_TOLERANCE)
             return plant.linearize().simulate(time, inputs, ramp=ramp, steady_start=True)
 
@@ -86,6 +101,8 @@ class Replay:
             u = np.array([*self._filled(ramp).values()]).reshape(-1, len(time)).T
             with suppress(LinepackError):
                 plant = self._plant(with_values(network, start), ramp, True)
+                if self.tethers:
+                    self.tethers.tie(plant)
                 self.engine = EngineReplay(
                     plant,
                     list(start),
@@ -132,7 +149,7 @@ class Replay:
         columns = self._filled(ramp).values()
         values = [x[0] if at_first_row else np.trapezoid(x, time) / np.ptp(time) for x in columns]
         if self.engine and at_first_row:
-            values = self.engine.resting.tolist()
+            values = self.engine.resting[: len(values)].tolist()
         point = {name: as_text(x, units[name]) for name, x in zip(self.inputs, values, strict=True)}
         plant = network.replace({} if self.keeps_point else {**point, **self._fixed})
         plant.inputs, plant.outputs = self.inputs, self.outputs

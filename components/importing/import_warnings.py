@@ -71,7 +71,7 @@ def _as_solved(assembly: Assembly, point: OperatingPoint) -> Iterator[tuple[str,
     )
     yield (
         f"The solved pressure is over {_LINE_PRESSURE_WITHIN:.0%} from the one that the list "
-        "gives. Check for a missing compressor or regulator",
+        "gives. Check the valves' openings, and for a missing compressor or regulator",
         [
             name
             for name, (nodes, stated) in sketch.line_pressures.items()

@@ -9,8 +9,10 @@ from components.importing.sketch import Element, Sketch, quantity
 from components.library.check_valve import CheckValve
 from components.library.pipe import Pipe
 from components.library.resistance import Resistance
+from components.library.valve import Valve
 
 _CLEAN_STRAINER = 2.5
+_SMALLER_SIZE = 0.9  # of a bore; schedules of one size differ by less
 # A butt-welding reducer is about this much of its larger bore long, and this many metres more.
 _REDUCER_SHARE, _REDUCER_EXTRA = 0.75, 0.06
 
@@ -19,6 +21,14 @@ def size_by_their_pipes(sketch: Sketch, element: Element) -> None:
     if element.kind is CheckValve and not element.parameters.keys() & {"Kv", "Cv"}:
         bore = _own_bore(sketch, element, "a Kv, a Cv or a size")
         element.parameters |= swing_check(sketch, element.name, bore)
+    elif element.kind is Valve and element.bores:
+        pipes = [x for node in element.nodes for x in _bores_at(sketch, node)]
+        if element.bores[0] < _SMALLER_SIZE * min(pipes, default=0):
+            sketch.warn(
+                "These valves are smaller than their pipes, and their reducers are left out. For "
+                "that loss, give each its diameter and inlet_diameter in the plant file",
+                [element.name],
+            )
     elif element.kind is Resistance and not element.parameters.keys() & {"diameter", "rated_drop"}:
         if element.role == "reducer":
             _size_reducer(sketch, element)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from typing import Any
 
 from components.core.errors import LinepackError, listing, located, shown
@@ -293,6 +294,8 @@ class _Part:
             return self._regulator()
         if capacity := self._capacity():
             opening = self._take(opening="opening")
+            with suppress(LinepackError):  # its size only serves a warning
+                self._bores = (metres(size),) if (size := self._sizes.diameter(self._row)) else ()
             return Valve, capacity | ({"opening": 0} if self._is_shut() else opening)
         opening = Valve.opening.read(self._left.pop("opening", 1))
         if opening == 0:

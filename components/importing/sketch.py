@@ -120,15 +120,19 @@ class Sketch:
         self.assume("Equipment named as a node lies between the lines to it and from it", [node])
 
     def add_exchangers(self) -> None:
-        """A Cooler or a Heater loses no pressure, so one that does is two parts in a row."""
+        """A Cooler or a Heater loses no pressure, so one that does is two parts in a row.
+
+        The loss goes on the cold side, since its rating holds at the gas's own temperature.
+        """
         for element in list(self.elements):
             if element.exchanger and len(element.nodes) == 2:
                 kind, parameters = element.exchanger
                 verb = kind.__name__.lower().removesuffix("er")
-                inlet, between = element.nodes[0], f"{element.name} {verb}ed"
-                added = self.add(f"{element.name} {verb}ing", kind, inlet, between, **parameters)
+                (inlet, outlet), between = element.nodes, f"{element.name} {verb}ed"
+                halves = [(inlet, between), (between, outlet)]
+                own, element.nodes = halves if verb == "cool" else halves[::-1]
+                added = self.add(f"{element.name} {verb}ing", kind, *own, **parameters)
                 added.closed, added.place = element.closed, element.place
-                element.nodes = (between, element.nodes[1])
 
     def note_steps(self, heights: Mapping[str, float]) -> None:
         """Only a pipe has a rise."""

@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import lfilter
 from support import coarse_pipes, line, shared
 
-from components import BackPressureRegulator, LinepackWarning, Supply, Tank, Valve, compare
+from components import BackPressureRegulator, LinepackWarning, Network, Supply, Tank, Valve, compare
 
 pytestmark = coarse_pipes
 TIME = np.arange(0, 1500.0, 5)
@@ -81,6 +81,32 @@ def test_a_log_may_start_where_the_first_rows_equilibrium_has_a_spill_valve_open
     assert run["T.p"][53] < 27e5 and spilling(**{"vent.q": 3}).steady_state()["B.inlet.q"] > 1
     result = compare(spilling(), log, fit=list(TRUE))
     assert result.rmse["T.p"] < 400 and distances(result.fit).max() < 3
+
+
+@pytest.mark.filterwarnings("ignore:.*is not in the table")
+@pytest.mark.parametrize("guess", [25, 28.5, 45])
+def test_a_log_behind_a_choked_valve_gives_the_true_values(tmp_path, guess):
+    """The vessel integrates the two flows, so no equilibrium has the log's pressure."""
+
+    def letdown(Kv, volume):
+        network = line(Valve("V", Kv=Kv, opening=1), pressure=60e5, flow=3)
+        network.connect(network.components["V"].outlet, Tank("T", volume=volume).port)
+        return network
+
+    true, random = letdown(30, 200), np.random.default_rng(0)
+    vented, valve = Network("vented", gas=true.gas), Valve("V", Kv=30, opening=0.6)
+    vented.connect(Supply("fill", pressure=60e5).port, valve.inlet)
+    vented.connect(valve.outlet, Supply("vent", pressure=10e5).port)
+    choked = vented.steady_state()["fill.q"]
+    flow = choked * (1 + 0.05 * np.repeat(random.normal(size=10), 30))
+    capacity = true.gas.density(1e5, true.gas.temperature) / 1e5 * 200
+    pressure = 10e5 + np.append(0, np.cumsum(choked - flow[:-1])) * 5 / capacity
+    rows = np.column_stack([TIME, 0.6 + 0 * TIME, flow, pressure + 300 * random.normal(size=300)])
+    header = "time,V.opening,vent.q,T.p [Pa]"
+    np.savetxt(tmp_path / "log.csv", rows, delimiter=",", header=header, comments="")
+    result = compare(letdown(guess, 160), tmp_path / "log.csv", fit=["V.Kv", "T.volume"])
+    assert result.fit.values == pytest.approx({"V.Kv": 30, "T.volume": 200}, rel=0.005)
+    assert result.rmse["T.p"] < 400 and result.simulated.inputs == ("V.opening", "vent.q")
 
 
 @pytest.mark.filterwarnings("ignore:.*is not in the table")

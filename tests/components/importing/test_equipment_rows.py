@@ -37,6 +37,21 @@ def test_equipment_becomes_its_part(tmp_path, row, kind):
     assert type(imported(tmp_path, row).network.components["X"]).__name__ == kind
 
 
+@pytest.mark.parametrize(("size", "is_named"), [(4, True), (8, False), ("", False)])
+def test_a_valve_that_is_smaller_than_its_pipes_is_named(tmp_path, size, is_named):
+    warnings = imported(tmp_path, f"V,Control valve,B,C,{size},,,,,,200").warnings
+    assert any("smaller than their pipes" in text for text in warnings) == is_named
+
+
+def test_a_heater_has_its_rated_drop_and_its_temperature(tmp_path):
+    rows = ["Tag,Type,From,To,Pressure [barg],Flow [t/h],DP [bar],Temperature [°C],Length [m],NPS"]
+    rows += ["A,Supply,A,,45,,,10", "E,Heater,A,B,45,20,0.5,90", "L,Pipe,B,C,,,,,1,8"]
+    (path := tmp_path / "list.csv").write_text("\n".join([*rows, "C,Demand,C,,,20"]), "utf-8")
+    point = import_network(path).network.steady_state()
+    assert point["A.p"] - point["L.inlet.p"] == pytest.approx(0.5e5, rel=1e-3)
+    assert point["L.inlet.T"] == pytest.approx(363.15, abs=0.01)
+
+
 @pytest.mark.parametrize("row", ['R,Pipe,B,C,"16"" x 6""",40,0.36', "R,Ecc. reducer,B,C,,,0.36"])
 @pytest.mark.parametrize("widens", [False, True])
 def test_a_reducer_has_cranes_loss_for_the_way_that_it_points(tmp_path, row, widens):
