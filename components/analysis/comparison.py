@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from components.analysis.fitting import Fit, Problem, fit_parameters, knobs_of
+from components.analysis.fitting import Fit, Outcome, Problem, fit_parameters, knobs_of
 from components.analysis.replay import Replay, with_values, within_size
 from components.analysis.residuals import white_noise
 from components.analysis.standard_volumes import volume_warnings, volumes_held
@@ -26,7 +26,6 @@ from components.linear.signal import display_of
 from components.linear.trajectory import Trajectory
 from components.plant import Network, find_point
 
-_NEAR_NOISE = 1.5
 _LINEAR_ENOUGH = 0.005  # of an output's movement
 
 
@@ -194,29 +193,23 @@ def compare(
 
     result, outputs_fitted = Fit(), None
     with warnings.catch_warnings(action="ignore", category=LinepackWarning):
-        is_open = ramp is None
-        if ramp is None:
+        if ramp is None and not fit:
             runs = (replay.run(network, choice, bool(nonlinear)).y for choice in (True, False))
-            # A model that is yet to be fitted is a poor judge, and may have no equilibrium.
-            ramp = replay.is_sampled if fit else _is_better(replay, *runs)
+            ramp = _is_better(replay, *runs)
+        # Only a model that fits can tell well whether to ramp, so a fit starts from a guess.
+        is_guessed, ramp = ramp is None, replay.is_sampled if ramp is None else ramp
         if fit:
             choice = nonlinear if point.solved and not network.initial else bool(nonlinear)
-            result, outputs_fitted, nonlinear = _fitted(
-                replay, network, fit, ramp, choice, ignore_offsets
-            )
-            # Only a model that fits can tell well whether to ramp.
-            noise = [white_noise(column) for column in replay.logged.T]
-            is_off = (_misfit(replay, outputs_fitted) > _NEAR_NOISE * np.array(noise)).any()
-            if is_open and (is_off or result.drifting):
-                engine = replay.engine
-                with suppress(LinepackError):  # the plant may not get through the other reading
-                    other, refitted, _ = _fitted(
-                        replay, network, fit, not ramp, nonlinear, ignore_offsets
-                    )
-                    if _is_better(replay, refitted, outputs_fitted):
-                        result, outputs_fitted, ramp = other, refitted, not ramp
-                        engine = replay.engine
-                replay.engine = engine
+            outcome, nonlinear = _fitted(replay, network, fit, ramp, choice, ignore_offsets)
+            engine = replay.engine
+            with suppress(LinepackError):  # the plant may not get through the other reading
+                if is_guessed and outcome.would_prefer(
+                    replay.outputs_at(network, outcome.fit.values, not ramp, nonlinear)
+                ):
+                    other, _ = _fitted(replay, network, fit, not ramp, nonlinear, ignore_offsets)
+                    if _is_better(replay, other.outputs, outcome.outputs):
+                        outcome, ramp, engine = other, not ramp, replay.engine
+            result, outputs_fitted, replay.engine = outcome.fit, outcome.outputs, engine
             network = with_values(network, result.values)
     run = replay.run(network, ramp, bool(nonlinear))
     signals = ([run.signals[name] for name in names] for names in (inputs, outputs))
@@ -271,8 +264,8 @@ def _fitted(
     ramp: bool,
     nonlinear: bool | None,
     ignore_offsets: bool,
-) -> tuple[Fit, Array, bool]:
-    """With the fitted model's outputs, and whether it used the nonlinear model."""
+) -> tuple[Outcome, bool]:
+    """With whether it used the nonlinear model."""
     knobs = knobs_of(network, names, replay.inputs)
     start = {knob.name: knob.start for knob in knobs}
     predict = replay.predictor(network, start, ramp, bool(nonlinear))
@@ -298,7 +291,7 @@ def _fitted(
     problem = Problem(
         replay.logged, replay.outputs, predict, starts, move, ignore_offsets, bool(nonlinear)
     )
-    return *fit_parameters(network, knobs, problem), bool(nonlinear)
+    return fit_parameters(network, knobs, problem), bool(nonlinear)
 
 
 def _bring_within_bounds(name: str, values: Array, declared: Parameter, unit: DisplayUnit) -> None:

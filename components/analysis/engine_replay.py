@@ -59,11 +59,11 @@ class EngineReplay:
         self.resting = np.append(self.resting[: self._count], [HOLDING] * self._tethers)
         self.start = LogStart(self.resting, moves, self._logged, is_pressure)
 
-    def outputs(self, values: Mapping[str, float]) -> Array:
+    def outputs(self, values: Mapping[str, float], ramp: bool | None = None) -> Array:
         settings = [values[name] for name in self._names]
         if self.start:
             self.resting = self.start.resting_inputs(partial(self._runs.at_rest, settings=settings))
-        return self._runs.outputs(self.resting, settings)
+        return self._runs.outputs(self.resting, settings, ramp=ramp)
 
     def start_responses(self, values: Mapping[str, float]) -> Array:
         """By row, output and cause: what a lasting and a brief earlier move of each input leave."""

@@ -122,8 +122,14 @@ def knobs_of(network: Network, names: Sequence[str], logged_inputs: list[str]) -
     return [_knob(network, name, logged_inputs) for name in unique]
 
 
-def fit_parameters(network: Network, knobs: list[Knob], problem: Problem) -> tuple[Fit, Array]:
-    """With the fitted model's outputs."""
+class Outcome(NamedTuple):
+    fit: Fit
+    outputs: Array
+    would_prefer: Callable[[Array], bool]
+    """Whether a fit would end better with a variant of the model, given its outputs here."""
+
+
+def fit_parameters(network: Network, knobs: list[Knob], problem: Problem) -> Outcome:
     try:
         search = _Search(knobs, problem)
     except LinepackError as error:
@@ -137,7 +143,7 @@ def fit_parameters(network: Network, knobs: list[Knob], problem: Problem) -> tup
     units, pairs = build_system(network).units, list(zip(knobs, search.positions, strict=True))
     movements = np.nanstd(problem.logged, axis=0) + 1e-4 * np.nanmax(abs(problem.logged), axis=0)
     residuals = zip(problem.outputs, search.left.T, _NEGLIGIBLE_DRIFT * movements, strict=True)
-    return Fit(
+    fit = Fit(
         values=search.values(search.positions),
         standard_errors={
             k.name: float(e * k.slope(x)) for (k, x), e in zip(pairs, errors, strict=True)
@@ -147,7 +153,8 @@ def fit_parameters(network: Network, knobs: list[Knob], problem: Problem) -> tup
         units={knob.name: knob.declared.unit for knob in knobs},
         displays={k.name: units.of_setting(*setting_with_units(network, k.name)) for k in knobs},
         drifting=tuple(name for name, left, least in residuals if drifts(left, least)),
-    ), problem.predict(search.values(search.positions)) + search.start
+    )
+    return Outcome(fit, problem.predict(fit.values) + search.start, search.would_prefer)
 
 
 class _Search:
@@ -195,6 +202,14 @@ class _Search:
         """The slopes and the residuals, over the noise."""
         self._noise = self._size(self._beyond_start(self._gaps))
         return self._beyond_start(self._slopes) / self._noise[:, None], self.left / self._noise
+
+    def would_prefer(self, outputs: Array) -> bool:
+        left = self._beyond_start(self._centred(self._problem.logged - outputs))
+        slopes, _ = self.weighted()
+        flat = slopes.reshape(-1, len(self._knobs))
+        step = np.linalg.lstsq(flat, (left / self._noise).ravel())[0]
+        sizes = self._size(left - slopes @ step * self._noise)
+        return bool(self._is_known.sum(axis=0) @ np.log(sizes / self._noise) < 0)
 
     def _step(self) -> bool:
         """Returns whether it went further than a small share of a standard error."""

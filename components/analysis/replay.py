@@ -122,6 +122,13 @@ class Replay:
 
         return predict
 
+    def outputs_at(
+        self, network: Network, values: Mapping[str, float], ramp: bool, nonlinear: bool
+    ) -> Array:
+        if self.engine:
+            return self.engine.outputs(values, ramp)
+        return self.run(with_values(network, values), ramp, nonlinear).y
+
     def start_responses(self, network: Network, ramp: bool) -> Array:
         """By row, output and cause: what is left in the log of earlier moves of its inputs."""
         time, found = self._table.time, []

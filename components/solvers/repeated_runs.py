@@ -28,6 +28,8 @@ class RepeatedRuns:
         resting_inputs: Array,
         settings: list[float],
         prelude: tuple[Array, Array] | None = None,
+        *,
+        ramp: bool | None = None,
     ) -> Array:
         """From the equilibrium of those inputs and settings. A `prelude` has earlier rows."""
         time, inputs = self._time, self._inputs
@@ -35,7 +37,8 @@ class RepeatedRuns:
             time, inputs = np.append(prelude[0], time), np.vstack([prelude[1], inputs])
         self._start(resting_inputs, settings, time[0])
         table = np.hstack([inputs, np.tile(settings, (len(time), 1))])
-        return self._engine.run(time, table, self._ramp)[-len(self._time) :]
+        ramp = self._ramp if ramp is None else ramp
+        return self._engine.run(time, table, ramp)[-len(self._time) :]
 
     def _start(self, inputs: Array, settings: list[float], time: float) -> Array:
         resting = np.append(inputs, settings)

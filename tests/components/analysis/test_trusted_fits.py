@@ -110,6 +110,19 @@ def test_a_log_behind_a_choked_valve_gives_the_true_values(tmp_path, guess):
 
 
 @pytest.mark.filterwarnings("ignore:.*is not in the table")
+@pytest.mark.parametrize("size", [0.02, 2])
+@pytest.mark.parametrize("rows_alike", [1, 30])
+@pytest.mark.parametrize("ramp", [False, True])
+def test_a_fit_finds_whether_the_inputs_were_held_or_ramped(tmp_path, size, rows_alike, ramp):
+    random = np.random.default_rng(0)
+    flow = 6 + size * np.repeat(random.uniform(-1, 1, 300 // rows_alike), rows_alike)
+    run = station(**TRUE).simulate(TIME, {"vent.q": flow}, ramp=ramp)
+    noisy = run["T.p"] + 300 * size * random.normal(size=300)
+    result = compare(station(), write(tmp_path / "log.csv", flow, noisy), fit=list(TRUE))
+    assert result.ramp == ramp and distances(result.fit).max() < 3
+
+
+@pytest.mark.filterwarnings("ignore:.*is not in the table")
 def test_a_residual_that_drifts_is_named(tmp_path):
     flow = 6 + 0.1 * np.repeat(np.random.default_rng(0).normal(size=10), 30)
     clean = station(**TRUE).simulate(TIME, {"vent.q": flow})["T.p"]
