@@ -206,7 +206,9 @@ def compare(
                 if is_guessed and outcome.would_prefer(
                     replay.outputs_at(network, outcome.fit.values, not ramp, nonlinear)
                 ):
-                    other, _ = _fitted(replay, network, fit, not ramp, nonlinear, ignore_offsets)
+                    other, _ = _fitted(
+                        replay, network, fit, not ramp, nonlinear, ignore_offsets, outcome
+                    )
                     if _is_better(replay, other.outputs, outcome.outputs):
                         outcome, ramp, engine = other, not ramp, replay.engine
             result, outputs_fitted, replay.engine = outcome.fit, outcome.outputs, engine
@@ -264,6 +266,7 @@ def _fitted(
     ramp: bool,
     nonlinear: bool | None,
     ignore_offsets: bool,
+    earlier: Outcome | None = None,
 ) -> tuple[Outcome, bool]:
     """With whether it used the nonlinear model."""
     knobs = knobs_of(network, names, replay.inputs)
@@ -291,7 +294,7 @@ def _fitted(
     problem = Problem(
         replay.logged, replay.outputs, predict, starts, move, ignore_offsets, bool(nonlinear)
     )
-    return fit_parameters(network, knobs, problem), bool(nonlinear)
+    return fit_parameters(network, knobs, problem, earlier), bool(nonlinear)
 
 
 def _bring_within_bounds(name: str, values: Array, declared: Parameter, unit: DisplayUnit) -> None:

@@ -125,13 +125,17 @@ def knobs_of(network: Network, names: Sequence[str], logged_inputs: list[str]) -
 class Outcome(NamedTuple):
     fit: Fit
     outputs: Array
+    positions: Array
     would_prefer: Callable[[Array], bool]
     """Whether a fit would end better with a variant of the model, given its outputs here."""
 
 
-def fit_parameters(network: Network, knobs: list[Knob], problem: Problem) -> Outcome:
+def fit_parameters(
+    network: Network, knobs: list[Knob], problem: Problem, earlier: Outcome | None
+) -> Outcome:
+    """It goes on from where an `earlier` fit of the same knobs ended."""
     try:
-        search = _Search(knobs, problem)
+        search = _Search(knobs, problem, earlier.positions if earlier else np.zeros(len(knobs)))
     except LinepackError as error:
         raise LinepackError(
             f"{error} The fit had not begun, so if the plant file's values are the cause, give "
@@ -154,17 +158,19 @@ def fit_parameters(network: Network, knobs: list[Knob], problem: Problem) -> Out
         displays={k.name: units.of_setting(*setting_with_units(network, k.name)) for k in knobs},
         drifting=tuple(name for name, left, least in residuals if drifts(left, least)),
     )
-    return Outcome(fit, problem.predict(fit.values) + search.start, search.would_prefer)
+    return Outcome(
+        fit, problem.predict(fit.values) + search.start, search.positions, search.would_prefer
+    )
 
 
 class _Search:
     """Gauss-Newton steps. Each output is weighed by its own noise, which is found on the way."""
 
-    def __init__(self, knobs: list[Knob], problem: Problem) -> None:
+    def __init__(self, knobs: list[Knob], problem: Problem, positions: Array) -> None:
         self._knobs, self._problem = knobs, problem
         self._is_known = np.isfinite(problem.logged)
         self._low, self._high = np.array([knob.bounds() for knob in knobs]).T
-        self.positions = np.clip(np.zeros(len(knobs)), self._low + 1e-3, self._high - 1e-3)
+        self.positions = np.clip(positions, self._low + 1e-3, self._high - 1e-3)
         self._gaps = self._gaps_at(self.positions)
         least = _SOLVER_NOISE if problem.is_nonlinear else 1e-12
         self._floor = 1e-6 * abs(self._gaps).max(axis=0) + least * np.nanmax(abs(problem.logged), 0)
@@ -209,7 +215,7 @@ class _Search:
         flat = slopes.reshape(-1, len(self._knobs))
         step = np.linalg.lstsq(flat, (left / self._noise).ravel())[0]
         sizes = self._size(left - slopes @ step * self._noise)
-        return bool(self._is_known.sum(axis=0) @ np.log(sizes / self._noise) < 0)
+        return bool(2 * self._is_known.sum(axis=0) @ np.log(self._noise / sizes) > _WORTH_A_MOVE)
 
     def _step(self) -> bool:
         """Returns whether it went further than a small share of a standard error."""
