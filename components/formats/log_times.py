@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, SupportsInt, TypeVar
 
 import numpy as np
 
@@ -70,7 +70,7 @@ def read_cells(column: Column, read: Callable[[object], float | None]) -> Array:
         return column.cells.numbers
     values = column.cells.numbers.copy()
     places, cells = distinct(column.cells.texts[odd])
-    found = _each(column, odd, places, cells.tolist(), read)
+    found = _each(column, cells.tolist(), read, lambda place: odd[(places == place).argmax()])
     values[odd] = np.array(found, float)[places]
     return values
 
@@ -83,15 +83,16 @@ def read_clock(column: Column, numbers: NumberReader, dates: str | None) -> Cloc
     repeats = len(set(texts[:_SAMPLE])) < _SAMPLE
     codes, stamps = distinct(texts) if repeats else (np.arange(len(texts)), texts)
     minutes, places, seconds = by_minutes(stamps)
-    reader, places = MomentReader(minutes, dates), places[codes]
+    reader = MomentReader(minutes, dates)
 
     def read(stamp: object) -> tuple[int, float]:
         if stamp == "":
             raise _no_time(stamp)
         return reader.read(stamp)
 
-    whole, rest = np.array(_each(column, np.arange(len(codes)), places, minutes, read), float).T
-    return Clock(column, whole[places], rest[places] + seconds[codes], True, reader.is_local)
+    found = _each(column, minutes, read, lambda place: (places == place)[codes].argmax())
+    whole, rest = np.array(found, float)[places].T
+    return Clock(column, whole[codes], (rest + seconds)[codes], True, reader.is_local)
 
 
 def in_order(clock: Clock, zone: dt.tzinfo | None, warnings: list[str]) -> Clock:
@@ -150,17 +151,16 @@ def _plain_times(column: Column, numbers: NumberReader) -> Array:
 
 def _each(
     column: Column,
-    rows: Indices,
-    places: Indices,
     cells: list[object],
     read: Callable[[object], Value],
+    first_row: Callable[[int], SupportsInt],
 ) -> list[Value]:
     found = []
     for place, cell in enumerate(cells):
         try:
             found.append(read(cell.strip() if isinstance(cell, str) else cell))
         except LinepackError as error:
-            row = int(rows[(places == place).argmax()])
+            row = int(first_row(place))
             raise LinepackError(f"{column.place(row)}: {error}") from None
     return found
 
