@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
 
 from components.analysis.state_limit import within_state_limit
 from components.control.loop_response import LoopResponse
@@ -201,6 +200,8 @@ def _sampled(gains_at: LoopResponse, poles: Array) -> tuple[Array, Array]:
 def _margins(gains_at: LoopResponse, number: int, omega: Array, gains: Array, mode: str) -> Loop:
     if abs(gains).max() < _FAINT:
         return Loop(mode=mode)
+
+    from scipy.optimize import brentq, minimize_scalar  # slow to load
 
     def gain_at(frequency: float) -> complex:
         return complex(gains_at(frequency)[number])

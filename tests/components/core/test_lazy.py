@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from support import LOOP
 
 PACKAGES = ["components", "components.backend", "fmu_export"]
 
@@ -43,3 +44,11 @@ print(len(first_of_each_folder))
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert run.stderr == ""
     assert int(run.stdout) > 8
+
+
+def test_a_steady_state_loads_no_library_that_only_other_commands_need():
+    program = "import sys; from fmu_export.cli.main import main; main(sys.argv[1:]); "
+    command = [sys.executable, "-c", program + "print(*sys.modules)", "steady", LOOP]
+    loaded = set(subprocess.check_output(command, text=True, encoding="utf-8").split())
+    assert "casadi" in loaded
+    assert not loaded & {"scipy.optimize", "scipy.signal", "pandas", "matplotlib", "fmpy"}

@@ -29,6 +29,7 @@ def port_signals(network, kinds):
     ("seed", "station"),
     [*product(range(12), [False, True]), (1149, True), (1333, True), (1822, True)],
 )
+@pytest.mark.long
 def test_a_run_finishes_and_conserves_mass_and_energy(seed, station):
     kind = KINDS[seed % 4]
     case = random_case(seed, kind, types=METERED, station=station)

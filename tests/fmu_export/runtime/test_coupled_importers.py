@@ -111,6 +111,7 @@ result = [x.toarray().tolist() for x in model.get_state_space_representation()]"
     [(LOOP, {"vent.q": 22}), (EXAMPLES / "controlled_station.toml", {"runB.input": 0})],
     ids=["loop", "trip"],
 )
+@pytest.mark.long
 def test_model_exchange_is_within_one_percent_at_default_settings(tmp_path, path, change, importer):
     plant, time = load(path), np.linspace(0, 40, 401)
     fmu = export(plant, tmp_path / "m.fmu", interface="model-exchange")

@@ -183,6 +183,7 @@ def looped_plant():
         ("nonlinear", 3, ["-DMOST_OPERATIONS_IN_A_STEP=1e6"]),
     ],
 )
+@pytest.mark.long
 def test_the_sanitizers_find_nothing(tmp_path, core, fmi, flags):
     warnings = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Werror"]
     sanitizers = [

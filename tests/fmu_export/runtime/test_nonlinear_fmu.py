@@ -256,6 +256,7 @@ def test_the_controlled_station_round_trips(cli):
 
 
 @pytest.mark.parametrize("seed", range(200, 216))
+@pytest.mark.long
 def test_the_engine_alone_agrees_with_idas_on_a_random_plant(seed):
     case = random_case(seed, KINDS[seed % 4], station=seed % 8 > 3)
     network = case.network

@@ -24,6 +24,7 @@ def test_a_plant_whose_spools_fill_during_the_round_trip_verifies(tmp_path, name
 
 # Each of these once had no steady state, or stopped.
 @pytest.mark.parametrize("name", ["000", "005", "010", "018", "033", "053"])
+@pytest.mark.long
 def test_a_plant_verifies_both_ways_and_follows_idas_through_its_table(tmp_path, name):
     operation = load_operation(shared(f"plants/operations/{name}.toml"))
     for model in (operation.network.linearize(), operation.network):
@@ -41,6 +42,7 @@ def test_a_plant_with_a_bandwidth_follows_idas_through_its_table(name):
 
 # Each of these once had no steady state.
 @pytest.mark.parametrize("seed", [329, 350, 629, 769])
+@pytest.mark.long
 def test_a_drawn_plant_rests_at_its_steady_state(seed):
     plant = realistic_plant(seed).network
     run = plant.simulate([0, 10])
@@ -50,5 +52,6 @@ def test_a_drawn_plant_rests_at_its_steady_state(seed):
 
 # 9, 125 and 165 start compressors from rest or trip them, and 42 and 104 have valves in a row.
 @pytest.mark.parametrize("seed", [0, 7, 9, 42, 104, 125, 165])
+@pytest.mark.long
 def test_a_drawn_plant_finishes_and_conserves_mass(seed):
     assert mass_imbalance(realistic_plant(seed)) < 1e-5
