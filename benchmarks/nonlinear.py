@@ -26,7 +26,7 @@ from components.simulation.runs import compiled
 from fmu_export import export
 
 ERROR = 1e-4
-TOLERANCES = [10 ** (-exponent / 2) for exponent in range(6, 19)]
+TOLERANCES = [10 ** (-exponent / 2) for exponent in range(4, 19)]
 Solver = Callable[[float], Callable[[], np.ndarray]]
 
 

@@ -19,8 +19,9 @@ from components.support.errors import LinepackError
 # c/tape.h has the operations in the same order. One with a single operand has it twice.
 ADD, SUB, MUL, DIV, NEG, SQRT, ABS, SIGN, MIN, MAX, LT, LE, EQ, NOT = range(14)
 AND, OR, IF, EXP, LOG, POW, SIN, COS, TANH = range(14, 23)
-MULTIPLY_ADD, TWO_PRODUCTS, HORNER = range(23, 26)
-POLYNOMIAL = 26
+MULTIPLY_ADD, TWO_PRODUCTS, HORNER, PRODUCT_LESS, LESS_PRODUCT, THREE_FACTORS = range(23, 29)
+CHOOSE = 29
+POLYNOMIAL = 30
 """This and each higher code is one of a graph's polynomials, in its two operands."""
 CONSTANT, SYMBOL = -1, -2
 ZERO, ONE = 0, 1

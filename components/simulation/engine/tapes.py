@@ -12,6 +12,10 @@ from components.support.arrays import Array
 
 _ALIGNMENT = 32
 _ROWS_IN_A_BLOCK = 4
+# What an operation becomes where its first operand is a product, and where its second is.
+_WITH_A_PRODUCT = {g.SUB: (g.PRODUCT_LESS, g.LESS_PRODUCT), g.MUL: (g.THREE_FACTORS,) * 2}
+Step = tuple[int, ...]
+"""An operation, and then its operands."""
 
 
 def section(values: ArrayLike, kind: str) -> bytes:
@@ -75,9 +79,9 @@ def _tape(graph: Graph, fixed: list[int], reached: list[int], results: Sequence[
     )
 
 
-def _fused(graph: Graph, reached: list[int], results: Sequence[int]) -> dict[int, tuple[int, ...]]:
+def _fused(graph: Graph, reached: list[int], results: Sequence[int]) -> dict[int, Step]:
     """Each instruction and its operands. A result that is read once joins the one that reads it."""
-    steps: dict[int, tuple[int, ...]] = {
+    steps: dict[int, Step] = {
         node: graph.nodes[node] for node in reached if graph.nodes[node][0] >= 0
     }
     readers = Counter([*results, *(operand for step in steps.values() for operand in step[1:])])
@@ -85,19 +89,34 @@ def _fused(graph: Graph, reached: list[int], results: Sequence[int]) -> dict[int
     def is_private(node: int, code: int) -> bool:
         return readers[node] == 1 and node in steps and steps[node][0] == code
 
+    def sum_of(a: int, b: int) -> Step | None:
+        if is_private(a, g.IF) and is_private(b, g.IF):
+            for taken, other in ((a, b), (b, a)):
+                if graph.nodes[opposite := steps[other][1]][:2] == (g.NOT, steps[taken][1]):
+                    readers[opposite] -= 1
+                    if not readers[opposite]:
+                        del steps[opposite]
+                    return (g.CHOOSE, *steps.pop(taken)[1:], steps.pop(other)[2])
+        product, term = (a, b) if is_private(a, g.MUL) else (b, a)
+        if not is_private(product, g.MUL):
+            return None
+        _, left, right = steps.pop(product)
+        if is_private(term, g.MUL):
+            return (g.TWO_PRODUCTS, left, right, *steps.pop(term)[1:])
+        for inner, x in ((left, right), (right, left)):
+            if is_private(inner, g.MULTIPLY_ADD) and x in steps[inner][1:3]:
+                _, first, second, middle = steps.pop(inner)
+                return (g.HORNER, second if first == x else first, x, middle, term)
+        return (g.MULTIPLY_ADD, left, right, term)
+
     for node, (code, a, b) in list(steps.items()):
-        for product, term in ((a, b), (b, a)) if code == g.ADD else ():
-            if not is_private(product, g.MUL):
-                continue
-            _, left, right = steps.pop(product)
-            steps[node] = (g.MULTIPLY_ADD, left, right, term)
-            if is_private(term, g.MUL):
-                steps[node] = (g.TWO_PRODUCTS, left, right, *steps.pop(term)[1:])
-                break
-            for inner, x in ((left, right), (right, left)):
-                if is_private(inner, g.MULTIPLY_ADD) and x in steps[inner][1:3]:
-                    _, first, second, middle = steps.pop(inner)
-                    steps[node] = (g.HORNER, second if first == x else first, x, middle, term)
-                    break
-            break
+        if code == g.ADD:
+            steps[node] = sum_of(a, b) or steps[node]
+    for node, step in list(steps.items()):
+        if fusions := _WITH_A_PRODUCT.get(step[0]):
+            _, a, b = step
+            if is_private(a, g.MUL):
+                steps[node] = (fusions[0], *steps.pop(a)[1:], b)
+            elif is_private(b, g.MUL):
+                steps[node] = (fusions[1], *steps.pop(b)[1:], a)
     return steps

@@ -8,8 +8,9 @@
 #include "settling.h"
 
 enum { KNOTS_IN_A_DEAD_TIME = 1500, MOST_KNOTS_FOR_JUMPS = 2000, STENCIL = 5 };
-/* Each stretch between two jumps then has knots enough for a stencil. */
-#define LONGEST_SHARE 0.25
+/* Of a dead time, as a step. A jump that goes round a loop then leaves knots enough for a stencil.
+ */
+#define USUAL_STEP_SHARE 0.25
 /* Of a signal's size: how far it moves when an input moves by its own, and its rounding. */
 #define USUAL_SHARE 1e-2
 #define ROUNDING_SHARE 1e-13
@@ -160,12 +161,36 @@ static void leave_pade_forms(Engine *engine) {
     }
 }
 
-/* Brings the delayed values up to now. Returns the longest step that they allow, or zero. */
-static double plan_replay(Engine *engine) {
+/* What the steps ahead must respect, in seconds. */
+typedef struct {
+    double longest, until_a_jump;
+} Plan;
+
+/* A step may be longer than usual where the knots that it replays are few, and hold no jump. */
+static void plan_history(const History *history, double then, double slack, double length,
+                         Plan *plan) {
+    const size_t first = knots_until(history, then + slack), last = first + STENCIL - 1;
+    const double usual = USUAL_STEP_SHARE * length;
+    double longest =
+        last < history->count ? larger(knot_time(history, last) - then, usual) : length;
+    for (size_t next = first > 2 ? first - 2 : 0;
+         next + 1 < history->count && knot_time(history, next) - then <= longest + slack; next++)
+        if (knot_time(history, next) == knot_time(history, next + 1)) {
+            longest = usual;
+            if (next >= first)
+                plan->until_a_jump = smaller(plan->until_a_jump, knot_time(history, next) - then);
+        }
+    plan->longest = smaller(plan->longest, longest);
+}
+
+/* Brings the delayed values up to now. Returns false if the plant could not follow their jump. */
+static bool plan_replay(Engine *engine, Plan *plan) {
     const Program *program = engine->program;
     Progress *progress = engine->progress;
-    double longest = ENDLESS;
     bool jumps = false;
+    *plan = (Plan){ENDLESS, ENDLESS};
+    if (!program->dead_times)
+        return true;
     run_tape(&program->tapes[DEAD_TIMES], engine->point, dead_time_readings(engine, 0));
     copy_point(engine, engine->goal, engine->point);
     for (size_t at = 0; at < program->dead_times; at++) {
@@ -179,23 +204,18 @@ static double plan_replay(Engine *engine) {
         given[0] = past;
         given[1] = progress->step <= now[LENGTH] || then < progress->last_jump ||
                    fabs(past - now[APPROXIMATED]) > allowed;
-        if (given[1] == 0)
-            continue;
-        longest = smaller(longest, LONGEST_SHARE * now[LENGTH]);
-        for (size_t next = knots_until(history, then + slack);
-             next + 1 < history->count && knot_time(history, next) - then < longest; next++)
-            if (knot_time(history, next) == knot_time(history, next + 1))
-                longest = knot_time(history, next) - then;
+        if (given[1] != 0)
+            plan_history(history, then, slack, now[LENGTH], plan);
     }
     if (!jumps) {
         copy_point(engine, engine->point, engine->goal);
-        return longest;
+        return true;
     }
     if (!reach_goal(engine, ALGEBRAIC, 0))
-        return 0;
+        return false;
     progress->knows_rates = false;
     record_histories(engine, true);
-    return longest;
+    return true;
 }
 
 #endif

@@ -130,19 +130,17 @@ static bool take_samples(Engine *engine) {
             if (held->stage != stage || is_due[held->clock] == 0)
                 continue;
             engine->unsampled[at] = engine->point[held->state];
-            if (next[at] != engine->unsampled[at] &&
-                (held->is_input || engine->samples[held->clock] > 1)) {
+            if (held->is_input || engine->samples[held->clock] > 1)
                 engine->goal[held->state] = next[at];
-                has_changed = true, moves |= held->moves_at_once != 0;
-            }
         }
         for (size_t at = 0; at < program->optimizers; at++) {
             const Optimizer *optimizer = &program->optimizer[at];
-            if (optimizer->stage == stage && is_due[optimizer->clock] != 0) {
+            if (optimizer->stage == stage && is_due[optimizer->clock] != 0)
                 optimize(engine, optimizer);
-                has_changed = true, moves |= program->first[INSTANT] < program->unknowns;
-            }
         }
+        for (const Held *held = program->hold; held < program->hold + program->held; held++)
+            if (engine->goal[held->state] != engine->point[held->state])
+                has_changed = true, moves |= held->moves_at_once != 0;
         if (!move_to_goal(engine, moves))
             return false;
     }

@@ -15,6 +15,8 @@ enum { INLET, OUTLET, ENDS };
 enum { FLOW = 0, ARRIVING = 2, END_CELL = 4, MASS = 6 };
 /* A step's straight line may miss the parcels by this share of how far they vary within it. */
 #define LINE_SHARE 1e-2
+/* Or by this share of the tolerance, times the range of all that has entered. */
+#define UNSEEN_SHARE 0.5
 #define LEAST_FRACTION 1e-10
 /* Of the range of all that has entered: a lag that is caught up at once, and a step's change. */
 #define LAG_SHARE 1e-3
@@ -138,7 +140,7 @@ static void move_fronts(Engine *engine, double h) {
 }
 
 /* How many parcels ahead of an end lie on a straight line, up to `most`. */
-static double straight_stretch(Front *front, double place, double way, double most) {
+static double straight_stretch(Front *front, double place, double way, double most, double least) {
     const double first = fraction_at(front, place);
     double low = -ENDLESS, high = ENDLESS, variation = 0, reached = 1;
     for (double count = 1; count <= most; reached = count++) {
@@ -146,7 +148,7 @@ static double straight_stretch(Front *front, double place, double way, double mo
         if (rise < low * count || rise > high * count)
             return reached;
         variation = larger(variation, fabs(rise));
-        double slack = LINE_SHARE * variation + LEAST_FRACTION;
+        double slack = LINE_SHARE * variation + least;
         low = larger(low, (rise - slack) / count), high = smaller(high, (rise + slack) / count);
     }
     return variation > LEAST_FRACTION ? reached : ENDLESS;
@@ -160,6 +162,7 @@ static double plan_fronts(Engine *engine) {
         Front *front = &engine->fronts[at];
         const double range = front->most - front->least + LEAST_FRACTION;
         const double count = front->end[INLET] - front->end[OUTLET];
+        const double unseen = UNSEEN_SHARE * engine->progress->tolerance * range + LEAST_FRACTION;
         double *leaving = leaving_of(engine, engine->point, at);
         memcpy(front->before, now, sizeof front->before);
         for (int end = INLET; end < ENDS; end++) {
@@ -172,7 +175,7 @@ static double plan_fronts(Engine *engine) {
                 continue;
             }
             bool lags = fabs(leaving[end] - here) > LAG_SHARE * range + LEAST_FRACTION;
-            double ahead = lags ? 1 : straight_stretch(front, place, way, count);
+            double ahead = lags ? 1 : straight_stretch(front, place, way, count, unseen);
             if (ahead == ENDLESS) {
                 if (fabs(now[ARRIVING + !end] - leaving[end]) <= LEAST_FRACTION)
                     continue;

@@ -80,11 +80,13 @@ static uint64_t attempts_within(const Program *program, double operations) {
     return (uint64_t)larger(operations / (double)each, FEWEST_ATTEMPTS);
 }
 
-static double next_length(double left, double step) {
-    double count = left / step;
-    return count <= 1 + STRETCH       ? left
-           : count < MOST_EQUAL_STEPS ? left / (double)(uint32_t)(count + 1 - STRETCH)
-                                      : step;
+static double next_length(double left, double step, const Plan *plan) {
+    if (left > (1 + SAME_LENGTH) * plan->until_a_jump)
+        left = plan->until_a_jump;
+    const double count = larger(left / step - STRETCH, left / plan->longest - SAME_LENGTH);
+    return count <= 1                 ? left
+           : count < MOST_EQUAL_STEPS ? left / (double)(uint32_t)(count + 1)
+                                      : smaller(step, plan->longest);
 }
 
 /* An attempt whose followers are then solved by themselves, if its iterations left them astray. */
@@ -142,7 +144,7 @@ static Outcome integrate(Engine *engine, double *left, const double *slope, uint
     const Program *program = engine->program;
     Progress *progress = engine->progress;
     const double span = *left;
-    double longest = ENDLESS;
+    Plan plan = {ENDLESS, ENDLESS};
     bool is_sharp = false;
     for (size_t at = 0; slope && at < program->inputs; at++)
         follow_given(engine, at, engine->point[program->unknowns + at] + slope[at] * span);
@@ -157,17 +159,15 @@ static Outcome integrate(Engine *engine, double *left, const double *slope, uint
         if (!most--)
             return UNDER_WAY;
         if (!rejections) {
-            longest = program->dead_times ? plan_replay(engine) : ENDLESS;
-            if (longest == 0)
+            if (!plan_replay(engine, &plan))
                 return STUCK;
-            longest = smaller(longest, plan_fronts(engine));
+            plan.longest = smaller(plan.longest, plan_fronts(engine));
             weigh_unknowns(engine);
         }
         if (rejections == REJECTIONS_AT_A_KINK) /* the algebraic unknowns may be at fault */
             polish(engine), progress->jacobian_age = 0;
         const bool is_sound = prepare_step(engine);
-        double h =
-            next_length(*left < (1 + SAME_LENGTH) * longest ? *left : longest, progress->step);
+        double h = next_length(*left, progress->step, &plan);
         const Attempt tried =
             is_sound ? settled_attempt(engine, h, slope) : (Attempt){.error = ENDLESS};
         bool is_new = tried.error <= 1 && has_new_caution(engine, engine->trial);
@@ -198,7 +198,7 @@ static Outcome integrate(Engine *engine, double *left, const double *slope, uint
     }
     if (!is_sharp)
         polish(engine);
-    return program->dead_times && plan_replay(engine) == 0 ? STUCK : ARRIVED;
+    return plan_replay(engine, &plan) ? ARRIVED : STUCK;
 }
 
 /* Goes on for `*left` seconds, while the inputs move by `slope`, which may be NULL. It stops early

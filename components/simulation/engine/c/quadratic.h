@@ -25,6 +25,8 @@ typedef struct {
     double *side; /* for each row: -1 or 1 at its lower or upper limit, and else 0 */
     size_t count, *row;
     double *factor, *pivot, *multiplier, *wanted, *values, *offsets;
+    double *excess; /* of the set's rows over their limits, with L eliminated */
+    size_t known;   /* how many of those still hold */
 } WorkingSet;
 
 static Quadratic take_quadratic(Reader *reader, size_t parameters) {
@@ -40,7 +42,7 @@ static Quadratic take_quadratic(Reader *reader, size_t parameters) {
 
 /* In doubles. */
 static inline size_t quadratic_room(const Quadratic *problem) {
-    return problem->rows * (problem->rows + 6) + problem->results;
+    return problem->rows * (problem->rows + 7) + problem->results;
 }
 
 /* Column `at` of L, from row zero on. */
@@ -48,38 +50,95 @@ static HOT double *column_of(const WorkingSet *set, size_t at) {
     return set->factor + at * set->problem->rows;
 }
 
-/* One sum for each lane, so that no addition waits for the last. */
-static HOT double dot(const double *a, const double *b, size_t count) {
-    double sums[LANES] = {0}, rest = 0;
-    size_t at = 0;
-    for (; at + LANES <= count; at += LANES)
-        EACH_LANE sums[lane] += a[at + lane] * b[at + lane];
-    for (; at < count; at++)
-        rest += a[at] * b[at];
-    return (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest;
+static HOT Lanes lanes_at(const double *values) {
+    Lanes found;
+    memcpy(&found, values, sizeof found);
+    return found;
 }
 
 /* Four at once read and write the sum a quarter as often. */
-static HOT void subtract_four(double *restrict sum, const double *const vectors[LANES],
-                              const double factors[LANES], size_t first, size_t end) {
-    const double *restrict a = vectors[0], *restrict b = vectors[1], *restrict c = vectors[2],
-                           *restrict d = vectors[3];
+static HOT void subtract_four(double *sum, const double *const vectors[LANES],
+                              const double factors[LANES], size_t at, size_t end) {
+    const double *a = vectors[0], *b = vectors[1], *c = vectors[2], *d = vectors[3];
     const double p = factors[0], q = factors[1], r = factors[2], s = factors[3];
-    for (size_t at = first; at < end; at++)
+    for (; at + LANES <= end; at += LANES) {
+        const Lanes left =
+            minus(lanes_at(sum + at),
+                  plus(multiply_add(each(p), lanes_at(a + at), times(each(q), lanes_at(b + at))),
+                       multiply_add(each(r), lanes_at(c + at), times(each(s), lanes_at(d + at)))));
+        memcpy(sum + at, &left, sizeof left);
+    }
+    for (; at < end; at++)
         sum[at] -= (p * a[at] + q * b[at]) + (r * c[at] + s * d[at]);
 }
 
-static HOT void eliminate_forward(const WorkingSet *set, double *vector) {
+/* Takes multiples of a matrix's rows from a sum: of those `chosen`, or else of the first. */
+static HOT void subtract_rows(double *sum, const double *matrix, size_t stride,
+                              const size_t *chosen, const double *factors, size_t count,
+                              size_t from, size_t end) {
+    for (size_t first = 0; first < count; first += LANES) {
+        const double *rows[LANES];
+        double four[LANES];
+        EACH_LANE {
+            const size_t at = first + lane < count ? first + lane : first;
+            rows[lane] = matrix + (chosen ? chosen[at] : at) * stride;
+            four[lane] = at == first + lane ? factors[at] : 0;
+        }
+        if (four[0] != 0 || four[1] != 0 || four[2] != 0 || four[3] != 0)
+            subtract_four(sum, rows, four, from, end);
+    }
+}
+
+/* Solves L' x = vector. It takes four columns at once, so that their sums do not wait in turn. */
+static HOT void eliminate_backward(const WorkingSet *set, double *vector) {
+    for (size_t end = set->count, first; end; end = first) {
+        first = end > LANES ? end - LANES : 0;
+        Lanes sums[LANES] = {each(0), each(0), each(0), each(0)};
+        for (size_t at = set->count; at > end; at -= LANES)
+            EACH_LANE sums[lane] = multiply_add(lanes_at(column_of(set, first + lane) + at - LANES),
+                                                lanes_at(vector + at - LANES), sums[lane]);
+        for (size_t at = end; at-- > first;) {
+            const Lanes sum = sums[at - first];
+            double left = vector[at] - ((sum.at[0] + sum.at[2]) + (sum.at[1] + sum.at[3]));
+            for (size_t later = end - 1; later > at; later--)
+                left -= column_of(set, at)[later] * vector[later];
+            vector[at] = left;
+        }
+    }
+}
+
+/* Solves L x = vector, whose first `known` entries are already those of x. */
+static HOT void eliminate_forward(const WorkingSet *set, double *vector, size_t known) {
     for (size_t first = 0; first < set->count; first += LANES) {
         const size_t end = first + LANES < set->count ? first + LANES : set->count;
-        for (size_t at = first; at < end; at++)
-            for (size_t later = at + 1; later < end; later++)
+        for (size_t later = first + 1 > known ? first + 1 : known; later < end; later++)
+            for (size_t at = first; at < later; at++)
                 vector[later] -= column_of(set, at)[later] * vector[at];
         if (end < set->count) {
             const double *columns[LANES];
             EACH_LANE columns[lane] = column_of(set, first + lane);
-            subtract_four(vector, columns, vector + first, end, set->count);
+            subtract_four(vector, columns, vector + first, end > known ? end : known, set->count);
         }
+    }
+}
+
+/* Of the rows that have a side. Column by column, no sum waits for another. */
+static HOT void start_set(WorkingSet *set) {
+    const size_t rows = set->problem->rows;
+    for (size_t row = 0; row < rows; row++)
+        if (set->side[row] != 0)
+            set->multiplier[set->count] = 0, set->row[set->count++] = row;
+    for (size_t column = 0; column < set->count; column++) {
+        double *ours = column_of(set, column);
+        const double *products = set->problem->gram + set->row[column] * rows;
+        for (size_t at = column; at < set->count; at++)
+            ours[at] = products[set->row[at]];
+        for (size_t at = 0; at < column; at++)
+            set->wanted[at] = column_of(set, at)[column] * set->pivot[at];
+        subtract_rows(ours, set->factor, rows, NULL, set->wanted, column, column, set->count);
+        const double inverse = 1 / (set->pivot[column] = larger(ours[column], LEAST_PIVOT));
+        for (size_t at = column + 1; at < set->count; at++)
+            ours[at] *= inverse;
     }
 }
 
@@ -88,17 +147,17 @@ static HOT void add_row(WorkingSet *set, size_t row, double side) {
     double pivot = products[row], *solved = set->wanted;
     for (size_t at = 0; at < set->count; at++)
         solved[at] = products[set->row[at]];
-    eliminate_forward(set, solved);
+    eliminate_forward(set, solved, 0);
     for (size_t at = 0; at < set->count; at++)
         pivot -= solved[at] * (column_of(set, at)[set->count] = solved[at] / set->pivot[at]);
-    set->pivot[set->count] = pivot > LEAST_PIVOT ? pivot : LEAST_PIVOT;
+    set->pivot[set->count] = larger(pivot, LEAST_PIVOT);
     set->multiplier[set->count] = 0, set->row[set->count++] = row, set->side[row] = side;
 }
 
 /* The rows behind it take over its part of the factors, by an update of rank one. */
 static HOT void drop_row(WorkingSet *set, size_t gone) {
     double weight = set->pivot[gone], *spread = set->wanted;
-    set->side[set->row[gone]] = 0, set->count--;
+    set->side[set->row[gone]] = 0, set->count--, set->known = gone;
     for (size_t at = gone; at < set->count; at++)
         spread[at] = column_of(set, gone)[at + 1];
     for (size_t column = 0; column < gone; column++)
@@ -119,17 +178,17 @@ static HOT void drop_row(WorkingSet *set, size_t gone) {
 }
 
 /* The multipliers that would take the working set from these values onto its limits. */
-static HOT void find_wanted(const WorkingSet *set, const double *values) {
+static HOT void find_wanted(WorkingSet *set, const double *values) {
     const Quadratic *problem = set->problem;
-    for (size_t at = 0; at < set->count; at++) {
+    for (size_t at = set->known; at < set->count; at++) {
         size_t row = set->row[at];
-        set->wanted[at] = values[row] - problem->limits[row + problem->rows * (set->side[row] > 0)];
+        set->excess[at] = values[row] - problem->limits[row + problem->rows * (set->side[row] > 0)];
     }
-    eliminate_forward(set, set->wanted);
-    for (size_t at = set->count; at--;)
-        set->wanted[at] =
-            set->wanted[at] / set->pivot[at] -
-            dot(column_of(set, at) + at + 1, set->wanted + at + 1, set->count - at - 1);
+    eliminate_forward(set, set->excess, set->known);
+    set->known = set->count;
+    for (size_t at = 0; at < set->count; at++)
+        set->wanted[at] = set->excess[at] / set->pivot[at];
+    eliminate_backward(set, set->wanted);
 }
 
 /* Moves the multipliers towards the wanted ones. Returns the first that reaches zero, if any. */
@@ -152,17 +211,10 @@ static HOT size_t worst_row(const WorkingSet *set) {
     const double *lower = set->problem->limits, *upper = lower + rows;
     double worst = 1;
     memcpy(set->values, set->offsets, rows * sizeof(double));
-    for (size_t first = 0; first < set->count; first += LANES) {
-        const double *products[LANES];
-        double multipliers[LANES];
-        EACH_LANE {
-            const size_t at = first + lane < set->count ? first + lane : first;
-            products[lane] = set->problem->gram + set->row[at] * rows;
-            multipliers[lane] = at == first + lane ? set->multiplier[at] : 0;
-            worst += 1e-4 * fabs(multipliers[lane]); /* rounding grows with them */
-        }
-        subtract_four(set->values, products, multipliers, 0, rows);
-    }
+    subtract_rows(set->values, set->problem->gram, rows, set->row, set->multiplier, set->count, 0,
+                  rows);
+    for (size_t at = 0; at < set->count; at++)
+        worst += 1e-4 * fabs(set->multiplier[at]); /* rounding grows with them */
     size_t found = rows;
     worst *= VIOLATION;
     for (size_t row = 0; row < rows; row++) {
@@ -183,14 +235,13 @@ static HOT bool solve_quadratic_body(const Quadratic *problem, double *parameter
     WorkingSet set = {.problem = problem, .side = side, .row = (size_t *)room};
     set.factor = room + rows, set.pivot = set.factor + rows * rows;
     set.multiplier = set.pivot + rows, set.wanted = set.multiplier + rows;
-    set.values = set.wanted + rows, set.offsets = set.values + rows;
+    set.excess = set.wanted + rows, set.values = set.excess + rows, set.offsets = set.values + rows;
     memset(set.offsets, 0, width * sizeof(double));
-    for (size_t at = 0; at < problem->parameters; at++)
-        if (parameters[at] != 0)
-            add_multiple(set.offsets, problem->from + at * width, parameters[at], width);
-    for (size_t row = 0; row < rows; row++)
-        if (side[row] != 0)
-            add_row(&set, row, side[row]);
+    subtract_rows(set.offsets, problem->from, width, NULL, parameters, problem->parameters, 0,
+                  width);
+    for (size_t at = 0; at < width; at++)
+        set.offsets[at] = -set.offsets[at];
+    start_set(&set);
     bool is_solved = false;
     for (size_t left = CHANGES_FOR_A_ROW * rows + 1; !is_solved && left; left--) {
         find_wanted(&set, set.offsets);
@@ -203,6 +254,7 @@ static HOT bool solve_quadratic_body(const Quadratic *problem, double *parameter
             is_solved = true;
     }
     if (is_solved) { /* one step of refinement, since a Gram matrix squares the condition */
+        set.known = 0;
         find_wanted(&set, set.values);
         add_multiple(set.multiplier, set.wanted, 1, set.count);
     }

@@ -197,7 +197,8 @@ static void give_stages(Engine *engine, double h, const double *slope) {
    moved the stages in the lanes' solution. */
 static HOT bool iterate_body(Engine *engine, double h, bool is_first) {
     const size_t n = engine->program->unknowns, states = engine->program->states;
-    const StageTape *tape = &engine->stage_tape;
+    const StageTape own = engine->stage_tape, *tape = &own;
+    const double *point = engine->point;
     Lanes *right = engine->lane_right, *step = engine->lane_solution, *modes = engine->modes;
     if (is_first) {
         const Lanes level = transformed(TO_MODES, each(1)),
@@ -218,9 +219,9 @@ static HOT bool iterate_body(Engine *engine, double h, bool is_first) {
     }
     solve(&engine->factors[WHOLE], right, step);
     for (size_t at = 0; at < n; at++) {
-        modes[at] = plus(modes[at], step[at]);
-        tape->values[at] = plus(transformed(FROM_MODES, modes[at]), each(engine->point[at]));
-        step[at] = transformed(FROM_MODES, step[at]);
+        const Lanes moved = step[at], now = plus(modes[at], moved);
+        modes[at] = now, step[at] = transformed(FROM_MODES, moved);
+        tape->values[at] = plus(transformed(FROM_MODES, now), each(point[at]));
     }
     return true;
 }

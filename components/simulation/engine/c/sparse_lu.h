@@ -16,9 +16,10 @@
 #define UNSCALED 1e100
 #define NOT_YET UINT32_MAX
 
-/* Column by column, the rows that lose a multiple of its pivot's row. */
+/* Column by column, the rows that lose a multiple of its pivot's row. Each entry names that too, so
+   that a solution is one loop, whose branch no processor mispredicts. */
 typedef struct {
-    uint32_t *start, *row;
+    uint32_t *start, *row, *pivot_row;
     Lanes *value;
 } Triangle;
 
@@ -44,14 +45,16 @@ static bool open_factors(Factors *lu, const Program *program, int scope, uint32_
     lu->size = program->unknowns - lu->first;
     lu->room = room = room < lu->size * lu->size ? room : lu->size * lu->size;
     lu->inverse = allocate(2 * (n + room) * sizeof(Lanes));
-    lu->place = allocate((6 * n + 2 * room) * sizeof(uint32_t));
+    lu->place = allocate((6 * n + 4 * room) * sizeof(uint32_t));
     lu->row_weight = allocate(n * sizeof(double));
     if (!lu->inverse || !lu->place || !lu->row_weight)
         return false;
     lu->work = lu->inverse + n;
     lu->mark = lu->place + n, lu->heap = lu->mark + n, lu->rows = lu->heap + n;
-    lu->lower = (Triangle){lu->rows + n, lu->rows + 2 * n, lu->work + n};
-    lu->upper = (Triangle){lu->lower.row + room, lu->lower.row + room + n, lu->lower.value + room};
+    uint32_t *indices = lu->rows + n;
+    lu->lower = (Triangle){indices, indices + n, indices + n + room, lu->work + n};
+    indices += n + 2 * room;
+    lu->upper = (Triangle){indices, indices + n, indices + n + room, lu->lower.value + room};
     return true;
 }
 
@@ -123,6 +126,8 @@ static HOT bool finish_column(Factors *lu, size_t k) {
         lower.value[at] = complex_product(work[row], inverse);
         work[row] = as_complex(0);
     }
+    for (size_t at = lu->upper.start[k], end = lu->upper.start[k + 1]; at < end; at++)
+        lu->upper.value[at] = complex_product(lu->upper.value[at], inverse);
     return is_finite(magnitude(inverse)) && largest <= LARGEST_MULTIPLIER * size;
 }
 
@@ -178,6 +183,11 @@ static size_t find_pattern(Factors *lu, size_t k) {
     return reach.waiting || lu->lower.start[k] + reach.free_rows > room ? 0 : reach.free_rows;
 }
 
+static void name_pivot_row(Triangle *triangle, size_t k, uint32_t row) {
+    for (size_t at = triangle->start[k]; at < triangle->start[k + 1]; at++)
+        triangle->pivot_row[at] = row;
+}
+
 /* With `keep`, the pivots stay as they are, so that a restored state goes on bit for bit. */
 static bool choose_pivots(Factors *lu, const double *jacobian, const Lanes *rate, bool keep) {
     for (size_t row = 0; row < lu->program->unknowns; row++)
@@ -203,6 +213,7 @@ static bool choose_pivots(Factors *lu, const double *jacobian, const Lanes *rate
             if (lu->rows[at] != chosen)
                 lu->lower.row[used++] = lu->rows[at];
         lu->lower.start[k + 1] = (uint32_t)used;
+        name_pivot_row(&lu->lower, k, chosen), name_pivot_row(&lu->upper, k, chosen);
         if (!finish_column(lu, k))
             return false;
     }
@@ -229,16 +240,20 @@ static bool factor(Factors *lu, const double *jacobian, const Lanes *rate) {
     return lu->has_pattern = kept || choose_pivots(lu, jacobian, rate, false);
 }
 
+static HOT void apply_entry(const Triangle *triangle, size_t at, Lanes *vector) {
+    Lanes *target = vector + triangle->row[at];
+    *target = minus(*target, complex_product(triangle->value[at], vector[triangle->pivot_row[at]]));
+}
+
 /* Destroys `right`, and leaves the unknowns before `first` as they are. */
 static HOT bool solve_body(const Factors *lu, Lanes *right, Lanes *solution) {
-    const Triangle lower = lu->lower, upper = lu->upper;
-    for (size_t k = 0; k < lu->size; k++)
-        eliminate(&lower, k, right[lu->pivot[k]], right);
-    for (size_t k = lu->size; k--;) {
-        Lanes *found = &solution[lu->first + lu->order[k]];
-        *found = complex_product(lu->inverse[k], right[lu->pivot[k]]);
-        eliminate(&upper, k, *found, right);
-    }
+    const Factors own = *lu; /* a copy, which no store to the lanes can change */
+    for (size_t at = 0, end = own.lower.start[own.size]; at < end; at++)
+        apply_entry(&own.lower, at, right);
+    for (size_t at = own.upper.start[own.size]; at--;)
+        apply_entry(&own.upper, at, right);
+    for (size_t k = 0; k < own.size; k++)
+        solution[own.first + own.order[k]] = complex_product(own.inverse[k], right[own.pivot[k]]);
     return true;
 }
 VECTORISED(solve, (const Factors *lu, Lanes *right, Lanes *solution), (lu, right, solution),

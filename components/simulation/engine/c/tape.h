@@ -63,6 +63,11 @@ static HOT Lanes polynomial_in_lanes(const Polynomials *all, size_t number, Lane
     return multiply_add(multiply_add(rows[3], x, rows[2]), x2, multiply_add(rows[1], x, rows[0]));
 }
 
+/* Both values are read first, so that compilers need no branch. */
+static HOT double chosen(double condition, double value, double otherwise) {
+    return condition != 0 ? value : otherwise;
+}
+
 /* In the order of graph.py: the name, the number of operands, and the result. */
 /* clang-format off */
 #define OPERATIONS(X) \
@@ -70,11 +75,12 @@ static HOT Lanes polynomial_in_lanes(const Polynomials *all, size_t number, Lane
     X(SQRT, 2, root(A)) X(ABS, 2, fabs(A)) X(SIGN, 2, (A > 0) - (A < 0)) \
     X(MIN, 2, smaller(A, B)) X(MAX, 2, larger(A, B)) \
     X(LT, 2, A < B) X(LE, 2, A <= B) X(EQ, 2, A == B) X(NOT, 2, A == 0) \
-    X(AND, 2, (A != 0) & (B != 0)) X(OR, 2, (A != 0) | (B != 0)) X(IF, 2, A != 0 ? B : 0) \
+    X(AND, 2, (A != 0) & (B != 0)) X(OR, 2, (A != 0) | (B != 0)) X(IF, 2, chosen(A, B, 0)) \
     X(EXP, 2, exponential(A)) X(LOG, 2, logarithm(A)) X(POW, 2, raised(A, B)) \
     X(SIN, 2, turned_sine(A, 0)) X(COS, 2, turned_sine(A, 1)) X(TANH, 2, hyperbolic_tangent(A)) \
     X(MULTIPLY_ADD, 3, A * B + C) X(TWO_PRODUCTS, 4, A * B + C * D) \
-    X(HORNER, 4, (A * B + C) * B + D)
+    X(HORNER, 4, (A * B + C) * B + D) X(PRODUCT_LESS, 3, A * B - C) X(LESS_PRODUCT, 3, C - A * B) \
+    X(THREE_FACTORS, 3, A * B * C) X(CHOOSE, 3, chosen(A, B, C))
 /* clang-format on */
 
 #define NAME(name, operands, result) OPERATION_##name,

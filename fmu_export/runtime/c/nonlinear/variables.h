@@ -8,6 +8,7 @@
 #include "access.h"
 
 #define USUAL_TOLERANCE 1e-4
+#define WIDEST_TOLERANCE 1e-2
 #define NO_PLACE SIZE_MAX
 /* An unlisted variable. By it, linepack check knows where to look between a scenario's rows. */
 #define SOLVER_STEPS_REFERENCE (UINT32_MAX - 1)
@@ -66,8 +67,9 @@ static COLD bool refuse_to_go_on(Instance *self, const char *function, const cha
 static double chosen_tolerance(const Instance *self) {
     if (self->model_exchange) /* the importer's solver differentiates the rates */
         return 1e-12;
-    return self->state->tolerance > 0 ? smaller(larger(self->state->tolerance, 1e-12), 1e-3)
-                                      : USUAL_TOLERANCE;
+    return self->state->tolerance > 0
+               ? smaller(larger(self->state->tolerance, 1e-12), WIDEST_TOLERANCE)
+               : USUAL_TOLERANCE;
 }
 
 /* Until initialization ends, the start follows the inputs and the parameters. */
