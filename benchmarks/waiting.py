@@ -27,7 +27,9 @@ LOAD = "import sys, components; components.load(sys.argv[1])"
 
 def seconds(arguments: list[object], rounds: int) -> float:
     command = [sys.executable, "-c", *map(str, arguments)]
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    # An installed package has its bytecode, which the first round writes here for all alike.
+    cache = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(scratch / "bytecode")}
+    environment = os.environ | cache | {"PYTHONPATH": str(ROOT)}
     run = partial(subprocess.run, command, env=environment, cwd=scratch, capture_output=True)
     return fastest(lambda: run().check_returncode(), rounds)
 

@@ -129,7 +129,7 @@ if TYPE_CHECKING:
         run_points as run_points,
     )
     from components.support.arrays import Array as Array
-    from components.support.cores import in_processes as in_processes
+    from components.support.cores import in_processes as in_processes, in_threads as in_threads
     from components.support.errors import (
         listing as listing,
         located as located,

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import cast
 
 from components.modelling.block import Block, own_wires, with_units
@@ -164,6 +165,7 @@ class _Units:
     def __init__(self, wiring: Wiring, wires: Mapping[End, End]) -> None:
         self._wiring, self._wires = wiring, wires
         self._known: dict[tuple[int, str], str] = {}
+        self._pattern = cache(lambda end: _unit_of(wiring.parts[end[0]], end[1]) or "1")
         self._spread()
         for number in range(len(wiring.parts)):
             for pattern, unit in _written_units(wiring.parts[number]):
@@ -200,9 +202,6 @@ class _Units:
         pattern = self._pattern(end)
         unit = filled_unit(pattern, self.of_block(end[0])) if "{" in pattern else pattern
         return si_unit_of(unit) or unit if "(" in unit else unit
-
-    def _pattern(self, end: End) -> str:
-        return _unit_of(self._wiring.parts[end[0]], end[1]) or "1"
 
     def _spread(self) -> None:
         count = -1

@@ -21,14 +21,14 @@ from fmpy.validation import validate_fmu
 from scipy.integrate import solve_ivp
 
 from components import LinearModel, LinepackError, Signal
-from components.backend import Array, Excitation, PathLike, located, opened
+from components.backend import Array, Excitation, PathLike, in_threads, located, opened
 from fmu_export.checking.fmu_units import FmuUnits
 from fmu_export.runtime.launcher import make_plain_folder
 
 MOST_UNPACKED_BYTES = 2**30
 # fmpy changes the working folder while it loads a library.
 ONE_AT_A_TIME = threading.Lock()
-_SHARP_TOLERANCE = 1e-8
+_SHARP_TOLERANCE = 1e-7
 _PRINTING_LOGGER = fmi2.fmi2CallbackLoggerTYPE(fmi2.printLogMessage)
 
 
@@ -98,21 +98,22 @@ class ImportedFmu:
         self,
         inputs: Sequence[int],
         wanted: Sequence[int],
-        time: Array,
-        u: Array,
+        tables: Sequence[tuple[Array, Array]],
         parameters: Mapping[str, float] | None = None,
         tolerance: float | None = _SHARP_TOLERANCE,
         as_stored: bool = False,
-    ) -> Array:
-        """What is `wanted` at each time. Each row of `u` is held over a step.
+    ) -> list[Array]:
+        """For each table of times and inputs, what is `wanted` at each time. They run side by side.
 
-        The inputs jump, also a Coupling's. In a run `as_stored` they are only set, and the first
-        row is read after that.
+        Each row of inputs is held over a step. They jump, also a Coupling's. In a run `as_stored`
+        they are only set, and the first row is read after that.
 
         An FMU for model exchange alone is integrated here by SciPy, which need not be exact.
         """
         interface = "CoSimulation" if self.description.coSimulation else "ModelExchange"
-        with self.initialized(interface, parameters, tolerance) as instance:
+
+        def run(job: tuple[Any, Array, Array]) -> Array:
+            instance, time, u = job
             write, read = self._accessors(instance)
             step = instance.doStep if self.description.coSimulation else self._integrator(instance)
             if as_stored:
@@ -126,7 +127,14 @@ class ImportedFmu:
                     step(start, 0.0)
                 step(start, span)
                 rows.append(read(wanted))
-        return np.array(rows)
+            return np.array(rows)
+
+        with ExitStack() as instances:
+            jobs = [
+                (instances.enter_context(self.initialized(interface, parameters, tolerance)), *each)
+                for each in tables
+            ]
+            return list(in_threads(run, jobs))
 
     def _integrator(self, instance: Any) -> Callable[[float, float], None]:
         update = instance.updateDiscreteStates if self.is_fmi3 else instance.newDiscreteStates

@@ -137,7 +137,10 @@ class _Trip:
         audit, plan, model = self._audit, self._plan, self._model
         tail = plan.jumps[-1] * (1 + np.cumsum([0, *np.repeat(_SHORT_STEPS, 2)]))
         pieces = np.linspace(plan.jumps[:-1], plan.jumps[1:], _PIECES + 1)
-        run = self._run(np.unique([*plan.stops, *pieces.ravel(), *tail]), u)
+        times = [np.unique([*plan.stops, *pieces.ravel(), *tail])]
+        if self._fmu.description.coSimulation and not self._changes and model.states:
+            times.append(plan.jumps)
+        run, *in_long_steps = self._runs(times, u)
 
         def record(time: float) -> tuple[Array, Array]:
             return run.states[run.row(time)], run.inputs[run.row(time)]
@@ -173,20 +176,23 @@ class _Trip:
         errors = abs(run.rates[rows][:, own] - rates).max(axis=0)
         errors /= abs(rates).max(axis=0) + rounding + _LEAST_MOVEMENT * sizes[own] / plan.jumps[-1]
         found[f"the rate of {model.states[errors.argmax()]}"] = errors.max()
-        if self._fmu.description.coSimulation and not self._changes:
+        for other in in_long_steps:
             last = run.row(tail)
             found["short steps"] = _slip(tail, run.states[last], run.rates[last], sizes, own)
-            gaps = abs(self._run(plan.jumps, u).states[1:] - run.states[rows]).max(axis=0)
+            gaps = abs(other.states[1:] - run.states[rows]).max(axis=0)
             found["long steps"] = np.median((gaps / movements)[own])
         return {name: float(error) for name, error in found.items()}
 
-    def _run(self, times: Array, u: Array) -> "_Run":
-        steps = np.searchsorted(self._plan.jumps[:-1], (times[:-1] + times[1:]) / 2) - 1
-        fmu, model, audit = self._fmu, self._model, self._audit
+    def _runs(self, times: list[Array], u: Array) -> list["_Run"]:
+        fmu, model, audit, jumps = self._fmu, self._model, self._audit, self._plan.jumps
+        tables = [(t, u[np.searchsorted(jumps[:-1], (t[:-1] + t[1:]) / 2) - 1]) for t in times]
         wanted = fmu.references(model.outputs) + fmu.state_references(audit.states, audit.compiled)
-        rows = fmu.follow(fmu.references(model.inputs), wanted, times, u[steps], self._changes)
+        results = fmu.follow(fmu.references(model.inputs), wanted, tables, self._changes)
         ends = len(model.outputs), len(model.outputs) + len(audit.states)
-        return _Run(times, np.vstack([model.u0, u[steps]]), *np.split(rows, ends, axis=1))
+        return [
+            _Run(time, np.vstack([model.u0, held]), *np.split(rows, ends, axis=1))
+            for (time, held), rows in zip(tables, results, strict=True)
+        ]
 
 
 class _Run(NamedTuple):

@@ -58,7 +58,7 @@ def stored_errors(fmu: ImportedFmu) -> dict[str, float]:
 def _outputs(fmu: ImportedFmu, run: _Run) -> Array:
     inputs, outputs = fmu.references(run.inputs), fmu.references(run.outputs)
     if fmu.description.coSimulation or fmu.is_nonlinear:
-        return fmu.follow(inputs, outputs, run.time, run.u, tolerance=None, as_stored=True)
+        return fmu.follow(inputs, outputs, [(run.time, run.u)], tolerance=None, as_stored=True)[0]
     u0 = np.array([float(fmu.variables[name].start) for name in run.inputs])
     model = fmu.identify(inputs, outputs, u0)
     y = model.y0 + Excitation(run.time, run.u - u0, 0 * run.u, 1).response(model)[0]

@@ -16,6 +16,7 @@ from fmu_export.cli.parser import build_parser
 CHECK_FAILED, BAD_INPUT = 1, 2
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # most last for the whole command
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -32,6 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.enable()
     if arguments is None:  # the process is ours alone
         gc.freeze()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         writes_lines.set(True)
         os.environ.setdefault(QUICK_START, "1")
         # So that a run that a time limit ends removes its scratch files, as after Ctrl-C.

@@ -165,14 +165,11 @@ def _nonlinear(
         if setting.is_tunable and blueprint.fmi == 3
     }
 
-    def listed(of_rates: bool) -> Dependencies:
-        for given, states in program.dependencies(of_rates=of_rates):
-            knowns = (known[at] for at in given if at in known)
-            yield sorted([*knowns, *(integrated + at for at in states)]), None
-
-    yield from listed(of_rates=False)
-    yield from [(None, None)] * count
-    yield from listed(of_rates=True)
+    for row, (given, states) in enumerate(program.dependencies):
+        knowns = (known[at] for at in given if at in known)
+        if row == len(program.model.outputs):
+            yield from [(None, None)] * count
+        yield sorted([*knowns, *(integrated + at for at in states)]), None
 
 
 def _linear(blueprint: Blueprint, first_state: int) -> Dependencies:

@@ -24,8 +24,8 @@ class Kernel:
     ) -> None:
         """`is_hot` marks one that is evaluated many thousands of times."""
         parts = ("kernel", list(arguments), [casadi.densify(result)])
-        self.function = casadi.Function(*parts)
-        if is_hot or self.function.n_instructions() < _SHARE_TERMS_BELOW:
+        self.function = casadi.Function(*parts, {"cse": is_hot})
+        if not is_hot and self.function.n_instructions() < _SHARE_TERMS_BELOW:
             self.function = casadi.Function(*parts, {"cse": True})
         self._width = result.numel()
 
@@ -88,6 +88,6 @@ def column(entries: Sequence[casadi.SX]) -> casadi.SX:
     return casadi.vertcat(casadi.SX(0, 1), *entries)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=512)
 def _mapped(kernel: Kernel, count: int) -> casadi.Function:
     return kernel.function.map(count)

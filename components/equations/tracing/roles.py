@@ -45,24 +45,27 @@ class SteadyForm:
         x = casadi.SX.sym("x", len(self.kept))
         slots = column([s * x[at] for s, at in zip(self.sign.tolist(), self.position, strict=True)])
         residuals = casadi.substitute(column([at_rest[r] for r in self.equations]), trace.x, slots)
-        self._trace, self._x, self._slots = trace, x, slots
-        self.residual = Kernel([x, trace.parameters], residuals)
-        self.jacobian = JacobianKernel([x, trace.parameters], residuals, x)
+        self._trace, self._x, self._slots, self._residuals = trace, x, slots, residuals
 
         net_inflow = np.zeros(len(self.kept))
         for port, slot in zip(trace.ports, trace.flow_slots, strict=True):
             net_inflow[self.position[slot]] += port.inward * self.sign[slot]
         flows = set(self.position[[*trace.flow_slots, *trace.inner_slots("kg/s")]])
-        uses = [
-            set(self.jacobian.columns[self.jacobian.rows == r]) for r in range(len(self.equations))
-        ]
         # A supply or a leak takes whatever flow the pressure calls for, unlike a demand.
         self.sets_pressure_level: bool = bool(net_inflow.any()) and not any(
-            u and u <= flows for u in uses
+            u and u <= flows for u in symbols_by_row(residuals, x)
         )
         # A trickle that only gives still gas a pressure is no supply.
         if self.sets_pressure_level and len(trace.ports) > 1 and not running:
             self.sets_pressure_level = SteadyForm(trace, running=True).sets_pressure_level
+
+    @cached_property
+    def residual(self) -> Kernel:
+        return Kernel([self._x, self._trace.parameters], self._residuals)
+
+    @cached_property
+    def jacobian(self) -> JacobianKernel:
+        return JacobianKernel([self._x, self._trace.parameters], self._residuals, self._x)
 
     @cached_property
     def inertia(self) -> JacobianKernel:

@@ -386,7 +386,7 @@ def _check(residuals: Mapping[str, casadi.SX], written: int, unknowns: int) -> N
 
 
 def _refuse_nan(residuals: Mapping[str, casadi.SX]) -> None:
-    for name, residual in residuals.items():
+    for name, residual in residuals.items() if _holds_nan(column([*residuals.values()])) else ():
         if _holds_nan(residual):
             raise SymbolMisuseError(
                 f'the equation "{name}" holds a NaN, which is what a function of the math '

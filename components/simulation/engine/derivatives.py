@@ -30,7 +30,7 @@ def bordered_gradients(
     A term that many symbols move and many roots read, such as the density of a pipe's zone, would
     fill a block of it. So it counts as a variable, which may depend on earlier ones.
     """
-    order = graph.reached(roots)
+    order = graph.reached(roots).tolist()
     readers = Counter(operand for node in order for operand in {*graph.nodes[node][1:]})
     reach = _roots_reached(graph, roots, order)
     found: dict[int, Gradient] = {}

@@ -68,7 +68,10 @@ class Dependences:
         # For each node: all its symbols, those with no constant slope, and the nonlinear ones.
         self._sets: dict[int, tuple[int, int, int]] = {}
         sets, nodes, constants = self._sets, graph.nodes, graph.values
-        for node in graph.reached(roots):
+        if not symbols:
+            sets |= dict.fromkeys(roots, (0, 0, 0))
+            return
+        for node in graph.reached(roots).tolist():
             code, a, b = nodes[node]
             if code < 0:
                 sets[node] = self._bits.get(node, 0), 0, 0

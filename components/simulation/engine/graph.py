@@ -8,20 +8,23 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import chain
 
 import casadi
 import numpy as np
 from numpy.polynomial.polynomial import polyval
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
 
 from components.modelling.surfaces import Marks, Surfaces
+from components.support.arrays import Indices
 from components.support.errors import LinepackError
 
 # c/tape.h has the operations in the same order. One with a single operand has it twice.
 ADD, SUB, MUL, DIV, NEG, SQRT, ABS, SIGN, MIN, MAX, LT, LE, EQ, NOT = range(14)
 AND, OR, IF, EXP, LOG, POW, SIN, COS, TANH = range(14, 23)
-MULTIPLY_ADD, TWO_PRODUCTS, HORNER, PRODUCT_LESS, LESS_PRODUCT, THREE_FACTORS = range(23, 29)
-CHOOSE = 29
-POLYNOMIAL = 30
+MULTIPLY_ADD, TWO_PRODUCTS, PRODUCT_LESS, LESS_PRODUCT, THREE_FACTORS, CHOOSE = range(23, 29)
+POLYNOMIAL = 29
 """This and each higher code is one of a graph's polynomials, in its two operands."""
 CONSTANT, SYMBOL = -1, -2
 ZERO, ONE = 0, 1
@@ -69,6 +72,7 @@ class Graph:
         self._known: dict[tuple[int, int, int] | float, int] = {}
         self.polynomials: list[tuple[Surfaces, int]] = []
         self._codes: dict[tuple[Surfaces, int], int] = {}
+        self._table = np.zeros((0, 3), np.int32)
         self.constant(0.0)
         self.constant(1.0)
 
@@ -149,20 +153,22 @@ class Graph:
                 )
         return results
 
-    def reached(self, roots: Iterable[int]) -> list[int]:
+    def table(self) -> Indices:
+        """The nodes in an array. A constant's or a symbol's operands are that node itself."""
+        if (known := len(self._table)) < len(self.nodes):
+            new = np.fromiter(chain.from_iterable(self.nodes[known:]), np.int32).reshape(-1, 3)
+            leaves = np.flatnonzero(new[:, 0] < 0)
+            new[leaves, 1:] = known + leaves[:, None]
+            self._table = np.vstack([self._table, new])
+        return self._table
+
+    def reached(self, roots: Sequence[int]) -> Indices:
         """All nodes that these need, in an order in which they can be evaluated."""
-        seen = set(roots)
-        waiting, nodes = list(seen), self.nodes
-        for node in waiting:
-            code, a, b = nodes[node]
-            if code >= 0:
-                if a not in seen:
-                    seen.add(a)
-                    waiting.append(a)
-                if b not in seen:
-                    seen.add(b)
-                    waiting.append(b)
-        return sorted(seen)
+        count = len(self.nodes)  # which also numbers a node whose operands are the roots
+        operands = np.append(self.table()[:, 1:], np.array(roots, np.int32))
+        starts = np.append(np.arange(0, 2 * count + 1, 2), len(operands)).astype(np.int32)
+        links = csr_array((np.ones(len(operands)), operands, starts), (count + 1, count + 1))
+        return np.sort(breadth_first_order(links, count, return_predecessors=False)[1:])
 
     def substitute(self, roots: Sequence[int], definitions: Mapping[int, int]) -> list[int]:
         """A definition may use other defined nodes, but not in a circle."""

@@ -190,18 +190,26 @@ class PlantGraph:
         )
 
         # Unknowns that no rate needs are kept only if something reads them.
-        driving = self._needed(left.equations, state_rates)
+        exactly = [*state_rates, *self.outputs, *self.pressures, *chain(*self.timed)]
+        defining = {symbol: node for symbol, (_, node) in left.equations.items()}
+        uses = Dependences(graph, [*exactly, *flags, *defining.values()], defining)
+
+        def needed(roots: Sequence[int], by: Dependences = uses) -> set[int]:
+            waiting = list(found := {symbol for root in roots for symbol in by[root]})
+            for symbol in waiting:
+                waiting += (new := uses[defining[symbol]].keys() - found)
+                found |= new
+            return found
+
+        driving, exact = needed(state_rates), needed(exactly)
         number_of = {symbol: at for at, symbol in enumerate(unknowns)}
-        exact = self._needed(
-            left.equations, [*state_rates, *self.outputs, *self.pressures, *chain(*self.timed)]
-        )
-        watched = {s: left.equations[s] for s in self._needed(left.equations, flags) - exact}
+        watched = {symbol: left.equations[symbol] for symbol in needed(flags) - exact}
         estimates = self._temperature_estimates(watched, number_of, motion)
         flags = graph.substitute(flags, estimates)
         self.cautions = {
             key: flag for key, flag in zip(cautions, flags, strict=True) if flag != ZERO
         }
-        kept = sorted(exact | self._needed(left.equations, flags))
+        kept = sorted(exact | needed(flags, Dependences(graph, flags, defining)))
         self.algebraic = [number_of[symbol] for symbol in kept]
         self.is_driving = np.array([symbol in driving for symbol in kept], bool)
         self.equation_numbers = [left.equations[symbol][0] for symbol in kept]
@@ -331,15 +339,3 @@ class PlantGraph:
                     if slots[trace.slot_of[name]] in self.states:
                         sums[slots[trace.slot_of[name]], part] = node
         return sums
-
-    def _needed(self, equations: Mapping[int, tuple[int, int]], roots: Sequence[int]) -> set[int]:
-        if not equations:
-            return set()
-        uses = Dependences(self.graph, [*roots, *(x for _, x in equations.values())], equations)
-        waiting = [symbol for root in roots for symbol in uses[root]]
-        found: set[int] = set()
-        for symbol in waiting:
-            if symbol not in found:
-                found.add(symbol)
-                waiting += uses[equations[symbol][1]]
-        return found

@@ -126,29 +126,32 @@ class Program:
         shifts, nominals = origin - _LEFT_AT_REST * scale, _LEFT_AT_REST * sizes + slack
         return [(float(x), float(nominals[at]), at in moved) for at, x in enumerate(shifts)]
 
-    def dependencies(self, *, of_rates: bool = False) -> list[tuple[list[int], list[int]]]:
-        """For each output or each state's rate: the inputs and the settings, and then the states,
-        that may move it at once."""
+    @cached_property
+    def dependencies(self) -> list[tuple[list[int], list[int]]]:
+        """For each output, and then for each state's rate: the inputs and the settings, and then
+        the states, that may move it at once."""
         plant, count = self._plant, len(self._plant.states)
         place = {symbol: at for at, symbol in enumerate(plant.arguments)}
-        roots = [
-            *(plant.equations[:count] if of_rates else plant.outputs),
-            *plant.equations[count:],
-        ]
+        roots = [*plant.outputs, *plant.equations]
         uses = Dependences(plant.graph, roots, place)
         direct = [{place[symbol] for symbol in uses[root]} for root in roots]
         algebraic = range(count, len(plant.equations))
         by_unknown = dict(zip(algebraic, direct[len(roots) - len(algebraic) :], strict=True))
         found, given = [], len(self.interface.inputs) + len(self.settings)
+        givens = set(range(given))
+        settled, sampled = (
+            set(np.flatnonzero(flags[:given]).tolist())
+            for flags in (self.moves_at_once, self._is_sampled)
+        )
         for row, reached in enumerate(direct[: len(roots) - len(algebraic)]):
             waiting = list(reached)
+            is_indirect = any(self._first_instant <= at < algebraic.stop for at in reached)
             for at in waiting:
                 waiting += (new := by_unknown.get(at, set()) - reached)
                 reached |= new
-            own = {at - algebraic.stop for at in reached} & set(range(given))
-            if not of_rates and not reached.isdisjoint(self._follows_at_once):
-                own |= set(np.flatnonzero(self._may_move([plant.outputs[row]])[:given]).tolist())
-                own |= set(np.flatnonzero(self._may_move(plant.timed[0])[:given]).tolist())
+            own = {at - algebraic.stop for at in reached} & givens
+            if row < len(plant.outputs) and not reached.isdisjoint(self._follows_at_once):
+                own |= sampled | (settled if is_indirect else set())
             found.append((sorted(own), sorted(at for at in reached if at < count)))
         return found
 
@@ -158,12 +161,13 @@ class Program:
         held = {self._plant.states.index(each.state) for each in self.point.system.timing.held}
         return held | set(range(self._first_instant, len(self._plant.states)))
 
-    def _may_move(self, roots: Sequence[int]) -> Array:
-        """For each given value, whether it moves one of these nodes at once."""
-        plant = self._plant
-        instant = set(plant.arguments[self._first_instant : len(plant.equations)])
-        is_indirect = not instant.isdisjoint(plant.graph.reached(roots))
-        return plant.reaches(roots) | (is_indirect & self.moves_at_once)
+    @cached_property
+    def _is_sampled(self) -> Flags:
+        """For each given value, whether it moves what a sample reads at once."""
+        plant, read = self._plant, self._plant.timed[0]
+        instant = plant.arguments[self._first_instant : len(plant.equations)]
+        is_indirect = np.isin(instant, plant.graph.reached(read)).any()
+        return plant.reaches(read) | (is_indirect & self.moves_at_once)
 
     def data(self, guid: str = "", interfaces: int = 0) -> bytes:
         checked = struct.pack("<40sI", guid.encode(), interfaces) + self._compiled[0]
@@ -310,7 +314,7 @@ class Program:
             [size / units[name].scale for name, size in zip(places, nominal, strict=True)],
             [_closed_bounds(s.declared, units[name]) for name, s in self.settings.items()],
         )
-        is_sampled = self._may_move(self._plant.timed[0])
+        is_sampled = self._is_sampled.copy()
         is_sampled[len(self.interface.inputs) :] = True  # a bumpless state may be a held one
         flags = (_MOVES_AT_ONCE * self.moves_at_once + _IS_SAMPLED * is_sampled)[: len(places)]
         flags += _TUNABLE * np.array(tunable, int) + _IS_COUPLED * self.is_coupled

@@ -1,6 +1,5 @@
 """Schedule a graph as batches of one operation each, which c/tape.h runs in tight loops."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,14 +7,20 @@ from numpy.typing import ArrayLike
 
 from components.simulation.engine import graph as g
 from components.simulation.engine.graph import Graph
-from components.support.arrays import Array
+from components.support.arrays import Array, Flags, Indices
 
 _ALIGNMENT = 32
 _ROWS_IN_A_BLOCK = 4
-# What an operation becomes where its first operand is a product, and where its second is.
-_WITH_A_PRODUCT = {g.SUB: (g.PRODUCT_LESS, g.LESS_PRODUCT), g.MUL: (g.THREE_FACTORS,) * 2}
-Step = tuple[int, ...]
-"""An operation, and then its operands."""
+_OPERAND_COUNTS = {g.TWO_PRODUCTS: 4} | dict.fromkeys(
+    (g.MULTIPLY_ADD, g.PRODUCT_LESS, g.LESS_PRODUCT, g.THREE_FACTORS, g.CHOOSE), 3
+)
+_MOST_OPERANDS = 4
+# An operation, and what it becomes where its first operand is a product, or else its second.
+_WITH_A_PRODUCT = (
+    (g.ADD, g.MULTIPLY_ADD, g.MULTIPLY_ADD),
+    (g.SUB, g.PRODUCT_LESS, g.LESS_PRODUCT),
+    (g.MUL, g.THREE_FACTORS, g.THREE_FACTORS),
+)
 
 
 def section(values: ArrayLike, kind: str) -> bytes:
@@ -31,7 +36,8 @@ def tapes(graph: Graph, arguments: Sequence[int], results: Sequence[Sequence[int
     then each instruction's result.
     """
     reached = [graph.reached(nodes) for nodes in results]
-    constants = sorted(graph.values.keys() & {node for nodes in reached for node in nodes})
+    used = np.concatenate(reached)
+    constants = np.unique(used[graph.table()[used, 0] == g.CONSTANT]).tolist()
     fixed = [*arguments, *constants]
     return b"".join(
         [
@@ -58,65 +64,74 @@ def _polynomials(grids: Sequence[Array]) -> bytes:
     return b"".join(section(table, "<u4") for table in tables) + section(terms, "<f8")
 
 
-def _tape(graph: Graph, fixed: list[int], reached: list[int], results: Sequence[int]) -> bytes:
-    steps = _fused(graph, reached, results)
-    depth: dict[int, int] = {}
-    for node, (_, *operands) in steps.items():
-        depth[node] = 1 + max([depth.get(operand, 0) for operand in operands])
+def _tape(graph: Graph, fixed: list[int], reached: Indices, results: Sequence[int]) -> bytes:
+    steps = _Steps(graph.table(), reached, results)
+    steps.fuse()
+    kept = np.flatnonzero(steps.is_instruction)
+    depths = [0] * len(reached)
+    for at, a, b, c, d in zip(kept.tolist(), *steps.operands[kept].T.tolist(), strict=True):
+        depths[at] = 1 + max(depths[a], depths[b], depths[c], depths[d])
     # The steps of one batch must not read each other, so batches part at every depth.
-    batch_of = {node: (depth[node], step[0]) for node, step in steps.items()}
-    order = sorted(steps, key=batch_of.__getitem__)
+    span = g.POLYNOMIAL + len(graph.polynomials)
+    keys = np.array(depths, int)[kept] * span + steps.codes[kept]
+    order, (batches, lengths) = (
+        kept[np.argsort(keys, kind="stable")],
+        np.unique(keys, return_counts=True),
+    )
     register = np.zeros(len(graph.nodes), int)
-    register[[*fixed, *order]] = range(len(fixed) + len(order))
-    batches = [(code, count) for (_, code), count in sorted(Counter(batch_of.values()).items())]
+    register[np.append(fixed, reached[order])] = np.arange(len(fixed) + len(order))
+    counts = np.array([_OPERAND_COUNTS.get(code, 2) for code in range(span)])
+    is_read = np.arange(_MOST_OPERANDS) < counts[steps.codes[order], None]
     return b"".join(
         [
             section([len(batches)], "<u4"),
-            section(batches, "<u4"),
-            section(register[[operand for node in order for operand in steps[node][1:]]], "<u4"),
+            section(np.column_stack([batches % span, lengths]), "<u4"),
+            section(register[reached[steps.operands[order][is_read]]], "<u4"),
             section(register[list(results)], "<u4"),
         ]
     )
 
 
-def _fused(graph: Graph, reached: list[int], results: Sequence[int]) -> dict[int, Step]:
-    """Each instruction and its operands. A result that is read once joins the one that reads it."""
-    steps: dict[int, Step] = {
-        node: graph.nodes[node] for node in reached if graph.nodes[node][0] >= 0
-    }
-    readers = Counter([*results, *(operand for step in steps.values() for operand in step[1:])])
+class _Steps:
+    """The nodes of one tape, numbered from zero. Spare operands repeat one that is in use."""
 
-    def is_private(node: int, code: int) -> bool:
-        return readers[node] == 1 and node in steps and steps[node][0] == code
+    def __init__(self, table: Indices, reached: Indices, results: Sequence[int]) -> None:
+        number = np.zeros(len(table), int)
+        number[reached] = np.arange(len(reached))
+        self.codes, self.operands = table[reached, 0], number[table[reached][:, [1, 2, 2, 2]]]
+        self.is_instruction, self._results = self.codes >= 0, number[list(results)]
 
-    def sum_of(a: int, b: int) -> Step | None:
-        if is_private(a, g.IF) and is_private(b, g.IF):
-            for taken, other in ((a, b), (b, a)):
-                if graph.nodes[opposite := steps[other][1]][:2] == (g.NOT, steps[taken][1]):
-                    readers[opposite] -= 1
-                    if not readers[opposite]:
-                        del steps[opposite]
-                    return (g.CHOOSE, *steps.pop(taken)[1:], steps.pop(other)[2])
-        product, term = (a, b) if is_private(a, g.MUL) else (b, a)
-        if not is_private(product, g.MUL):
-            return None
-        _, left, right = steps.pop(product)
-        if is_private(term, g.MUL):
-            return (g.TWO_PRODUCTS, left, right, *steps.pop(term)[1:])
-        for inner, x in ((left, right), (right, left)):
-            if is_private(inner, g.MULTIPLY_ADD) and x in steps[inner][1:3]:
-                _, first, second, middle = steps.pop(inner)
-                return (g.HORNER, second if first == x else first, x, middle, term)
-        return (g.MULTIPLY_ADD, left, right, term)
+    def fuse(self) -> None:
+        """A result that is read once joins the instruction that reads it."""
+        is_read_once = self._readers() == 1
+        a, b = self.operands[:, :2].T.copy()
 
-    for node, (code, a, b) in list(steps.items()):
-        if code == g.ADD:
-            steps[node] = sum_of(a, b) or steps[node]
-    for node, step in list(steps.items()):
-        if fusions := _WITH_A_PRODUCT.get(step[0]):
-            _, a, b = step
-            if is_private(a, g.MUL):
-                steps[node] = (fusions[0], *steps.pop(a)[1:], b)
-            elif is_private(b, g.MUL):
-                steps[node] = (fusions[1], *steps.pop(b)[1:], a)
-    return steps
+        def is_private(nodes: Indices, code: int) -> Flags:
+            return is_read_once[nodes] & (self.codes[nodes] == code)
+
+        is_choice = (self.codes == g.ADD) & is_private(a, g.IF) & is_private(b, g.IF)
+        for taken, other in ((a, b), (b, a)):
+            condition, opposite = a[taken], a[other]
+            are_opposed = (self.codes[opposite] == g.NOT) & (a[opposite] == condition)
+            self._join(
+                is_choice & are_opposed, g.CHOOSE, [taken, other], [condition, b[taken], b[other]]
+            )
+        both = (self.codes == g.ADD) & is_private(a, g.MUL) & is_private(b, g.MUL)
+        self._join(both, g.TWO_PRODUCTS, [a, b], [a[a], b[a], a[b], b[b]])
+        for code, *fused in _WITH_A_PRODUCT:
+            for product, term, new in ((a, b, fused[0]), (b, a, fused[1])):
+                takes = (self.codes == code) & self.is_instruction & is_private(product, g.MUL)
+                takes &= ~takes[product]  # of a chain of products
+                self._join(takes, new, [product], [a[product], b[product], term])
+        self.is_instruction &= self._readers(_MOST_OPERANDS) > 0  # as a choice's NOT may not be
+
+    def _readers(self, operands: int = 2) -> Indices:
+        read = np.append(self.operands[self.is_instruction, :operands], self._results)
+        return np.bincount(read, minlength=len(self.codes))
+
+    def _join(self, where: Flags, code: int, taken: list[Indices], operands: list[Indices]) -> None:
+        self.codes[where] = code
+        for place in range(_MOST_OPERANDS):
+            self.operands[where, place] = operands[min(place, len(operands) - 1)][where]
+        for nodes in taken:
+            self.is_instruction[nodes[where]] = False

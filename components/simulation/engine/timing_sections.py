@@ -21,7 +21,7 @@ def timing_sections(
 ) -> bytes:
     held, place = system.timing.held, {unknown: at for at, unknown in enumerate(plant.states)}
     periods = sorted({each.period for each in held})
-    instant = set(plant.graph.reached(plant.equations[first_instant:])) if held else set()
+    instant = set(plant.graph.reached(plant.equations[first_instant:] if held else []).tolist())
     counts = (
         len(periods),
         len(held),

@@ -79,7 +79,7 @@ static HOT double chosen(double condition, double value, double otherwise) {
     X(EXP, 2, exponential(A)) X(LOG, 2, logarithm(A)) X(POW, 2, raised(A, B)) \
     X(SIN, 2, turned_sine(A, 0)) X(COS, 2, turned_sine(A, 1)) X(TANH, 2, hyperbolic_tangent(A)) \
     X(MULTIPLY_ADD, 3, A * B + C) X(TWO_PRODUCTS, 4, A * B + C * D) \
-    X(HORNER, 4, (A * B + C) * B + D) X(PRODUCT_LESS, 3, A * B - C) X(LESS_PRODUCT, 3, C - A * B) \
+    X(PRODUCT_LESS, 3, A * B - C) X(LESS_PRODUCT, 3, C - A * B) \
     X(THREE_FACTORS, 3, A * B * C) X(CHOOSE, 3, chosen(A, B, C))
 /* clang-format on */
 
