@@ -7,6 +7,7 @@ worked out here, and pint is asked only for the others.
 import re
 from fractions import Fraction
 from functools import cache, lru_cache
+from itertools import accumulate
 from math import pi
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -70,6 +71,9 @@ def measure(unit: str) -> Measure | None:
     """None if it is no known unit."""
     # pint evaluates arithmetic, so let through only names, products and one-digit powers.
     if len(unit) > 60 or not re.fullmatch(rf"{_FACTOR}(?:(?: ?[*/.] ?| ){_FACTOR})*", unit):
+        return None
+    depths = list(accumulate((letter == "(") - (letter == ")") for letter in unit))
+    if min(depths) < 0 or depths[-1]:
         return None
     return SCALES.get(unit) or _of_usual_units(unit) or from_pint(unit)
 

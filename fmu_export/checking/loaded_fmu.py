@@ -18,7 +18,6 @@ import fmpy
 import numpy as np
 from fmpy import fmi2
 from fmpy.validation import validate_fmu
-from scipy.integrate import solve_ivp
 
 from components import LinearModel, LinepackError, Signal
 from components.backend import Array, Excitation, PathLike, in_threads, located, opened
@@ -137,6 +136,8 @@ class ImportedFmu:
             return list(in_threads(run, jobs))
 
     def _integrator(self, instance: Any) -> Callable[[float, float], None]:
+        from scipy.integrate import solve_ivp  # slow to load
+
         update = instance.updateDiscreteStates if self.is_fmi3 else instance.newDiscreteStates
         update()
         instance.enterContinuousTimeMode()

@@ -68,6 +68,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
+    finally:
+        if arguments is None:  # or Python would search every trace for garbage on its way out
+            gc.freeze()
     return int(status or 0)
 
 

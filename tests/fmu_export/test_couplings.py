@@ -1,6 +1,5 @@
 """Gas that crosses from one FMU to another: through Couplings by hand, and in a split plant."""
 
-import zipfile
 from pathlib import Path
 
 import fmpy
@@ -11,7 +10,7 @@ from support import FAULTS, coarse_pipes, line, optional
 from support.cut_plants import co_simulated, cut_plant, cut_trial, unpacked_ssp
 from support.fmus import in_fmu, unpacked
 from support.foreign_fmus import by_openmodelica
-from support.importers import in_omsimulator
+from support.importers import LibcosimSystem, in_omsimulator
 
 from components import (
     Coupling,
@@ -204,27 +203,12 @@ def test_a_wire_that_crosses_becomes_a_connection(package, tmp_path):
 
 
 def test_libcosim_runs_the_split_plant(package, tmp_path):
-    executions, observers, changers = (
-        optional(f"libcosimpy.Cosim{x}") for x in ("Execution", "Observer", "Manipulator")
-    )
-    with zipfile.ZipFile(package[0]) as zipped:
-        zipped.extractall(tmp_path)
-    execution = executions.CosimExecution.from_ssp_file(str(tmp_path))
-    first, second = map(execution.slave_index_from_instance_name, ("plant1", "plant2"))
-    place = {
-        v.name.decode(): v.reference for x in (first, second) for v in execution.slave_variables(x)
-    }
-    observer, changer = (
-        observers.CosimObserver.create_last_value(),
-        changers.CosimManipulator.create_override(),
-    )
-    execution.add_observer(observer)
-    execution.add_manipulator(changer)
-    execution.step(50)
-    assert observer.last_real_values(second, [place["town.p"]])[0] == package[1]
-    changer.slave_real_values(first, [place["PIC.setpoint"]], [18e5])
-    execution.step(1000)
-    assert observer.last_real_values(second, [place["town.p"]])[0] == package[2]
+    system = LibcosimSystem(package[0], tmp_path)
+    system.step(50)
+    assert system.get_real("plant2::town.p") == package[1]
+    system.set_real("plant1::PIC.setpoint", 18e5)
+    system.step(1000)
+    assert system.get_real("plant2::town.p") == package[2]
 
 
 def test_ecos_runs_the_split_plant(package):

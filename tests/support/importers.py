@@ -2,6 +2,7 @@
 
 import csv
 import subprocess
+import zipfile
 from itertools import pairwise
 from types import SimpleNamespace
 
@@ -28,6 +29,32 @@ def in_libcosim(path, model, step, u):
         manipulator.slave_real_values(slave, [reference[name] for name in model.inputs], list(row))
         assert execution.step()
         yield observer.last_real_values(slave, [reference[name] for name in model.outputs])
+
+
+class LibcosimSystem:
+    """An SSP in libcosim, whose signals are named as in ecos: "plant::town.p"."""
+
+    def __init__(self, ssp, folder):
+        with zipfile.ZipFile(ssp) as zipped:
+            zipped.extractall(folder)
+        self._run = optional("libcosimpy.CosimExecution").CosimExecution.from_ssp_file(str(folder))
+        self._observer = optional("libcosimpy.CosimObserver").CosimObserver.create_last_value()
+        self._changer = optional("libcosimpy.CosimManipulator").CosimManipulator.create_override()
+        self._run.add_observer(self._observer)
+        self._run.add_manipulator(self._changer)
+        self.step = self._run.step
+
+    def get_real(self, name):
+        return self._observer.last_real_values(*self._place(name))[0]
+
+    def set_real(self, name, value):
+        self._changer.slave_real_values(*self._place(name), [value])
+
+    def _place(self, name):
+        instance, signal = name.split("::")
+        slave = self._run.slave_index_from_instance_name(instance)
+        own = self._run.slave_variables(slave)
+        return slave, [x.reference for x in own if x.name.decode() == signal]
 
 
 def in_ecos(path, model, step, u):

@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from numbers import Real
 
@@ -16,6 +16,14 @@ from components.control.tuning.case_model import CaseModel
 from components.control.tuning.controller import Gains, gain_times_band, gains_of
 from components.control.tuning.result import KEYS, Tuning, block_at, setting_unit
 from components.control.tuning.search import Limit, Search
+from components.control.tuning.verdict import (
+    Studies,
+    case_phrase,
+    doubt_about,
+    is_worse,
+    limit_in_words,
+    peak_of,
+)
 from components.equations.assembly.sizing import Needs
 from components.library.blocks.pid import PID
 from components.modelling.parametrized import settings_of
@@ -33,11 +41,9 @@ USUAL_BOUND, MOST_LOOPS, MOST_CASES = 1.6, 64, 200
 # The search aims this far inside the bound, for its grid and the rounding of the gains.
 _SLACK, _DIGITS = 0.997, 4
 _MOST_SEARCHES, _MOST_ROUNDS, _BACKING_OFF = 3, 7, 0.95
-_SLOWEST_CROSSOVER = 1e-6  # rad/s
 # A resonance may pass its share by this much. A peak further below its bound is searched again.
 _TOLERATED, _WORTH_A_ROUND = 1.02, 0.985
 
-Studies = Mapping[Case, LoopStudy]
 Values = dict[str, float | str]
 
 
@@ -163,7 +169,7 @@ class _Tuner:
         misses = self._misses(after, limits, tuned)
         present = [self._present(before, group[0]) for group in groups]
         kept = self._misses(before, search.limits(present), tuned)
-        if _is_worse(after, misses, before, kept, tuned) or (
+        if is_worse(after, misses, before, kept, tuned) or (
             not kept and search.merit(present) < search.merit(gains or present)
         ):
             values, after, misses, told, reasons = {}, before, kept, told_before, {}
@@ -171,11 +177,11 @@ class _Tuner:
         for message in told:
             warn(message)
         for path, limit in reasons.items():
-            if doubt := _doubt(after, path, limit):
+            if doubt := doubt_about(after, path, limit):
                 warn(doubt)
         idle = {path: "it acts in no case, and is left as it is" for x in named for path in x}
         words = idle | dict.fromkeys(tuned, "no better gains than its own were found")
-        words |= {path: _in_words(limit, path) for path, limit in reasons.items()}
+        words |= {path: limit_in_words(limit, path) for path, limit in reasons.items()}
         verdict = f"Every tuned loop keeps the peaks of S and T within {self._bound:g}"
         verdict += ", in every case." if len(after) > 1 else "."
         if misses:
@@ -258,7 +264,7 @@ class _Tuner:
                 models[case], acting = CaseModel(point, paths), acting | own
                 fixed[case] = {x: gains_of(block_at(point, x)) for x in paths if x not in own}
                 for path in paths:  # a loop that is not tuned must get no worse
-                    least = 0 if path in own else _peak(studies[case], path) / _SLACK**2
+                    least = 0 if path in own else peak_of(studies[case], path) / _SLACK**2
                     bounds[case, path] = _SLACK * max(self._bound, least)
         if not (groups := [group for group in named if acting.intersection(group)]):
             raise LinepackError(
@@ -286,7 +292,7 @@ class _Tuner:
         for (case, path), aim in search.bounds.items():
             if path in tuned and not self._is_scheduled(case, path):
                 ratio = max(x.ratio for x in limits if x[1:3] == (case, path) and x.kind in "ST")
-                peak = _peak(after[case], path)
+                peak = peak_of(after[case], path)
                 is_off = peak > self._bound or (
                     ratio > _SLACK and peak < _WORTH_A_ROUND * self._bound
                 )
@@ -297,16 +303,16 @@ class _Tuner:
 
     def _misses(self, after: Studies, limits: list[Limit], tuned: set[str]) -> list[str]:
         misses = [
-            f"it is unstable {_where(case)}" for case, x in after.items() if not x.loops.stable
+            f"it is unstable {case_phrase(case)}" for case, x in after.items() if not x.loops.stable
         ]
         for path in sorted(tuned):
             cases = [case for case in after if not self._is_scheduled(case, path)]
-            case = max(cases, key=lambda case: _peak(after[case], path))
+            case = max(cases, key=lambda case: peak_of(after[case], path))
             worst = max((x for x in limits if x.loop == path), default=None)
-            if (peak := _peak(after[case], path)) > self._bound:
-                misses.append(f"{path} has a peak of {peak:.3g} {_where(case)}")
+            if (peak := peak_of(after[case], path)) > self._bound:
+                misses.append(f"{path} has a peak of {peak:.3g} {case_phrase(case)}")
             elif worst and worst.kind == "resonance" and worst.ratio > _TOLERATED:
-                misses.append(f"{path} has too much gain at {_in_words(worst, path)}")
+                misses.append(f"{path} has too much gain at {limit_in_words(worst, path)}")
         return misses
 
 
@@ -333,19 +339,6 @@ def _groups(network: Network, controllers: Sequence[str] | None) -> list[list[st
     return list(shared.values())
 
 
-def _is_worse(
-    after: Studies, misses: list[str], before: Studies, misses_before: list[str], tuned: set[str]
-) -> bool:
-    """Whether new gains that miss the bound do so by more than the plant's own."""
-
-    def distance(studies: Studies) -> tuple[bool, float]:
-        peaks = (_peak(study, path) for study in studies.values() for path in tuned)
-        return not all(study.loops.stable for study in studies.values()), max(peaks)
-
-    acted = all(any(path in study.gains for study in before.values()) for path in tuned)
-    return bool(misses) and acted and (not misses_before or distance(after) > distance(before))
-
-
 def _blamed(told: list[str], named: list[list[str]]) -> int:
     """How many of the warnings say that one of these controllers misses its aim."""
     paths = "|".join(re.escape(path) for group in named for path in group)
@@ -365,20 +358,6 @@ def _is_idle(study: LoopStudy, group: list[str]) -> bool:
     return any(study.loops[path].mode != "is active" for path in group if path in study.loops)
 
 
-def _doubt(after: Studies, path: str, limit: Limit) -> str | None:
-    if limit.kind == "speed" and not block_at(after[limit.case].point, limit.loop).sample_time:
-        return (
-            f"{path}: nothing in the plant limits its gain, so the result is too "
-            "fast for a real loop. Give its valve a lag, and its transmitter a delay."
-        )
-    if any(x.loops[path].crossover < _SLOWEST_CROSSOVER for x in after.values() if path in x.gains):
-        return (
-            f"{path} would take weeks to act, since its output hardly moves its measurement. "
-            "Check that gas flows from the one to the other."
-        )
-    return None
-
-
 def _settings(block: PID, gains: Gains) -> Values:
     """In the form that the block was given in."""
     found: Values = {"gain": float(gains.gain)}
@@ -393,21 +372,3 @@ def _settings(block: PID, gains: Gains) -> Values:
 def _is_same(first: LoopStudy, second: LoopStudy) -> bool:
     nodes = first.point.system.layout.node_count
     return np.allclose(first.point.unknowns[:nodes], second.point.unknowns[:nodes], rtol=1e-4)
-
-
-def _peak(study: LoopStudy, path: str) -> float:
-    loop = study.loops.get(path)
-    return max(loop.peak_sensitivity, loop.peak_complementary_sensitivity) if loop else 0.0
-
-
-def _where(case: Case) -> str:
-    return "as written" if case is None else f"in the case {case}"
-
-
-def _in_words(limit: Limit, path: str) -> str:
-    whose = "" if limit.loop == path else f"{limit.loop}'s "
-    what = {
-        "resonance": f"{whose or 'a '}resonance at {limit.frequency:.2g} rad/s",
-        "speed": f"{whose or 'its '}gain at {limit.frequency:.2g} rad/s",
-    }.get(limit.kind, f"{whose}peak {limit.kind}")
-    return f"{what}, {_where(limit.case)}"

@@ -19,13 +19,10 @@ _LONG_TRACE = 12_000
 class Kernel:
     """Maps arrays with one row for each instance to an array with one row for each instance."""
 
-    def __init__(
-        self, arguments: Sequence[casadi.SX], result: casadi.SX, *, is_hot: bool = False
-    ) -> None:
-        """`is_hot` marks one that is evaluated many thousands of times."""
+    def __init__(self, arguments: Sequence[casadi.SX], result: casadi.SX) -> None:
         parts = ("kernel", list(arguments), [casadi.densify(result)])
-        self.function = casadi.Function(*parts, {"cse": is_hot})
-        if not is_hot and self.function.n_instructions() < _SHARE_TERMS_BELOW:
+        self.function = casadi.Function(*parts)
+        if self.function.n_instructions() < _SHARE_TERMS_BELOW:
             self.function = casadi.Function(*parts, {"cse": True})
         self._width = result.numel()
 
@@ -56,6 +53,7 @@ class JacobianKernel:
         self, arguments: Sequence[casadi.SX], residuals: casadi.SX, symbols: casadi.SX
     ) -> None:
         self._weights: Array | None = None
+        self._last: tuple[list[bytes], Array] = [], np.zeros(0)
         if casadi.n_nodes(residuals) < _LONG_TRACE:
             jacobian = casadi.jacobian(residuals, symbols)
             pattern, self._kernel = (
@@ -77,11 +75,16 @@ class JacobianKernel:
     def __call__(self, *arguments: Array) -> Array:
         if self._weights is None:
             return self._kernel(*arguments)
-        sums, count = len(self._weights), len(arguments[0])
-        repeated = (np.repeat(argument, sums, axis=0) for argument in arguments)
-        gradients = self._kernel(*repeated, np.tile(self._weights, (count, 1)))
-        sum_of_row = self._weights.argmax(axis=0)
-        return gradients.reshape(count, sums, -1)[:, sum_of_row[self.rows], self.columns]
+        # A study takes many Jacobians at one point, which differ only in other parts.
+        known, values = self._last
+        if (key := [argument.tobytes() for argument in arguments]) != known:
+            sums, count = len(self._weights), len(arguments[0])
+            repeated = (np.repeat(argument, sums, axis=0) for argument in arguments)
+            gradients = self._kernel(*repeated, np.tile(self._weights, (count, 1)))
+            sum_of_row = self._weights.argmax(axis=0)
+            values = gradients.reshape(count, sums, -1)[:, sum_of_row[self.rows], self.columns]
+            self._last = key, values
+        return values.copy()
 
 
 def column(entries: Sequence[casadi.SX]) -> casadi.SX:

@@ -113,7 +113,7 @@ class Trace:
 
     @cached_property
     def residual(self) -> Kernel:
-        return Kernel([self.x, self.rates, self.parameters], self.residuals, is_hot=True)
+        return Kernel([self.x, self.rates, self.parameters], self.residuals)
 
     @cached_property
     def jacobian(self) -> JacobianKernel:

@@ -5,7 +5,6 @@ are one variant, and share a trace. Each part, or each segment of a pipe, is a c
 evaluates a trace for all its cells, so ten thousand pipes cost one call.
 """
 
-import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -23,6 +22,7 @@ from components.equations.tracing.blends import (
 from components.equations.tracing.dead_times import DeadTimes, Wanted
 from components.equations.tracing.kernels import column
 from components.equations.tracing.mixing import stream_equations, without_idle_temperatures
+from components.equations.tracing.residuals import refuse_nan, require_square, residual_of
 from components.equations.tracing.sampling import sampled
 from components.equations.tracing.trace import (
     INLET_SHARE,
@@ -145,10 +145,10 @@ class _Tracer:
         if not self.thermal:
             equations = without_idle_temperatures(equations, ports, cautions)
         cautions |= self._range_cautions(ports)
-        residuals = {str(name): _residual(name, equation) for name, equation in equations.items()}
+        residuals = {str(name): residual_of(name, equation) for name, equation in equations.items()}
         count, mentioned = len(residuals), set.union(*self._mentioned(equations))
         passed = self.blend.equations(ports, mentioned, is_source=is_source)
-        residuals |= {name: _residual(name, equation) for name, equation in passed.items()}
+        residuals |= {name: residual_of(name, equation) for name, equation in passed.items()}
 
         # What this variant never mentions is no unknown of it.
         optional = {name for x in variables_of(sample).values() for name in x.signals}
@@ -162,7 +162,7 @@ class _Tracer:
                 self._own_temperature(stand_in),
                 delays_blend=len(ports) > 1 and self.blend.is_used(mentioned, "_out"),
             )
-            residuals |= {name: _residual(name, equation) for name, equation in automatic.items()}
+            residuals |= {name: residual_of(name, equation) for name, equation in automatic.items()}
             optional |= {
                 f"{name}.h_held" for name in ports if f"gas held at the {name}" not in automatic
             }
@@ -175,8 +175,8 @@ class _Tracer:
             at for at, s in enumerate(self.slots) if s.name in mentioned or s.name not in optional
         ]
         alias_count = sum(at < len(self.aliases) for at in kept)
-        _check(residuals, count, len(kept) - alias_count)
-        _refuse_nan(residuals)
+        require_square(residuals, count, len(kept) - alias_count)
+        refuse_nan(residuals)
         sums = stand_in.bumpless_sums() if isinstance(stand_in, Block) else {}
         trace = Trace(
             [self.slots[at] for at in kept],
@@ -280,7 +280,7 @@ class _Tracer:
 
     def _mentioned(self, equations: Mapping[str, Equation]) -> tuple[set[str], set[str]]:
         """The slots whose values the equations use, and those whose rates they do."""
-        written = column([_residual(name, equation) for name, equation in equations.items()])
+        written = column([residual_of(name, equation) for name, equation in equations.items()])
         values, rates = (
             {self.slots[at].name for at in symbols_in(written, x)} for x in (self.x, self.rates)
         )
@@ -376,24 +376,6 @@ class _Tracer:
         return self.stand_ins.rate(expression, self.x, self.rates)
 
 
-def _check(residuals: Mapping[str, casadi.SX], written: int, unknowns: int) -> None:
-    if len(residuals) != unknowns:
-        raise LinepackError(
-            f"it has {written} equations for {unknowns - len(residuals) + written} unknowns. "
-            "Write one for each port, one for each Variable, and one for each T_out or h_out that "
-            "it uses."
-        )
-
-
-def _refuse_nan(residuals: Mapping[str, casadi.SX]) -> None:
-    for name, residual in residuals.items() if _holds_nan(column([*residuals.values()])) else ():
-        if _holds_nan(residual):
-            raise SymbolMisuseError(
-                f'the equation "{name}" holds a NaN, which is what a function of the math '
-                "module makes of a symbol. Use sqrt, exp, log and the like from components."
-            )
-
-
 _library_traces: dict[Hashable, Trace] = {}
 _MOST_TRACES_KEPT = 256
 
@@ -458,26 +440,3 @@ def _slots(sample: Component, thermal: bool, added: list[Slot]) -> tuple[list[Sl
             *at_ports("h_held", "J/kg", "Enthalpy of stored gas"),
         ]
     return aliases, own
-
-
-def _residual(name: str, equation: object) -> casadi.SX:
-    if isinstance(equation, Equation):
-        residual = equation.left - equation.right
-    elif isinstance(equation, casadi.SX) and equation.is_scalar() and equation.is_op(casadi.OP_EQ):
-        residual = equation.dep(0) - equation.dep(1)
-    else:
-        raise LinepackError(
-            f'"{name}" is not an equation in its signals. Write it as left == right.'
-        )
-    if not residual.is_scalar():
-        raise LinepackError(f'"{name}" holds several values. Write one equation for each.')
-    return casadi.densify(residual)
-
-
-def _holds_nan(expression: casadi.SX) -> bool:
-    function = casadi.Function("constants", casadi.symvar(expression), [expression])
-    return any(
-        function.instruction_id(step) == casadi.OP_CONST
-        and math.isnan(function.instruction_constant(step))
-        for step in range(function.n_instructions())
-    )

@@ -1,8 +1,9 @@
 """Sparse derivatives of a graph's nodes, as further nodes."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
+
+import numpy as np
 
 from components.simulation.engine import graph as g
 from components.simulation.engine.graph import ONE, ZERO, Graph
@@ -31,7 +32,9 @@ def bordered_gradients(
     fill a block of it. So it counts as a variable, which may depend on earlier ones.
     """
     order = graph.reached(roots).tolist()
-    readers = Counter(operand for node in order for operand in {*graph.nodes[node][1:]})
+    _, first, second = graph.table()[order].T
+    readers = np.bincount(np.append(first, second[second != first]), minlength=len(graph.nodes))
+    is_shared = (readers > 1).tolist()
     reach = _roots_reached(graph, roots, order)
     found: dict[int, Gradient] = {}
     of_shared: dict[int, Gradient] = {}
@@ -51,7 +54,7 @@ def bordered_gradients(
             found[node] = _chained(
                 graph, [(found[at], by, x) for at, by, x in _partials(graph, node)]
             )
-        if readers[node] > 1 and (
+        if is_shared[node] and (
             len(found[node]) >= _MANY_DERIVATIVES or len(found[node].keys() & of_shared.keys()) > 1
         ):
             own, found[node] = by_symbols(found[node]), {node: ONE}
@@ -63,18 +66,21 @@ def _roots_reached(graph: Graph, roots: Sequence[int], order: Sequence[int]) -> 
     """For each node, how many roots need it."""
     bits = dict.fromkeys(order, 0) | {root: 1 << at for at, root in enumerate(roots)}
     for node in reversed(order):
-        code, *operands = graph.nodes[node]
-        for operand in operands if code >= 0 else ():
-            bits[operand] |= bits[node]
-        bits[node] = bits[node].bit_count()
+        (code, a, b), own = graph.nodes[node], bits[node]
+        if code >= 0:
+            bits[a] |= own
+            bits[b] |= own
+        bits[node] = own.bit_count()
     return bits
 
 
 def _chained(graph: Graph, terms: Sequence[tuple[Gradient, int, int]]) -> Gradient:
     total: Gradient = {}
     for gradient, chain, factor in terms:
+        is_plain = chain == g.MUL and factor == ONE
         for at, slope in gradient.items():
-            total[at] = graph.apply(g.ADD, total.get(at, ZERO), graph.apply(chain, factor, slope))
+            term = slope if is_plain else graph.apply(chain, factor, slope)
+            total[at] = graph.apply(g.ADD, total[at], term) if at in total else term
     return total
 
 

@@ -18,6 +18,7 @@ from components.support.errors import LinepackError
 
 _log = logging.getLogger(__name__)
 _KNOWN_WITHIN = 1e-11
+_FROM_AFAR = [name for name in STRATEGIES if name != "settling"]
 _QUICK = ("Newton's method", "moving the set points")
 # The others are too dear for a mere start.
 _FOR_A_START = ("Newton's method", "homotopy")
@@ -40,7 +41,7 @@ def solve_steady(system: System, known: Mapping[str, float], coarse: Point | Non
                 return solve_from(system, unknowns, is_near=True)
             if np.isfinite(unknowns).all():
                 return solve_from(system, unknowns)
-        return _solved(equations, _start(equations, coarse))
+        return _solved(equations, _start(equations, coarse), STRATEGIES if coarse else _FROM_AFAR)
 
 
 def first_guess(system: System, coarse: Point | None) -> Array:
@@ -65,9 +66,7 @@ def solve_from(
     return Point(system, equations.expand(attempt.x), solved=True)
 
 
-def _solved(
-    equations: SteadyEquations, start: Array | None, ways: Iterable[str] = STRATEGIES
-) -> Point:
+def _solved(equations: SteadyEquations, start: Array | None, ways: Iterable[str]) -> Point:
     names = [name for name in ways if equations.layout.sources or "set points" not in name]
     best, outcomes = _search(equations, start, "The plant", names)
     if best is None:

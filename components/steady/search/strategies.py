@@ -45,6 +45,11 @@ def by_newton(equations: SteadyEquations, start: Array | None) -> Outcome:
     return Outcome(attempt.x, attempt.converged, attempt.iterations)
 
 
+def by_settling(equations: SteadyEquations, start: Array | None) -> Outcome:
+    """From near the steady state, where a shut part may leave Newton's method without a slope."""
+    return _finished(equations, Reached(at_rest(equations) if start is None else start, 1, 0))
+
+
 def by_moving_set_points(equations: SteadyEquations, start: Array | None) -> Outcome:
     """Lead each set point from where the plant is, whatever its controller's sign or tuning."""
     softened = equations.eased(AT_REST._replace(simplified=_SLIGHTLY))
@@ -107,6 +112,7 @@ def by_raising_demands(equations: SteadyEquations, start: Array | None) -> Outco
 
 STRATEGIES: dict[str, Callable[[SteadyEquations, Array | None], Outcome]] = {
     "Newton's method": by_newton,
+    "settling": by_settling,
     "moving the set points": by_moving_set_points,
     "homotopy": by_homotopy,
     "running in time": by_running,

@@ -3,7 +3,6 @@
 import json
 import os
 import subprocess
-import zipfile
 
 import fmpy
 import numpy as np
@@ -18,7 +17,7 @@ from support import (
     require,
     under_paper,
 )
-from support.importers import in_omsimulator
+from support.importers import LibcosimSystem, in_omsimulator
 
 from components import load
 from fmu_export import export, export_controllers
@@ -47,25 +46,12 @@ def package(request, tmp_path_factory):
 
 
 def test_libcosim_gives_our_closed_loop(package, tmp_path):
-    executions, observers, changers = (
-        optional(f"libcosimpy.Cosim{name}") for name in ("Execution", "Observer", "Manipulator")
-    )
-    with zipfile.ZipFile(package[0]) as zipped:
-        zipped.extractall(tmp_path)
-    execution = executions.CosimExecution.from_ssp_file(str(tmp_path))
-    plant = execution.slave_index_from_instance_name("plant")
-    place = {v.name.decode(): v.reference for v in execution.slave_variables(plant)}
-    observer, changer = (
-        observers.CosimObserver.create_last_value(),
-        changers.CosimManipulator.create_override(),
-    )
-    execution.add_observer(observer)
-    execution.add_manipulator(changer)
-    execution.step(50)
-    assert observer.last_real_values(plant, [place["town.p"]]) == pytest.approx([20e5], rel=1e-9)
-    changer.slave_real_values(plant, [place["town.q"]], [LOAD])
-    execution.step(round(20 / STEP))
-    assert observer.last_real_values(plant, [place["town.p"]])[0] == package[1]
+    system = LibcosimSystem(package[0], tmp_path)
+    system.step(50)
+    assert system.get_real("plant::town.p") == pytest.approx(20e5, rel=1e-9)
+    system.set_real("plant::town.q", LOAD)
+    system.step(round(20 / STEP))
+    assert system.get_real("plant::town.p") == package[1]
 
 
 def test_ecos_gives_our_closed_loop(package):
