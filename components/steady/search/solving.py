@@ -40,7 +40,7 @@ def solve_steady(system: System, known: Mapping[str, float], coarse: Point | Non
             with suppress(LinepackError):
                 return solve_from(system, unknowns, is_near=True)
             if np.isfinite(unknowns).all():
-                return solve_from(system, unknowns)
+                return _solved(equations, unknowns[equations.layout_unknown], STRATEGIES)
         return _solved(equations, _start(equations, coarse), STRATEGIES if coarse else _FROM_AFAR)
 
 
@@ -60,7 +60,7 @@ def solve_from(
     with np.errstate(all="ignore"):
         start = unknowns[equations.layout_unknown]
         if not is_near:
-            return _solved(equations, start, _QUICK if briefly else STRATEGIES)
+            return _solved(equations, start, _QUICK if briefly else _FROM_AFAR)
         if not (attempt := newton(equations, start)).converged:
             raise LinepackError("there is no steady state near that point.")
     return Point(system, equations.expand(attempt.x), solved=True)
