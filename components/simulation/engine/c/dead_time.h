@@ -8,9 +8,8 @@
 #include "settling.h"
 
 enum { KNOTS_IN_A_DEAD_TIME = 1500, MOST_KNOTS_FOR_JUMPS = 2000, STENCIL = 5 };
-/* Of a dead time, as a step. A jump that goes round a loop then leaves knots enough for a stencil.
- */
-#define USUAL_STEP_SHARE 0.25
+/* A step replays at most this many knots, so that it misses no pulse. Each step leaves four. */
+enum { MOST_KNOTS_IN_A_STEP = 8 };
 /* Of a signal's size: how far it moves when an input moves by its own, and its rounding. */
 #define USUAL_SHARE 1e-2
 #define ROUNDING_SHARE 1e-13
@@ -63,19 +62,23 @@ static void add_knot(History *history, double time, double value, double length,
     history->count = (uint32_t)count + 1, history->largest = larger(history->largest, fabs(value));
 }
 
-/* After a step, or after something may have jumped. */
-static void record_histories(Engine *engine, bool after_a_jump) {
+static void record_point(Engine *engine, const double *point, double time, bool after_a_jump) {
     const Program *program = engine->program;
     if (!program->dead_times)
         return;
-    run_tape(&program->tapes[DEAD_TIMES], engine->point, dead_time_readings(engine, 0));
+    run_tape(&program->tapes[DEAD_TIMES], point, dead_time_readings(engine, 0));
     for (size_t at = 0; at < program->dead_times; at++) {
         History *history = &engine->histories[at];
         const double *now = dead_time_readings(engine, at);
         double last = history->value[knot(history, history->count + KNOTS - 1)];
         if (!after_a_jump || fabs(now[ENTERING] - last) > allowed_gap(engine, history))
-            add_knot(history, engine->progress->time, now[ENTERING], now[LENGTH], after_a_jump);
+            add_knot(history, time, now[ENTERING], now[LENGTH], after_a_jump);
     }
+}
+
+/* After a step, or after something may have jumped. */
+static void record_histories(Engine *engine, bool after_a_jump) {
+    record_point(engine, engine->point, engine->progress->time, after_a_jump);
 }
 
 /* How many knots lie at or before a time. */
@@ -166,21 +169,14 @@ typedef struct {
     double longest, until_a_jump;
 } Plan;
 
-/* A step may be longer than usual where the knots that it replays are few, and hold no jump. */
 static void plan_history(const History *history, double then, double slack, double length,
                          Plan *plan) {
-    const size_t first = knots_until(history, then + slack), last = first + STENCIL - 1;
-    const double usual = USUAL_STEP_SHARE * length;
-    double longest =
-        last < history->count ? larger(knot_time(history, last) - then, usual) : length;
-    for (size_t next = first > 2 ? first - 2 : 0;
-         next + 1 < history->count && knot_time(history, next) - then <= longest + slack; next++)
-        if (knot_time(history, next) == knot_time(history, next + 1)) {
-            longest = usual;
-            if (next >= first)
-                plan->until_a_jump = smaller(plan->until_a_jump, knot_time(history, next) - then);
-        }
-    plan->longest = smaller(plan->longest, longest);
+    const size_t first = knots_until(history, then + slack), last = first + MOST_KNOTS_IN_A_STEP;
+    plan->longest =
+        smaller(plan->longest, last < history->count ? knot_time(history, last) - then : length);
+    for (size_t next = first; next <= last && next + 1 < history->count; next++)
+        if (knot_time(history, next) == knot_time(history, next + 1))
+            plan->until_a_jump = smaller(plan->until_a_jump, knot_time(history, next) - then);
 }
 
 /* Brings the delayed values up to now. Returns false if the plant could not follow their jump. */
