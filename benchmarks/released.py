@@ -13,12 +13,13 @@ from pathlib import Path
 
 import fmpy
 import numpy as np
+from fmpy.fmi2 import fmi2Real, fmi2ValueReference, fmi2Warning
 from timing import ROOT, sized, table
 
 from components import load
 from fmu_export import export
 
-TIGHT, ROUNDS, LEAST_SWING = 1e-8, sized(3, 1), 1e-3
+TIGHT, ROUNDS, LEAST_SWING = 1e-8, sized(7, 1), 1e-3
 Inputs = Callable[[int, dict[str, float]], dict[str, float]]
 """From a step's number and the start values, to the inputs that differ from those."""
 
@@ -50,14 +51,21 @@ def run(folder: Path, name: str, tolerance: float | None) -> tuple[float, np.nda
     fmu.setupExperiment(tolerance=tolerance)
     fmu.enterInitializationMode()
     fmu.exitInitializationMode()
-    rows, spent = [fmu.getReal(outputs)], 0.0
+    rows, spent, dll = [fmu.getReal(outputs)], 0.0, fmu.dll
+    read, values = (fmi2ValueReference * len(outputs))(*outputs), (fmi2Real * len(outputs))()
     for at in range(count):
         given = inputs(at, rest)
-        references, start = [variables[key].valueReference for key in given], time.thread_time()
-        fmu.setReal(references, list(given.values()))
-        fmu.doStep(at * step, step)
-        rows.append(fmu.getReal(outputs))
+        written = (fmi2ValueReference * len(given))(*(variables[x].valueReference for x in given))
+        numbers, start = (fmi2Real * len(given))(*given.values()), time.thread_time()
+        # fmpy's own wrappers would take longer than a quiet plant's step.
+        statuses = (
+            dll.fmi2SetReal(fmu.component, written, len(given), numbers),
+            dll.fmi2DoStep(fmu.component, at * step, step, True),
+            dll.fmi2GetReal(fmu.component, read, len(outputs), values),
+        )
         spent += time.thread_time() - start
+        assert max(statuses) <= fmi2Warning, f"{name} failed in step {at}"
+        rows.append(list(values))
     fmu.freeInstance()
     return spent, np.array(rows)
 
