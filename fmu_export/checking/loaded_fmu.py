@@ -10,6 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -27,7 +28,7 @@ from fmu_export.runtime.launcher import make_plain_folder
 MOST_UNPACKED_BYTES = 2**30
 # fmpy changes the working folder while it loads a library.
 ONE_AT_A_TIME = threading.Lock()
-_SHARP_TOLERANCE = 1e-7
+_SHARP_TOLERANCE = 1e-8
 _PRINTING_LOGGER = fmi2.fmi2CallbackLoggerTYPE(fmi2.printLogMessage)
 
 
@@ -126,13 +127,13 @@ class ImportedFmu:
                     step(start, 0.0)
                 step(start, span)
                 rows.append(read(wanted))
+            instance.terminate()
             return np.array(rows)
 
+        log: list[str] = []  # fmpy sends every instance's messages to the logger of the last
         with ExitStack() as instances:
-            jobs = [
-                (instances.enter_context(self.initialized(interface, parameters, tolerance)), *each)
-                for each in tables
-            ]
+            started = partial(self.initialized, interface, parameters, tolerance, log)
+            jobs = [(instances.enter_context(started()), *each) for each in tables]
             return list(in_threads(run, jobs))
 
     def _integrator(self, instance: Any) -> Callable[[float, float], None]:
@@ -240,7 +241,7 @@ class ImportedFmu:
         tolerance: float | None = None,
         log: list[str] | None = None,
     ) -> Iterator[Any]:
-        """Whoever asks for the `log` handles the FMU's failures, after which it cannot end."""
+        """Whoever asks for the `log` also ends the run, which cannot be done after a failure."""
         messages = [] if log is None else log
 
         def logger(*arguments: Any) -> None:
@@ -269,6 +270,8 @@ class ImportedFmu:
             yield instance
             if log is None:
                 instance.terminate()
+        except FmuFailureError:  # of another instance, and with the messages
+            raise
         except Exception as error:  # fmpy raises the plain class
             raise FmuFailureError(" ".join([*messages, str(error)])) from None
         finally:

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from support import FAULTS, expecting, optional
+from support import FAULTS, expecting, line, optional
 from support.realistic_plants import load_operation, realistic_plant
 from support.realistic_plants.fmu_runs import run_fmu
 
-from components import LinepackError, LinepackWarning, load, tune
+from components import LinepackError, LinepackWarning, Pipe, load, tune
 from components.simulation.engine.library import RunningPlant
 from components.simulation.runs import compiled
 from fmu_export import export, export_controllers, verify
@@ -118,3 +118,9 @@ def test_the_check_of_a_package_with_a_tiny_step_still_moves_the_plant(tmp_path)
     plant = load(RUNNING / "sampled.toml")
     package = export_controllers(plant, ["PIC"], tmp_path / "x.ssp", step="1 ns")
     assert verify(package, plant).errors["drum.p"] > 0
+
+
+def test_a_round_trip_prints_nothing_of_its_own(tmp_path, capfd):
+    plant = line(Pipe("P", length=500, diameter=0.5))
+    assert verify(export(plant, tmp_path / "m.fmu"), plant)
+    assert capfd.readouterr() == ("", "")
