@@ -48,7 +48,7 @@ LIBRARIES = (
         BINARIES / "pythonfmu",
         platforms=("x86_64-linux.so", "x86_64-windows.dll"),
     ),
-    Library(ENGINE / "c/library.c", ENGINE / "binaries"),
+    Library(ENGINE / "library.c", ENGINE / "binaries"),
 )
 # No fused multiply-add, so that every platform gives the same bits.
 FLAGS = (

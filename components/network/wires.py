@@ -176,6 +176,11 @@ class _Units:
             for pattern, unit in earlier.items() if path in wiring.part_at else ():
                 self._known.setdefault((wiring.part_at[path], pattern), unit)
         self._spread()
+        for number, part in enumerate(wiring.parts) if wires else ():
+            entering = self._known.get((number, "in"))
+            if entering and (number, "out") not in self._known and _keeps_its_unit(part, entering):
+                self._known[number, "out"] = entering
+                self._spread()
         for target, source in wires.items():
             given, wanted = self.of(source), self.of(target)
             if not _are_alike(given, wanted):
@@ -241,6 +246,16 @@ def _written_units(part: Component) -> Iterator[tuple[str, str]]:
                 written = split_quantity(text)[1]
                 if written and (unit := si_unit_of(written)):
                     yield declared.unit, unit
+
+
+def _keeps_its_unit(part: Component, unit: str) -> bool:
+    """Whether its gain is a plain ratio, as "2 bar/bar" is. Nobody means one for each pascal."""
+    given = part.given.get("gain")
+    if given is None or getattr(settings_of(part)["gain"], "unit", "") != "{out}/{in}":
+        return False
+    if isinstance(given, str) and (written := split_quantity(given)[1]):
+        return "/" in written and is_convertible(written, "1")
+    return unit == "Pa" and given in (1, -1)
 
 
 def _unit_of(part: Component, name: str) -> str | None:

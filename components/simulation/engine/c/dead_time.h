@@ -7,21 +7,11 @@
 
 #include "settling.h"
 
-enum { KNOTS_IN_A_DEAD_TIME = 1500, MOST_KNOTS_FOR_JUMPS = 2000, STENCIL = 5 };
-/* A step replays at most this many knots, so that it misses no pulse. Each step leaves four. */
-enum { MOST_KNOTS_IN_A_STEP = 8 };
-/* Of a signal's size: how far it moves when an input moves by its own, and its rounding. */
+/* A step replays at most this many pieces after the present one, so that it misses no pulse. */
+enum { PIECES_AHEAD = 2 };
+/* Of a signal's size: how far it moves when an input moves by its own. */
 #define USUAL_SHARE 1e-2
-#define ROUNDING_SHARE 1e-13
 enum { ENTERING, APPROXIMATED, LENGTH, DEAD_TIME_READINGS };
-
-static HOT size_t knot(const History *history, size_t at) {
-    return (history->first + at) % KNOTS;
-}
-
-static HOT double knot_time(const History *history, size_t at) {
-    return history->time[knot(history, at)];
-}
 
 static HOT double *past_of(const Engine *engine, double *point, size_t dead_time) {
     const Program *program = engine->program;
@@ -36,7 +26,7 @@ static HOT double *dead_time_readings(const Engine *engine, size_t dead_time) {
 static double allowed_gap(const Engine *engine, const History *history) {
     const Progress *progress = engine->progress;
     return (progress->tolerance * progress->movement * USUAL_SHARE + ROUNDING_SHARE) *
-           history->largest;
+           largest_in(history);
 }
 
 /* Times this close count as one. */
@@ -44,96 +34,47 @@ static double time_slack(double time, double length) {
     return 1e-9 * length + 8 * DBL_EPSILON * fabs(time);
 }
 
-static void add_knot(History *history, double time, double value, double length, bool is_jump) {
-    size_t count = history->count < KNOTS ? history->count : KNOTS;
-    if (count) {
-        double last = knot_time(history, count - 1),
-               gap = count > 1 ? last - knot_time(history, count - 2) : ENDLESS;
-        bool has_room = count < MOST_KNOTS_FOR_JUMPS ||
-                        time - knot_time(history, count - MOST_KNOTS_FOR_JUMPS) > length;
-        if (is_jump || time <= last) /* a third knot at one time takes the second's place */
-            time = last, count -= !(is_jump && has_room) || gap == 0;
-        else
-            count -= gap > 0 && gap < length / KNOTS_IN_A_DEAD_TIME;
-    }
-    if (count == KNOTS)
-        history->first = (uint32_t)knot(history, 1), count--;
-    history->time[knot(history, count)] = time, history->value[knot(history, count)] = value;
-    history->count = (uint32_t)count + 1, history->largest = larger(history->largest, fabs(value));
+static void read_dead_times(Engine *engine, const double *point) {
+    run_tape(&engine->program->tapes[DEAD_TIMES], point, dead_time_readings(engine, 0));
 }
 
-static void record_point(Engine *engine, const double *point, double time, bool after_a_jump) {
+static void start_histories(Engine *engine) {
+    read_dead_times(engine, engine->point);
+    for (size_t at = 0; at < engine->program->dead_times; at++)
+        start_history(&engine->histories[at], engine->progress->time,
+                      dead_time_readings(engine, at)[ENTERING]);
+}
+
+static void note_entering(Engine *engine, const double *point, int node) {
+    read_dead_times(engine, point);
+    for (size_t at = 0; at < engine->program->dead_times; at++)
+        engine->entered[NODES * at + node] = dead_time_readings(engine, at)[ENTERING];
+}
+
+/* After a step that began at `before`. What entered is a straight line where the step has no
+   stages, or where those went astray. */
+static void record_step(Engine *engine, const double *before, bool has_stages) {
     const Program *program = engine->program;
+    const Progress *progress = engine->progress;
     if (!program->dead_times)
         return;
-    run_tape(&program->tapes[DEAD_TIMES], point, dead_time_readings(engine, 0));
+    note_entering(engine, before, 0);
+    for (int stage = 0; has_stages && stage < LANES; stage++) {
+        for (size_t at = 0; at < program->width; at++)
+            engine->probe[at] = engine->stage_tape.values[at].at[stage];
+        note_entering(engine, engine->probe, stage + 1);
+    }
+    read_dead_times(engine, engine->point);
     for (size_t at = 0; at < program->dead_times; at++) {
         History *history = &engine->histories[at];
         const double *now = dead_time_readings(engine, at);
-        double last = history->value[knot(history, history->count + KNOTS - 1)];
-        if (!after_a_jump || fabs(now[ENTERING] - last) > allowed_gap(engine, history))
-            add_knot(history, time, now[ENTERING], now[LENGTH], after_a_jump);
-    }
-}
-
-/* After a step, or after something may have jumped. */
-static void record_histories(Engine *engine, bool after_a_jump) {
-    record_point(engine, engine->point, engine->progress->time, after_a_jump);
-}
-
-/* How many knots lie at or before a time. */
-static size_t knots_until(const History *history, double time) {
-    size_t low = 0, high = history->count < KNOTS ? history->count : KNOTS;
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        if (knot_time(history, middle) <= time)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
-}
-
-static double divided_difference(const History *history, size_t low, size_t high) {
-    double sum = 0, base = history->value[knot(history, low)];
-    for (size_t at = low + 1; at <= high; at++) {
-        double product = 1;
-        for (size_t other = low; other <= high; other++)
-            product *= other == at ? 1 : knot_time(history, at) - knot_time(history, other);
-        sum += (history->value[knot(history, at)] - base) / product;
-    }
-    return sum;
-}
-
-/* A polynomial whose stencil grows towards the smoother side, and so stays clear of kinks. The sign
-   of `side` chooses between the two values at a jump. */
-static double value_at(const History *history, double time, double side, double *slope) {
-    size_t high = knots_until(history, time + side), low = high - (high > 0);
-    double value = history->value[knot(history, low)];
-    *slope = 0;
-    if (!high || high >= history->count)
-        return value;
-    double middle = (knot_time(history, low) + knot_time(history, high)) / 2;
-    double product = time - knot_time(history, low), product_slope = 1;
-    double reach = middle - knot_time(history, low), largest_term = ENDLESS;
-    double difference = divided_difference(history, low, high);
-    for (size_t newest = high, used = 2;; used++) {
-        value += difference * product, *slope += difference * product_slope;
-        product_slope = product_slope * (time - knot_time(history, newest)) + product;
-        product *= time - knot_time(history, newest), reach *= middle - knot_time(history, newest);
-        bool has_left = low && knot_time(history, low - 1) < knot_time(history, low),
-             has_right = high + 1 < history->count &&
-                         knot_time(history, high + 1) > knot_time(history, high);
-        if (used == STENCIL || !(has_left || has_right))
-            return value;
-        double left = has_left ? divided_difference(history, low - 1, high) : ENDLESS,
-               right = has_right ? divided_difference(history, low, high + 1) : ENDLESS;
-        difference = fabs(left) < fabs(right) ? left : right;
-        newest = fabs(left) < fabs(right) ? --low : ++high;
-        /* Knots that crowd together would magnify their noise. */
-        if (used > 3 && fabs(difference * reach) > largest_term)
-            return value;
-        largest_term = larger(used > 2 ? largest_term : 0, fabs(difference * reach));
+        double *values = engine->entered + NODES * at;
+        if (!has_stages || fabs(values[NODES - 1] - now[ENTERING]) > allowed_gap(engine, history))
+            for (int node = 1; node < NODES; node++)
+                values[node] = values[0] + NODE_PLACES[node] * (now[ENTERING] - values[0]);
+        const double oldest =
+            progress->time - now[LENGTH] - 2 * time_slack(progress->time, now[LENGTH]);
+        extend_history(history, values, progress->time, oldest, progress->tolerance);
     }
 }
 
@@ -169,14 +110,16 @@ typedef struct {
     double longest, until_a_jump;
 } Plan;
 
-static void plan_history(const History *history, double then, double slack, double length,
-                         Plan *plan) {
-    const size_t first = knots_until(history, then + slack), last = first + MOST_KNOTS_IN_A_STEP;
-    plan->longest =
-        smaller(plan->longest, last < history->count ? knot_time(history, last) - then : length);
-    for (size_t next = first; next <= last && next + 1 < history->count; next++)
-        if (knot_time(history, next) == knot_time(history, next + 1))
-            plan->until_a_jump = smaller(plan->until_a_jump, knot_time(history, next) - then);
+/* For a step that replays from `then` on, which lies in the piece `first`. */
+static void plan_history(Engine *engine, History *history, size_t first, double then, Plan *plan) {
+    for (size_t at = first; at <= first + PIECES_AHEAD && at + 1 < history->count; at++) {
+        const Piece *piece = piece_of(history, at);
+        if (at == first + PIECES_AHEAD)
+            plan->longest = smaller(plan->longest, piece->end - then);
+        if (fabs(value_in(piece_of(history, at + 1), 0) - value_in(piece, 1)) >
+            allowed_gap(engine, history))
+            plan->until_a_jump = smaller(plan->until_a_jump, piece->end - then);
+    }
 }
 
 /* Brings the delayed values up to now. Returns false if the plant could not follow their jump. */
@@ -187,10 +130,10 @@ static bool plan_replay(Engine *engine, Plan *plan) {
     *plan = (Plan){ENDLESS, ENDLESS};
     if (!program->dead_times)
         return true;
-    run_tape(&program->tapes[DEAD_TIMES], engine->point, dead_time_readings(engine, 0));
+    read_dead_times(engine, engine->point);
     copy_point(engine, engine->goal, engine->point);
     for (size_t at = 0; at < program->dead_times; at++) {
-        const History *history = &engine->histories[at];
+        History *history = &engine->histories[at];
         const double *now = dead_time_readings(engine, at), then = progress->time - now[LENGTH];
         double *given = past_of(engine, engine->goal, at), slope,
                slack = time_slack(progress->time, now[LENGTH]);
@@ -198,10 +141,14 @@ static bool plan_replay(Engine *engine, Plan *plan) {
                allowed = allowed_gap(engine, history);
         jumps |= fabs(past - (given[1] != 0 ? given[0] : now[APPROXIMATED])) > allowed;
         given[0] = past;
+        const size_t first = piece_at(history, then + slack);
         given[1] = progress->step <= now[LENGTH] || then < progress->last_jump ||
+                   first + PIECES_AHEAD < history->count ||
                    fabs(past - now[APPROXIMATED]) > allowed;
-        if (given[1] != 0)
-            plan_history(history, then, slack, now[LENGTH], plan);
+        if (given[1] != 0) {
+            plan->longest = smaller(plan->longest, now[LENGTH]);
+            plan_history(engine, history, first, then, plan);
+        }
     }
     if (!jumps) {
         copy_point(engine, engine->point, engine->goal);
@@ -210,7 +157,6 @@ static bool plan_replay(Engine *engine, Plan *plan) {
     if (!reach_goal(engine, ALGEBRAIC, 0))
         return false;
     progress->knows_rates = false;
-    record_histories(engine, true);
     return true;
 }
 

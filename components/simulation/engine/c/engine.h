@@ -2,6 +2,7 @@
 #ifndef LINEPACK_ENGINE_H
 #define LINEPACK_ENGINE_H
 
+#include "history.h"
 #include "sparse_lu.h"
 #include "stage_tape.h"
 
@@ -18,13 +19,6 @@ typedef struct {
     uint32_t jacobian_age;    /* in steps, from one. Zero asks for a new one */
     uint32_t knows_rates;
 } Progress;
-
-/* What has entered a dead time, in a ring. Two knots at one time are a jump. */
-enum { KNOTS = 4096 };
-typedef struct {
-    double time[KNOTS], value[KNOTS], largest;
-    uint32_t first, count;
-} History;
 
 /* One further gas in one pipe, as a ring of parcels. */
 enum { PARCELS = 2048 };
@@ -50,8 +44,9 @@ typedef struct {
     History *histories;
     Front *fronts;
     double *front_readings, *front_room;
-    double *room;  /* for the optimizers */
-    double *timed; /* room for the results of the last three tapes, and a flag for each clock */
+    double *room;    /* for the optimizers */
+    double *timed;   /* room for the results of the last three tapes, and a flag for each clock */
+    double *entered; /* for each dead time, at the nodes of a step */
     Factors factors[SCOPES];
     double *residual, *jacobian; /* at the point that was last linearized */
     double *readings;            /* the outputs, and then the cautions */
@@ -91,8 +86,9 @@ static bool open_engine(Engine *engine, Program *program, void *saved) {
     engine->timed = allocate(
         (program->clocks + program->held + 3 * program->dead_times + 2 * program->bumpless) *
         sizeof(double));
+    engine->entered = allocate(NODES * program->dead_times * sizeof(double));
     engine->room = allocate(program->room * sizeof(double));
-    if (!engine->timed || !engine->room || !engine->front_readings)
+    if (!engine->timed || !engine->entered || !engine->room || !engine->front_readings)
         return false;
     engine->front_room = engine->front_readings + FRONT_READINGS * program->fronts;
     for (int scope = 0; scope < SCOPES; scope++)
@@ -132,6 +128,7 @@ static void close_engine(Engine *engine) {
     release(engine->modes);
     release(engine->residual);
     release(engine->timed);
+    release(engine->entered);
     release(engine->room);
     release(engine->front_readings);
 }

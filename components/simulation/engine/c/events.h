@@ -27,7 +27,6 @@ static void note_jump(Engine *engine) {
     for (size_t at = 0; at < program->inputs + program->settings; at++)
         progress->jacobian_age *= is_near_jacobian(engine, program->unknowns + at);
     progress->step = smaller(progress->step, LONGEST_AFTER_A_JUMP);
-    record_histories(engine, true);
 }
 
 /* Importers round their times, so a sample this close to the end of a step counts as at it. */
@@ -226,7 +225,7 @@ static bool start_engine(Engine *engine, const double *resting, const double *un
                !find_steady_state(engine, resting))
         return false;
     start_fronts(engine);
-    record_histories(engine, false);
+    start_histories(engine);
     replay(engine, engine->point, time);
     leave_pade_forms(engine);
     copy_point(engine, engine->goal, engine->point);

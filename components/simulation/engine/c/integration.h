@@ -63,7 +63,7 @@ static double fallback_step(Engine *engine, double shortest, double left, const 
             engine->progress->time += h;
             engine->progress->step = RESTART_STEP, engine->progress->jacobian_age = 0;
             watch_point(engine);
-            record_histories(engine, false);
+            record_step(engine, before, false);
             move_fronts(engine, h);
             return h;
         }
@@ -103,22 +103,11 @@ static double error_pace(double error, double h) {
     return raised(larger(error, LEAST_ERROR), 1 / ESTIMATE_ORDER) / h;
 }
 
-/* With these, each step holds a whole stencil, which then need not reach across a kink. */
-static void record_inner_stages(Engine *engine, double h) {
-    for (int stage = 0; engine->program->dead_times && stage < LAST_STAGE; stage++) {
-        for (size_t at = 0; at < engine->program->width; at++)
-            engine->probe[at] = engine->stage_tape.values[at].at[stage];
-        record_point(engine, engine->probe, engine->progress->time + STAGE_TIMES.at[stage] * h,
-                     false);
-    }
-}
-
 static void accept_step(Engine *engine, const Attempt *tried, double h, bool was_rejected) {
     Progress *progress = engine->progress;
+    copy_point(engine, engine->before, engine->point);
     copy_point(engine, engine->point, engine->trial);
     keep_rates(engine, h);
-    if (tried->of_followers <= 1)
-        record_inner_stages(engine, h);
     progress->time += h, progress->fallback_steps *= h < ORDINARY_STEP;
     progress->output_errors += tried->of_outputs;
     if (tried->iterations > USUAL_ITERATIONS || progress->jacobian_age++ >= OLDEST_JACOBIAN)
@@ -136,7 +125,7 @@ static void accept_step(Engine *engine, const Attempt *tried, double h, bool was
     /* A step that the end cut short says nothing against a longer one. */
     if (!progress->jacobian_age || change < LEAST_CHANGE_DOWN || change > LEAST_CHANGE_UP)
         progress->step = change > 1 ? larger(h * change, progress->step) : h * change;
-    record_histories(engine, false);
+    record_step(engine, engine->before, true);
     move_fronts(engine, h);
 }
 
