@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from support import C2, under_paper
+from support import C2, line, under_paper
 from support.controlled_plants import OMEGA, TIMES, VOLUME, alone, letdown, quiet, response, wired
 
 from components import (
@@ -21,6 +21,7 @@ from components import (
     Sum,
     Tank,
     Transmitter,
+    Valve,
     loop_margins,
 )
 
@@ -182,3 +183,13 @@ def test_a_controller_at_its_limit_is_named_and_has_no_margins():
         point, loop = network.steady_state(), loop_margins(network)["PIC"]
     assert point["V.opening"] == pytest.approx(0.45)
     assert (loop.mode, loop.gain_margin) == ("is at its upper limit", math.inf)
+
+
+@pytest.mark.parametrize("gain", [1, "1 bar/bar"])
+def test_a_plain_ratio_keeps_a_pressures_unit(gain):
+    network = line(Valve("V", Kv=2000))
+    network.add(Gain("G", gain=gain))
+    network.wire("vent.p", "G.input")
+    model = network.linearize(["vent.q"], ["vent.p", "G.output"])
+    assert model.signals["G.output"].unit == "Pa"
+    assert model.y0[1] == pytest.approx(model.y0[0])

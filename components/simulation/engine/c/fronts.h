@@ -16,7 +16,7 @@ enum { FLOW = 0, ARRIVING = 2, END_CELL = 4, MASS = 6 };
 /* A step's straight line may miss the parcels by this share of how far they vary within it. */
 #define LINE_SHARE 1e-2
 /* Or by this share of the tolerance, times the range of all that has entered. */
-#define UNSEEN_SHARE 0.5
+#define UNSEEN_SHARE 0.1
 #define LEAST_FRACTION 1e-10
 /* Of the range of all that has entered: a lag that is caught up at once, and a step's change. */
 #define LAG_SHARE 1e-3
