@@ -48,7 +48,7 @@ class Optimizer(NamedTuple):
 
 
 class DeadTime(NamedTuple):
-    """While `reads_past` is one, `past` is its output in place of the Padé form."""
+    """While `reads_past` is set, `past` is its output in place of the Padé form."""
 
     part: int
     seconds: float

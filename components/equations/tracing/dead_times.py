@@ -11,6 +11,13 @@ from components.equations.tracing.trace import Delay, Slot
 from components.modelling.parameters import Input, Parameter
 from components.modelling.symbols import Equation, Expression, der, where
 
+# The engine sets `reads_past` to this once a history has had to drop detail.
+_SMOOTHED_PAST = 2
+_TOO_MUCH_DETAIL = (
+    "more jumps or waves enter its dead time than it can hold, so the smallest leave it smoothed. "
+    "Change its input less often, or filter it first."
+)
+
 
 @cache
 def pade_sections(order: int) -> list[tuple[float, float]]:
@@ -53,6 +60,7 @@ class DeadTimes:
         self.wanted: list[Wanted] = []
         self.delays: list[Delay] = []
         self.equations: dict[str, Equation] = {}
+        self.cautions: dict[str, Expression] = {}
 
     def delayed(self, signal: Expression, seconds: Expression, wanted: Wanted) -> Expression:
         at, first = len(self.wanted), sum(each.order for each in self.wanted)
@@ -71,6 +79,8 @@ class DeadTimes:
         found[f"entry to dead time {at + 1}"] = entering == signal
         found[f"dead time {at + 1}"] = approximated == passed
         self.delays.append(Delay(*_names(at), seconds.sx))
+        is_smoothed = reads_past >= _SMOOTHED_PAST
+        self.cautions[_TOO_MUCH_DETAIL] = is_smoothed | self.cautions.get(_TOO_MUCH_DETAIL, False)
         return where(reads_past, past, approximated)
 
 

@@ -42,7 +42,7 @@ class Slot:
 
 
 class Delay(NamedTuple):
-    """The names of two slots and two parameters. While `reads_past` is one, `past` is its
+    """The names of two slots and two parameters. While `reads_past` is set, `past` is its
     output."""
 
     entering: str

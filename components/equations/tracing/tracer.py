@@ -345,6 +345,7 @@ class _Tracer:
                 "and their like."
             )
             cautions[text] = True
+        cautions |= self.dead_times.cautions
         return self.dead_times.equations | dict(equations), cautions, modes
 
     def _delayed(self, signal: Expression, seconds: Expression, order: int) -> Expression:

@@ -5,7 +5,7 @@ import pytest
 from support import expecting, line
 from support.fmus import in_fmu
 
-from components import LeadLag, Pipe, Source, Transmitter, Valve
+from components import LeadLag, LinepackWarning, Pipe, Source, Transmitter, Valve
 
 DEAD_TIME = 10.0
 pytestmark = expecting("Padé", "has a continuous equivalent")
@@ -69,3 +69,20 @@ def test_more_detail_than_a_history_holds_loses_only_the_finest(tmp_path):
     network = delayed_source((0.02, 0.0), 60.0)
     found = in_fmu(network, tmp_path, time, {"S.output": 1 + moves}, ["L.output", "T.output"])
     assert found["T.output"][6000:] == pytest.approx(found["L.output"][:2001], abs=2e-3)
+
+
+def test_a_run_says_when_its_dead_time_has_dropped_detail():
+    time = np.arange(8001) / 100
+    noise = {"S.output": 1 + (time > 0) * np.random.default_rng(0).uniform(-1, 1, len(time))}
+
+    def entered_and_left(dead_time):
+        network, late = delayed_source((0.02, 0.0), dead_time), 100 * dead_time
+        network.outputs = ["L.output", "T.output"]
+        run = network.simulate(time, noise)
+        return run["L.output"][:-late], run["T.output"][late:]
+
+    entered, left = entered_and_left(10)
+    assert left == pytest.approx(entered, abs=2e-3)
+    with pytest.warns(LinepackWarning, match=r"T from t = .* than it can hold"):
+        entered, left = entered_and_left(60)
+    assert left == pytest.approx(entered, abs=0.1)

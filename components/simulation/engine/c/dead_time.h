@@ -11,6 +11,8 @@
 enum { PIECES_AHEAD = 2 };
 /* Of a signal's size: how far it moves when an input moves by its own. */
 #define USUAL_SHARE 1e-2
+/* The values of a dead time's flag, as in dead_times.py. */
+enum { PADE_FORM, PAST, SMOOTHED_PAST };
 enum { ENTERING, APPROXIMATED, LENGTH, DEAD_TIME_READINGS };
 
 static HOT double *past_of(const Engine *engine, double *point, size_t dead_time) {
@@ -139,13 +141,14 @@ static bool plan_replay(Engine *engine, Plan *plan) {
                slack = time_slack(progress->time, now[LENGTH]);
         double past = value_at(history, then, slack, &slope),
                allowed = allowed_gap(engine, history);
-        jumps |= fabs(past - (given[1] != 0 ? given[0] : now[APPROXIMATED])) > allowed;
+        jumps |= fabs(past - (given[1] != PADE_FORM ? given[0] : now[APPROXIMATED])) > allowed;
         given[0] = past;
         const size_t first = piece_at(history, then + slack);
-        given[1] = progress->step <= now[LENGTH] || then < progress->last_jump ||
-                   first + PIECES_AHEAD < history->count ||
-                   fabs(past - now[APPROXIMATED]) > allowed;
-        if (given[1] != 0) {
+        const bool replays = progress->step <= now[LENGTH] || then < progress->last_jump ||
+                             first + PIECES_AHEAD < history->count ||
+                             fabs(past - now[APPROXIMATED]) > allowed;
+        given[1] = !replays ? PADE_FORM : history->is_smoothed ? SMOOTHED_PAST : PAST;
+        if (replays) {
             plan->longest = smaller(plan->longest, now[LENGTH]);
             plan_history(engine, history, first, then, plan);
         }

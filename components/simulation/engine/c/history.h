@@ -18,6 +18,8 @@ static const double NODE_PLACES[NODES] = {0, 0.08858795951270394, 0.409466864440
 #define MOST_LENGTH_RATIO 2.5
 /* A full history allows this many times the error, until so few pieces are left. */
 enum { COARSENING = 4, PIECES_AFTER_COARSENING = 3 * PIECES / 4 };
+/* Of the swing: an error above this is not what the user was promised. */
+#define FAITHFUL_SHARE 1e-3
 
 /* It starts where the last one ends. */
 typedef struct {
@@ -30,6 +32,7 @@ typedef struct {
     Piece pieces[PIECES];
     double least, most;
     uint32_t first, count;
+    uint32_t is_smoothed;
 } History;
 
 static HOT Piece *piece_of(History *history, size_t at) {
@@ -102,11 +105,13 @@ static COLD void coarsen(History *history, double allowed) {
                 *piece_of(history, ++kept) = *piece_of(history, at);
         history->count = kept + 1;
     }
+    history->is_smoothed |= allowed > FAITHFUL_SHARE * (history->most - history->least);
 }
 
 static void start_history(History *history, double time, double value) {
     history->pieces[0] = (Piece){.end = time, .terms = {value}};
     history->first = 0, history->count = 1, history->least = history->most = value;
+    history->is_smoothed = false;
 }
 
 /* What entered up to `end`. Pieces that ended before `oldest` are dropped. */
