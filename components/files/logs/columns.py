@@ -10,6 +10,7 @@ import numpy as np
 import pandas
 
 from components.files.logs.cells import Cells, LogFile, cells_of
+from components.files.logs.qualities import are_verdicts
 from components.files.logs.signal_names import NOT_USED, ROLES, Match, SignalNames, quality_of
 from components.files.tables.cell_numbers import NumberReader
 from components.files.tables.cell_times import is_moment
@@ -97,15 +98,18 @@ class LogColumns:
     def _match_columns(self) -> list[Column]:
         found: list[Column] = []
         ignored: list[Column] = []
+        names = {folded(readings(x)[-1][0]) for x in self.headings} - {""}
         for position, heading in enumerate(self.headings):
             match, *others = self._matches(heading) or [Match("", None)]
             column = self._column(position, match)
             if others:
-                names = listing([x.name for x in (match, *others)], "or")
-                raise LinepackError(f"{column.place()} may be {names}. Match the letter case.")
+                either = listing([x.name for x in (match, *others)], "or")
+                raise LinepackError(f"{column.place()} may be {either}. Match the letter case.")
             if match.name:
                 self._require_new(column, found)
                 found.append(column)
+            elif quality_of(heading) in names or are_verdicts(column.cells.texts):
+                found.append(replace(column, name="quality"))
             elif not column.cells.is_empty().all():
                 ignored.append(column)
             if match.name and match.name not in ROLES:
@@ -126,6 +130,11 @@ class LogColumns:
             idle = [x for x in qualities if not self._rated[x.position]]
             found = [x for x in found if x not in idle]
             self._check_wide(found, sorted([*ignored, *idle], key=lambda x: x.position))
+        elif skipped := [x.heading for x in ignored if x.heading]:
+            self.warnings.append(
+                f"skipped the column {listing(map(shown, skipped))}. If one marks bad values, say "
+                f'so as in --map "{skipped[-1]}=quality".'
+            )
         return found
 
     def _require_new(self, column: Column, found: list[Column]) -> None:
@@ -144,11 +153,6 @@ class LogColumns:
     def _check_wide(self, found: list[Column], ignored: list[Column]) -> None:
         units = self._names.units
         self.warnings += unused([(x.heading, x.place()) for x in ignored], units, found, "column")
-        if all(column.name in ROLES for column in found):
-            raise LinepackError(
-                f"row {self._header_row} names none of the signals {listing(units, 'or')}. "
-                "Use these as headings, or map yours with --map TAG=SIGNAL."
-            )
         stamps = next(x for x in found if x.name in ("time", "date")).cells.texts
         repeats = (stamps[1:] == stamps[:-1]).sum() if "date" not in [x.name for x in found] else 0
         for column in ignored if 3 < len(stamps) <= 2 * repeats else ():
@@ -158,6 +162,11 @@ class LogColumns:
                     f"{column.place()} seems to name a tag in each row. Say so with --map "
                     f'"{column.heading}=tag" HEADING=value, and then map each tag to its signal.'
                 )
+        if all(column.name in ROLES for column in found):
+            raise LinepackError(
+                f"row {self._header_row} names none of the signals {listing(units, 'or')}. "
+                "Use these as headings, or map yours with --map TAG=SIGNAL."
+            )
 
     def _take_units(self, table: Table) -> list[int]:
         """Returns the numbers of the rows of text under the headings."""

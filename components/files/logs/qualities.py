@@ -8,9 +8,11 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable
 
+from components.files.logs.signal_names import MARKS_THE_BAD
 from components.support.errors import LinepackError, listing, shown
 
 _GOOD = re.compile(r"(?!good.?no.?data)((ok|okay|valid|normal|gut|g)(?![a-z]).*|good.*|true|yes|)")
+_VERDICT = re.compile(r"good|bad|gut\b|schlecht")
 _TRUE, _FALSE = ("1", "-1", "true", "yes"), ("", "0", "false", "no")
 # OPC DA has its quality in the lowest byte. WinCC adds 128, which is Profibus's good.
 _DA_GOOD = {*range(0x80, 0x84), *range(0xC0, 0xC4), *range(0xD8, 0xDC)}
@@ -26,8 +28,8 @@ _PI_LOWEST = -(1 << 20)
 def good_flags(flags: Iterable[object], heading: str, named: Collection[object]) -> set[object]:
     """`flags` are all that a file has under such headings. `named` are the user's good ones."""
     words = {flag: _word(flag) for flag in flags}
-    if "questionable" in heading.casefold():
-        return {flag for flag, word in words.items() if word in _FALSE}
+    if re.search(MARKS_THE_BAD, heading.casefold()):
+        return {flag for flag, word in words.items() if word in _FALSE or word == "good"}
     if named:
         return {flag for flag, word in words.items() if word in map(_word, named)}
     codes = {int(word) for word in words.values() if re.fullmatch(r"-?\d+", word)}
@@ -36,6 +38,12 @@ def good_flags(flags: Iterable[object], heading: str, named: Collection[object])
     else:
         good = set(map(str, filter(_convention(codes), codes)))
     return {flag for flag, word in words.items() if word in good or _GOOD.fullmatch(word)}
+
+
+def are_verdicts(cells: Iterable[object]) -> bool:
+    """Whether most say "Good" or "Bad", which makes them qualities under any heading."""
+    words = [word for word in map(_word, cells) if word]
+    return 2 * sum(bool(_VERDICT.match(word)) for word in words) > len(words)
 
 
 def _convention(codes: set[int]) -> Callable[[int], bool]:

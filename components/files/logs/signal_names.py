@@ -8,17 +8,21 @@ from components.files.tables.headings import folded, readings
 from components.support.errors import LinepackError, shown, unknown
 
 NOT_USED = "not used"
+MARKS_THE_BAD = r"(is ?)?(questionable|invalid|ungültig|bad|suspect|uncertain)"
 # The other roles that a column can have. The last four are for a table with a row for each tag.
 ROLES = {
     "time": r"t|time|time ?_?stamp|date ?[_/&]? ?time|date and time|elapsed( time)?|seconds|zeit"
-    r"|uhrzeit|zeitstempel|ts|_time|event ?time|source ?timestamp|time ?string",
+    r"|uhrzeit|zeitstempel|ts|_time|event ?time|source ?timestamp|time ?string|ip_trend_time",
     "date": r"date|datum",
-    "quality": r"(?:(.*)[ ._:/])?(quality|status|questionable|qualität|valid(ity)?|gültigkeit"
-    r"|is_?good)( ?_?(code|flag))?|q?flag|good|qc",
-    "tag": r"(tag|point|item|signal|sensor|var(iable)?|pi ?point)[ _]?(name|id)?|name|messstelle",
-    "value": r"(_|var)?val(ue)?|reading|wert|messwert",
+    "quality": r"(?:(.*)[ ._:/])?((opc|data|q)?(quality|status)|qlevel|qualität|(is ?)?valid(ity)?"
+    rf"|gültigkeit|is_?good|{MARKS_THE_BAD})( ?_?(code|flag|detail))?|q?flag|good|qc",
+    "tag": r"(tag|point|item|signal|sensor|var(iable)?|pi ?point)[ _]?(name|id)?|name|messstelle"
+    r"|value[ _]?(name|id)",
+    "value": r"(_|var|real ?|ip_trend_)?val(ue)?|reading|wert|messwert",
     "unit": r"(eng(ineering)?\.? ?_?)?units?|uom|eu|einheit",
 }
+# Too short to go by alone, since "P1.q" is a flow.
+_SHORT_QUALITY = re.compile(r"(.+?)[ ._:/-](?:q|qc|qual|st|sts|stat)")
 _TIME_WITH_UNIT = re.compile(r"(?:time|t|elapsed)_(s|ms|min|h|d)")
 
 
@@ -100,7 +104,8 @@ class SignalNames:
 
 def quality_of(heading: object) -> str:
     """The name in a heading such as "FT-1.Quality", if it has one."""
-    found = re.fullmatch(ROLES["quality"], folded(readings(heading)[-1][0]))
+    name = folded(readings(heading)[-1][0])
+    found = re.fullmatch(ROLES["quality"], name) or _SHORT_QUALITY.fullmatch(name)
     return (found[1] or "").strip(" ._:/-") if found else ""
 
 

@@ -53,7 +53,9 @@ def find_table(
         above: Cells = []
         for at, (_, cells) in enumerate(grid.rows[:_HEADINGS_WITHIN]):
             has_numbers = any(re.match(r"[\d.,]+$", str(cell)) for cell in cells)
-            yield Table(grid, at, cells if has_numbers else joined(above, cells))
+            is_sample = has_numbers and any(map(is_moment, cells))  # though it may name a tag
+            if not (at and is_sample):
+                yield Table(grid, at, cells if has_numbers else joined(above, cells))
             above = [] if has_numbers else cells
 
     found = [(x, score(x.headings)) for grid in grids if not grid.hidden for x in candidates(grid)]

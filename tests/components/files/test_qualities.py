@@ -70,6 +70,48 @@ def test_codes_that_fit_several_conventions_or_none_are_asked_about(read, flags)
         read(with_flags(flags, "by tag"))
 
 
+@pytest.mark.filterwarnings("ignore:.*is not of good quality")
+@pytest.mark.parametrize(
+    ("headings", "good", "bad"),
+    [
+        ("NAME,IP_TREND_TIME,IP_TREND_VALUE,IP_TREND_QSTATUS", "Good", "Suspect"),
+        ("Tagname,DateTime,Value,QualityDetail", 192, 24),
+        ("Tagname,DateTime,Value,OPCQuality", 192, 0),
+        ("ValueName,Timestamp,RealValue,Quality", 128, 76),
+        ("tag,time,value,Invalid", 0, 1),
+        ("tag,time,value,IsBad", "FALSE", "TRUE"),
+        ("tag,time,value,IsValid", 1, 0),
+        ("tag,time,value,Zustand", "Good", "Bad - comm failure"),
+    ],
+)
+def test_a_quality_is_known_under_each_historians_heading(read, headings, good, bad):
+    rows = [(0, 3, good), (1, -9999, bad), (2, 5, good)]
+    text = "\n".join([headings, *("vent.q,2025-06-17 08:00:0{},{},{}".format(*x) for x in rows)])
+    np.testing.assert_array_equal(read(text).columns["vent.q"], [3, np.nan, 5])
+
+
+def test_a_short_suffix_marks_the_quality_of_the_tag_that_it_follows(read):
+    text = "time,FT-103,FT-103_Q,ZT,ZT_Q\n0,36,192,1,0\n1,0,0,1,0\n2,72,192,1,0"
+    with pytest.warns(LinepackWarning, match="good quality"):
+        table = read(text, tags=TAGS | {"ZT": "V.opening"})
+    assert list(table.columns) == ["vent.q"]
+    np.testing.assert_allclose(table.columns["vent.q"], [10, np.nan, 20])
+
+
+def test_a_column_of_unknown_codes_is_named_and_the_advice_works(read):
+    text = "tag,time,value,Zustand\nvent.q,0,3,192\nvent.q,1,0,24"
+    with pytest.warns(LinepackWarning, match='--map "Zustand=quality"'):
+        read(text)
+    with pytest.warns(LinepackWarning, match="not of good quality in row 3"):
+        read(text, tags={"Zustand": "quality"})
+
+
+def test_a_sample_that_names_a_tag_is_not_taken_for_the_headings(read):
+    rows = (f"{tag};2025-06-17 08:00:0{at};1" for at in range(4) for tag in ("vent.q", "V.opening"))
+    with pytest.raises(LinepackError, match='--map "Kanal=tag"'):
+        read("\n".join(["Kanal;Zeit;Zahl", *rows]))
+
+
 def test_a_pi_export_keeps_its_good_rows():
     tags = TAGS | {"PT-103": "vent.p [barg]"}
     with pytest.warns(LinepackWarning) as caught:
