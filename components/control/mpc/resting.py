@@ -172,8 +172,18 @@ def _stepped(
     for share in 0.5 ** np.arange(_MOST_HALVINGS):
         with suppress(LinepackError):
             system = _led(point.system, tangents, steps, share)
-            return _within_limits(solve_from(system, point.unknowns, is_near=True), tasks)
+            found = _within_limits(solve_from(system, point.unknowns, is_near=True), tasks)
+            # Past its end a valve has no slope, so there would be no way back.
+            if all(_overrun(found, x) <= _overrun(point, x) + _ARRIVED for x in tasks):
+                return found
     raise _no_rest(point, tasks)
+
+
+def _overrun(point: Point, task: Task) -> float:
+    """How far its inputs lie past their limits, in spans."""
+    values, count = point.unknowns[task.moved], len(task.controlled)
+    inside = values.clip(task.lowest[count:], task.highest[count:])
+    return float((abs(values - inside) / task.spans).max())
 
 
 def _led(
