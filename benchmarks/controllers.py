@@ -20,7 +20,7 @@ from fmu_export import export_controllers
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
-from support.predictive_plants import chain_of_headers, design_of  # noqa: E402
+from support.predictive_plants import Estimator, chain_of_headers, design_of  # noqa: E402
 
 STEPS, REPEATS = sized((600, 7), (120, 1))
 INSIDE_DAQP = []
@@ -101,13 +101,14 @@ def peer_steps(law, measurements, kind):
     def run():
         solvers, size = [*map(solver, problem.programs)], len(law.update) + 4
         known = np.append(np.zeros(len(problem.resting) - 4), np.ones(5))  # all readings are valid
+        estimator = Estimator(law)
         for row in measurements:
             known[size : size + 4] = row - problem.resting[size : size + 4]
             given = known
             for solve in solvers:
                 given = np.concatenate([given, found := solve(given)])
             shares = law.unlimited @ known[:-1] + found[:4]
-            known[: size - 4] = law.update @ np.concatenate([known[:-1], shares])
+            known[: size - 4] = estimator.following(known[:-1], shares, found[4:])
             known[size - 4 : size] = shares
             yield law.resting + law.spans * shares
 

@@ -1,5 +1,7 @@
 """Plants under an MPC, and the same optimal control problem stated for other tools."""
 
+import numpy as np
+
 from components import MPC, Demand, Network, Pipe, Supply, Tank, Valve
 from components.steady.finding import find_point
 
@@ -50,3 +52,18 @@ def chain_of_headers(count, **options):
 
 def design_of(network):
     return find_point(network).system.layout.sizing.designs["K"]
+
+
+class Estimator:
+    """A law's estimators in NumPy. In a lasting overload, the faster one follows the other."""
+
+    def __init__(self, law):
+        self._law, self._overload = law, 0.0
+
+    def following(self, known, shares, excesses):
+        estimates, patience = self._law.update @ np.concatenate([known, shares]), self._law.patience
+        if self._overload > 0.5:
+            estimates = np.tile(estimates[: len(estimates) // 2], 2)
+        if patience:
+            self._overload += ((abs(excesses).sum() > 0.1) - self._overload) / patience
+        return estimates

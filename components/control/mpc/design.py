@@ -53,6 +53,8 @@ class Law:
     """The lowest and the highest of each controlled signal and output that passes no limit."""
     optimization: Optimization
     summary: str
+    patience: int = 0
+    """The samples for which the faster estimator goes on in an overload. Zero if there is none."""
 
 
 MOST_CONTROLLERS = 8  # as in c/program.h
@@ -63,6 +65,8 @@ _MOST_GROWTH = 6
 _SETTLED, _MOST_DOUBLINGS = 0.03, 16  # of the largest deviation, and of the samples until then
 _FAR_BELOW, _TOLERATED = 0.003, 1.25
 _OFF_TARGET = 1e-3  # in `within`
+# Times the excess at rest. A plan with no room beside its target would make the inputs chatter.
+_GIVING_WAY = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +123,7 @@ def _design(point: Point, task: Task) -> Design:
     update = usual.update if watcher is lqg else np.vstack([usual.update, watcher.update])
     nominal = [x.nominal for x in realization(model).inputs[len(task.moved) :]]
     law = _law(point, task, usual, update, programs, nominal, _summary(point, task, lqg, horizon))
+    law = replace(law, patience=outlook.settling * (watcher is not lqg))
     notes = (*_unheld(task, plant, lqg, choice.bandwidth), *_notes(point, task, plant, choice))
     return Design(law, lqg, outlook, notes)
 
@@ -196,7 +201,7 @@ def _programs(
     target = target_program(moves, offsets, limits[0], limits[1], count)
     # A limit that no steady state can keep gives way over the horizon too.
     aim = Aim(
-        np.hstack([offsets, moves, -np.eye(len(moves), count)]),
+        np.hstack([offsets, moves, -_GIVING_WAY * np.eye(len(moves), count)]),
         np.hstack([of_target, directions, np.zeros((len(directions), count))]),
         np.pad(preferred, ((0, 0), (0, 1 + directions.shape[1] + count))),
     )

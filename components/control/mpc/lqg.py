@@ -145,15 +145,12 @@ def robust_lqg(judge: Judge, model: Matrices, task: Task) -> Choice:
 
     def tried(steps: Indices, estimator: tuple[float, float]) -> Choice | None:
         """Each input has its own step among the bandwidths."""
-        bandwidths, gain = _BANDWIDTHS[steps], gains[steps, :, range(count)].T
         try:
-            lqg = Lqg(
-                model, _weights(task, bandwidths, *estimator, gain, gains[-1]), task.has_setpoint
-            )
+            lqg = Lqg(model, _weights(task, steps, *estimator, gains), task.has_setpoint)
         except ValueError:  # a Riccati equation has no solution
             return None
         margins, peak, _, error = judge.figures(lqg.controller)
-        return Choice(max(peak / _SLACK, USUAL_PEAK), error, bandwidths.min(), margins, lqg)
+        return Choice(max(peak / _SLACK, USUAL_PEAK), error, _BANDWIDTHS[steps.max()], margins, lqg)
 
     def is_better(found: Choice, best: Choice | None) -> bool:
         return (not best or found[:2] < best[:2]) and judge.is_stable(found.lqg.controller)
@@ -183,11 +180,10 @@ def robust_lqg(judge: Judge, model: Matrices, task: Task) -> Choice:
     return best
 
 
-def _weights(
-    task: Task, bandwidth: Array, speed: float, reset: float, gain: Array, static: Array
-) -> Weights:
-    """Each input has its own bandwidth, and `gain` has its column of the model's there."""
-    count, held = len(gain), task.has_setpoint
+def _weights(task: Task, steps: Indices, speed: float, reset: float, gains: Array) -> Weights:
+    """`gains` has the model's at each of the bandwidths, and then its static one."""
+    bandwidth, gain = _BANDWIDTHS[steps], gains[steps, :, range(len(steps))].T
+    count, held, static = len(gain), task.has_setpoint, gains[-1]
     gain = gain * np.where(held | ~held.any(), 1, _FREE_SHARE)[:, None]
     # So much of each input moves the signals by one.
     sizes = 1 / np.maximum(np.linalg.norm(gain, axis=0), bandwidth / _largest_moves(task))
@@ -199,7 +195,11 @@ def _weights(
     outward, strengths, inward = np.linalg.svd((static.real + static.imag) @ noises)
     rank = int((strengths > _LEAST_STATIC_GAIN).sum())
     paces = (bandwidth / bandwidth.min())[:, None]
-    input_loads = np.pad(paces * noises @ inward[:rank].T, ((0, 0), (0, count - rank)))
+    noises, input_loads = (
+        _unrelated(each, static[held], gains[steps.max(), ~held])
+        for each in (noises, paces * noises @ inward[:rank].T)
+    )
+    input_loads = np.pad(input_loads, ((0, 0), (0, count - rank)))
     output_loads = outward * (np.arange(count) >= rank)
     for loads in (input_loads, output_loads):  # whose signs rounding chose
         loads *= np.where(np.linspace(1, 2, len(loads)) @ loads < 0, -1, 1)
@@ -213,6 +213,20 @@ def _weights(
         input_loads,
         output_loads,
     )
+
+
+def _unrelated(loads: Array, on_held: Array, on_free: Array) -> Array:
+    """The loads on the inputs, mixed so that those which move the held signals move no others.
+
+    Else a change in demand would be blamed on one valve of a blend, and its mix would be moved
+    the wrong way until a late analyser shows it. The estimator shares out the blame by the static
+    gains `on_held`. `on_free` is at the bandwidth, where the held signals do not drift.
+    """
+    held, free = (np.vstack([gain.real, gain.imag]) @ loads for gain in (on_held, on_free))
+    shown, hidden = np.split(np.linalg.svd(held)[2], [len(on_held)])
+    of_shown, of_hidden = free @ shown.T, free @ hidden.T
+    squares = of_hidden.T @ of_hidden + _LEAST_STATIC_GAIN**2 * np.eye(len(hidden))
+    return loads - loads @ hidden.T @ np.linalg.solve(squares, of_hidden.T @ of_shown) @ shown
 
 
 def _largest_moves(task: Task) -> Array:

@@ -75,6 +75,8 @@ class MPC(Controller):
         members = dict(self._members())
         problem = self.optimization
         states = (x for x in (*problem.read, *problem.written) if x[0] == "_") if problem else ()
+        if problem and self._law.patience:
+            members["_overload"] = Variable("1", "Share of the last samples in overload", start=0)
         return members | {name: Variable("1", "State", start=0) for name in states}
 
     def with_law(self, law: Any) -> Self:
@@ -243,8 +245,16 @@ class MPC(Controller):
             ends = (x if abs(x) < float("inf") else None for x in (low, high))
             found[f"limits of {name}"] = getattr(self, name) == limited(wanted, *ends)
             shares.append((getattr(self, name) - rest) / span)
-        following = [*(weighted(row, known + shares) for row in law.update), *shares]
-        for name, state, value in zip(problem.read, states, following, strict=False):
+        estimates = [weighted(row, known + shares) for row in law.update]
+        if law.patience:
+            # In an overload the plant is far from the model, and the faster estimator would swing.
+            (lately,), usual = self._values("_overload"), estimates[: count // 2]
+            excesses = self._values(*(f"_excess_{name}" for name in self.measured))
+            is_overloaded = sum(map(abs, excesses)) > _LASTING_EXCESS
+            found["overload"] = der(lately) * period * law.patience == is_overloaded - lately
+            faster = zip(usual, estimates[count // 2 :], strict=True)
+            estimates = [*usual, *(where(lately > 0.5, slow, fast) for slow, fast in faster)]
+        for name, state, value in zip(problem.read, states, [*estimates, *shares], strict=False):
             found[f"update of {name}"] = der(state) * period == value - state
         for name in (*problem.written, problem.gave_up):  # which the solver then sets
             found[f"update of {name}"] = der(getattr(self, name)) * period == -getattr(self, name)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 from support import optional, under_paper
-from support.predictive_plants import chain_of_headers, design_of, two_stages
+from support.predictive_plants import Estimator, chain_of_headers, design_of, two_stages
 
 from components import loop_margins
 from components.backend import controllers_alone, solving_once
@@ -157,11 +157,12 @@ def test_wild_readings_never_take_it_past_a_hard_limit_or_stop_its_solver(size):
     assert values.min() >= 0 and values.max() <= 1
     assert abs(np.diff(values, axis=0)).max() == pytest.approx(0.02, abs=1e-12)
     problem, state = law.optimization, np.zeros(len(law.update) + 3)
+    estimator = Estimator(law)
     for y, found in zip(measurements[:60], moves, strict=False):
         known = np.concatenate([state, y * rig.within, np.zeros(3), np.ones(3)])
-        expected = law.unlimited @ known + problem.solve(known + problem.resting)[:3]
-        assert abs(found - expected).max() < 1e-6
-        state = np.append(law.update @ np.append(known, found), found)
+        correction, excesses = np.split(problem.solve(known + problem.resting), 2)
+        assert abs(found - law.unlimited @ known - correction).max() < 1e-6
+        state = np.append(estimator.following(known, found, excesses), found)
 
 
 def test_a_restored_state_repeats_bit_for_bit():

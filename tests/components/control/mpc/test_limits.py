@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 from support import FAULTS, expecting, line, pipe
+from support.fmus import in_fmu
 from support.mpc_trials import drawn_trial
 from support.predictive_plants import two_stages
 
@@ -82,6 +83,35 @@ def test_a_design_that_misses_the_bound_says_so():
 def test_a_limit_that_it_cannot_keep_is_named_in_the_run():
     with pytest.warns(LinepackWarning, match=r"K from t = .* cannot keep lp.p within its limits"):
         two_stages().simulate(np.arange(200.0), {"town.q": 22})
+
+
+@rests_at_limits
+def test_in_an_overload_it_comes_to_rest_and_afterwards_returns(tmp_path):
+    plant, time = load(FAULTS / "mpc/letdown_overload.toml"), np.arange(2500.0)
+    run = in_fmu(plant, tmp_path, time, {"boiler.q": np.where(time < 1500, 22, 8) / 3.6})
+    rest = plant.replace({"boiler.q": "22 t/h"}).steady_state()
+    assert run["mp.p"][1000:1500] == pytest.approx(rest["mp.p"], abs=0.3 * BAR)  # its `within`
+    assert np.ptp(run["PV1.opening"][1000:1500]) < 0.02
+    assert run["mp.p"][-1] == pytest.approx(29.01325 * BAR, abs=0.01 * BAR)
+
+
+def test_with_a_valve_wide_open_it_rests_where_the_plant_passes_the_load():
+    plant = load(FAULTS / "mpc/letdown_overload.toml").replace({"boiler.q": "19 t/h"})
+    with pytest.warns(LinepackWarning, match="PV2.opening at its max.*set point of mp.p"):
+        rest = plant.steady_state()
+    assert (rest["PV2.opening"], rest["PV2.inlet.q"]) == pytest.approx((1, 19 / 3.6))
+    assert rest["lp.p"] == pytest.approx(8.01325 * BAR, abs=0.01 * BAR)
+    assert 29.01325 * BAR < rest["mp.p"] < 31.01325 * BAR
+
+
+@rests_at_limits
+@pytest.mark.parametrize(("is_read", "demand"), [(1, 70e6), (1, 110e6), (0, 70e6), (0, 100e6)])
+def test_a_change_in_demand_does_not_move_the_blend(is_read, demand, tmp_path):
+    """Valves that move in proportion keep it, so the analyser is not needed."""
+    time = np.arange(0, 600.0, 2)
+    inputs = {"furnace.heat_rate": np.where(time < 10, 90e6, demand), "K.AT_output_valid": is_read}
+    run = in_fmu(load(FAULTS / "mpc/lean_blend.toml"), tmp_path, time, inputs)
+    assert run["furnace.wobbe"].min() > 46e6 - 0.2e6
 
 
 @expecting("limit")
