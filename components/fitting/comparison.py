@@ -39,8 +39,9 @@ from components.support.progress import progress
 # Shares of an output's movement, and of the output.
 _LINEAR_ENOUGH, _NEGLIGIBLE_DRIFT, _SOLVER_NOISE, _LEAST_MOVEMENT = 0.005, 0.005, 1e-7, 1e-4
 _LINEAR_LEADS = 0.2
-# On the knobs' scales: a move after which the plant is sized again, and an error that is wide.
-_FAR, _VAGUE = 0.7, 0.3
+# On the knobs' scales: a move after which the plant is sized again, one after which a start in a
+# transient is found again, and an error that is wide.
+_FAR, _FAR_IN_A_TRANSIENT, _VAGUE = 0.7, 0.1, 0.3
 _MOST_ROUNDS, _MOST_LEAPS = 4, 6
 _CONTEXT = "with the log's inputs, which are in SI units where no unit is given: "
 
@@ -132,7 +133,8 @@ def _fitted(network: Network, log: Log, names: list[str], choices: _Choices) -> 
         network, search = first_that_works(network, [knob(network, x) for x in names], begin)
         if names:
             _finish(search)
-        if (abs(search.position[: len(names)]) < _FAR).all():
+        far = _FAR if (search.spreads == 1).all() else _FAR_IN_A_TRANSIENT
+        if (abs(search.position[: len(names)]) < far).all():
             break
         network = network.replace(as_changes(network, search.trial.values))
     return search if choices.ramp is not None else _with_the_best_reading(search)

@@ -91,7 +91,7 @@ def _bad_rows(log: LogColumns, reading: Reading) -> dict[int, Flags]:
                 column.cells.texts if np.isnan(column.cells.numbers).all() else column.cells.numbers
             )
             places, flags = factorize(texts, use_na_sentinel=False)
-            kind = folded(column.heading).removeprefix(quality_of(column.heading))
+            kind = folded(column.heading).replace(quality_of(column.heading), "", 1)
             kinds.setdefault(kind.strip(" ._:/-"), []).append((column, places, flags.tolist()))
     found = {}
     for kind, columns in kinds.items():

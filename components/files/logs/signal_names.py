@@ -22,7 +22,9 @@ ROLES = {
     "unit": r"(eng(ineering)?\.? ?_?)?units?|uom|eu|einheit",
 }
 # Too short to go by alone, since "P1.q" is a flow.
-_SHORT_QUALITY = re.compile(r"(.+?)[ ._:/-](?:q|qc|qual|st|sts|stat)")
+_SHORT_QUALITY = re.compile(
+    r"(.+?)[ ._:/-](?:q|qc|qual|st|sts|stat)|(?:q|qc|quality|status)[ ._:/-](.+)"
+)
 _TIME_WITH_UNIT = re.compile(r"(?:time|t|elapsed)_(s|ms|min|h|d)")
 
 
@@ -105,8 +107,9 @@ class SignalNames:
 def quality_of(heading: object) -> str:
     """The name in a heading such as "FT-1.Quality", if it has one."""
     name = folded(readings(heading)[-1][0])
-    found = re.fullmatch(ROLES["quality"], name) or _SHORT_QUALITY.fullmatch(name)
-    return (found[1] or "").strip(" ._:/-") if found else ""
+    if found := re.fullmatch(ROLES["quality"], name):
+        return (found[1] or "").strip(" ._:/-")
+    return (found[1] or found[2]) if (found := _SHORT_QUALITY.fullmatch(name)) else ""
 
 
 def tagged(text: object, units: Mapping[str, str]) -> Match:

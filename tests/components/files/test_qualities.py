@@ -90,8 +90,9 @@ def test_a_quality_is_known_under_each_historians_heading(read, headings, good, 
     np.testing.assert_array_equal(read(text).columns["vent.q"], [3, np.nan, 5])
 
 
-def test_a_short_suffix_marks_the_quality_of_the_tag_that_it_follows(read):
-    text = "time,FT-103,FT-103_Q,ZT,ZT_Q\n0,36,192,1,0\n1,0,0,1,0\n2,72,192,1,0"
+@pytest.mark.parametrize("headings", ["FT-103,FT-103_Q,ZT,ZT_Q", "FT-103,Q_FT-103,ZT,Q_ZT"])
+def test_a_letter_beside_a_tag_marks_its_quality(read, headings):
+    text = f"time,{headings}\n0,36,192,1,0\n1,0,0,1,0\n2,72,192,1,0"
     with pytest.warns(LinepackWarning, match="good quality"):
         table = read(text, tags=TAGS | {"ZT": "V.opening"})
     assert list(table.columns) == ["vent.q"]
