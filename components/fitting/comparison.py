@@ -38,11 +38,11 @@ from components.support.progress import progress
 
 # Shares of an output's movement, and of the output.
 _LINEAR_ENOUGH, _NEGLIGIBLE_DRIFT, _SOLVER_NOISE, _LEAST_MOVEMENT = 0.005, 0.005, 1e-7, 1e-4
-_LINEAR_LEADS = 0.2
+_LINEAR_LEADS, _FAR_OFF = 0.2, 0.3
 # On the knobs' scales: a move after which the plant is sized again, one after which a start in a
 # transient is found again, and an error that is wide.
 _FAR, _FAR_IN_A_TRANSIENT, _VAGUE = 0.7, 0.1, 0.3
-_MOST_ROUNDS, _MOST_LEAPS = 4, 6
+_MOST_ROUNDS, _MOST_LEAPS = 6, 6
 _CONTEXT = "with the log's inputs, which are in SI units where no unit is given: "
 
 
@@ -128,16 +128,16 @@ def compare(
 
 def _fitted(network: Network, log: Log, names: list[str], choices: _Choices) -> Search:
     """Grids, slow states and the choice of model hang on the values, so a long way takes rounds."""
-    begin = partial(_begun, log=log, names=names, choices=choices)
     for _ in range(_MOST_ROUNDS):
+        begin = partial(_begun, log=log, names=names, choices=choices)
         network, search = first_that_works(network, [knob(network, x) for x in names], begin)
-        if names:
-            _finish(search)
-        far = _FAR if (search.spreads == 1).all() else _FAR_IN_A_TRANSIENT
-        if (abs(search.position[: len(names)]) < far).all():
+        search = _finished(search) if names else search
+        search = search if choices.ramp is not None else _with_the_best_reading(search)
+        if not _has_moved(search):
             break
         network = network.replace(as_changes(network, search.trial.values))
-    return search if choices.ramp is not None else _with_the_best_reading(search)
+        log = search.replay.log
+    return search
 
 
 def _begun(network: Network, log: Log, names: list[str], choices: _Choices) -> Search:
@@ -162,7 +162,7 @@ def _begun(network: Network, log: Log, names: list[str], choices: _Choices) -> S
     with suppress(LinepackError):  # the linear model may be too large, or unstable
         linear = with_model(LinearReplay, plant)
         gaps = np.std(linear.outputs - exact.outputs, axis=0)
-        if (gaps <= _hidden_error(log, exact.outputs)).all():
+        if (gaps <= _hidden_error(exact)).all():
             return linear
         if knobs and (gaps < _LINEAR_LEADS * np.std(exact.outputs, axis=0)).all():
             linear.run()  # which is cheap, and leaves the nonlinear model little way to go
@@ -188,13 +188,34 @@ def _started(replay: Replay, knobs: Sequence[Knob], choices: _Choices) -> Search
     return search(replay, knobs, early.trial, spreads)
 
 
-def _finish(search: Search) -> None:
+def _finished(search: Search) -> Search:
+    first = search.trial
     with progress("Fitting", MOST_STEPS) as advance:
         search.run(advance)
+    if _has_moved(search) and _is_far_off(search):
+        # From far off, the slopes lead to wherever the model moves least.
+        again = search.resumed(search.replay, first)
+        again.leap(range(len(search.knobs)))
+        search = min(search, again, key=_misfit)
     for _ in range(_MOST_LEAPS):
+        if _has_moved(search) and not _is_far_off(search):
+            break  # the next round is a cheaper way on
         is_flat = _VAGUE * np.linalg.norm(search.weighted()[0], axis=(0, 1)) < 1
-        if not search.leap(np.flatnonzero(is_flat | bool(_drifting(search))).tolist()):
+        chosen = np.flatnonzero(is_flat | bool(_drifting(search))).tolist()
+        if not (chosen and search.leap(chosen)):
             break
+    return search
+
+
+def _is_far_off(search: Search) -> bool:
+    log = search.replay.log
+    is_large = np.nanstd(search.residuals, axis=0) > _FAR_OFF * np.nanstd(log.y, axis=0)
+    return bool((is_large & np.isin(log.outputs, _drifting(search))).any())
+
+
+def _has_moved(search: Search) -> bool:
+    far = _FAR if (search.spreads == 1).all() else _FAR_IN_A_TRANSIENT
+    return bool((abs(search.position[: len(search.knobs)]) >= far).any())
 
 
 def _with_the_best_reading(search: Search) -> Search:
@@ -213,10 +234,13 @@ def _misfit(search: Search) -> float:
     return float(np.isfinite(search.residuals).sum(axis=0) @ np.log(sizes))
 
 
-def _hidden_error(log: Log, outputs: Array) -> Array:
+def _hidden_error(search: Search) -> Array:
     """The error of a model that would not show in a result."""
+    log, outputs = search.replay.log, search.outputs
     floor = _SOLVER_NOISE * abs(outputs).max(axis=0) + _LINEAR_ENOUGH * np.std(outputs, axis=0)
-    return np.maximum(2 * log.noise / np.sqrt(np.isfinite(log.y).sum(axis=0)), floor)
+    # What looks like noise in the log alone may be the plant's answer to restless inputs.
+    noise = np.fmin(log.noise, np.nanstd(search.residuals, axis=0))
+    return np.maximum(2 * noise / np.sqrt(np.isfinite(log.y).sum(axis=0)), floor)
 
 
 def _drifting(search: Search) -> tuple[str, ...]:

@@ -72,11 +72,14 @@ class Log:
 
     def other_readings(self) -> Iterator[Self]:
         """An input that never changes twice in a row may step, as a set point does."""
-        yield replace(self, ramp=not self.ramp)
+        readings: list[tuple[bool, tuple[str, ...]]] = [(False, ()), (True, ())]
         moves = np.diff(self.u, axis=0) != 0
         steps = moves.any(axis=0) & ~(moves[1:] & moves[:-1]).any(axis=0)
         if 0 < steps.sum() < moves.any(axis=0).sum():
-            yield replace(self, ramp=True, stepped=tuple(compress(self.inputs, steps)))
+            readings.append((True, tuple(compress(self.inputs, steps))))
+        for ramp, stepped in readings:
+            if (ramp, stepped) != (self.ramp, self.stepped):
+                yield replace(self, ramp=ramp, stepped=stepped)
 
     def first_values(self) -> Self:
         """With only the first value of each output."""

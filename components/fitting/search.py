@@ -29,6 +29,7 @@ _SHARE_OF_FEW, _ROUGHLY = 0.2, 0.03
 _RETREATS, _WIDE_RETREATS = 0.3 ** np.arange(6), (1, 0.5, 0.2)
 _CLOSE_ENOUGH, _WORTH_ANOTHER = 0.3, 2.0  # a share of a standard error, and a gain
 _MOST_MIXED = 3
+_FAR_WORSE = 1.3  # times the residual
 # Shares of an output, and of its movement.
 _ROUNDING, _SOLVER_NOISE, _LEAST_NOISE = 1e-12, 1e-7, 1e-6
 
@@ -105,22 +106,22 @@ class Search:
         """Far from its value, a parameter has no slope to follow. So try it decades away,
         alone and with the others, since one far off may hide what the others do. The search
         then runs on from the best, and returns whether that helped."""
-        tried = []
+        tried, (base, outputs) = [], self._base_of_a_leap()
         sizes = range(1, len(chosen) + 1) if len(chosen) <= _MOST_MIXED else (1, len(chosen))
         groups = [list(group) for size in sizes for group in combinations(chosen, size)]
         for group, factor in product(groups, DECADES):
-            moved = self.position.copy()
+            moved = base.copy()
             for at in group:
                 moved[at] = self.knobs[at].position(self.knobs[at].value(moved[at]) * factor)
             if ((self._low < moved) & (moved < self._high))[group].all():
-                tried += [moved] * (moved != self.position).any().item()
+                tried += [moved] * (moved != base).any().item()
         found = self.replay.outputs_of_each([*map(self._trial_at, tried)])
         start = slice(self._count, None)
         # A decade is too coarse to get the levels right, so a better shape counts too.
         measures = (partial(self._cost_after_a_step, free=start), self._cost_of_the_shape)
         for measure in measures:
             costs = [np.inf if y is None else measure(y) for y in found]
-            if min(costs, default=np.inf) < measure(self.outputs) - self._much:
+            if min(costs, default=np.inf) < measure(outputs) - self._much:
                 best, kept = int(np.argmin(costs)), (self.cost, self.position, self.outputs)
                 self.position, self.outputs = tried[best], np.asarray(found[best])
                 self.run()
@@ -142,6 +143,17 @@ class Search:
         start *= self.spreads
         own = knobs - start @ _damped_solution(start, knobs)
         return own.reshape(*slopes.shape[:2], -1), self.residuals / noise
+
+    def _base_of_a_leap(self) -> tuple[Array, Array]:
+        """A position and its outputs. A start that was bent to suit a wrong model would spoil the
+        right one, so this is at rest unless that fits far worse."""
+        rest = self.replay.resting_start(self.trial.values)
+        position = np.append(self.position[: self._count], rest)
+        (outputs,) = self.replay.outputs_of_each([self._trial_at(position)])
+        allowed = self.cost + 2 * self._rows.sum() * np.log(_FAR_WORSE)
+        if outputs is not None and self._cost(self._gaps(outputs), position) < allowed:
+            return position, outputs
+        return self.position, self.outputs
 
     def _step(self) -> bool:
         """Returns whether another is worth trying."""

@@ -6,6 +6,7 @@ most, and that the logged outputs show best. All the other states have settled, 
 that does start at rest is one such case, exactly.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -26,12 +27,12 @@ from components.support.errors import LinepackError
 _EARLIER_MOVE = 0.1  # of an input's nominal value
 _EARLIER_SPANS = (4, 1 / 2, 1 / 16, 1 / 128)  # of the log's length
 # A combination counts if it shows by this share of the noise, and of the first one.
-_LEAST_SHOWN, _LEAST_SHARE, _ROUNDING, _MOST_DIRECTIONS = 0.3, 1e-4, 1e-9, 8
+_LEAST_SHOWN, _LEAST_SHARE, _ROUNDING, _MOST_DIRECTIONS = 0.1, 1e-4, 1e-9, 8
 _MAIN_SHARE = 3e-3
 _LEAST_NOISE = 1e-7  # of a value
 _PROBE = 3e-3  # of a state's nominal value
 _ANCHOR = 1e-11  # in 1/s. It holds an integrator that no combination does
-_LEAST_STRIDE, _TOLERANCE = 1e-3, 1e-11
+_LEAST_STRIDE, _TOLERANCE, _MOST_KEPT = 1e-3, 1e-11, 200
 
 
 @dataclass(frozen=True)
@@ -91,18 +92,26 @@ def slow_states(model: LinearModel, log: Log, *, is_given: bool) -> SlowStates:
 
 
 class Settler:
-    """Finds the engine's unknowns for given slow states, each time from those that it last
-    found."""
+    """Finds the engine's unknowns for given slow states, from the nearest that it has found.
+
+    The last one would not do, since there may be no way back from a wild trial.
+    """
 
     def __init__(self, program: Program, slow: SlowStates) -> None:
         self._equations = _HeldSlowStates(program, slow)
         origin = self._equations.origin
-        self._x = np.append(origin, np.zeros(len(slow.probes)))
-        self._last = np.append(program.resting_given, slow.of(origin[: len(slow.states)]))
+        resting = np.append(program.resting_given, slow.of(origin[: len(slow.states)]))
+        self._found = deque([(resting, np.append(origin, np.zeros(len(slow.probes))))], _MOST_KEPT)
 
     def unknowns(self, given: Array, slow_values: Array) -> Array:
         """`given` has the inputs and the settings."""
-        equations, first, wanted = self._equations, self._last, np.append(given, slow_values)
+        equations, wanted = self._equations, np.append(given, slow_values)
+        floors = np.append(np.full(len(given), np.finfo(float).tiny), np.ones(len(slow_values)))
+
+        def distance(known: Array) -> float:
+            return float((abs(known - wanted) / (abs(known) + abs(wanted) + floors)).sum())
+
+        first, x = min(self._found, key=lambda each: distance(each[0]))
 
         def path(_x: Array, _place: float, goal: float) -> "_HeldSlowStates":
             equations.given, equations.slow_values = np.split(
@@ -111,15 +120,15 @@ class Settler:
             return equations
 
         with np.errstate(all="ignore"):
-            reached = follow(path, self._x, 1.0, _LEAST_STRIDE)
+            reached = follow(path, x, 1.0, _LEAST_STRIDE)
             if reached.place < 1:
                 raise LinepackError(
                     "the plant has no state that fits the log's first row. Check that row's values "
                     "and units."
                 )
             polished = newton(equations, reached.x, _TOLERANCE)
-        self._x, self._last = polished.x if polished.converged else reached.x, wanted
-        return self._x[: len(equations.origin)]
+        self._found.append((wanted, x := polished.x if polished.converged else reached.x))
+        return x[: len(equations.origin)]
 
 
 class _HeldSlowStates:

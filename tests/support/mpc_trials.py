@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
-from components import MPC, Demand, Network, Pipe, Supply, Tank, Transmitter, Valve
+from components import MPC, Demand, LinepackError, Network, Pipe, Supply, Tank, Transmitter, Valve
 
 BAR = 1e5
 _KNOTS, _ROUNDS, _NUDGE = 10, 14, 2e-3
@@ -222,7 +222,11 @@ def least_excess(trial, run, learns_at):
         terms = np.column_stack([*slopes, -np.ones(len(best))])
         step = linprog(np.eye(len(bounds) + 1)[-1], terms, -best, bounds=[*bounds, (None, None)]).x
         tried = (openings + step[:-1].reshape(openings.shape)).clip(0, 1)
-        if (found := excesses(tried)).max() < best.max():
+        try:
+            found = excesses(tried)
+        except LinepackError:  # those moves empty a vessel
+            found = best
+        if found.max() < best.max():
             openings, best = tried, found
         else:
             width /= 3

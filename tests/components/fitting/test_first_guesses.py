@@ -1,10 +1,11 @@
 """A fit does not hang on its first guess, and a comparison starts where its log does."""
 
 import numpy as np
+import pandas
 import pytest
 from support import FAULTS
 
-from components import Demand, Network, Pipe, Supply, Tank, Valve, compare, load
+from components import Demand, Gas, Network, Pipe, Supply, Tank, Valve, compare, load
 
 READERS = FAULTS / "readers"
 pytestmark = pytest.mark.filterwarnings("ignore:.*is not in the table")
@@ -78,3 +79,34 @@ def test_with_no_fit_a_wrong_plant_still_shows_its_error(log):
 def test_behind_a_choked_valve_a_plant_follows_its_own_log(nonlinear):
     plant = load(READERS / "choked.toml").replace({"network.physics": "paper"})
     assert compare(plant, READERS / "choked.csv", nonlinear=nonlinear).max_error["drum.p"] < 300
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore:the residual of drum.p drifts")  # by less than the noise
+@pytest.mark.parametrize("factors", [(100, 100, 100), (1, 1, 2e-4)])
+def test_in_a_transient_the_first_guess_leaves_no_trace(factors, tmp_path):
+    """The start is first found with a wrong model, which must not bias the last."""
+    true = {"main.friction": 0.016, "V.Kv": 150, "drum.volume": 120}
+    plant = Network(gas=Gas(name="methane", temperature=288))
+    main, valve = Pipe("main", length=3e3, diameter=0.2, friction=0.016), Valve("V", Kv=150)
+    plant.connect(Supply("grid", pressure="30 barg").port, main.inlet)
+    plant.connect(main.outlet, valve.inlet)
+    plant.connect(valve.outlet, Tank("drum", volume=120).port, Demand("user", flow=5).port)
+    plant, time = plant.replace({"V.opening": 0.6}), np.arange(0, 2400.0, 10)
+    plant.inputs, plant.outputs = ["user.q", "V.opening"], ["main.outlet.p", "drum.p"]
+    inputs = {
+        "user.q": np.select([time < 100, time < 800, time < 1900], [5, 5.8, 4.2], 5),
+        "V.opening": np.where(time < 1400, 0.6, 0.5),
+    }
+    run, random = plant.simulate(time, inputs), np.random.default_rng(1)
+    logged = {name: run[name] + random.normal(0, 500, len(time)) for name in plant.outputs}
+    pandas.DataFrame({"time": time} | inputs | logged)[14:].to_csv(tmp_path / "l.csv", index=False)
+
+    def fitted(factors):
+        guesses = {name: x * y for (name, x), y in zip(true.items(), factors, strict=True)}
+        return compare(plant.replace(guesses), tmp_path / "l.csv", fit=list(true)).fit
+
+    near, far = fitted((1, 1, 1)), fitted(factors)
+    for name, error in near.standard_errors.items():
+        assert far.values[name] == pytest.approx(near.values[name], abs=error)
+        assert far.values[name] == pytest.approx(true[name], abs=3 * error)
