@@ -31,7 +31,7 @@ from components.network.description import setting_with_units
 from components.plant import Network
 from components.steady.finding import find_point, solving_once
 from components.steady.sized_point import coarse_system
-from components.support.arrays import Array
+from components.support.arrays import Array, Flags
 from components.support.errors import LinepackError, LinepackWarning, located, warn
 from components.support.files import PathLike
 from components.support.progress import progress
@@ -192,25 +192,30 @@ def _finished(search: Search) -> Search:
     first = search.trial
     with progress("Fitting", MOST_STEPS) as advance:
         search.run(advance)
-    if _has_moved(search) and _is_far_off(search):
+    if _has_moved(search) and _is_lost(search):
         # From far off, the slopes lead to wherever the model moves least.
         again = search.resumed(search.replay, first)
         again.leap(range(len(search.knobs)))
         search = min(search, again, key=_misfit)
     for _ in range(_MOST_LEAPS):
-        if _has_moved(search) and not _is_far_off(search):
+        if _has_moved(search) and not _is_lost(search):
             break  # the next round is a cheaper way on
-        is_flat = _VAGUE * np.linalg.norm(search.weighted()[0], axis=(0, 1)) < 1
-        chosen = np.flatnonzero(is_flat | bool(_drifting(search))).tolist()
+        chosen = np.flatnonzero(_is_flat(search) | bool(_drifting(search))).tolist()
         if not (chosen and search.leap(chosen)):
             break
     return search
 
 
-def _is_far_off(search: Search) -> bool:
+def _is_flat(search: Search) -> Flags:
+    return _VAGUE * np.linalg.norm(search.weighted()[0], axis=(0, 1)) < 1
+
+
+def _is_lost(search: Search) -> bool:
+    """Far from the log, with a knob that has no slope to follow."""
     log = search.replay.log
     is_large = np.nanstd(search.residuals, axis=0) > _FAR_OFF * np.nanstd(log.y, axis=0)
-    return bool((is_large & np.isin(log.outputs, _drifting(search))).any())
+    is_far_off = is_large & np.isin(log.outputs, _drifting(search))
+    return bool(is_far_off.any() and _is_flat(search).any())
 
 
 def _has_moved(search: Search) -> bool:

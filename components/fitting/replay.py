@@ -4,6 +4,7 @@ For the nonlinear model, the fitted parameters stay open in one Program, so each
 run and no compilation.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
@@ -35,6 +36,8 @@ from components.support.errors import LinepackError, warn
 
 _TOLERANCES, _ERROR_OVER_NOISE = (1e-6, 3e-4), 0.05
 _MOST_MODELS_KEPT = 2
+# Times the work of a search's first run. A wild trial may ring, and take minutes.
+_MOST_WORK = 30
 
 
 class Trial(NamedTuple):
@@ -182,6 +185,13 @@ class EngineReplay(Replay):
         spans = np.nanmax(log.y, axis=0) - np.nanmin(log.y, axis=0)
         least_noise = (log.noise / np.where(spans, spans, 1)).min()
         self._tolerance = float(np.clip(_ERROR_OVER_NOISE * least_noise, *_TOLERANCES))
+        self._most_slices = self._last_slices = math.inf
+
+    def outputs(self, trial: Trial) -> Array:
+        self._most_slices = math.inf
+        found = super().outputs(trial)
+        self._most_slices = _MOST_WORK * self._last_slices
+        return found
 
     def model(self, values: Values) -> LinearModel:
         return self._program(values).model
@@ -197,6 +207,7 @@ class EngineReplay(Replay):
     def give_warnings(self, trial: Trial) -> None:
         program, log = self._program(trial.values), self.log
         engine, signals = RunningPlant(program), realization(program.model)
+        self._most_slices = math.inf
         y = self._prepared(trial, engine)() - program.model.y0
         run = Run(log.time, signals.inputs, log.u - program.model.u0, signals.outputs, y, False)
         point = program.point
@@ -226,10 +237,20 @@ class EngineReplay(Replay):
         time, u, rows = log.schedule
         table = np.hstack([u, np.tile(settings, (len(time), 1))])
 
+        slices: list[float] = []
+
+        def count(seconds: float) -> None:
+            """The engine reports after each equal amount of work."""
+            slices.append(seconds)
+            if len(slices) > self._most_slices:
+                raise LinepackError("the run is too slow for a trial.")
+
         def run() -> Array:
             engine.start(
                 log.time[0], self._tolerance, movement=movement, resting=resting, unknowns=unknowns
             )
-            return engine.run(time, table, log.ramp)[rows]
+            found = engine.run(time, table, log.ramp, count)[rows]
+            self._last_slices = len(slices)
+            return found
 
         return run
