@@ -43,7 +43,8 @@ def rms_gap(run: FmuRun, finer: FmuRun) -> float:
 
 def figures(operation: Operation) -> Iterator[str]:
     network = operation.network
-    model, hertz = network.linearize(), find_point(network).system.layout.sizing.bandwidth
+    model = network.linearize()
+    hertz = network.bandwidth or find_point(network).system.layout.sizing.bandwidth
     run = run_fmu(operation, cpu_limit=CPU_LIMIT)
     yield from (f"{hertz or 0:g}", str(len(model.states)), f"{run.real_time_multiple:.0f}")
     for source in (model, network):
@@ -55,7 +56,10 @@ def figures(operation: Operation) -> Iterator[str]:
     if "--fast" in sys.argv:
         return
     yield f"{linepack_imbalance(operation):.0e}"
-    finer = run_fmu(with_bandwidth(operation, 3 * hertz), cpu_limit=CPU_LIMIT) if hertz else run
+    if not hertz:
+        yield "no bandwidth"
+        return
+    finer = run_fmu(with_bandwidth(operation, 3 * hertz), cpu_limit=CPU_LIMIT)
     yield f"{rms_gap(run, finer):.2%}"
 
 
