@@ -17,10 +17,10 @@ from components import LinepackError
 def outcome(seed: int) -> tuple[float, float] | str:
     kind = KINDS[seed % len(KINDS)]
     with warnings.catch_warnings(action="ignore"):
+        case = random_case(seed, kind, types=METERED, station=seed // 4 % 2 == 1)
+        case.network.physics = "paper"  # the meters know neither walls nor warm plain tanks
         try:
-            mass, energy = imbalances(
-                random_case(seed, kind, types=METERED, station=seed // 4 % 2 == 1)
-            )
+            mass, energy = imbalances(case)
         except LinepackError as error:
             return f"Seed {seed} ({kind}): {error}"
     return mass, energy if kind == "thermal" else 0.0

@@ -142,7 +142,8 @@ def _parsed(
                 io.BytesIO(b"".join([*kept, body[at:]])),
                 sep=delimiter,
                 header=None,
-                usecols=range(width + 1),
+                # This lets a row be longer. A list would too, but fails after the first chunk.
+                usecols=lambda _: True,
                 dtype=dict(types),
                 decimal=decimal,
                 float_precision="round_trip" if len(body) < _EXACT_UP_TO else "high",

@@ -163,6 +163,38 @@ def test_what_is_unclear_is_refused_with_its_place(read, content, message):
         read(content)
 
 
+LONG = 300_000  # rows, which is more than pandas reads at once
+
+
+def long_log(row, last=""):
+    return "".join([*(row.format(at, at % 50) for at in range(LONG)), last])
+
+
+@pytest.mark.parametrize(
+    ("heading", "row", "last"),
+    [
+        ("time,fill.p,vent.q\n", "{},2501325,{}.5\n", ""),
+        ("time,fill.p,vent.q\n", "{},2501325,{}.5\n", f"{LONG},2501325,0.5,,,\n"),
+        ("time;fill.p;vent.q\n", "{};2501325;{},5\n", "\n" * LONG),
+        ("time,tag,value,quality\n", "{},vent.q,{}.5,Good\n", ""),
+    ],
+    ids=["plain", "empty cells at the end", "empty rows at the end", "by tag"],
+)
+def test_a_long_log_is_read_whole(read, heading, row, last):
+    table = read(heading + long_log(row, last))
+    assert np.array_equal(table.time[:LONG], np.arange(LONG))
+    assert np.array_equal(table.columns["vent.q"], table.time % 50 + 0.5)
+
+
+@pytest.mark.parametrize(
+    ("last", "message"),
+    [("2501325,0,22,25", f"row {LONG + 2} has more cells"), ('"2501325,22', "quote")],
+)
+def test_a_fault_far_down_a_long_log_is_named(read, last, message):
+    with pytest.raises(LinepackError, match=message):
+        read("time,fill.p,vent.q\n" + long_log("{},2501325,{}.5\n", f"{LONG},{last}\n"))
+
+
 def test_names_stay_text_in_a_spreadsheet_and_read_back(read):
     name = '=cmd("a,b")'
     text = trajectory_csv(
